@@ -1,0 +1,57 @@
+"""Flags that several commands share, spelt once."""
+
+import argparse
+from dataclasses import fields
+from typing import Any
+
+from sweepopt.discretize.schemes import scheme_names
+from sweepopt.settings import CONTROLS, HEADINGS, METHODS, RELAXATIONS, Settings
+
+SCENARIO_FLAGS = ("horizon", "radius", "effort", "heading", "walls")
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", required=True, metavar="DIR", help="folder to write")
+    parser.add_argument("--force", action="store_true", help="replace an earlier result in DIR")
+
+
+def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("scenario (a flag overrides its column)").add_argument
+    add("--horizon", type=float, metavar="T", help="final time")
+    add("--radius", type=float, metavar="R", help="radius of every disc")
+    add("--effort", type=float, metavar="TAU", help="weight of every participant's effort")
+    add("--heading", choices=HEADINGS, help="how walking directions are set (default: fixed)")
+    add("--walls", metavar="FILE", help="CSV of x1,y1,x2,y2,radius, or a .wkt walkable area")
+
+
+def add_grid_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("discretization").add_argument
+    add("--scheme", choices=scheme_names(), help="default: radau; euler for larger crowds")
+    add("--elements", type=int, metavar="N", help="finite elements, or control pieces (30)")
+    add("--points", type=int, metavar="K", help="collocation points per element (2)")
+    add("--detect-switches", action="store_true", help="move element ends onto contact times")
+    add("--relaxation", choices=RELAXATIONS, help="treatment of complementarity (scholtes)")
+
+
+def add_search_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("search").add_argument
+    add("--controls", choices=CONTROLS, help="free to vary in time (default), or constant")
+    add("--method", choices=METHODS, help="default: auto")
+    add("--solver", metavar="auto|idaes|embedded|PATH", help="which IPOPT to run (default: auto)")
+    add("--starts", type=int, metavar="N", help="starting points to try (default: by size)")
+    add("--seed", type=int, metavar="N", help="seed of the random starts (default: 0)")
+    add("--time-limit", type=float, metavar="SECONDS", help="then keep the best result so far")
+
+
+def scenario_flags(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of ``read_scenario`` that were given."""
+    return _given(args, SCENARIO_FLAGS)
+
+
+def solve_flags(args: argparse.Namespace) -> dict[str, Any]:
+    """The settings of ``solve`` that were given."""
+    return _given(args, tuple(field.name for field in fields(Settings)))
+
+
+def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}

@@ -1,0 +1,72 @@
+"""The data of a crowd problem."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sweepopt.crowd.walls import Walls
+from sweepopt.settings import HEADINGS, require_choice
+
+# With heading "exit", d = r / (‖r‖⁴ + δ⁴)^¼ for r = exit − x, and δ is this share of the radius.
+EXIT_SOFTENING = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Participants, horizon and walls, in any consistent units. Get one from ``read_scenario``.
+
+    Every array has one row per participant.
+    """
+
+    ids: tuple[str, ...]
+    start: np.ndarray  # (n, 2)
+    exit: np.ndarray  # (n, 2)
+    speed: np.ndarray
+    radius: np.ndarray
+    effort: np.ndarray
+    a_min: np.ndarray  # −inf where unbounded
+    a_max: np.ndarray  # +inf where unbounded
+    angle: np.ndarray  # the heading column, in degrees; NaN points at the exit
+    horizon: float
+    heading: str = "fixed"  # "fixed", "exit" or "free"
+    walls: Walls = field(default_factory=Walls)
+
+    def __post_init__(self) -> None:
+        require_choice("heading", self.heading, HEADINGS)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+def directions(scenario: Scenario) -> np.ndarray:
+    """The fixed headings d_i. Without a heading, a start on the exit gives the zero vector."""
+    towards = scenario.exit - scenario.start
+    distance = np.linalg.norm(towards, axis=1, keepdims=True)
+    towards = towards / np.where(distance > 0, distance, 1.0)
+    given = ~np.isnan(scenario.angle)
+    towards[given] = unit_vectors(scenario.angle[given])
+    return towards
+
+
+def unit_vectors(degrees: np.ndarray) -> np.ndarray:
+    vectors = np.stack([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))], axis=-1)
+    # cos 90° must be exactly 0, or its rounding error buckles a queue that stands in line
+    return np.where(np.abs(vectors) < 1e-15, 0.0, vectors)
+
+
+def recentred(scenario: Scenario, unit: float = 1.0) -> Scenario:
+    """The same problem with the first exit as origin and lengths in ``unit``.
+
+    Controls carry over unchanged; the cost is divided by unit².
+    """
+    origin = scenario.exit[0]
+    segments = (scenario.walls.segments - np.r_[origin, origin, 0.0]) / unit
+    return replace(
+        scenario,
+        start=(scenario.start - origin) / unit,
+        exit=(scenario.exit - origin) / unit,
+        speed=scenario.speed / unit,
+        radius=scenario.radius / unit,
+        effort=scenario.effort / unit**2,
+        walls=Walls(segments),
+    )

@@ -1,0 +1,1 @@
+"""From a continuous-time model to a finite problem with complementarity."""

@@ -1,0 +1,18 @@
+"""Sizes past which input is refused before anything is allocated."""
+
+from sweepopt.errors import InputError
+
+FILE_BYTES = 50_000_000
+PARTICIPANTS = 20_000
+WALLS = 10_000
+ELEMENTS = 5_000
+STEPS = 1_000_000
+STARTS = 1_000
+CONTROL_VALUES = 5_000_000  # participants × pieces
+MODEL_PAIRS = 50_000  # gap functions in one Pyomo model
+MODEL_SIZE = 2_000_000  # (variables + gap functions) × grid nodes
+
+
+def require_at_most(count: int, limit: int, what: str, advice: str = "") -> None:
+    if count > limit:
+        raise InputError(f"{count:,} {what} is over the limit of {limit:,}. {advice}".strip())

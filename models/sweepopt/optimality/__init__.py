@@ -1,0 +1,1 @@
+"""Checks of a result: feasibility, the paper's conditions, descent."""

@@ -1,0 +1,1 @@
+"""A controlled sweeping process as a Pyomo model. Knows nothing of crowds."""
