@@ -3,6 +3,10 @@
 from sweepopt.errors import InputError
 
 FILE_BYTES = 50_000_000
+WORKBOOK_BYTES = 200_000_000  # an .xlsx file, unpacked
+LINE_CHARACTERS = 100_000
+MAGNITUDE = 1e50  # of any number in an input file; its fourth power must not overflow
+STUDY_RUNS = 10_000
 PARTICIPANTS = 20_000
 WALLS = 10_000
 ELEMENTS = 5_000
