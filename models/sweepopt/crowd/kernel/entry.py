@@ -1,0 +1,87 @@
+"""The kernel's one entry point, interpreted or compiled."""
+
+import hashlib
+import inspect
+import logging
+import threading
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from sweepopt.crowd.kernel import adjoint, cholesky, contacts, geometry, sweep
+
+log = logging.getLogger("sweepopt")
+_MODULES = (geometry, cholesky, contacts, sweep, adjoint)
+_loading = threading.Lock()
+
+FINAL, OUTPUT, GRADIENT = range(3)
+
+
+def _entry(source_digest: str) -> Callable[..., tuple]:
+    # Numba keys its cache on this file and the closure; the digest adds the other files.
+    def run(
+        crowd: sweep.Crowd,
+        drives: np.ndarray,
+        times: np.ndarray,
+        piece: np.ndarray,
+        rho: float,
+        keep: np.ndarray,
+        task: int,
+        stop: np.ndarray,
+    ) -> tuple:
+        final, frames, events, least_gap = sweep.sweep(
+            crowd, drives, times, piece, rho, keep, task == OUTPUT, stop
+        )
+        gradients = (drives[:0], drives[:0])
+        if task == GRADIENT:
+            gradients = adjoint.backward(crowd, drives, times, piece, rho, frames, final)
+            frames.clear()
+        return final, frames, events, least_gap, gradients, source_digest
+
+    return run
+
+
+interpreted = _entry("")
+
+
+def compiled() -> Callable[..., tuple]:
+    with _loading:
+        return _compile()
+
+
+@cache
+def _compile() -> Callable[..., tuple]:
+    import numba
+    from numba.core import event
+    from numba.extending import register_jitable
+
+    digest = hashlib.sha256()
+    for module in _MODULES:
+        digest.update(inspect.getsource(module).encode())
+        for function in vars(module).values():
+            if inspect.isfunction(function) and function.__module__ == module.__name__:
+                register_jitable(error_model="numpy")(function)
+
+    class Notice(event.Listener):
+        shown = False
+
+        def on_start(self, _: object) -> None:
+            if not self.shown:
+                log.info("compiling the simulator; this happens once and takes about half a minute")
+            self.shown = True
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    vector, matrix = numba.float64[::1], numba.float64[:, ::1]
+    crowd = numba.types.Tuple((matrix, vector, matrix, matrix, vector))
+    flags = numba.boolean[::1]
+    drives, piece = numba.float64[:, :, ::1], numba.int64[::1]
+    signature = (crowd, drives, vector, piece, numba.float64, flags, numba.int64, flags)
+    run = _entry(digest.hexdigest())
+    with event.install_listener("numba:compile", Notice()):
+        try:
+            return numba.njit(signature, nogil=True, cache=True)(run)
+        except (RuntimeError, OSError):  # no folder to cache in
+            return numba.njit(signature, nogil=True)(run)
