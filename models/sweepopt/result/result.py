@@ -1,13 +1,18 @@
 """The result of a solve or a simulation."""
 
+import math
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sweepopt.crowd.scenario import Scenario
+from sweepopt.io.result_folder import FORMAT as FORMAT
+from sweepopt.io.result_folder import Contents, read_result, write_result
+from sweepopt.io.result_tables import TABLES
+from sweepopt.io.text import FilePath
 
-FORMAT = 1
 # Statuses of work that ran to its end. The others: time_limit, interrupted, not_converged,
 # infeasible.
 FINISHED = ("optimal", "feasible", "simulated")
@@ -31,12 +36,13 @@ class Result:
 
     @property
     def cost(self) -> float:
-        """The cost of the controls, replayed on a fine grid."""
-        return self.summary["cost"]
+        """The cost of the controls, replayed on a fine grid. NaN if a failed solve has none."""
+        cost = self.summary["cost"]
+        return math.nan if cost is None else cost
 
     @property
     def cost_grid(self) -> float | None:
-        return self.summary["cost_grid"]
+        return self.summary.get("cost_grid")
 
     @property
     def status(self) -> str:
@@ -44,7 +50,22 @@ class Result:
 
     @property
     def lower_bound(self) -> float | None:
-        return self.summary["lower_bound"]
+        return self.summary.get("lower_bound")
+
+    def save(self, path: FilePath, *, force: bool = False) -> Path:
+        """Write the result folder, whole or not at all, and return its path.
+
+        ``force`` replaces an earlier result. A folder holding anything else is never replaced.
+        """
+        tables = {name: table for name in TABLES if (table := getattr(self, name)) is not None}
+        write_result(Contents(self.summary, tables, self.scenario, self._model_source), path, force)
+        return Path(path).expanduser()
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, cost={self.cost!r})"
+
+
+def load_result(path: FilePath) -> Result:
+    """Read a result folder back. Raises InputError if it is damaged. No code in it is run."""
+    summary, tables, scenario, source = read_result(path)
+    return Result(summary, **tables, scenario=scenario, _model_source=source)
