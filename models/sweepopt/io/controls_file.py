@@ -1,5 +1,7 @@
 """The controls file: for each participant, pieces that cover [0, T]."""
 
+from unicodedata import normalize
+
 import numpy as np
 import pandas as pd
 
@@ -57,7 +59,10 @@ def _rows_by_participant(table: Table, scenario: Scenario) -> dict[str, np.ndarr
     """In the scenario's order, without the participants that have no rows."""
     rows: dict[str, list[int]] = {name: [] for name in scenario.ids}
     unknown = set()
-    for row, name in enumerate(table.texts("id")):
+    # One editor saves ë as one character and another as two.
+    composed = {normalize("NFC", name): name for name in scenario.ids}
+    for row, text in enumerate(table.texts("id")):
+        name = text if text in rows else composed.get(normalize("NFC", text), text)
         if name in rows:
             rows[name].append(row)
         elif not name:

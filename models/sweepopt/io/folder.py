@@ -29,7 +29,12 @@ def check_output(path: FilePath, force: bool = False) -> None:
     folder = _resolved(path)
     with _as_input_error(path):
         _replaceable_files(folder, path, force)
-    check_writable(path)
+        if not folder.is_dir() or _must_stay(folder):
+            check_writable(path)
+        elif os.access(folder, os.W_OK):
+            _probe(folder.parent, Path())  # where its successor is staged
+        else:
+            raise InputError(f"cannot write to {path}: the folder is read-only")
 
 
 def check_writable(path: FilePath) -> None:
@@ -39,12 +44,7 @@ def check_writable(path: FilePath) -> None:
         existing = next(place for place in (folder, *folder.parents) if place.exists())
         if not existing.is_dir():
             raise InputError(f"cannot write to {path}: {existing} is a file, not a folder")
-        probe = existing / scratch_name()
-        try:
-            (probe / folder.relative_to(existing)).mkdir(parents=True)
-            (probe / scratch_name()).write_bytes(b"\0")
-        finally:
-            shutil.rmtree(probe, ignore_errors=True)
+        _probe(existing, folder.relative_to(existing))
 
 
 @contextlib.contextmanager
@@ -82,6 +82,15 @@ def _resolved(path: FilePath) -> Path:
     if not isinstance(path, str | os.PathLike) or os.fspath(path) == "":
         raise InputError(f"the output must be the path of a folder, not {path!r}")
     return Path(os.path.realpath(os.path.expanduser(path)))
+
+
+def _probe(existing: Path, missing: Path) -> None:
+    probe = existing / scratch_name()
+    try:
+        (probe / missing).mkdir(parents=True)
+        (probe / scratch_name()).write_bytes(b"\0")
+    finally:
+        shutil.rmtree(probe, ignore_errors=True)
 
 
 @contextlib.contextmanager

@@ -49,7 +49,9 @@ def parse_number(cell: Cell, mark: str | None) -> float:
         return float(value)
     if isinstance(value, float) and math.isnan(value):
         raise ValueError(f"{quoted(cell)} is not a number")
-    raise ValueError(f"{quoted(cell)} is too large: a number must be finite, and below 1e50")
+    if abs(value) == math.inf:
+        raise ValueError(f"{quoted(cell)} is not finite")
+    raise ValueError(f"{quoted(cell)} is over the limit of {limits.MAGNITUDE:g}")
 
 
 def _parse_text(cell: str, mark: str | None) -> float:

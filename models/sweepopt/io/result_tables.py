@@ -22,6 +22,9 @@ TABLES = {
     "states": ("t",),
     "replay": ("t",),
 }
+# From 3.1 on, pandas parses floats exactly by default and deprecates asking for it.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
 
 
 def write_result_table(frame: pd.DataFrame, name: str, folder: Path) -> None:
@@ -53,7 +56,7 @@ def read_result_table(name: str, folder: Path) -> pd.DataFrame:
                 index_col=False,
                 keep_default_na=False,
                 na_values=dict.fromkeys(numbers, ["", "nan", "NaN"]),
-                float_precision="round_trip",
+                **_EXACT_FLOATS,
             )
     except (ValueError, pd.errors.ParserWarning) as error:
         _raise_damage(path, texts, faults)

@@ -90,7 +90,7 @@ def positive(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}")
     if float(value) > limits.MAGNITUDE:
-        raise InputError(f"{name} must be below 1e50, not {value!r}")
+        raise InputError(f"{name} must be at most {limits.MAGNITUDE:g}, not {value!r}")
     return float(value)
 
 

@@ -116,7 +116,7 @@ def _split_at_header(
     for row in islice(rows, SEARCHED_ROWS):
         head.append(row)
         counts.append(known_count(row.cells, layout.columns))
-        if not row.comment and max(counts) >= 2 and _looks_like_data(row):
+        if not row.comment and max(counts) >= 2 and sum(map(looks_like_number, row.cells)) >= 3:
             break
     if not head:
         raise faults.error("the file is empty")

@@ -1,6 +1,8 @@
 """From a path to bytes and from bytes to text, whatever the encoding."""
 
 import codecs
+import contextlib
+import io
 import os
 import re
 
@@ -79,10 +81,9 @@ def _declared_encoding(data: bytes) -> str | None:
 
 def _from_code_page(data: bytes, name: str) -> str:
     # No file names its code page. Numbers read the same in all of them; only ids can differ.
-    try:
-        text = data.decode("cp1252")
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")
+    lines = io.StringIO()
+    lines.writelines(map(_decode_line, io.BytesIO(data)))
+    text = lines.getvalue()
     word = re.search(r"[A-Za-z]{0,20}[^\x00-\x7f]\w{0,20}", text)
     if word and "\x00" not in text:
         notice(
@@ -90,3 +91,11 @@ def _from_code_page(data: bytes, name: str) -> str:
             f"If {quoted(word[0])} is misspelt here, save the file as UTF-8."
         )
     return text
+
+
+def _decode_line(line: bytes) -> str:
+    """By line, since rows added in an old editor must not garble the UTF-8 of the others."""
+    for encoding in ("utf-8", "cp1252"):
+        with contextlib.suppress(UnicodeDecodeError):
+            return line.decode(encoding)
+    return line.decode("latin-1")

@@ -65,7 +65,9 @@ def area_walls(text: str, name: str) -> Walls:
         kind = f"an empty {area.geom_type}" if area.is_empty else f"a {area.geom_type}"
         raise InputError(f"{name}: the walkable area must be a polygon or multipolygon, not {kind}")
     if not np.all(np.abs(shapely.get_coordinates(area)) <= limits.MAGNITUDE):
-        raise InputError(f"{name}: every coordinate must be finite, and below 1e50")
+        raise InputError(
+            f"{name}: every coordinate must be finite, and at most {limits.MAGNITUDE:g}"
+        )
     if not area.is_valid:
         raise InputError(f"{name}: the polygon is not valid: {shapely.is_valid_reason(area)}")
     if area.geom_type == "GeometryCollection":
