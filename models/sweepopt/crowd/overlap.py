@@ -11,6 +11,7 @@ NEGLIGIBLE = 1e-9  # of the contact distance
 # One round moves a disc by at most this share of its radius, so that none jumps a thin wall.
 _STRIDE = 0.25
 _ROUNDS = 300
+_PATIENCE = 10  # rounds without progress
 # Oblique, because queues and grids follow the axes and would then all share one interval.
 _SWEEP = np.array([np.cos(0.4), np.sin(0.4)])
 
@@ -74,13 +75,17 @@ def separate(start: np.ndarray, radius: np.ndarray, walls: Walls) -> np.ndarray:
     that move clears the true gaps as well. Raises InputError if there is no room.
     """
     points = np.array(start, dtype=float)
+    least, stalled = np.inf, 0
     for _ in range(_ROUNDS):
-        if not (
-            len(disc_overlaps(points, radius, 1).i)
-            or len(wall_overlaps(points, radius, walls, 1).i)
-        ):
+        discs, against = disc_overlaps(points, radius, 1), wall_overlaps(points, radius, walls, 1)
+        if not len(discs.i) and not len(against.i):
             return points
-        move = _shortest_move(*_linearised_gaps(points, radius, walls)).reshape(-1, 2)
+        jacobian, gap = _linearised_gaps(points, radius, walls)
+        total = -gap[gap < 0].sum()
+        least, stalled = (total, 0) if total < 0.98 * least else (least, stalled + 1)
+        if stalled == _PATIENCE:
+            break
+        move = _shortest_move(jacobian, gap).reshape(-1, 2)
         longest = np.max(np.hypot(*move.T) / radius)
         if not longest > NEGLIGIBLE / 100:
             break
@@ -121,17 +126,21 @@ def _shortest_move(jacobian: Any, gap: np.ndarray) -> np.ndarray:
 
     scale = -gap.min()
     gap = gap / scale
-    # The small diagonal keeps λ finite in a jam, where the normals are dependent.
-    matrix = (jacobian @ jacobian.T + 1e-11 * sparse.eye_array(len(gap))).tocsc()
+    softness = 1e-10  # keeps λ finite in a jam, where the normals are dependent
+    identity = sparse.eye_array(jacobian.shape[1])
     push, slack = np.ones(len(gap)), np.maximum(gap, 1.0)
     for _ in range(100):
         mean = push @ slack / len(gap)
-        residual = gap + matrix @ push - slack
+        residual = gap + jacobian @ (jacobian.T @ push) + softness * push - slack
         if mean < 1e-18 and np.abs(residual).max() < 1e-6:
             break
         centring = 0.1 * mean / push - slack
-        system = splu((matrix + sparse.diags_array(slack / push)).tocsc())
-        push_step = system.solve(centring - residual)
+        # Solved for the move and not for λ: a crowd has fewer coordinates than gaps.
+        stiffness = 1 / (softness + slack / push)
+        matrix = identity + jacobian.T @ sparse.diags_array(stiffness) @ jacobian
+        system = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        force = stiffness * (centring - residual)
+        push_step = force - stiffness * (jacobian @ system.solve(jacobian.T @ force))
         slack_step = centring - slack / push * push_step
         shrinking = max(np.max(-push_step / push), np.max(-slack_step / slack))
         length = 0.99 / max(shrinking, 0.99)
