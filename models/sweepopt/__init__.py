@@ -21,7 +21,7 @@ _HOMES = {
     "import_scenario": "io.measured",
     "Result": "result.result",
     "load_result": "result.result",
-    "simulate": "optimize.api",
+    "simulate": "optimize.simulation",
     "solve": "optimize.api",
     "verify": "optimality.verify",
     "report": "pictures.report",

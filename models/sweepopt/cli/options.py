@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from sweepopt.discretize.schemes import scheme_names
+from sweepopt.errors import InputError
 from sweepopt.settings import CONTROLS, HEADINGS, METHODS, RELAXATIONS, Settings
 
 SCENARIO_FLAGS = ("horizon", "radius", "effort", "heading", "walls")
@@ -55,3 +56,15 @@ def solve_flags(args: argparse.Namespace) -> dict[str, Any]:
 
 def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
+
+
+def problem_in(args: argparse.Namespace) -> Any:
+    """The Scenario in ``args.file``, or its path if it is a Python model."""
+    flags = scenario_flags(args)
+    if not args.file.endswith(".py"):
+        from sweepopt.io.scenario_file import read_scenario
+
+        return read_scenario(args.file, **flags)
+    if flags:
+        raise InputError(f"--{next(iter(flags))} is for scenario files; set it in {args.file}")
+    return args.file

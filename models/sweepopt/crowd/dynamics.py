@@ -1,31 +1,14 @@
 """A scenario as the kernel sees it: costs and gradients of given controls."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.kernel import entry
 from sweepopt.crowd.scenario import EXIT_SOFTENING, Scenario, directions, recentred, unit_vectors
+from sweepopt.timegrid import Steps, subdivide
 
 HARD = 1e9  # the contact stiffness ρ of every replay
 INTERPRETED_UP_TO = 4  # participants whose solve is quicker without compiling
-
-
-class Steps(NamedTuple):
-    times: np.ndarray  # step boundaries, which include those of the control pieces
-    piece: np.ndarray  # the control piece of each step
-
-
-def subdivide(boundaries: np.ndarray, steps: int) -> Steps:
-    """About ``steps`` steps in all, equal within each piece."""
-    widths = np.diff(boundaries)
-    share = np.round(steps * (boundaries - boundaries[0]) / widths.sum())
-    counts = np.maximum(np.diff(share), 1).astype(np.int64)
-    piece = np.repeat(np.arange(len(widths)), counts)
-    within = np.arange(len(piece)) - np.repeat(np.cumsum(counts) - counts, counts)
-    times = boundaries[piece] + widths[piece] * within / counts[piece]
-    return Steps(np.append(times, boundaries[-1]), piece)
 
 
 class Dynamics:
@@ -71,7 +54,11 @@ class Dynamics:
         return float(np.sum((final - self.crowd[3]) ** 2) + spent) / 2
 
     def cost(
-        self, efforts: np.ndarray, boundaries: np.ndarray, steps: int, stop: np.ndarray | None = None
+        self,
+        efforts: np.ndarray,
+        boundaries: np.ndarray,
+        steps: int,
+        stop: np.ndarray | None = None,
     ) -> float:
         """NaN if stopped."""
         grid = subdivide(boundaries, steps)

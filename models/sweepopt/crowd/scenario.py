@@ -54,6 +54,24 @@ def unit_vectors(degrees: np.ndarray) -> np.ndarray:
     return np.where(np.abs(vectors) < 1e-15, 0.0, vectors)
 
 
+def normalised(scenario: Scenario) -> tuple[Scenario, float]:
+    """The scenario in units of its largest radius, and that radius.
+
+    Rounding makes the copies of a scenario in different units equal bit for bit, so that a
+    search, which magnifies rounding errors, takes the same course in all of them.
+    """
+    unit = float(scenario.radius.max())
+    scaled = recentred(scenario, unit)
+    names = ("start", "exit", "speed", "radius", "effort")
+    rounded: dict = {name: significant(getattr(scaled, name), 11) for name in names}
+    return replace(scaled, walls=Walls(significant(scaled.walls.segments, 11)), **rounded), unit
+
+
+def significant(values: np.ndarray, digits: int) -> np.ndarray:
+    rounded = [float(f"{value:.{digits}g}") for value in values.ravel().tolist()]
+    return np.array(rounded).reshape(values.shape)
+
+
 def recentred(scenario: Scenario, unit: float = 1.0) -> Scenario:
     """The same problem with the first exit as origin and lengths in ``unit``.
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sweepopt.crowd.kernel.cholesky import analyse, factorise, solve
+from sweepopt.crowd.kernel.contacts import stiffness
 from sweepopt.crowd.kernel.geometry import pushed, rates, wall_offset
 from sweepopt.crowd.kernel.sweep import Crowd, Frame
 
@@ -48,8 +49,8 @@ def through_contacts(
 ) -> tuple[Array, Array]:
     """Pull ∂φ/∂v back to ∂φ/∂drift, and add the contacts' part of ∂φ/∂x."""
     x, v, pairs, normal, eta, rank = frame
-    pattern = analyse(rank, pairs)
-    y = solve(pattern, factorise(pattern, pairs, normal, np.full(len(pairs), rho)), by_v)
+    pattern, firm = analyse(rank, pairs), stiffness(pairs, rho)
+    y = solve(pattern, factorise(pattern, pairs, normal, firm), by_v)
     by_gap = rates(pairs, normal, y)
     tangent, by_turn = np.empty_like(normal), np.empty(len(pairs))
     for c in range(len(pairs)):
@@ -62,6 +63,6 @@ def through_contacts(
         else:
             dx, dy, curved = wall_offset(x[i, 0], x[i, 1], walls, -1 - j)
         curvature = 1.0 / math.sqrt(dx * dx + dy * dy) if curved else 0.0
-        by_turn[c] = curvature * (eta[c] * slip_y[c] - rho * by_gap[c] * slip_v[c])
-        by_gap[c] *= -rho / h
+        by_turn[c] = curvature * (eta[c] * slip_y[c] - firm[c] * by_gap[c] * slip_v[c])
+        by_gap[c] *= -firm[c] / h
     return y, pushed(pushed(by_x, pairs, normal, by_gap), pairs, tangent, by_turn)

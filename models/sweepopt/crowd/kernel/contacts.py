@@ -12,6 +12,14 @@ from sweepopt.crowd.kernel.geometry import longest, positive, pushed, rates, sel
 Array = np.ndarray
 
 
+def stiffness(pairs: Array, rho: float) -> Array:
+    """ρ for each contact. Walls stay firm when discs are soft, or discs would pass through."""
+    values = np.empty(len(pairs))
+    for c in range(len(pairs)):
+        values[c] = rho if pairs[c, 1] >= 0 else max(rho, 1e3)
+    return values
+
+
 def project(
     drift: Array, pairs: Array, normal: Array, room: Array, guess: Array, rank: Array, rho: float
 ) -> tuple[Array, Array]:
@@ -44,19 +52,19 @@ def hold(
     if len(active) == 0:
         return drift, eta
     if are_separate(len(drift), pairs, active):
-        rate = rates(pairs, normal, drift)
+        rate, firm = rates(pairs, normal, drift), stiffness(pairs, rho)
         for c in active:
-            eta[c] = -(room[c] + rate[c]) / ((2.0 if pairs[c, 1] >= 0 else 1.0) + 1.0 / rho)
+            eta[c] = -(room[c] + rate[c]) / ((2.0 if pairs[c, 1] >= 0 else 1.0) + 1.0 / firm[c])
         return pushed(drift, pairs, normal, eta), eta
 
     held, held_normal = select(pairs, normal, active)
-    pattern = analyse(rank, held)
-    factor = factorise(pattern, held, held_normal, np.full(len(active), rho))
+    pattern, firm = analyse(rank, held), stiffness(held, rho)
+    factor = factorise(pattern, held, held_normal, firm)
     v = drift
     for refinement in range(3):  # the second solve removes rounding errors of size ρ × 1e-16
         force = rates(held, held_normal, v)
         for k in range(len(active)):
-            force[k] = eta[active[k]] = -rho * (room[active[k]] + force[k])
+            force[k] = eta[active[k]] = -firm[k] * (room[active[k]] + force[k])
         if refinement == (2 if rho > 1e6 else 1):
             break
         v = v + solve(pattern, factor, pushed(drift - v, held, held_normal, force))
@@ -112,7 +120,7 @@ def interior_point(
     m, speed = len(pairs), longest(drift) + 1e-300
     if m == 0:
         return drift, np.zeros(0)
-    pattern = analyse(rank, pairs)
+    pattern, give = analyse(rank, pairs), 1.0 / stiffness(pairs, rho)
     v, eta, slack = drift, np.empty(m), np.empty(m)
     floor = 0.1 * speed
     for c in range(m):
@@ -124,8 +132,8 @@ def interior_point(
         residual, imbalance = rates(pairs, normal, v), pushed(drift - v, pairs, normal, eta)
         mean = 0.0
         for c in range(m):
-            residual[c] += room[c] + eta[c] / rho - slack[c]
-            weight[c] = 1.0 / (1.0 / rho + slack[c] / eta[c])
+            residual[c] += room[c] + eta[c] * give[c] - slack[c]
+            weight[c] = 1.0 / (give[c] + slack[c] / eta[c])
             target[c] = -eta[c] * slack[c]
             mean += eta[c] * slack[c] / m
         if mean < 1e-13 * speed * speed and infeasibility < 1e-10:

@@ -96,7 +96,9 @@ def sweep(
         eta = new_eta
         if keep[k]:
             frame = (x, v, pairs, normal, eta, rank)
-            frames.append(pushing_only(settle(frame, drift, crowd, h, rho) if for_output else frame))
+            frames.append(
+                pushing_only(settle(frame, drift, crowd, h, rho) if for_output else frame)
+            )
         x = x + h * v
     return x, frames, events, least_gap
 

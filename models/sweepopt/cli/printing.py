@@ -1,0 +1,58 @@
+"""What the terminal says of a result."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sweepopt.result.result import Result
+
+log = logging.getLogger("sweepopt")
+
+_MEANINGS = {
+    "optimal": " (a local optimum)",
+    "feasible": " (the best found; not certified by IPOPT)",
+    "time_limit": " (the best so far)",
+    "interrupted": " (the best so far)",
+}
+
+
+def print_result(result: "Result", folder: Path) -> None:
+    summary = result.summary
+    for note in summary["notes"]:
+        log.warning(f"note: {note}")
+    asides = [
+        text.format(summary[key])
+        for key, text in (
+            ("cost_grid", "grid {:.8g}"),
+            ("lower_bound", "lower bound {:.8g}"),
+            ("spread", "replay spread {:.3%}"),
+        )
+        if summary.get(key) is not None
+    ]
+    proved = summary.get("globally_optimal")
+    meaning = (
+        " (globally optimal: the lower bound is attained)"
+        if proved
+        else _MEANINGS.get(result.status, "")
+    )
+    print(f"cost      {result.cost:.8g}" + f"  ({', '.join(asides)})" * bool(asides))
+    print(f"status    {result.status}{meaning}")
+    for name, value in list(summary.get("parameters", {}).items())[:5]:
+        print(f"{name:9} {value:.8g}")
+    print(f"contacts  {_contacts(result)}")
+    if summary["method"] != "simulate":
+        ipopt = "no IPOPT" if summary["solver"] is None else f"IPOPT ({summary['solver']})"
+        print(f"solver    {ipopt}; answer from {summary['stage']}; {summary['seconds']:.1f} s")
+    print(f"files     {folder}")
+
+
+def _contacts(result: "Result") -> str:
+    if result.contacts.empty:
+        return "none"
+    i, j, begin, _ = result.contacts.iloc[0]
+    pairs, who = (
+        len(result.contacts[["i", "j"]].drop_duplicates()),
+        f"{i} and {j}" if j else f"gap {i}",
+    )
+    return f"{who}, from t = {begin:.6g}" + f", and {pairs - 1} more" * (pairs > 1)

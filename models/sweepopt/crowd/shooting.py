@@ -1,0 +1,151 @@
+"""Descent on the controls themselves, with the simulator's adjoint.
+
+The cost has a local minimum for every final packing, and cliffs where a disc slips to the other
+side of a neighbour. Soft discs smooth both away, so a search starts soft and hardens them. Each
+iteration draws a new number of steps, so that the controls cannot lean on any one grid.
+"""
+
+import logging
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweepopt.crowd.dynamics import HARD, Dynamics
+from sweepopt.crowd.starts import within_bounds
+from sweepopt.runtime import Budget, cores, in_threads
+from sweepopt.timegrid import subdivide
+
+log = logging.getLogger("sweepopt")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each pair moves geometrically from its first value to its second."""
+
+    iterations: int
+    step: tuple[float, float]  # Adam's, as a share of the typical control
+    rho: tuple[float, float]
+    steps: tuple[float, float]
+
+
+@dataclass
+class Descent:
+    efforts: np.ndarray
+    cost: float  # on the schedule's last grid, with hard contacts
+
+
+def default_starts(participants: int) -> int:
+    return 8 if participants <= 60 else 4 if participants <= 120 else 2
+
+
+class Shooting:
+    def __init__(
+        self, dynamics: Dynamics, boundaries: np.ndarray, budget: Budget, cost_unit: float = 1.0
+    ) -> None:
+        self.dynamics, self.boundaries, self.budget = dynamics, boundaries, budget
+        self.cost_unit = cost_unit  # for messages
+        self._stop = np.zeros(1, dtype=bool)
+        self._best = math.inf
+
+    def search(self, first: np.ndarray, starts: int, seed: int, seconds: float) -> list[Descent]:
+        """Soft-to-hard descents from ``first`` and from random changes of it; the best first."""
+        n, steps = len(self.dynamics.scenario), self._coarse_steps(first)
+        stride = min(max(1 / n, 0.005), 0.025)  # bold moves hurt a large crowd
+        jobs = []
+        for start in range(starts):
+            rng = np.random.default_rng([seed, start])
+            softness = 15.0 * (2.5 ** rng.uniform(-1, 1) if start else 1.0) / steps
+            thirds = rng.normal(size=(3, *first.shape[1:]))[np.arange(len(first)) * 3 // len(first)]
+            efforts = first + (start > 0) * 8 * stride * _typical(first) * thirds
+            schedule = Schedule(200, (stride, stride / 8), (softness, 50.0), (steps, 2 * steps))
+            jobs.append((within_bounds(self.dynamics.scenario, efforts), schedule, rng))
+        return sorted(self._run("search", jobs, seconds), key=lambda found: found.cost)
+
+    def polish(self, candidates: list[np.ndarray], seed: int, seconds: float) -> list[Descent]:
+        """Short steps with hard contacts on fine grids."""
+        n, steps = len(self.dynamics.scenario), 6 * self._coarse_steps(candidates[0])
+        stride = min(max(0.15 / n, 0.0007), 0.003)
+        schedule = Schedule(
+            80 if n <= 60 else 40, (stride, stride / 15), (1e4, 1e4), (steps, 2 * steps)
+        )
+        jobs = [(efforts, schedule, np.random.default_rng([seed, 2**32])) for efforts in candidates]
+        return self._run("polish", jobs, seconds)
+
+    def _coarse_steps(self, efforts: np.ndarray) -> float:
+        """Enough for a disc to move about its radius in a step."""
+        scenario = self.dynamics.scenario
+        pace = _typical(efforts * (scenario.speed / scenario.radius)[:, None])
+        return max(min(0.7 * pace * scenario.horizon, 100.0), 60.0, len(efforts))
+
+    def _run(self, stage: str, jobs: list[tuple], seconds: float) -> list[Descent]:
+        done, shown = [0] * len(jobs), time.monotonic()
+        total, share = (
+            sum(job[1].iterations for job in jobs),
+            seconds / math.ceil(len(jobs) / cores()),
+        )
+
+        def watch() -> None:
+            nonlocal shown
+            self._stop[0] = self.budget.spent()
+            if time.monotonic() - shown > 3:
+                shown = time.monotonic()
+                best = f", best cost {self._best * self.cost_unit:.6g}" * math.isfinite(self._best)
+                log.info(
+                    f"  {stage}: {sum(done) / total:.0%} after {self.budget.elapsed:.0f} s{best}"
+                )
+
+        def descend(k: int) -> Descent:
+            return self._descend(*jobs[k], share, done, k)
+
+        return in_threads(descend, range(len(jobs)), watch)
+
+    def _descend(  # Adam; a line search gives up at the first kink
+        self,
+        efforts: np.ndarray,
+        schedule: Schedule,
+        rng: np.random.Generator,
+        seconds: float,
+        done: list[int],
+        job: int,
+    ) -> Descent:
+        dynamics, began, size = self.dynamics, time.monotonic(), _typical(efforts)
+        mean, square, usual, updates = np.zeros_like(efforts), np.zeros_like(efforts), math.inf, 0
+        cost = math.inf
+        while done[job] < schedule.iterations and not self._stop[0]:
+            progress = done[job] / (schedule.iterations - 1)
+            step, rho, steps = (
+                a * (b / a) ** progress for a, b in (schedule.step, schedule.rho, schedule.steps)
+            )
+            grid = subdivide(self.boundaries, int(steps * rng.uniform(0.85, 1.15)))
+            value, gradient, _ = dynamics.gradient(efforts, self.boundaries, grid, rho, self._stop)
+            # If time is short, skip ahead: a quick hardening beats an unfinished one.
+            due = int(schedule.iterations * (time.monotonic() - began) / max(seconds, 1e-9))
+            self.budget.cut_short |= due > done[job] + 1 and updates > 2
+            done[job] = min(max(done[job] + 1, due if updates > 2 else 0), schedule.iterations)
+            if not math.isfinite(norm := float(np.linalg.norm(gradient))):
+                continue
+            if rho >= 20:
+                cost, self._best = value, min(self._best, value)
+            if norm > 2 * usual:  # a cliff's slope says nothing about the ground beyond it
+                gradient, norm = gradient * (2 * usual / norm), 2 * usual
+            usual, updates = 0.9 * usual + 0.1 * norm if updates and usual else norm, updates + 1
+            mean += 0.1 * (gradient - mean)
+            square += 0.01 * (gradient**2 - square)
+            spread = np.sqrt(square / (1 - 0.99**updates)) + 1e-6 * usual / gradient.size + 1e-300
+            change = step * size * mean / (1 - 0.9**updates) / spread
+            efforts = within_bounds(dynamics.scenario, efforts - change)
+        final = dynamics.cost(efforts, self.boundaries, int(schedule.steps[1]), self._stop)
+        return Descent(efforts, final if math.isfinite(final) else cost)
+
+
+def sweep_costates(
+    dynamics: Dynamics, efforts: np.ndarray, edges: np.ndarray, steps: int
+) -> np.ndarray:
+    """q on each piece, from the discrete adjoint."""
+    return dynamics.gradient(efforts, edges, subdivide(edges, steps), HARD)[2]
+
+
+def _typical(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2))) or 1.0

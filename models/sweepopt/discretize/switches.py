@@ -1,0 +1,48 @@
+"""A grid whose element ends can move onto the times where contacts begin and end."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweepopt.discretize.grid import Grid, Phase
+from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.timegrid import subdivide
+
+
+def switching_grid(problem: Problem, grid: Grid, replayed: Motion) -> Grid:
+    """Phases from the contacts of a replay; each gets at least one element."""
+    eta = replayed.values[:, [contact.multiplier for contact in problem.contacts]]
+    closed = _without_blips(eta > 1e-6 * eta.max(initial=0.0), len(eta) // 200)
+    cuts = {int(np.abs(replayed.times - t).argmin()): t for t in problem.landmarks}
+    pinned = set(cuts)
+    for row in np.flatnonzero((closed[1:] != closed[:-1]).any(axis=1)):
+        if min(abs(row - cut) for cut in cuts) > 2:  # closer switches are simultaneous
+            cuts[int(row)] = float(replayed.times[row])
+    rows = sorted(cuts)
+    patterns = [closed[(a + b + 1) // 2] for a, b in zip(rows, rows[1:], strict=False)]
+    ends = np.array([cuts[row] for row in rows])
+    counts = np.bincount(subdivide(ends, grid.elements).piece)
+    while counts.sum() > max(grid.elements, len(counts)):
+        counts[counts.argmax()] -= 1
+
+    # Without a control that can jump, a contact ends only as its force fades to 0.
+    can_jump = bool(problem.having(Role.CONTROL))
+    phases = []
+    for p, pattern in enumerate(patterns):
+        ending = np.flatnonzero(pattern & ~patterns[min(p + 1, len(patterns) - 1)])
+        fading = [k for k in ending if not can_jump or eta[rows[p + 1], k] < 0.05 * eta[:, k].max()]
+        closed_now = frozenset(np.flatnonzero(pattern).tolist())
+        phases.append(Phase(int(counts[p]), closed_now, frozenset(fading), rows[p + 1] in pinned))
+    parts = [np.linspace(ends[p], ends[p + 1], count + 1)[1:] for p, count in enumerate(counts)]
+    return replace(grid, boundaries=np.concatenate([ends[:1], *parts]), phases=tuple(phases))
+
+
+def _without_blips(closed: np.ndarray, shortest: int) -> np.ndarray:
+    """Fill in breaks of a contact that last only a few steps."""
+    closed = closed.copy()
+    for column in closed.T:
+        rows = np.flatnonzero(column)
+        for before, after in zip(rows, rows[1:], strict=False):
+            if after - before <= shortest:
+                column[before:after] = True
+    return closed

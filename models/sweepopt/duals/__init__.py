@@ -1,0 +1,1 @@
+"""The dual arcs of the necessary conditions, and the data that they are measured against."""

@@ -1,0 +1,85 @@
+"""A motion as the necessary conditions see it, and the dual arcs that belong to a q.
+
+Everything is averaged over cells of time. The variables fall into independent blocks: one per
+participant, or a single one for a general model. Within a block, z lists the swept states x,
+then the shift u, then the controls that have a derivative.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass
+class Arc:
+    edges: np.ndarray  # (cells + 1,), in real time
+    swept: int  # the length of x within a block
+    drift_by_z: np.ndarray  # (cells, blocks, x, z)
+    drift_by_control: np.ndarray  # (cells, blocks, x, controls)
+    cost_by_z: np.ndarray  # (cells, blocks, z): the paper's w
+    cost_by_rate: np.ndarray  # (2, cells, blocks, z): the ends of the interval that holds v
+    cost_by_control: np.ndarray  # (2, cells, blocks, controls), likewise
+    blocked: np.ndarray  # (cells, blocks, controls): the outward normal of an active bound
+    pinned: np.ndarray  # (cells, blocks, controls): whether the two bounds are equal
+    terminal_slope: np.ndarray  # (blocks, z): ∇φ
+    terminal_force: np.ndarray  # (blocks, x): Σ η(T) ∇g
+    touching: np.ndarray  # (cells, blocks)
+    push_cell: np.ndarray  # (pushes,): a cell throughout which a contact pushes
+    push_index: np.ndarray  # (pushes, width): places in the flattened (blocks, x)
+    push_normal: np.ndarray  # (pushes, width): the unit ∇g at those places
+    shift: np.ndarray | None = None  # (cells + 1, u): u at the edges
+    shift_limit: np.ndarray | None = None  # (2, cells): whether ‖u‖ reaches r1, and r2
+
+    @property
+    def widths(self) -> np.ndarray:
+        return np.diff(self.edges)
+
+    @property
+    def middles(self) -> np.ndarray:
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    def psi(self, q: np.ndarray) -> np.ndarray:
+        """The multiplier of the dynamics: qˣ − vˣ."""
+        return (q - self.cost_by_rate.mean(axis=0))[..., : self.swept]
+
+    def p_slope(self, q: np.ndarray, weight: float = 1.0) -> np.ndarray:
+        return weight * self.cost_by_z - np.einsum("kbxz,kbx->kbz", self.drift_by_z, self.psi(q))
+
+    def p_terminal(self) -> np.ndarray:
+        p = -self.terminal_slope
+        p[:, : self.swept] += self.terminal_force
+        if self.shift is not None:
+            p[:, self.swept : 2 * self.swept] -= self.terminal_force
+        return p
+
+
+@dataclass
+class Duals:
+    """At the middle of each cell, for λ = 1. A measure is given by its mass on [t, T]."""
+
+    q: np.ndarray  # (cells, blocks, z)
+    p: np.ndarray
+    gamma: np.ndarray  # (cells, blocks, x)
+    xi: np.ndarray  # (2, cells): ξ¹ and ξ²
+
+
+def tail_sums(values: np.ndarray) -> np.ndarray:
+    return np.cumsum(values[::-1], axis=0)[::-1]
+
+
+def masses(tails: np.ndarray) -> np.ndarray:
+    """A measure's mass from each cell's middle to the next one's, or to T."""
+    return tails - np.concatenate([tails[1:], np.zeros_like(tails[:1])])
+
+
+def complete(arc: Arc, q: np.ndarray) -> Duals:
+    """p from its equation, then γ and ξ as what is left of q."""
+    change = arc.widths[:, None, None] * arc.p_slope(q)
+    p = arc.p_terminal() - tail_sums(change) + change / 2
+    gamma, xi = (q - p)[..., : arc.swept], np.zeros((2, len(q)))
+    if arc.shift is not None:
+        pull = masses((p - q)[:, 0, arc.swept : 2 * arc.swept] - gamma[:, 0])
+        u = arc.shift[1:]
+        mass = np.sum(pull * u, axis=1) / np.maximum(2 * np.sum(u * u, axis=1), 1e-300)
+        xi = np.array([tail_sums(np.maximum(mass, 0)), tail_sums(np.minimum(mass, 0))])
+    return Duals(q, p, gamma, xi)

@@ -1,0 +1,134 @@
+"""``sweepopt.solve``: tell what kind of problem it is, and hand it to its strategy."""
+
+import logging
+import os
+from dataclasses import fields, replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from sweepopt.crowd.changes import current_scenario, is_unchanged
+from sweepopt.crowd.controls import Controls
+from sweepopt.crowd.scenario import Scenario
+from sweepopt.errors import InputError
+from sweepopt.io.controls_file import read_controls
+from sweepopt.io.model_file import read_model_file
+from sweepopt.io.scenario_file import read_scenario
+from sweepopt.optimize import guess
+from sweepopt.optimize.crowd import RADAU_UP_TO, CrowdSolve
+from sweepopt.optimize.crowd_collocation import columns_of, put_controls
+from sweepopt.optimize.general import ModelSolve
+from sweepopt.optimize.homotopy import COLD, ROUGH, WARM
+from sweepopt.optimize.ipopt.choice import Solver, choose_solver
+from sweepopt.optimize.model_result import model_result
+from sweepopt.process.components import copy_model
+from sweepopt.process.reader import check_model, read_model
+from sweepopt.result.result import Result
+from sweepopt.runtime import Budget
+from sweepopt.settings import Settings
+
+log = logging.getLogger("sweepopt")
+
+Subject = Scenario | pyo.ConcreteModel | str | os.PathLike
+
+
+def solve(problem: Subject, *, start: Result | None = None, **settings: Any) -> Result:
+    """Optimal controls for a Scenario, a continuous-time Pyomo model, or a file holding either.
+
+    ``start`` is an earlier result to go on from. The settings are the flags of ``sweepopt solve``:
+    controls, scheme, elements, points, detect_switches, relaxation, method, solver, starts, seed
+    and time_limit. The model is left as it was. A failure to converge is not an exception:
+    look at ``result.status``.
+    """
+    chosen = checked_settings(settings)
+    budget, solver = Budget(chosen.time_limit), choose_solver(chosen.solver)
+    if start is not None and not isinstance(start, Result):
+        raise InputError("start must be a Result, from solve or load_result")
+    subject, source = load_subject(problem)
+    with budget.catching_interrupt():
+        scenario = subject if isinstance(subject, Scenario) else current_scenario(subject)
+        if scenario is not None and (subject is scenario or is_unchanged(subject, scenario)):
+            return CrowdSolve(scenario, chosen, solver, budget).run(_controls_of(start, scenario))
+        result = _solve_model(subject, scenario, start, chosen, solver, budget)
+    return replace(result, _model_source=source, _model=copy_model(subject))
+
+
+def checked_settings(settings: dict[str, Any]) -> Settings:
+    known = [field.name for field in fields(Settings)]
+    if unknown := [name for name in settings if name not in known]:
+        raise InputError(
+            f"unknown setting {unknown[0]!r}; the settings are {', '.join(known)}. "
+            "Horizon, radius, effort, heading and walls belong to read_scenario."
+        )
+    chosen = Settings(**settings)
+    return replace(chosen, solver=os.fspath(chosen.solver))
+
+
+def load_subject(problem: Subject) -> tuple[Any, str | None]:
+    """A Scenario or a model, and the text of the .py file that built the model."""
+    source = None
+    if isinstance(problem, str | os.PathLike):
+        if not os.fspath(problem).endswith(".py"):
+            return read_scenario(problem), None
+        problem, source = read_model_file(problem)
+    if not isinstance(problem, Scenario):
+        check_model(problem)
+    return problem, source
+
+
+def _solve_model(
+    model: pyo.ConcreteModel,
+    scenario: Scenario | None,
+    start: Result | None,
+    settings: Settings,
+    solver: Solver,
+    budget: Budget,
+) -> Result:
+    if settings.method == "shooting":
+        raise InputError(
+            "shooting solves only the unchanged crowd model, and would ignore what this model "
+            "says. Use the method auto or collocation."
+        )
+    if scenario is not None and len(scenario) > RADAU_UP_TO and settings.points is None:
+        settings = replace(settings, scheme=settings.scheme or "euler")
+    problem = read_model(model)
+    run = ModelSolve(problem, settings, solver, budget)
+    plan, epsilons = run.plan, COLD
+    if start is not None and start.states is not None:
+        plan, epsilons = guess.continued_plan(problem, plan, start), ROUGH
+    elif scenario is not None and columns_of(problem, scenario, "a") and settings.method != "plain":
+        # The unchanged crowd's answer is only a starting point here.
+        controls = _controls_of(start, scenario) or _crowd_guess(scenario, settings, solver, budget)
+        put_controls(problem, scenario, controls, plan)
+        plan, epsilons = (
+            guess.within_bounds(problem, plan),
+            ROUGH if len(scenario) <= RADAU_UP_TO else WARM,
+        )
+    return model_result(run, run.run(plan, epsilons), scenario)
+
+
+def _crowd_guess(
+    scenario: Scenario, settings: Settings, solver: Solver, budget: Budget
+) -> Controls:
+    crowd = CrowdSolve(scenario, replace(settings, method="collocation"), solver, budget)
+    if not crowd.searches:
+        return crowd.candidates[0].controls
+    crowd.search()
+    return crowd.judge.best(crowd.candidates).controls
+
+
+def _controls_of(start: Result | None, scenario: Scenario) -> Controls | None:
+    if start is None:
+        return None
+    earlier = start.scenario
+    if (
+        earlier is None
+        or earlier.ids != scenario.ids
+        or ("heading" in start.controls) != (scenario.heading == "free")
+    ):
+        raise InputError(
+            "start must be a result for the same participants and the same kind of heading"
+        )
+    controls = read_controls(start.controls, earlier)
+    times = controls.times * (scenario.horizon / earlier.horizon)
+    return replace(controls, times=times)

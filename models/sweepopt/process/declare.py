@@ -1,0 +1,203 @@
+"""Add a sweeping process to a Pyomo model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables, replace_expressions
+from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+from pyomo.core.expr.relational_expr import RelationalExpression
+from pyomo.dae import DerivativeVar
+from pyomo.mpec import Complementarity, complements
+
+from sweepopt.errors import InputError
+from sweepopt.process.components import at, derivative_of, indices_without_time, time_set
+
+ADDED = ("z", "boundary", "gap_ids", "eta", "gap", "drift", "dynamics", "contact", "clock")
+
+
+@dataclass(eq=False)
+class Sweeping:
+    """What ``sweeping_process`` was told. Its methods are the rules of the added components."""
+
+    state: pyo.Var
+    velocity: DerivativeVar
+    shift: Any
+    shift_norm: tuple[float, float] | None
+    normals: dict[tuple, list[tuple[tuple, Any]]]  # state index → (gap index, ∂g/∂z)
+    arguments: dict[tuple, list[tuple]]  # gap index → the state indices in it
+
+    def relative(self, m: pyo.Block, expression: Any, gap: tuple, t: float) -> Any:
+        """An expression in z, at z = x(t) − u(t)."""
+        z = {}
+        for k in self.arguments[gap]:
+            position = at(self.state, k, t)
+            if isinstance(self.shift, pyo.Var):
+                position = position - at(self.shift, k, t)
+            elif self.shift is not None:
+                position = position - self.shift(m, *k, m.clock[t])
+            z[id(m.z[k or None])] = position
+        return replace_expressions(expression, z)
+
+    def gap(self, m: pyo.Block, *index: Any) -> Any:
+        return self.relative(m, m.boundary[index[:-1]].expr, index[:-1], index[-1])
+
+    def dynamics(self, m: pyo.Block, *index: Any) -> Any:
+        k, t = index[:-1], index[-1]
+        push = sum(m.eta[*gap, t] * self.relative(m, dg, gap, t) for gap, dg in self.normals[k])
+        return at(self.velocity, k, t) == at(m.drift, k, t) + push
+
+    def contact(self, m: pyo.Block, *index: Any) -> Any:
+        return complements(m.eta[index] >= 0, m.gap[index] >= 0)
+
+    def norm(self, m: pyo.Block, t: float) -> Any:
+        assert self.shift_norm is not None
+        low, high = self.shift_norm
+        square = sum(at(self.shift, k, t) ** 2 for k in self.normals)
+        return square == low**2 if low == high else (low**2, square, high**2)
+
+
+def sweeping_process(
+    m: pyo.ConcreteModel,
+    *,
+    state: pyo.Var,
+    start: Any,
+    gaps: Callable[..., Any],
+    drift: Callable[..., Any] | None = None,
+    shift: Any = None,
+    shift_norm: tuple[float, float] | None = None,
+) -> None:
+    """Make ``state`` obey ẋ = drift + Σ η_k ∇g_k(x − u), with 0 ≤ η_k ⊥ g_k(x − u) ≥ 0.
+
+    state       a Var whose last index is the model's ContinuousSet
+    start       x(0): a number, a sequence in index order, or a mapping by index
+    gaps        rule ``(m, z)`` giving one g(z), a list or a dict; z is indexed as the state
+    drift       rule ``(m, *index, t)``; the paper's −f. Default 0
+    shift       u: a Var indexed as the state (controlled, with u(0) free unless fixed),
+                a rule ``(m, *index, time)`` (prescribed), or None
+    shift_norm  (r1, r2), for r1 ≤ ‖u‖ ≤ r2
+
+    Adds ``m.eta``, ``m.gap``, ``m.drift``, ``m.dynamics``, ``m.contact`` and ``m.clock``.
+    """
+    time = time_set(m)
+    _check(m, state, shift, shift_norm)
+    indices, sets = indices_without_time(state, time), list(state.index_set().subsets())[:-1]
+    _fix_start(state, indices, start, time.first())
+    velocity = _with_derivative(m, state)
+    if isinstance(shift, pyo.Var):
+        _with_derivative(m, shift)
+        for value in shift.values():
+            if value.value is None and shift_norm is not None:  # ∇‖u‖² vanishes at u = 0
+                value.set_value(min(1.5 * shift_norm[0], shift_norm[1]) / len(indices) ** 0.5)
+
+    m.z = pyo.Var(*sets, doc="stands for x − u in m.boundary")
+    functions = _by_index(gaps(m, m.z))
+    m.gap_ids = pyo.Set(initialize=list(functions), dimen=len(next(iter(functions), (0,))))
+    m.boundary = pyo.Expression(m.gap_ids)
+    process = Sweeping(state, velocity, shift, shift_norm, {k: [] for k in indices}, {})
+    for gap, function in functions.items():
+        m.boundary[gap] = function
+        _differentiate(m, process, gap)
+
+    m._sweeping = process
+    m.clock = pyo.Expression(time, rule=_clock, doc="the time, where it enters a formula")
+    m.eta = pyo.Var(m.gap_ids, time, within=pyo.NonNegativeReals, initialize=0)
+    m.gap = pyo.Expression(m.gap_ids, time, rule=process.gap)
+    m.drift = pyo.Expression(*sets, time, rule=drift or _at_rest)
+    m.dynamics = pyo.Constraint(*sets, time, rule=process.dynamics)
+    # pyomo.dae refuses a Complementarity indexed by the ContinuousSet itself. So it is indexed
+    # by a view of that set, and an Expression fills it in whenever a transformation adds times.
+    m.contact_times = pyo.SetOf(time)
+    m.contact = Complementarity(m.gap_ids, m.contact_times, rule=process.contact)
+    m._contact_follows_grid = pyo.Expression(time, rule=_extend_contact)
+    if shift_norm is not None:
+        m.shift_norm = pyo.Constraint(time, rule=process.norm)
+
+
+def free_final_time(m: pyo.ConcreteModel, *, bounds: tuple[float, float]) -> None:
+    """Add the variable ``m.final_time``, within ``bounds``.
+
+    The ContinuousSet then only labels the times: derivatives, integrals, ``m.clock`` and the
+    result are all in real time, which ends at ``m.final_time``.
+    """
+    time = time_set(m)
+    if not time.first() < bounds[0] <= bounds[1]:
+        raise InputError(f"the final time needs bounds with {time.first()} < low ≤ high: {bounds}")
+    m.final_time = pyo.Var(bounds=bounds, initialize=min(max(time.last(), bounds[0]), bounds[1]))
+    m._free_final_time = True
+
+
+def _clock(m: pyo.Block, t: float) -> float:
+    return t
+
+
+def _at_rest(m: pyo.Block, *index: Any) -> float:
+    return 0.0
+
+
+def _extend_contact(m: pyo.Block, t: float) -> int:
+    if m.component("contact") is not None:
+        for gap in m.gap_ids:
+            m.contact[gap, t]  # asking for it builds it
+    return 0
+
+
+def _check(m: pyo.Block, state: Any, shift: Any, shift_norm: tuple[float, float] | None) -> None:
+    if taken := [name for name in ADDED if m.component(name) is not None]:
+        raise InputError(f"sweeping_process adds m.{taken[0]}, but the model has one already")
+    time = time_set(m)
+    for name, variable in (("state", state), ("shift", shift)):
+        if name == "shift" and not isinstance(shift, pyo.Var):
+            continue
+        indexed = isinstance(variable, pyo.Var) and variable.is_indexed()
+        if not indexed or list(variable.index_set().subsets())[-1] is not time:
+            raise InputError(f"the {name} must be a Var whose last index is m.{time.name}")
+        if list(variable) != list(state):
+            raise InputError(f"the shift m.{variable.name} must be indexed as m.{state.name} is")
+    if shift_norm is not None:
+        if not isinstance(shift, pyo.Var):
+            raise InputError("shift_norm needs a shift that is a Var")
+        if not 0 <= shift_norm[0] <= shift_norm[1]:
+            raise InputError(f"shift_norm needs 0 ≤ r1 ≤ r2, not {shift_norm}")
+
+
+def _fix_start(state: pyo.Var, indices: list[tuple], start: Any, t0: float) -> None:
+    if isinstance(start, Mapping):
+        by_index = _by_index(start)
+        values = [by_index[k] for k in indices if k in by_index]
+    else:
+        values = list(start) if hasattr(start, "__len__") else [start]
+    if len(values) != len(indices):
+        raise InputError(f"start has {len(values)} values, but m.{state.name} has {len(indices)}")
+    for k, value in zip(indices, values, strict=True):
+        at(state, k, t0).fix(float(value))
+
+
+def _with_derivative(m: pyo.Block, variable: pyo.Var) -> DerivativeVar:
+    if derivative_of(variable) is None:
+        m.add_component(f"d{variable.local_name}", DerivativeVar(variable, wrt=time_set(m)))
+    return derivative_of(variable)
+
+
+def _by_index(items: Any) -> dict[tuple, Any]:
+    if not isinstance(items, Mapping):
+        items = dict(enumerate(items if isinstance(items, Sequence) else [items]))
+    return {key if isinstance(key, tuple) else (key,): item for key, item in items.items()}
+
+
+def _differentiate(m: pyo.Block, process: Sweeping, gap: tuple) -> None:
+    function, name = m.boundary[gap].expr, ",".join(map(str, gap))
+    if isinstance(function, RelationalExpression):
+        raise InputError(f"gap {name} is an inequality; give the function g of g ≥ 0 alone")
+    variables = list(identify_variables(function))
+    z = [variable for variable in variables if variable.parent_component() is m.z]
+    if not z:
+        raise InputError(f"gap {name} does not depend on z, the rule's second argument")
+    slopes = differentiate(function, wrt_list=z, mode=Modes.reverse_symbolic)
+    process.arguments[gap] = []
+    for variable, slope in zip(z, slopes, strict=True):
+        k = variable.index()
+        k = () if k is None else k if isinstance(k, tuple) else (k,)
+        process.arguments[gap].append(k)
+        process.normals[k].append((gap, slope))

@@ -1,0 +1,138 @@
+"""Pyomo expressions as plain trees, which can be evaluated in any algebra.
+
+A tree is a float or a tuple ``(operation, *operands)``. The leaves are
+
+    ("now", s)       series s at the current time     ("at", s, t)    series s at the time t
+    ("static", k)    a variable without a time        ("integral", k)
+    ("clock",)       the current time
+"""
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import pyomo.core.expr as expr
+import pyomo.environ as pyo
+
+from sweepopt.errors import InputError
+
+Tree = Any
+LEAVES = ("now", "at", "static", "integral", "clock", "constant")
+
+_OPERATIONS = (
+    (expr.SumExpression, "+"),
+    (expr.ProductExpression, "*"),
+    (expr.DivisionExpression, "/"),
+    (expr.PowExpression, "**"),
+    (expr.NegationExpression, "neg"),
+    (expr.Expr_ifExpression, "if"),
+    (expr.InequalityExpression, "<="),
+    (expr.EqualityExpression, "=="),
+)
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "/": operator.truediv,
+    "**": operator.pow,
+    "neg": operator.neg,
+    "<=": operator.le,
+    "==": operator.eq,
+}
+_FUNCTIONS = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
+
+
+def algebra(library: Any, absolute: Callable, choose: Callable) -> dict[str, Callable[..., Any]]:
+    functions = {name: getattr(library, name) for name in _FUNCTIONS.split()}
+    return {**_ARITHMETIC, **functions, "abs": absolute, "if": choose}
+
+
+FLOATS = algebra(math, abs, lambda condition, yes, no: yes if condition else no)
+PYOMO = algebra(pyo, abs, pyo.Expr_if)
+
+
+def to_tree(node: Any, leaf: Callable[[Any], Tree | None]) -> Tree:
+    """``leaf`` names each variable, and may name a named expression instead of opening it."""
+    if not hasattr(node, "is_potentially_variable"):
+        return float(node)
+    if not node.is_potentially_variable():
+        return float(pyo.value(node))
+    if node.is_variable_type():
+        return leaf(node)
+    if node.is_named_expression_type():
+        named = leaf(node)
+        return to_tree(node.expr, leaf) if named is None else named
+    operands = [to_tree(argument, leaf) for argument in node.args]
+    for kind, name in _OPERATIONS:
+        if isinstance(node, kind):
+            return (name, *operands)
+    if node.getname() not in PYOMO:
+        raise InputError(f"the function {node.getname()} is not supported, in {node}")
+    return (node.getname(), *operands)
+
+
+def evaluate(tree: Tree, leaf: Callable[[tuple], Any], rules: Mapping[str, Callable]) -> Any:
+    if tree.__class__ is float:
+        return tree
+    name = tree[0]
+    if name in LEAVES:
+        return leaf(tree)
+    if name == "*":
+        left = evaluate(tree[1], leaf, rules)
+        # The normal of a pair that is left out, with η = 0, is never built.
+        return (
+            0.0 if left.__class__ is float and not left else left * evaluate(tree[2], leaf, rules)
+        )
+    operands = [evaluate(operand, leaf, rules) for operand in tree[1:]]
+    return sum(operands) if name == "+" else rules[name](*operands)
+
+
+def leaves(tree: Tree) -> Iterator[tuple]:
+    pending = [tree]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, tuple):
+            if node[0] in LEAVES:
+                yield node
+            else:
+                pending.extend(node[1:])
+
+
+def series_in(tree: Tree) -> set[int]:
+    return {leaf[1] for leaf in leaves(tree) if leaf[0] == "now"}
+
+
+def substitute(tree: Tree, replacement: Callable[[tuple], Tree]) -> Tree:
+    if not isinstance(tree, tuple):
+        return tree
+    if tree[0] in LEAVES:
+        return replacement(tree)
+    return (tree[0], *(substitute(operand, replacement) for operand in tree[1:]))
+
+
+def pinned(tree: Tree, t: float) -> Tree:
+    """The tree at one given time."""
+    return substitute(tree, lambda leaf: ("at", leaf[1], t) if leaf[0] == "now" else leaf)
+
+
+def without_constants(tree: Tree, constants: list[float]) -> Tree:
+    """The tree's shape: its numbers move to ``constants``, and leaves take their place."""
+    if tree.__class__ is float:
+        constants.append(tree)
+        return ("constant", len(constants) - 1)
+    if tree is None or tree[0] in LEAVES:
+        return tree
+    if tree[0] == "**" and tree[2].__class__ is float:  # x**c has no slope in c at x ≤ 0
+        return ("**", without_constants(tree[1], constants), tree[2])
+    return (tree[0], *(without_constants(operand, constants) for operand in tree[1:]))
+
+
+def alike(first: Tree, second: Tree) -> bool:
+    """Equal but for rounding."""
+    a: list[float] = []
+    b: list[float] = []
+    return without_constants(first, a) == without_constants(second, b) and all(
+        math.isclose(x, y, rel_tol=1e-8, abs_tol=1e-9) for x, y in zip(a, b, strict=True)
+    )
+
+
+def difference(left: Tree, right: Tree) -> Tree:
+    return left if right == 0.0 else ("+", left, ("neg", right))

@@ -1,0 +1,122 @@
+"""A continuous-time problem as read from a Pyomo model, and a motion of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from sweepopt.process.formula import Tree
+
+
+class Role(Enum):
+    STATE = "has a derivative"
+    CONTROL = "chosen freely, constant on each element"
+    DEPENDENT = "follows from an equation"
+    MULTIPLIER = "complementary to a gap"
+
+
+@dataclass
+class Series:
+    """One scalar function of time, such as x[0]."""
+
+    name: str
+    family: str  # the Pyomo component's name
+    index: tuple
+    bounds: Callable[[float], tuple[float, float]]
+    guess: float | None
+    role: Role = Role.CONTROL
+    rate: int | None = None  # the series of a state's derivative
+    initial: float | None = None  # a state's value at the start, if that is given
+
+
+@dataclass
+class Static:
+    """A variable without a time index."""
+
+    name: str
+    bounds: tuple[float, float]
+    guess: float
+
+
+@dataclass
+class Formula:
+    """An expression at every time. As a constraint it is = 0 or ≥ 0."""
+
+    name: str
+    typical: Tree  # its tree at one inner time
+    varying: Callable[[float], Tree | None] | None = None  # set if the tree differs by time
+    is_equality: bool = False
+    partial: bool = False  # skipped at some times
+
+    def at(self, t: float) -> Tree | None:
+        return self.typical if self.varying is None else self.varying(t)
+
+
+@dataclass
+class Contact:
+    """0 ≤ multiplier ⊥ gap ≥ 0."""
+
+    index: tuple
+    multiplier: int
+    gap: Formula
+
+
+@dataclass
+class Problem:
+    landmarks: list[float]  # the times that the model names: its two ends, and any between
+    series: list[Series] = field(default_factory=list)
+    statics: list[Static] = field(default_factory=list)
+    equations: list[Formula] = field(default_factory=list)  # one for each dependent series
+    path: list[Formula] = field(default_factory=list)  # the other constraints at every time
+    points: list[Formula] = field(default_factory=list)  # constraints without a running time
+    contacts: list[Contact] = field(default_factory=list)
+    integrands: list[Formula] = field(default_factory=list)
+    objective: Tree = 0.0
+    sense: int = 1  # −1 to maximise
+    final_time: int | None = None  # the static that ends real time, if that is free
+    swept: list[int] = field(default_factory=list)  # the series x
+    shift: list[int] = field(default_factory=list)  # the series u, if it is controlled
+    shift_norm: tuple[float, float] | None = None
+
+    @property
+    def span(self) -> float:
+        return self.landmarks[-1] - self.landmarks[0]
+
+    def having(self, role: Role) -> list[int]:
+        return [s for s, series in enumerate(self.series) if series.role is role]
+
+    def stretch(self, statics: np.ndarray | list) -> float:
+        """Real time per unit of the model's time."""
+        if self.final_time is None:
+            return 1.0
+        return (statics[self.final_time] - self.landmarks[0]) / self.span
+
+    def real_time(self, t: np.ndarray, statics: np.ndarray) -> np.ndarray:
+        return self.landmarks[0] + (t - self.landmarks[0]) * self.stretch(statics)
+
+
+@dataclass
+class Motion:
+    """Every series at some times. A row's controls are those of the interval that ends there."""
+
+    times: np.ndarray
+    values: np.ndarray  # (times, series)
+    statics: np.ndarray
+
+    def sampled(self, times: np.ndarray) -> np.ndarray:
+        after = np.clip(np.searchsorted(self.times, times), 1, len(self.times) - 1)
+        share = (times - self.times[after - 1]) / (self.times[after] - self.times[after - 1])
+        return self.values[after - 1] + share[:, None] * (
+            self.values[after] - self.values[after - 1]
+        )
+
+    def held(self, times: np.ndarray) -> np.ndarray:
+        """Without interpolation, for series that jump."""
+        return self.values[np.clip(np.searchsorted(self.times, times), 1, len(self.times) - 1)]
+
+    def value(self, leaf: tuple) -> float:
+        """The value of an ``at`` or ``static`` leaf."""
+        if leaf[0] == "static":
+            return float(self.statics[leaf[1]])
+        return float(np.interp(leaf[2], self.times, self.values[:, leaf[1]]))
