@@ -6,7 +6,6 @@ import math
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +29,6 @@ from sweepopt.result.result import FINISHED, Result
 log = logging.getLogger("sweepopt")
 
 _NUMBERS = ("cost", "cost_grid", "lower_bound", "min_gap", "complementarity", "seconds")
-_WARNINGS = "study_warnings"
 _PENDING = {"status": "pending"}
 
 
@@ -109,15 +107,7 @@ def _solve(run: Run) -> Result:
     from sweepopt.optimize.api import solve
 
     assert not isinstance(run.scenario, Failure)
-    heard = BufferingHandler(capacity=10_000)
-    heard.setLevel(logging.WARNING)
-    log.addHandler(heard)
-    try:
-        result = solve(run.scenario, **run.settings)
-    finally:
-        log.removeHandler(heard)
-    warnings = list(dict.fromkeys(record.getMessage() for record in heard.buffer))
-    return replace(result, summary=result.summary | {_WARNINGS: warnings}, _model=None)
+    return solve(run.scenario, **run.settings)
 
 
 def _known_row(run: Run, folder: Path, force: bool) -> dict[str, Any]:
@@ -147,7 +137,7 @@ def _record(run: Run, outcome: Result | Failure, folder: Path) -> dict[str, Any]
 
 
 def _row(run: Run, summary: dict[str, Any]) -> dict[str, Any]:
-    notes = dict.fromkeys(filter(None, [summary.get("message"), *summary.get(_WARNINGS, ())]))
+    notes = summary.get("notes", ())
     numbers = {name: summary.get(name) for name in _NUMBERS}
     finite = {name: x for name, x in numbers.items() if x is not None and math.isfinite(x)}
     return {"status": summary["status"], "folder": run.folder, "message": " ".join(notes), **finite}

@@ -21,6 +21,7 @@ def connected(address: str) -> Iterator[Any]:
     # Given no address, Dask would start a cluster of its own.
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"the scheduler must be an address, tcp://HOST:PORT, not {address!r}")
+    log.info(f"Connecting to {address}")
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
