@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,20 @@ def test_a_crowd_result_comes_back_unchanged(saved):
     assert (loaded.scenario.ids, loaded.scenario.heading) == (IDS, "exit")
     assert loaded.scenario.start.tolist() == result.scenario.start.tolist()
     assert loaded.scenario.walls.segments.tolist() == [[0, 0, 9, 0, 0.1]]
+
+
+def test_a_folder_of_format_1_loads_in_every_version():
+    # Example 2 beside a wall, with its tables thinned to every 0.5 s. Never write it again.
+    result = load_result(Path(__file__).parent / "fixtures" / "result_format_1")
+    assert (result.status, result.cost, result.lower_bound) == ("optimal", 51.88235294113075, None)
+    assert result.scenario.ids == ("=fast", "007")
+    assert result.scenario.a_max.tolist() == [10, np.inf]
+    assert result.scenario.walls.segments.tolist() == [[20, -40, 20, 40, 0.5]]
+    assert result.controls.iloc[0].tolist() == ["=fast", 0, 1, 3.3691558397804497]
+    assert result.contacts.values.tolist() == [["=fast", "007", 0.7235945586666837, 6]]
+    assert result.multipliers["eta"].iloc[-1] == 7.58060063971916
+    assert result.trajectories.iloc[-1].tolist()[:3] == [6, "007", 1.7242615200340274]
+    assert result.adjoints["qx"].iloc[0] == 0.3970588235284739
 
 
 def test_no_text_cell_begins_like_a_formula(saved):
