@@ -101,15 +101,13 @@ def crowd_arc(scenario: Scenario, controls: Controls, tables: Tables, edges: np.
 
     speed, near = scenario.speed[:, None, None], 1e-6 * np.abs(a).max()
     at_bound = (a >= scenario.a_max - near) * 1.0 - (a <= scenario.a_min + near)
-    pinned = np.broadcast_to(scenario.a_min == scenario.a_max, a.shape)[..., None]
     if (heading := controls.on(edges).heading) is None:
-        axis, by_control = np.ones((cells, n, 1)), speed * d[..., None]
-    else:  # the control is the vector a·d
-        axis, by_control = (
-            unit_vectors(heading),
-            np.broadcast_to(speed * np.eye(2), (cells, n, 2, 2)),
-        )
-    by_effort = scenario.effort[:, None] * a[..., None] * axis
+        along, by_control = np.ones(1), speed * d[..., None]
+    else:  # the control is the vector a·d, in components along d and across it
+        axes = np.stack([unit_vectors(heading), unit_vectors(heading + 90)], axis=-1)
+        along, by_control = np.array([1.0, 0.0]), speed * axes
+    by_effort = (scenario.effort * a)[..., None] * along
+    pinned = (scenario.a_min == scenario.a_max)[:, None] & ((along > 0) | (a[..., None] == 0))
 
     pushing = tables.eta > 0
     touching = np.zeros((cells, n + 1), dtype=bool)
@@ -131,8 +129,8 @@ def crowd_arc(scenario: Scenario, controls: Controls, tables: Tables, edges: np.
         cost_by_z=np.zeros((cells, n, 2)),
         cost_by_rate=np.zeros((2, cells, n, 2)),
         cost_by_control=np.array([by_effort, by_effort]),
-        blocked=at_bound[..., None] * axis,
-        pinned=np.broadcast_to(pinned, axis.shape),
+        blocked=at_bound[..., None] * along,
+        pinned=pinned,
         terminal_slope=tables.positions[-1] - scenario.exit,
         terminal_force=tables.forces()[-1],
         touching=touching[:, :n],

@@ -11,7 +11,6 @@ from sweepopt.crowd.changes import current_scenario, is_unchanged
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
-from sweepopt.io.controls_file import read_controls
 from sweepopt.io.model_file import read_model_file
 from sweepopt.io.scenario_file import read_scenario
 from sweepopt.optimize import guess
@@ -21,6 +20,7 @@ from sweepopt.optimize.general import ModelSolve
 from sweepopt.optimize.homotopy import COLD, ROUGH, WARM
 from sweepopt.optimize.ipopt.choice import Solver, choose_solver
 from sweepopt.optimize.model_result import model_result
+from sweepopt.optimize.model_start import plan_from, stretched_controls
 from sweepopt.process.components import copy_model
 from sweepopt.process.reader import check_model, read_model
 from sweepopt.result.result import Result
@@ -48,7 +48,9 @@ def solve(problem: Subject, *, start: Result | None = None, **settings: Any) -> 
     with budget.catching_interrupt():
         scenario = subject if isinstance(subject, Scenario) else current_scenario(subject)
         if scenario is not None and (subject is scenario or is_unchanged(subject, scenario)):
-            return CrowdSolve(scenario, chosen, solver, budget).run(_controls_of(start, scenario))
+            return CrowdSolve(scenario, chosen, solver, budget).run(
+                start and stretched_controls(start, scenario)
+            )
         result = _solve_model(subject, scenario, start, chosen, solver, budget)
     return replace(result, _model_source=source, _model=copy_model(subject))
 
@@ -94,12 +96,12 @@ def _solve_model(
     problem = read_model(model)
     run = ModelSolve(problem, settings, solver, budget)
     plan, epsilons = run.plan, COLD
-    if start is not None and start.states is not None:
-        plan, epsilons = guess.continued_plan(problem, plan, start), ROUGH
+    trust = ROUGH if scenario is None or len(scenario) <= RADAU_UP_TO else WARM
+    if start is not None:
+        plan, epsilons = plan_from(problem, plan, start), trust
     elif scenario is not None and columns_of(problem, scenario, "a") and settings.method != "plain":
         # The unchanged crowd's answer is only a starting point here.
-        controls = _controls_of(start, scenario) or _crowd_guess(scenario, settings, solver, budget)
-        put_controls(problem, scenario, controls, plan)
+        put_controls(problem, scenario, _crowd_guess(scenario, settings, solver, budget), plan)
         plan, epsilons = (
             guess.within_bounds(problem, plan),
             ROUGH if len(scenario) <= RADAU_UP_TO else WARM,
@@ -115,20 +117,3 @@ def _crowd_guess(
         return crowd.candidates[0].controls
     crowd.search()
     return crowd.judge.best(crowd.candidates).controls
-
-
-def _controls_of(start: Result | None, scenario: Scenario) -> Controls | None:
-    if start is None:
-        return None
-    earlier = start.scenario
-    if (
-        earlier is None
-        or earlier.ids != scenario.ids
-        or ("heading" in start.controls) != (scenario.heading == "free")
-    ):
-        raise InputError(
-            "start must be a result for the same participants and the same kind of heading"
-        )
-    controls = read_controls(start.controls, earlier)
-    times = controls.times * (scenario.horizon / earlier.horizon)
-    return replace(controls, times=times)

@@ -39,7 +39,7 @@ class Collocation:
         """Left-out contacts that the solution violates join the model, and it is solved again."""
         everything = len(self.problem.contacts) <= FEW_CONTACTS or self.settings.method == "plain"
         held = (self._least_gaps(grid.boundaries, guess) < self.near) | everything
-        iterations = 0
+        iterations, began = 0, self.budget.elapsed
         while True:
             constant = self.settings.controls == "constant"
             transcription = Transcription(
@@ -63,7 +63,7 @@ class Collocation:
             held |= least < self.near
             if least.min() > -self.near and not grid.phases:
                 guess, epsilons = attempt.solution.motion, WARM
-        return replace(attempt, iterations=iterations)
+        return replace(attempt, iterations=iterations, seconds=self.budget.elapsed - began)
 
     def with_switches(self, grid: Grid, replayed: Motion) -> Attempt:
         """Element ends on the switches of a replayed solution, as unknowns."""
@@ -78,7 +78,11 @@ class Collocation:
                 break
             grid = replace(grid, boundaries=found.boundaries)
             again = self.solve(grid, found.motion, WARM)
-            attempt = replace(again, iterations=attempt.iterations + again.iterations)
+            attempt = replace(
+                again,
+                iterations=attempt.iterations + again.iterations,
+                seconds=attempt.seconds + again.seconds,
+            )
         return attempt
 
     def _least_gaps(self, boundaries: np.ndarray, motion: Motion) -> np.ndarray:

@@ -5,7 +5,6 @@ import numpy as np
 from sweepopt.errors import InputError
 from sweepopt.process.problem import Motion, Problem, Role
 from sweepopt.process.replay import Replayer, ReplayError
-from sweepopt.result.result import Result
 
 
 def first_plan(problem: Problem, boundaries: np.ndarray) -> Motion:
@@ -13,20 +12,6 @@ def first_plan(problem: Problem, boundaries: np.ndarray) -> Motion:
     row = [series.guess or 0.0 for series in problem.series]
     statics = np.array([static.guess for static in problem.statics], dtype=float)
     return within_bounds(problem, Motion(boundaries, np.tile(row, (len(boundaries), 1)), statics))
-
-
-def continued_plan(problem: Problem, plan: Motion, earlier: Result) -> Motion:
-    """``plan`` with the values of an earlier result, wherever the names match."""
-    assert earlier.states is not None
-    times, values = earlier.states["t"].to_numpy(), plan.values.copy()
-    share = (plan.times - plan.times[0]) / problem.span - 1e-9
-    rows = np.searchsorted(times, times[0] + share * (times[-1] - times[0]))
-    for s, series in enumerate(problem.series):
-        if series.name in earlier.states:
-            values[:, s] = earlier.states[series.name].to_numpy()[rows]
-    known = earlier.summary.get("parameters", {})
-    statics = [known.get(static.name, static.guess) for static in problem.statics]
-    return within_bounds(problem, Motion(plan.times, values, np.array(statics, dtype=float)))
 
 
 def random_plan(problem: Problem, plan: Motion, rng: np.random.Generator) -> Motion:

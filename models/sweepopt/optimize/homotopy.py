@@ -31,6 +31,7 @@ class Attempt:
     variables: int
     constraints: int
     violated: list[str]
+    seconds: float = 0.0
 
 
 def solve_transcription(
