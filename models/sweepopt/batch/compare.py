@@ -20,6 +20,7 @@ from sweepopt.errors import InputError
 from sweepopt.io.folder import check_output, staged_folder
 from sweepopt.io.writing import write_table
 from sweepopt.optimize.api import Subject, checked_settings, load_subject
+from sweepopt.process.components import pickled
 from sweepopt.settings import RELAXATIONS, Settings
 
 log = logging.getLogger("sweepopt")
@@ -60,11 +61,12 @@ def compare(
         check_output(out, force)
     reference = reference_for(subject, model, base, max(plan.elements or 0 for plan in plans))
 
+    packed = pickled(model)
     rows: list[dict[str, Any]] = [
         {name: getattr(plan, name) for name in (*FAMILY, "elements")} for plan in plans
     ]
     with closing(
-        run_all(run_trial, [Trial(model, plan, reference) for plan in plans], workers)
+        run_all(run_trial, [Trial(packed, plan, reference) for plan in plans], workers)
     ) as runs:
         for done, (k, outcome) in enumerate(runs, start=1):
             rows[k] |= vars(outcome) if isinstance(outcome, Failure) else outcome

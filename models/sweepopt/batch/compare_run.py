@@ -2,6 +2,7 @@
 
 import logging
 import math
+import pickle
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from sweepopt.optimize import guess
 from sweepopt.optimize.api import Subject, solve
 from sweepopt.optimize.collocation import FEW_CONTACTS
 from sweepopt.optimize.general import ModelSolve, Outcome
-from sweepopt.optimize.homotopy import ROUGH, WARM
+from sweepopt.optimize.homotopy import WARM
 from sweepopt.optimize.ipopt.choice import choose_solver
 from sweepopt.optimize.model_start import plan_from
 from sweepopt.optimize.summary import attempt_facts
@@ -25,6 +26,8 @@ from sweepopt.runtime import Budget, Stopped
 from sweepopt.settings import Settings
 
 log = logging.getLogger("sweepopt")
+
+_NEAR_THE_START = (1e-3, 1e-5, 1e-7)  # a looser relaxation would wander to other local optima
 
 
 @dataclass
@@ -39,7 +42,7 @@ class Reference:
 
 @dataclass
 class Trial:
-    model: pyo.ConcreteModel
+    model: bytes  # pickled
     settings: Settings
     reference: Reference
 
@@ -66,7 +69,7 @@ def reference_for(
     settings = replace(base, scheme="radau", method="collocation", detect_switches=few, **fine)  # type: ignore[arg-type]
     run = ModelSolve(problem, settings, choose_solver(base.solver), Budget(base.time_limit))
     start, cost = guess.simulated(run.replayer, plan_from(problem, run.plan, first))
-    outcome = _solve(run, start, cost, ROUGH if few else WARM)
+    outcome = _solve(run, start, cost, _NEAR_THE_START if few else WARM)
     if outcome is None or not outcome.solved or outcome.attempt is None or outcome.replay is None:
         raise SweepoptError(
             "the reference solution did not converge. Try smaller --elements or more time, and "
@@ -84,9 +87,9 @@ def reference_for(
 
 
 def run_trial(trial: Trial) -> dict[str, Any]:
-    settings, reference, problem = trial.settings, trial.reference, read_model(trial.model)
+    settings, reference, problem = trial.settings, trial.reference, read_model(pickle.loads(trial.model))
     run = ModelSolve(problem, settings, choose_solver(settings.solver), Budget(settings.time_limit))
-    outcome = _solve(run, reference.start, reference.cost, ROUGH)
+    outcome = _solve(run, reference.start, reference.cost, _NEAR_THE_START)
     row: dict[str, Any] = {"status": run.budget.status or "not_converged"} | attempt_facts(
         run.attempts
     )

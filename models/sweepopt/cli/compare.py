@@ -58,6 +58,8 @@ def run(args: argparse.Namespace) -> int:
         for name, (title, form) in _SHOWN.items()
     }
     print(table.assign(**columns)[list(columns)].to_string(index=False))
+    for _, row in table[table["status"] != "optimal"].dropna(subset="message").iterrows():
+        print(f"{describe(row)}: {row['message']}")
     print(f"files: {args.out}")
 
     solved = table[table["status"] == "optimal"]

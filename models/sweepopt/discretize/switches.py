@@ -6,7 +6,6 @@ import numpy as np
 
 from sweepopt.discretize.grid import Grid, Phase
 from sweepopt.process.problem import Motion, Problem, Role
-from sweepopt.timegrid import subdivide
 
 
 def switching_grid(problem: Problem, grid: Grid, replayed: Motion) -> Grid:
@@ -21,9 +20,7 @@ def switching_grid(problem: Problem, grid: Grid, replayed: Motion) -> Grid:
     rows = sorted(cuts)
     patterns = [closed[(a + b + 1) // 2] for a, b in zip(rows, rows[1:], strict=False)]
     ends = np.array([cuts[row] for row in rows])
-    counts = np.bincount(subdivide(ends, grid.elements).piece)
-    while counts.sum() > max(grid.elements, len(counts)):
-        counts[counts.argmax()] -= 1
+    counts = _share_out(np.diff(ends), grid.elements)
 
     # Without a control that can jump, a contact ends only as its force fades to 0.
     can_jump = bool(problem.having(Role.CONTROL))
@@ -35,6 +32,18 @@ def switching_grid(problem: Problem, grid: Grid, replayed: Motion) -> Grid:
         phases.append(Phase(int(counts[p]), closed_now, frozenset(fading), rows[p + 1] in pinned))
     parts = [np.linspace(ends[p], ends[p + 1], count + 1)[1:] for p, count in enumerate(counts)]
     return replace(grid, boundaries=np.concatenate([ends[:1], *parts]), phases=tuple(phases))
+
+
+def _share_out(lengths: np.ndarray, elements: int) -> np.ndarray:
+    """Elements for each phase. Twice the elements halve every step, so that orders show."""
+    if elements % 2 == 0 and elements >= 5 * len(lengths):
+        halved = _share_out(lengths, elements // 2)
+        if (lengths / halved).max() <= 1.3 * lengths.sum() / halved.sum():
+            return 2 * halved
+    counts = np.ones(len(lengths), dtype=int)
+    for _ in range(elements - len(lengths)):
+        counts[(lengths / counts).argmax()] += 1
+    return counts
 
 
 def _without_blips(closed: np.ndarray, shortest: int) -> np.ndarray:

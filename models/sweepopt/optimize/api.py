@@ -104,7 +104,7 @@ def _solve_model(
         put_controls(problem, scenario, _crowd_guess(scenario, settings, solver, budget), plan)
         plan, epsilons = (
             guess.within_bounds(problem, plan),
-            ROUGH if len(scenario) <= RADAU_UP_TO else WARM,
+            trust,
         )
     return model_result(run, run.run(plan, epsilons), scenario)
 

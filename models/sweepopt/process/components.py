@@ -1,6 +1,8 @@
 """Small questions about Pyomo components. Every use of Pyomo's private attributes is here."""
 
+import io
 import pickle
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -12,10 +14,28 @@ from pyomo.mpec import Complementarity
 from sweepopt.errors import InputError
 
 
+class _ModelPickler(cloudpickle.Pickler):
+    def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, weakref.ref):  # pyomo.dae links a Var to its derivative with one
+            return _weak_reference, (item(),)
+        return super().reducer_override(item)
+
+
+def _weak_reference(target: Any) -> Callable[[], Any]:
+    return (lambda: None) if target is None else weakref.ref(target)
+
+
+def pickled(model: pyo.ConcreteModel) -> bytes:
+    """With its rules, and whatever they refer to."""
+    stream = io.BytesIO()
+    _ModelPickler(stream).dump(model)
+    return stream.getvalue()
+
+
 def copy_model(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
     """A copy whose rules refer to the copy, even those that close over the model."""
     try:
-        return pickle.loads(cloudpickle.dumps(model))
+        return pickle.loads(pickled(model))
     except (TypeError, pickle.PicklingError, RecursionError):
         return model.clone()
 

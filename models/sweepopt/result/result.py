@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from sweepopt.crowd.scenario import Scenario
+from sweepopt.io.pedpy_export import FRAME_RATE, trajectory_data, write_trajectories
 from sweepopt.io.result_folder import FORMAT as FORMAT
 from sweepopt.io.result_folder import Contents, read_result, write_result
 from sweepopt.io.result_tables import TABLES
@@ -60,6 +61,22 @@ class Result:
         tables = {name: table for name in TABLES if (table := getattr(self, name)) is not None}
         write_result(Contents(self.summary, tables, self.scenario, self._model_source), path, force)
         return Path(path).expanduser()
+
+    def to_pedpy(self, *, frame_rate: float = FRAME_RATE) -> Any:
+        """A crowd's motion as a ``pedpy.TrajectoryData``, taken to be in metres and seconds.
+
+        Ids that are all whole numbers are kept; any others become 1, 2, … in the scenario's order.
+        """
+        return trajectory_data(self.trajectories, frame_rate)
+
+    def save_pedpy(self, path: FilePath, *, frame_rate: float = FRAME_RATE) -> Path:
+        """Write the same as a text file for ``pedpy.load_trajectory``. Needs no PedPy."""
+        return write_trajectories(self.trajectories, path, frame_rate)
+
+    def _repr_html_(self) -> str:
+        from sweepopt.result.notebook import as_html
+
+        return as_html(self)
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, cost={self.cost!r})"

@@ -1,0 +1,39 @@
+"""The motion to compare with: everybody plans as if alone, and meets the others all the same."""
+
+import numpy as np
+
+from sweepopt.crowd.dynamics import Dynamics
+from sweepopt.crowd.replay import DEFAULT_STEPS, replay
+from sweepopt.crowd.scenario import Scenario
+from sweepopt.crowd.starts import as_controls, ignoring_contacts
+from sweepopt.errors import InputError
+from sweepopt.pictures.scene import Scene, pushes_in
+from sweepopt.result.result import Result
+
+# Participants × steps: what a replay may take, and what takes less time than compiling does.
+_WORK, _INTERPRETED_WORK = 240_000, 12_000
+_LEAST_STEPS = 240
+_PIECES = 30
+
+
+def contacts_ignored(result: Result, scenario: Scenario) -> tuple[Scene | None, str]:
+    """The scene, and what a reader must know of it or of its absence."""
+    pieces = 1 if result.summary.get("controls") == "constant" else _PIECES
+    boundaries = np.linspace(0.0, scenario.horizon, pieces + 1)
+    try:
+        controls = as_controls(scenario, boundaries, ignoring_contacts(scenario, boundaries))
+    except InputError as error:
+        return None, f"There is no motion with contacts ignored to compare with: {error}."
+    steps = int(np.clip(_WORK // len(scenario), _LEAST_STEPS, DEFAULT_STEPS))
+    dynamics = Dynamics(scenario, compiled=len(scenario) * steps > _INTERPRETED_WORK)
+    motion = replay(dynamics, controls, steps)
+    note = (
+        "“Contacts ignored” gives everybody the controls that would be best if they were alone, "
+        f"and replays them with contacts. Its cost is for {motion.steps} steps."
+    )
+    title = "contacts ignored"
+    if result.summary.get("changed_model"):
+        title += ", unchanged model"
+        note += " Its motion and cost are the unchanged model's, so the costs need not compare."
+    arrays = motion.times, motion.positions, motion.velocities
+    return Scene(title, motion.cost, scenario, controls, *arrays, pushes_in(motion.pushes)), note

@@ -1,0 +1,110 @@
+"""The floor seen from above: walls, exits, discs and contact forces."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.text import Text
+
+from sweepopt.crowd.scenario import Scenario
+from sweepopt.pictures.scene import Scene
+from sweepopt.pictures.style import FORCE, INK, OUTSIDE, WALL, Colours, shortened
+
+MOST_LABELS = 30
+_SURROUNDINGS = 0.6  # how far the view grows for walls and exits, as a share of the motion's size
+
+
+def view_of(scenes: Sequence[Scene]) -> np.ndarray:
+    """The lower left and upper right corners of a view that is neither very flat nor very tall."""
+    scenario = scenes[0].scenario
+    points = np.concatenate([scene.positions.reshape(-1, 2) for scene in scenes])
+    radius, walls = scenario.radius.max(), scenario.walls.segments
+    low, high = points.min(axis=0) - radius, points.max(axis=0) + radius
+    ends, thickness = walls[:, :4].reshape(-1, 2), np.repeat(walls[:, 4], 2)[:, None]
+    reach = _SURROUNDINGS * (high - low).max()
+    around = np.vstack([scenario.exit, ends - thickness, ends + thickness])
+    points = np.vstack([low, high, around.clip(low - reach, high + reach)])
+    centre, size = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0)
+    size = np.maximum(size + 0.08 * size.max(), size[::-1] * (0.7, 0.35))
+    return np.array([centre - size / 2, centre + size / 2])
+
+
+def greatest_force(scenes: Sequence[Scene]) -> float:
+    return float(max(scene.pushes.eta.max(initial=0.0) for scene in scenes))
+
+
+def draw_floor(axes: Axes, scenario: Scenario, view: np.ndarray) -> None:
+    axes.set(xlim=view[:, 0], ylim=view[:, 1], aspect="equal")
+    axes.spines[:].set(visible=True, color=OUTSIDE)
+    axes.tick_params(labelsize="small", color=OUTSIDE)
+    axes.locator_params(nbins=6)
+    if scenario.walls.area is not None:
+        area = shapely.orient_polygons(shapely.from_wkt(scenario.walls.area))
+        rings = shapely.get_rings(shapely.get_parts(area))
+        outlines = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
+        axes.set_facecolor(OUTSIDE)
+        axes.add_artist(PathPatch(Path.make_compound_path(*outlines), fc="white", lw=0, zorder=0))
+    ends, radius = scenario.walls.segments[:, :4].reshape(-1, 2, 2), scenario.walls.segments[:, 4]
+    axes.add_artist(LineCollection(list(ends), colors=WALL, lw=1.5, capstyle="round"))
+    solids = shapely.buffer(shapely.linestrings(ends[radius > 0]), radius[radius > 0], 16)
+    shapes = [shapely.get_coordinates(solid) for solid in solids]
+    axes.add_artist(PolyCollection(shapes, facecolors=WALL, lw=0))
+    exits = np.unique(scenario.exit, axis=0)
+    size = 11 if len(exits) <= 10 else 5
+    axes.plot(*exits.T, "*", ms=size, color=INK, mec="white", mew=0.5, zorder=7)
+
+
+class Bodies:
+    """The discs, their ids and the forces between them, which can move from frame to frame."""
+
+    def __init__(
+        self, axes: Axes, scene: Scene, colours: Colours, force: float, pixels: float
+    ) -> None:
+        """``force`` gets the widest line; a radius of 1 is about ``pixels`` points long."""
+        self.scene, self.force = scene, force
+        scenario = scene.scenario
+        self.widest = float(np.clip(0.7 * pixels * scenario.radius.min(), 1.5, 6))
+        self.discs = draw_discs(axes, scenario, fc=colours.each, ec="white", lw=0.4, alpha=0.8)
+        self.lines = LineCollection([], colors=FORCE, capstyle="round", zorder=5)
+        axes.add_artist(self.lines)
+        self.labels: dict[int, Text] = {}
+        for k, name in enumerate(scenario.ids if len(scenario) <= MOST_LABELS else ()):
+            size = min(9, 1.5 * pixels * scenario.radius[k])
+            if size >= 5 or len(scenario) <= 10:
+                label = Text(0, 0, shortened(name, 16), ha="center", va="center_baseline")
+                label.set(fontsize=max(size, 6), color=INK, zorder=8, in_layout=False)
+                self.labels[k] = label
+                axes.add_artist(label)
+
+    def show(self, frame: int) -> list:
+        """Returns the artists that moved, from the bottom up."""
+        positions = self.scene.positions[frame]
+        lines, eta = self.scene.force_lines(frame)
+        self.discs.set_offsets(positions)
+        self.lines.set_segments(list(lines))
+        self.lines.set_linewidth(list(self.widest * (0.1 + 0.9 * eta / (self.force or 1))) or 0)
+        for k, label in self.labels.items():
+            label.set_position(positions[k])
+        return [self.discs, self.lines, *self.labels.values()]
+
+
+def draw_discs(axes: Axes, scenario: Scenario, **look: object) -> EllipseCollection:
+    """At their starts."""
+    size = 2 * scenario.radius
+    discs = EllipseCollection(
+        size, size, 0, units="xy", offsets=scenario.start, offset_transform=axes.transData
+    )
+    discs.set(zorder=4, **look)
+    axes.add_artist(discs)
+    return discs
+
+
+def panel_size(view: np.ndarray, width: float, height: float) -> tuple[float, float, float]:
+    """The largest panel of the view's shape within these inches, and its points per length."""
+    extent = view[1] - view[0]
+    scale = min(width / extent[0], height / extent[1])
+    return scale * extent[0], scale * extent[1], 72 * scale

@@ -1,0 +1,88 @@
+"""A general model's states, controls, gaps and adjoints over time."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sweepopt.pictures.charts import Panel, chart, staircase
+from sweepopt.pictures.scene import title_of
+from sweepopt.pictures.style import colours_of_names
+from sweepopt.result.notebook import state_table
+from sweepopt.result.result import Result
+
+_MOST_PANELS = 6
+
+Curves = dict[str, np.ndarray]
+
+
+def model_figures(result: Result) -> dict[str, Figure | None]:
+    """None where the result has nothing to show."""
+    table, title = state_table(result), title_of(result)
+    states = {name: np.column_stack([table.index, table[name]]) for name in table}
+    controls = {
+        str(name): staircase(*rows[["t_start", "t_end", "a"]].to_numpy(dtype=float).T)
+        for name, rows in result.controls.groupby("id", sort=False)
+    }
+    source = "on the grid" if result.replay is None else "replayed"
+    return {
+        "states": _by_variable(states, f"states, {source} ({title})"),
+        "controls": _by_variable(controls, f"controls ({title})"),
+        "gaps": _gaps(result),
+        "adjoints": _adjoints(result),
+    }
+
+
+def _by_variable(curves: Curves, title: str) -> Figure | None:
+    """A panel for x[0], x[1], … and another for u[0], u[1], …, whose units may differ."""
+    variables = list(dict.fromkeys(name.partition("[")[0] for name in curves))
+    if len(variables) > _MOST_PANELS:
+        variables = variables[: _MOST_PANELS - 1]
+    groups: dict[str, Curves] = {}
+    for name, curve in curves.items():
+        variable = name.partition("[")[0]
+        groups.setdefault(variable if variable in variables else "the others", {})[name] = curve
+    panels = [
+        Panel(label, list(group.values()), colours_of_names(list(group)), "" if k else title)
+        for k, (label, group) in enumerate(groups.items())
+    ]
+    return chart(panels) if panels else None
+
+
+def _gaps(result: Result) -> Figure | None:
+    pairs = {
+        f"{i} – {j}" if j else f"gap {i}": rows[["t", "gap", "eta"]].to_numpy(dtype=float)
+        for (i, j), rows in result.multipliers.fillna({"j": ""}).groupby(["i", "j"], sort=False)
+    }
+    if not pairs:
+        return None
+    colours, tables = colours_of_names(list(pairs)), pairs.values()
+    states = state_table(result)
+    travel = np.nan_to_num((states.max() - states.min()).max())  # a closed gap is only noise
+    return chart(
+        [
+            Panel("gap", [rows[:, :2] for rows in tables], colours, "gaps and η", 1e-3 * travel),
+            # The grid has no η at t = 0.
+            Panel("η", [rows[1:, ::2] for rows in tables], colours),
+        ]
+    )
+
+
+def _adjoints(result: Result) -> Figure | None:
+    table = result.adjoints
+    if table is None or table.empty:
+        return None
+    columns = [name for name in ("q", "p", "gamma") if name in table]
+    if not columns:
+        return None
+    states = {str(name): rows for name, rows in table.groupby("id", sort=False)}
+    colours, span = colours_of_names(list(states)), 0.02 * table[columns].abs().max().max()
+    panels = [
+        Panel(
+            column.replace("gamma", "γ"),
+            [rows[["t", column]].to_numpy(dtype=float) for rows in states.values()],
+            colours,
+            "" if k else "adjoints",
+            span,
+        )
+        for k, column in enumerate(columns)
+    ]
+    return chart(panels)
