@@ -4,6 +4,7 @@ import math
 import re
 import tempfile
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,8 +26,11 @@ _LOADERS = {
     ".hdf5": "load_trajectory_from_ped_data_archive_hdf5",
     ".sqlite": "load_trajectory_from_jupedsim_sqlite",
 }
+# "x/cm", "unit: cm" or "coordinates in cm"; a bare "in cm" may be said of the people's heights.
 _UNIT = re.compile(
-    r"(?:\bx\s*[/\[(]\s*|\bin\s+)(mm|cm|m|(?:milli|centi)?met(?:er|re)s?)(?![\w/])", re.IGNORECASE
+    r"(?:\bx\s*[/\[(]\s*|\bunits?\s*[:=]\s*|\b(?:x|coordinates|positions|units?)\b.{0,60}?\bin\s+)"
+    r"(mm|cm|m|(?:milli|centi)?met(?:er|re)s?)(?![\w/])",
+    re.IGNORECASE,
 )
 _FRAME_RATE = re.compile(r"frame[ _]?rate[^\d-]{0,20}(-?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)", re.I)
 
@@ -88,6 +92,11 @@ def _read_text(pedpy: Any, path: FilePath, unit: str | None, rate: float | None)
         for number in _FRAME_RATE.findall(line)
     ]
     unit, rate = _settled("unit", units, unit, faults), _settled("frame rate", rates, rate, faults)
+    for k, line in header:
+        names = [word for word in re.findall("[a-z]+", line.lower()) if word not in PER_METRE][:4]
+        if sorted(names) == sorted(COLUMNS) and names != COLUMNS:
+            faults.add(f"the columns must be id, frame, x, y, not {', '.join(names)}", k)
+    widths = Counter(len(cells) for _, cells in _data_rows(lines))
 
     # PedPy gets the rows alone: it reads a header with "x/mm" or "in main hall" as metres.
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
@@ -99,8 +108,8 @@ def _read_text(pedpy: Any, path: FilePath, unit: str | None, rate: float | None)
             ).data[COLUMNS]
         except (ValueError, OverflowError, TypeError):
             rows = None
-    if rows is None or not _is_sound(rows):
-        _add_row_faults(lines, faults)
+    if rows is None or len(widths) > 1 or not _is_sound(rows):
+        _add_row_faults(lines, widths.most_common(1)[0][0], faults)
         faults.raise_if_any()
         raise faults.error("PedPy cannot read it as rows of id, frame, x, y")
     faults.raise_if_any()
@@ -140,12 +149,17 @@ def _is_sound(rows: pd.DataFrame) -> bool:
     return bool(len(rows) and in_range and not rows.duplicated(["id", "frame"]).any())
 
 
-def _add_row_faults(lines: list[str], faults: Faults) -> None:
+def _add_row_faults(lines: list[str], width: int, faults: Faults) -> None:
     """Go through the file row by row, to name the lines that PedPy does not."""
     seen: dict[tuple[float, ...], int] = {}
     for line, cells in _data_rows(lines):
         if len(cells) < len(COLUMNS):
             faults.add("expected id, frame, x and y, separated by spaces or tabs", line)
+            if width < len(COLUMNS):  # another format altogether: once is enough
+                return
+            continue
+        if len(cells) != width:  # an empty cell would pass y off as x
+            faults.add(f"{len(cells)} values, where most rows have {width}", line)
             continue
         values = [_number(cell) for cell in cells[:4]]
         for column, cell, value in zip(COLUMNS, cells, values, strict=False):

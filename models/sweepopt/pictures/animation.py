@@ -52,6 +52,11 @@ def _encoded(frames: list[Image.Image]) -> bytes:
     sample = Image.fromarray(np.vstack([np.asarray(frame) for frame in frames[::15]]))
     palette = sample.quantize(255, Image.Quantize.MAXCOVERAGE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    # The corner is background, which quantizing merges with the palest colours.
+    colours, paper = first.getpalette() or [], 3 * int(np.asarray(first)[0, 0])
+    colours[paper : paper + 3] = 255, 255, 255
+    for frame in (first, *rest):
+        frame.putpalette(colours)
     content, durations = io.BytesIO(), [_MILLISECONDS] * len(rest) + [_LAST_MILLISECONDS]
     first.save(content, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
     return content.getvalue()

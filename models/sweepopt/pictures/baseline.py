@@ -13,12 +13,17 @@ from sweepopt.result.result import Result
 # Participants × steps: what a replay may take, and what takes less time than compiling does.
 _WORK, _INTERPRETED_WORK = 240_000, 12_000
 _LEAST_STEPS = 240
-_PIECES = 30
+_PIECES, _MOST_PIECES = 30, 240
 
 
 def contacts_ignored(result: Result, scenario: Scenario) -> tuple[Scene | None, str]:
     """The scene, and what a reader must know of it or of its absence."""
-    pieces = 1 if result.summary.get("controls") == "constant" else _PIECES
+    # As many pieces as the solve had, or a finer plan could win for that reason alone.
+    pieces = result.controls["t_start"].nunique()
+    if result.status == "simulated" or pieces > _MOST_PIECES:
+        pieces = _PIECES
+    if result.summary.get("controls") == "constant":
+        pieces = 1
     boundaries = np.linspace(0.0, scenario.horizon, pieces + 1)
     try:
         controls = as_controls(scenario, boundaries, ignoring_contacts(scenario, boundaries))

@@ -27,7 +27,11 @@ def checks_html(result: Result, folder: Path | None) -> str:
     verdicts = table["verdict"].value_counts()
     tally = ", ".join(
         f"{words}: {verdicts[verdict]}"
-        for verdict, words in (("fail", "failed"), ("pass", "passed"), ("does not apply", "n/a"))
+        for verdict, words in (
+            ("fail", "failed"),
+            ("pass", "passed"),
+            ("does not apply", "skipped"),
+        )
         if verdict in verdicts
     )
     head = "".join(f"<th>{name}</th>" for name in _COLUMNS)

@@ -15,6 +15,8 @@ from sweepopt.pictures.scene import Scene
 from sweepopt.pictures.style import FORCE, INK, OUTSIDE, WALL, Colours, shortened
 
 MOST_LABELS = 30
+# Forces run through the centres, where the ids stand.
+_BEHIND_LABELS = {"boxstyle": "round,pad=0.1,rounding_size=0.4", "fc": "#ffffffb0", "lw": 0}
 _SURROUNDINGS = 0.6  # how far the view grows for walls and exits, as a share of the motion's size
 
 
@@ -50,7 +52,7 @@ def draw_floor(axes: Axes, scenario: Scenario, view: np.ndarray) -> None:
         axes.add_artist(PathPatch(Path.make_compound_path(*outlines), fc="white", lw=0, zorder=0))
     ends, radius = scenario.walls.segments[:, :4].reshape(-1, 2, 2), scenario.walls.segments[:, 4]
     axes.add_artist(LineCollection(list(ends), colors=WALL, lw=1.5, capstyle="round"))
-    solids = shapely.buffer(shapely.linestrings(ends[radius > 0]), radius[radius > 0], 16)
+    solids = shapely.buffer(shapely.linestrings(ends[radius > 0]), radius[radius > 0], quad_segs=16)
     shapes = [shapely.get_coordinates(solid) for solid in solids]
     axes.add_artist(PolyCollection(shapes, facecolors=WALL, lw=0))
     exits = np.unique(scenario.exit, axis=0)
@@ -77,6 +79,7 @@ class Bodies:
             if size >= 5 or len(scenario) <= 10:
                 label = Text(0, 0, shortened(name, 16), ha="center", va="center_baseline")
                 label.set(fontsize=max(size, 6), color=INK, zorder=8, in_layout=False)
+                label.set_bbox(_BEHIND_LABELS)
                 self.labels[k] = label
                 axes.add_artist(label)
 
@@ -86,7 +89,9 @@ class Bodies:
         lines, eta = self.scene.force_lines(frame)
         self.discs.set_offsets(positions)
         self.lines.set_segments(list(lines))
-        self.lines.set_linewidth(list(self.widest * (0.1 + 0.9 * eta / (self.force or 1))) or 0)
+        # By the root, or one jolt would leave every other force too thin to see.
+        share = np.sqrt(eta / (self.force or 1))
+        self.lines.set_linewidth(list(self.widest * (0.1 + 0.9 * share)) or 0)
         for k, label in self.labels.items():
             label.set_position(positions[k])
         return [self.discs, self.lines, *self.labels.values()]

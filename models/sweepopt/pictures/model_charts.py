@@ -55,11 +55,11 @@ def _gaps(result: Result) -> Figure | None:
     if not pairs:
         return None
     colours, tables = colours_of_names(list(pairs)), pairs.values()
-    states = state_table(result)
+    states, title = state_table(result), "gaps and η, on the grid"
     travel = np.nan_to_num((states.max() - states.min()).max())  # a closed gap is only noise
     return chart(
         [
-            Panel("gap", [rows[:, :2] for rows in tables], colours, "gaps and η", 1e-3 * travel),
+            Panel("gap", [rows[:, :2] for rows in tables], colours, title, 1e-3 * travel),
             # The grid has no η at t = 0.
             Panel("η", [rows[1:, ::2] for rows in tables], colours),
         ]

@@ -205,7 +205,7 @@ class Panel {
     const widest = Math.min(Math.max(0.7 * this.scale * leastRadius, 2), 8);
     for (const [i, j, eta] of this.pushes()) {
       const end = j < 0 ? this.pixel(...this.onWall(i, data.walls[-1 - j])) : this.centre(j);
-      const width = widest * (0.1 + (0.9 * eta) / data.greatestForce);
+      const width = widest * (0.1 + 0.9 * Math.sqrt(eta / data.greatestForce));
       this.stroke(data.paint.force, width, [this.centre(i), end]);
     }
   }
@@ -241,11 +241,16 @@ class Panel {
     pen.textAlign = "center";
     pen.textBaseline = "middle";
     pen.fillStyle = data.paint.ink;
+    pen.strokeStyle = "#ffffffb0"; // forces run through the centres, where the ids stand
+    pen.lineWidth = 3;
     data.ids.forEach((id, i) => {
       const size = Math.min(13, 1.4 * this.scale * data.radius[i]);
       if (size < 7 && count > 10) return;
       pen.font = `${Math.max(size, 9)}px system-ui, sans-serif`;
-      pen.fillText(id.length > 16 ? `${id.slice(0, 15)}…` : id, ...this.centre(i));
+      const letters = [...id];
+      const text = letters.length > 16 ? `${letters.slice(0, 15).join("")}…` : id;
+      pen.strokeText(text, ...this.centre(i));
+      pen.fillText(text, ...this.centre(i));
     });
   }
 

@@ -123,7 +123,9 @@ def per_participant(
     times, frame = np.unique(table["t"].to_numpy(dtype=float), return_inverse=True)
     who = pd.Index(scenario.ids).get_indexer(table["id"])
     if (who < 0).any():
-        raise InputError(f"{name}.csv: id {table['id'].iloc[who.argmin()]!r} is not in the scenario")
+        raise InputError(
+            f"{name}.csv: id {table['id'].iloc[who.argmin()]!r} is not in the scenario"
+        )
     values = np.full((len(times), len(scenario), len(columns.split())), np.nan)
     values[frame, who] = table.reindex(columns=columns.split()).to_numpy(dtype=float)
     return times, values

@@ -1,6 +1,7 @@
 """What all pictures share: settings, colours, legends and saving."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -95,6 +96,7 @@ LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "handlelength":
 
 
 def shortened(text: str, most: int = 36) -> str:
+    text = re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", text)  # XML forbids these
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
