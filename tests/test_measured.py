@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import scenario
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 import sweepopt
+from helpers import scenario
 from sweepopt.cli.main import main
 
 pedpy = pytest.importorskip("pedpy", reason="needs the pedpy extra")
@@ -61,7 +61,7 @@ def test_defaults_come_from_the_data_and_are_reported(tmp_path, capsys):
 
 
 def test_flags_set_frame_exit_radius_and_horizon(tmp_path):
-    flags = "--frame 5 --exit -1,-2.5 --radius 0.3 --horizon 7".split()
+    flags = ["--frame", "5", "--exit", "-1,-2.5", "--radius", "0.3", "--horizon", "7"]
     assert main(["import", str(recording(tmp_path)), "--out", str(tmp_path / "s.csv"), *flags]) == 0
     imported = sweepopt.read_scenario(tmp_path / "s.csv")
     assert imported.start == pytest.approx(STARTS - np.outer(SPEEDS / 2, [0, 1]))

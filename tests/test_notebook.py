@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from helpers import DATA, EXAMPLES, scenario
 
 import sweepopt
+from helpers import DATA, EXAMPLES, scenario
 
 SVG = "{http://www.w3.org/2000/svg}"
 

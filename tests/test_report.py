@@ -9,10 +9,10 @@ import matplotlib
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import DATA, EXAMPLES, scenario
 from PIL import Image
 
 import sweepopt
+from helpers import DATA, EXAMPLES, scenario
 from sweepopt.cli.main import main
 from sweepopt.pictures.baseline import contacts_ignored
 from sweepopt.pictures.crowd_charts import gaps_figure

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, scenario
 from PIL import Image
 
 import sweepopt
+from helpers import DATA, scenario
 
 playwright = pytest.importorskip("playwright.sync_api", reason="needs the test extra")
 
