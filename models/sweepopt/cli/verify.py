@@ -36,6 +36,6 @@ def run(args: argparse.Namespace) -> int:
     elif skipped:
         print(f"no row fails; {skipped} of {len(verification.table)} could not be applied")
     else:
-        proved = result.summary.get("globally_optimal")
-        print("all rows pass" + "; globally optimal, as the lower bound is attained" * bool(proved))
+        proved = verification.globally_optimal
+        print("all rows pass" + "; globally optimal, as the lower bound is attained" * proved)
     return 0 if verification.passed else 1

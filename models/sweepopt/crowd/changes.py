@@ -1,6 +1,8 @@
 """Whether a crowd model is still the one that its scenario gives."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -39,10 +41,13 @@ def current_scenario(model: pyo.ConcreteModel) -> Scenario | None:
 def is_unchanged(model: pyo.ConcreteModel, scenario: Scenario) -> bool:
     """Compares every component with a fresh model's, so that no change is overlooked."""
     plausible = (scenario.effort > 0).all() and (scenario.speed >= 0).all()
-    return bool(plausible) and _fingerprint(model) == _fingerprint(crowd_model(scenario))
+    return bool(plausible) and all(
+        ours == fresh
+        for ours, fresh in zip_longest(_fingerprint(model), _fingerprint(crowd_model(scenario)))
+    )
 
 
-def _fingerprint(model: pyo.ConcreteModel) -> list:
+def _fingerprint(model: pyo.ConcreteModel) -> Iterator[Any]:
     def leaf(data: Any) -> tuple | None:
         if data.is_variable_type():
             return ("static", data.parent_component().local_name, data.index())
@@ -50,11 +55,11 @@ def _fingerprint(model: pyo.ConcreteModel) -> list:
         component = data.parent_component()
         return ("integral", component.local_name) if isinstance(component, Integral) else None
 
-    facts: list = [list(model.t)]
+    yield list(model.t)
     for component in model.component_objects():
         kind = component.ctype
         if kind in _WITH_RULES:
-            facts.append((component.name, component.active, rule_identity(component)))
+            yield component.name, component.active, rule_identity(component)
         elif kind not in (pyo.Var, DerivativeVar):
             continue
         for index, data in component.items():
@@ -71,5 +76,4 @@ def _fingerprint(model: pyo.ConcreteModel) -> list:
                 fact = None  # a fresh model has none
             else:
                 fact = (to_tree(data.expr, leaf), getattr(data, "sense", None))
-            facts.append((component.name, index, data.active, fact))
-    return facts
+            yield component.name, index, data.active, fact

@@ -5,7 +5,8 @@ element lengths are: they may be unknowns, and Pyomo's rounding of times does no
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from sweepopt import limits
 from sweepopt.discretize.grid import Grid, interpolation_weights, quadrature_weights, scheme_module
 from sweepopt.discretize.scales import Scales
 from sweepopt.errors import InputError
-from sweepopt.process.formula import PYOMO, Tree, evaluate, leaves, series_in
+from sweepopt.process.formula import PYOMO, Tree, alike, evaluate, leaves, series_in
 from sweepopt.process.problem import Formula, Motion, Problem, Role
 from sweepopt.runtime import Budget
 
@@ -86,6 +87,7 @@ class Transcription:
         self._add_equations()
         self._add_contacts(held)
         self._add_path_constraints(constant_controls)
+        self._keep_shift_continuous()
         self.integrals = [self._integral(integrand) for integrand in problem.integrands]
         for formula in problem.points:
             size = max((self._size(leaf) for leaf in leaves(formula.typical)), default=1.0)
@@ -182,7 +184,8 @@ class Transcription:
             times = boundaries[e] + self.tau * (boundaries[e + 1] - boundaries[e])
             values = guess.held(times - 1e-9 * problem.span)
             for s in controls if e == 0 or not constant_controls else ():
-                covered = guess.times if constant_controls else times
+                covered = problem.throughout(*boundaries[e : e + 2])
+                covered = guess.times.tolist() if constant_controls else covered
                 bounds = _tightest(series[s].name, [series[s].bounds(t) for t in covered])
                 shared[s] = self._variable(self.weights @ values[:, s], scale[s], bounds)
             self.points.append([node(e, share, shared) for share in self.tau])
@@ -263,19 +266,53 @@ class Transcription:
         series = self.problem.series
         for formula, scale in zip(self.problem.path, self.scales.path, strict=True):
             roles = {series[s].role for s in series_in(formula.typical)}
-            timeless = formula.varying is None and ("clock",) not in leaves(formula.typical)
-            if roles <= {Role.CONTROL} and (timeless or formula.is_equality):
+            if roles <= {Role.CONTROL} and (formula.timeless or formula.is_equality):
                 nodes = [element[len(element) // 2] for element in self.points]
-                nodes = nodes[:1] if constant_controls and timeless else nodes
+                nodes = nodes[:1] if constant_controls and formula.timeless else nodes
+            elif roles <= {Role.CONTROL}:
+                nodes = [n for e in range(self.grid.elements) for n in self._throughout(e, formula)]
             elif formula.is_equality:  # one control value per element can meet it only once
                 nodes = [element[-1] for element in self.checked]
             else:
                 where = self.checked if roles == {Role.STATE} else self.points
                 nodes = [node for element in where for node in element]
-            for node in [self.start, *nodes] if roles == {Role.STATE} else nodes:
+            if roles == {Role.STATE}:
+                nodes = [self.start, *nodes, *self._after_landmarks(formula)]
+            for node in nodes:
                 if formula.at(node.time) is not None:
                     value = self._at(formula, node, split=not formula.is_equality)
                     self._constrain(formula, value / float(scale), node)
+
+    def _keep_shift_continuous(self) -> None:
+        """A scalar u cannot change its sign, but between two nodes it could do so unseen."""
+        shift, (r1, _) = self.problem.shift, self.problem.shift_norm or (0.0, 0.0)
+        if r1 > 0 and len(shift) == 1:
+            (s,) = shift
+            for before, after in pairwise([self.start, *(nodes[-1] for nodes in self.checked)]):
+                self._constrain(Formula("shift_norm", None), before.row[s] * after.row[s] / r1**2)
+
+    def _throughout(self, e: int, formula: Formula) -> list[Node]:
+        """The controls of an element at its start, middle and end, without repeating a row."""
+        t0, first = self.problem.landmarks[0], self.points[e][0]
+        times, nodes = self.problem.throughout(*self.grid.boundaries[e : e + 2]), {}
+        for share, t in zip((0.0, 0.5, 1.0), times, strict=True):
+            clock = t0 + (self.begins[e] - t0 + share * self.lengths[e]) * self.stretch
+            tree = formula.at(t)
+            nodes[tree, ("clock",) in leaves(tree) and share] = replace(first, time=t, clock=clock)
+        return list(nodes.values())
+
+    def _after_landmarks(self, formula: Formula) -> list[Node]:
+        """States are continuous, so a constraint that sets in after a time holds at it too."""
+        nodes = []
+        for t in self.problem.landmarks[1:-1]:
+            after = self.problem.just_after(t)
+            if formula.at(after) is not None and not alike(formula.at(after), formula.at(t)):
+                nodes.append(replace(self._end_at(t), time=after))
+        return nodes
+
+    def _end_at(self, t: float) -> Node:
+        ends = [self.start, *(element[-1] for element in self.checked)]
+        return min(ends, key=lambda end: abs(end.time - t))
 
     def _integral(self, integrand: Formula) -> Any:
         return self.stretch * sum(
@@ -292,11 +329,19 @@ class Transcription:
             if node is not None and name[0] in ("now", "clock"):
                 return node.row[name[1]] if name[0] == "now" else node.clock
             if name[0] == "at":
-                ends = [self.start, *(element[-1] for element in self.checked)]
-                return min(ends, key=lambda end: abs(end.time - name[2])).row[name[1]]
+                return self._end_at(name[2]).row[name[1]]
             return (self.statics if name[0] == "static" else self.integrals)[name[1]]
 
-        return evaluate(tree, leaf, {**PYOMO, "abs": self._split_abs} if split else PYOMO)
+        smooth = {"abs": self._split_abs, "norm": self._lifted_norm} if split else {}
+        return evaluate(tree, leaf, PYOMO | smooth)
+
+    def _lifted_norm(self, square: Any) -> Any:
+        """√e = r with r² = e and r ≥ 0, so that IPOPT's barrier keeps it off the tip for long."""
+        if isinstance(square, float):
+            return math.sqrt(square)
+        root = self._variable(math.sqrt(pyo.value(square)), 1.0, (0.0, math.inf))
+        self._constrain(Formula("norm", None, is_equality=True), root**2 - square)
+        return root
 
     def _split_abs(self, argument: Any) -> Any:
         """|e| = p + n with e = p − n and 0 ≤ p ⊥ n ≥ 0, which IPOPT can differentiate."""

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from sweepopt.crowd.controls import Controls, piece_at
-from sweepopt.crowd.replay import gaps_and_normals
+from sweepopt.crowd.replay import gaps_and_normals, near_pairs
 from sweepopt.crowd.scenario import EXIT_SOFTENING, Scenario, directions, unit_vectors
 from sweepopt.duals.arc import Arc, Duals
 from sweepopt.errors import InputError
 from sweepopt.timegrid import subdivide
 
 LEAST_CELLS = 30
+TOUCHING = 0.02  # radii
 
 
 @dataclass
@@ -111,7 +112,7 @@ def crowd_arc(scenario: Scenario, controls: Controls, tables: Tables, edges: np.
 
     pushing = tables.eta > 0
     touching = np.zeros((cells, n + 1), dtype=bool)
-    close = pushing | (tables.gap < 0.02 * scenario.radius.min())
+    close = pushing | (tables.gap < TOUCHING * scenario.radius.min())
     for side in (tables.i, np.where(tables.j < 0, n, tables.j)):
         touching[cell[tables.frame[close]], side[close]] = True
     rows = {"cell": cell[tables.frame], "i": tables.i, "j": tables.j}
@@ -140,6 +141,15 @@ def crowd_arc(scenario: Scenario, controls: Controls, tables: Tables, edges: np.
         ),
         push_normal=normal / np.linalg.norm(normal, axis=1, keepdims=True),
     )
+
+
+def touching_anywhere(scenario: Scenario, tables: Tables, edges: np.ndarray) -> np.ndarray:
+    """By cell and participant. multipliers.csv lacks the pairs that touch without pushing."""
+    touching = np.zeros((len(edges) - 1, len(scenario)), dtype=bool)
+    for cell, x in zip(piece_at(edges, tables.times), tables.positions, strict=True):
+        bodies = near_pairs(scenario, x, TOUCHING * scenario.radius.min())[0].ravel()
+        touching[cell, bodies[bodies >= 0]] = True
+    return touching
 
 
 COLUMNS = ["qx", "qy", "px", "py", "gamma_x", "gamma_y"]

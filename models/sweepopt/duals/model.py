@@ -1,6 +1,7 @@
 """The Arc of a general model, and the reasons why the paper's theorems may not cover it."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import casadi
 import numpy as np
@@ -45,7 +46,7 @@ def model_arc(problem: Problem, motion: Motion, edges: np.ndarray) -> Arc | None
     series, cells, z = problem.series, len(edges) - 1, differential(problem)
     points, nx, x = (len(motion.times) - 1) // cells, len(problem.swept), problem.swept
     weights = quadrature_weights((motion.times[1 : points + 1] - edges[0]) / (edges[1] - edges[0]))
-    rates = [series[s].rate for s in z]
+    rates = problem.rates_of(z)
     controls = [s for s in problem.having(Role.CONTROL) if s not in rates]
     multipliers = [contact.multiplier for contact in problem.contacts]
 
@@ -69,6 +70,8 @@ def model_arc(problem: Problem, motion: Motion, edges: np.ndarray) -> Arc | None
     integrals = np.diff(edges) @ averaged(integrands.values(motion)[1:])
     terminal, shares = _objective_slopes(problem, motion, integrals)
     size, slopes = np.abs(motion.values).max(axis=0), []
+    size[rates] = np.maximum(size[rates], size[z] / problem.span)
+    size[problem.having(Role.CONTROL)] += 1e-3 * size[x].max()  # one may be 0 throughout
     for side in (-1, 1):  # just either side, to span the subdifferential at a kink
         nudged = motion.values.copy()
         for s in problem.having(Role.CONTROL):
@@ -83,8 +86,10 @@ def model_arc(problem: Problem, motion: Motion, edges: np.ndarray) -> Arc | None
     eta = motion.values[1:, multipliers].reshape(cells, points, -1)
     cell, contact = np.nonzero((eta > 1e-4 * eta.max(initial=0.0) + 1e-9 * extent).all(axis=1))
     pushed_along = averaged(normal[1:])[cell, contact]
-    bounds = np.array([[series[s].bounds(t) for s in controls] for t in motion.times[1::points]])
-    low, high = np.moveaxis(bounds.reshape(cells, 1, -1, 2), -1, 0)
+    times = [t for cell in pairwise(edges) for t in problem.throughout(*cell)]
+    bounds = np.array([[series[s].bounds(t) for s in controls] for t in times])
+    lows, highs = np.moveaxis(bounds.reshape(cells, 3, len(controls), 2), -1, 0)
+    low, high = lows.max(axis=1, keepdims=True), highs.min(axis=1, keepdims=True)
     chosen, near = motion.values[1::points, None, controls], 1e-5 * size[controls]
     arc = Arc(
         edges=edges,

@@ -1,4 +1,4 @@
-"""The paper's conditions on the dual arcs, as scaled residuals. docs/optimality.md has the signs."""
+"""The conditions on the dual arcs, as scaled residuals. For signs see docs/optimality.md."""
 
 import numpy as np
 

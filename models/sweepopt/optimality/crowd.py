@@ -3,6 +3,7 @@
 import numpy as np
 
 from sweepopt import limits
+from sweepopt.crowd.bound import lower_bound
 from sweepopt.crowd.controls import Controls, piece_at
 from sweepopt.crowd.dynamics import Dynamics
 from sweepopt.crowd.replay import DEFAULT_STEPS, near_pairs, replay
@@ -45,6 +46,7 @@ def verify_crowd(result: Result, scenario: Scenario, descent: bool) -> Verificat
         stored = result.adjoints if result.summary.get("adjoints_from") == "ipopt" else None
         edges = edges if stored is None else controls.times
         arc = dual_crowd.crowd_arc(scenario, controls, tables, edges)
+        arc.touching |= dual_crowd.touching_anywhere(scenario, tables, edges)
         if stored is None:
             prior = sweep_costates(dynamics, dynamics.efforts(controls.on(edges)), edges, 600)
             # In a large jam the adjoint grows without bound, and is no guide.
@@ -65,7 +67,9 @@ def verify_crowd(result: Result, scenario: Scenario, descent: bool) -> Verificat
     )
     plain = scenario.heading == "fixed" and not len(segments)
     theorem = "Theorem 3.1" if plain else "Corollary 2.3, numbered as in Theorem 3.1"
-    return Verification._of(theorem, rows, adjoints)
+    bound = lower_bound(scenario)
+    attained = bound is not None and abs(result.cost - bound) <= 1e-5 * result.cost
+    return Verification._of(theorem, rows, adjoints, attained)
 
 
 def contact_rows(result: Result, scenario: Scenario, tables: Tables) -> list[Row]:

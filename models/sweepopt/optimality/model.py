@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,8 @@ from sweepopt.optimize.general import REPLAY_STEPS, VIOLATION, ModelSolve
 from sweepopt.optimize.homotopy import WARM
 from sweepopt.optimize.ipopt.choice import choose_solver
 from sweepopt.process.evaluator import Evaluator
-from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.process.formula import FLOATS, evaluate, leaves, series_in
+from sweepopt.process.problem import Formula, Motion, Problem, Role
 from sweepopt.process.replay import Replay, Replayer
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, Stopped
@@ -32,18 +33,21 @@ def verify_model(result: Result, problem: Problem, descent: bool) -> Verificatio
     on_grid = summary.get("stage") == "collocation"
     if on_grid and len(motion.times) != 1 + summary["elements"] * summary["points"]:
         raise InputError("states.csv must have one row for each node of the grid in summary.json")
-    even = even_grid(problem.landmarks, "euler", 1, summary["elements"]).boundaries
-    edges = motion.times[:: summary["points"]] if on_grid else even
+    if on_grid:
+        edges = motion.times[:: summary["points"]]
+    else:
+        edges = even_grid(problem.landmarks, "euler", 1, summary["elements"]).boundaries
     replayed = Replayer(problem)(motion, edges, summary.get("replay_steps") or REPLAY_STEPS)
     scales = scales_of(problem, replayed.motion, replayed.cost)
     rows = _primal_rows(result, problem, motion, edges, replayed, scales)
 
     theorem = "Theorem 2.2" if problem.shift else "Corollary 2.3"
     arc, reason = None, dual_model.outside_problem_p(problem)
-    if not problem.having(Role.CONTROL):
+    nothing_to_choose = not problem.having(Role.CONTROL) and not problem.statics
+    if nothing_to_choose:
         reason = "nothing is controlled"
     elif reason is None and result.adjoints is None:
-        reason = "IPOPT did not converge here, so there are no multipliers"
+        reason = "the answer is not one that IPOPT converged to, so there are no multipliers"
     if reason is None:
         arc = dual_model.model_arc(problem, motion, edges)
         reason = "the multipliers do not push along ∇g" if arc is None else None
@@ -59,9 +63,9 @@ def verify_model(result: Result, problem: Problem, descent: bool) -> Verificatio
             arc, _duals(result, problem), summary.get("lambda", 1.0), MODEL_NAMES, constant
         )
         if problem.shift:
-            why = "assumed, not checked; with a controlled u the paper proves it only for a convex set"
+            why = "assumed, not checked; with a controlled u it is known only for a convex set"
             rows.append(Row("relaxation stability", note=why))
-    if not problem.having(Role.CONTROL):
+    if nothing_to_choose:
         rows.append(Row(DESCENT, note="nothing is controlled"))
     elif descent:
         rows.append(_descent(result, problem, edges, replayed, scales))
@@ -112,9 +116,7 @@ def _primal_rows(
         weights = quadrature_weights(
             (motion.times[1 : points + 1] - edges[0]) / (edges[1] - edges[0])
         )
-        rates = motion.values[1:, [problem.series[s].rate for s in states]].reshape(
-            len(edges) - 1, points, -1
-        )
+        rates = motion.values[1:, problem.rates_of(states)].reshape(len(edges) - 1, points, -1)
         moves = (
             np.diff(edges)[:, None]
             * problem.stretch(motion.statics)
@@ -139,6 +141,7 @@ def _primal_rows(
         shown = replayed.motion.sampled(times)
         shown[:, problem.swept] = tables.positions.reshape(len(times), -1)
         copies.append(distance(Motion(times, shown, motion.statics)))
+    copies.append(_controls_differ(result, problem, motion, edges, scales))
     starts = [
         abs(motion.values[0, s] - problem.series[s].initial) / scales.series[s]
         for s in states
@@ -147,9 +150,7 @@ def _primal_rows(
     worst = max(replayed.violations, key=lambda name: replayed.violations[name], default="")
     violation = replayed.violations.get(worst, 0.0)
     return [
-        Row(
-            "trajectory is the replay of the controls", max([*copies, *starts], default=0.0), EXACT
-        ),
+        Row("trajectory is the replay of the controls", float(np.max([*copies, *starts])), EXACT),
         Row("grid states follow the replay", distance(motion), 5 * loose),
         Row("cost is that of the replay", abs(result.cost - replayed.cost) / scales.cost, EXACT),
         Row(
@@ -165,36 +166,70 @@ def _primal_rows(
     ]
 
 
+def _controls_differ(
+    result: Result, problem: Problem, motion: Motion, edges: np.ndarray, scales: Scales
+) -> float:
+    """How far controls.csv is from the controls in states.csv, which are the ones replayed."""
+    ids = {s: problem.series[s].name for s in problem.having(Role.CONTROL)}
+    if result.scenario is not None:
+        ids = {s: str(problem.series[s].index[0]) for s in ids if problem.series[s].family == "a"}
+    middles, worst = (edges[:-1] + edges[1:]) / 2, [0.0]
+    for s, name in ids.items():
+        table = result.controls[result.controls["id"] == name].sort_values("t_end")
+        if table.empty:
+            raise InputError(f"controls.csv has no rows for {name}")
+        piece = np.searchsorted(table["t_end"], problem.real_time(middles, motion.statics))
+        a = table["a"].to_numpy()[np.minimum(piece, len(table) - 1)]
+        worst.append(np.abs(a - motion.held(middles)[:, s]).max() / scales.series[s])
+    return float(np.max(worst))
+
+
 def _further_constraints(problem: Problem, motion: Motion, scales: Scales, arc: Arc) -> str | None:
     """Name an active constraint that (P) lacks. Bounds on one control go into ``arc``."""
     rates = {problem.series[s].rate for s in problem.having(Role.STATE)}
     controls = [s for s in problem.having(Role.CONTROL) if s not in rates]
     path, points = Evaluator(problem, problem.path), (len(motion.times) - 1) // len(arc.widths)
-    slack = path.values(motion) / scales.path
+    # Constraints on controls alone hold at times of their own within each cell.
+    times = [t for cell in pairwise(arc.edges) for t in problem.throughout(*cell)]
+    held = Motion(np.array(times), motion.values[1::points].repeat(3, axis=0), motion.statics)
+    after = replace(motion, times=np.array([problem.just_after(t) for t in motion.times]))
+    slacks = [(where, path.values(where) / scales.path) for where in (held, motion, after)]
     for k, formula in enumerate(problem.path):
+        used = series_in(formula.typical)
+        is_bound = len(used) == 1 and used <= set(controls)
         rows = [
-            r for r in np.flatnonzero(slack[:, k] < 1e-5) if formula.at(motion.times[r]) is not None
+            r
+            for where, slack in (slacks[:1] if is_bound else slacks[1:])
+            for r, t in enumerate(where.times)
+            if slack[r, k] < 1e-5 and formula.at(t) is not None
         ]
         if not rows or (problem.shift_norm and formula.name == "shift_norm"):
             continue
-        used = series_in(formula.typical)
-        if len(used) > 1 or not used <= set(controls):
+        if not is_bound:
             return f"m.{formula.name} is active, and (P) has no such constraint"
         (s,) = used
         for row in rows:
-            place = (max(row - 1, 0) // points, 0, controls.index(s))
-            arc.blocked[place] = -np.sign(
-                path(motion.times[row], motion.values[row], motion)[1][k, s]
-            )
+            place = (row // 3, 0, controls.index(s))
+            arc.blocked[place] = -np.sign(path(times[row], held.values[row], motion)[1][k, s])
             arc.pinned[place] |= formula.is_equality
-    if problem.points:
-        return f"(P) has no constraint like m.{problem.points[0].name}"
+    for formula in problem.points:
+        if formula.is_equality or _is_active(formula, motion, scales):
+            return f"m.{formula.name} is active, and (P) has no such constraint"
     for s, series in enumerate(problem.series):
-        if series.role is not Role.MULTIPLIER and s not in controls:
+        if s not in controls:
             bounds = np.array([series.bounds(t) for t in motion.times])
+            bounds = bounds[:, 1:] if series.role is Role.MULTIPLIER else bounds
             if np.abs(bounds - motion.values[:, s, None]).min() < 1e-5 * scales.series[s]:
                 return f"a bound of m.{series.name} is active, and (P) has no such constraint"
     return None
+
+
+def _is_active(formula: Formula, motion: Motion, scales: Scales) -> bool:
+    used = list(leaves(formula.typical))
+    if any(leaf[0] != "at" for leaf in used):
+        return True
+    size = max((scales.series[leaf[1]] for leaf in used), default=0.0)
+    return bool(evaluate(formula.typical, motion.value, FLOATS) < 1e-5 * size)
 
 
 def _duals(result: Result, problem: Problem) -> Duals:

@@ -31,14 +31,17 @@ class Verification:
     theorem: str
     table: pd.DataFrame  # condition, residual, tolerance, verdict, note
     adjoints: pd.DataFrame | None = None  # the dual arcs that were checked
+    globally_optimal: bool = False  # no row fails, and the cost is the lower bound
 
     @classmethod
-    def _of(cls, theorem: str, rows: list[Row], adjoints: pd.DataFrame | None) -> "Verification":
+    def _of(
+        cls, theorem: str, rows: list[Row], adjoints: pd.DataFrame | None, at_bound: bool = False
+    ) -> "Verification":
         columns = ["condition", "residual", "tolerance", "verdict", "note"]
         table = pd.DataFrame(
             [[getattr(row, name) for name in columns] for row in rows], columns=columns
         )
-        return cls(theorem, table, adjoints)
+        return cls(theorem, table, adjoints, at_bound and "fail" not in set(table["verdict"]))
 
     @property
     def failed(self) -> list[str]:

@@ -3,7 +3,7 @@
 import logging
 import os
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
@@ -16,20 +16,21 @@ from sweepopt.io.scenario_file import read_scenario
 from sweepopt.optimize import guess
 from sweepopt.optimize.crowd import RADAU_UP_TO, CrowdSolve
 from sweepopt.optimize.crowd_collocation import columns_of, put_controls
-from sweepopt.optimize.general import ModelSolve
+from sweepopt.optimize.general import ModelSolve, require_room
 from sweepopt.optimize.homotopy import COLD, ROUGH, WARM
 from sweepopt.optimize.ipopt.choice import Solver, choose_solver
 from sweepopt.optimize.model_result import model_result
 from sweepopt.optimize.model_start import plan_from, stretched_controls
-from sweepopt.process.components import copy_model
-from sweepopt.process.reader import check_model, read_model
+from sweepopt.process.checks import check_model
+from sweepopt.process.components import copy_model, count_series
+from sweepopt.process.reader import read_model
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
 
 log = logging.getLogger("sweepopt")
 
-Subject = Scenario | pyo.ConcreteModel | str | os.PathLike
+Subject: TypeAlias = Scenario | pyo.ConcreteModel | str | os.PathLike
 
 
 def solve(problem: Subject, *, start: Result | None = None, **settings: Any) -> Result:
@@ -48,9 +49,8 @@ def solve(problem: Subject, *, start: Result | None = None, **settings: Any) -> 
     with budget.catching_interrupt():
         scenario = subject if isinstance(subject, Scenario) else current_scenario(subject)
         if scenario is not None and (subject is scenario or is_unchanged(subject, scenario)):
-            return CrowdSolve(scenario, chosen, solver, budget).run(
-                start and stretched_controls(start, scenario)
-            )
+            earlier = None if start is None else stretched_controls(start, scenario)
+            return CrowdSolve(scenario, chosen, solver, budget).run(earlier)
         result = _solve_model(subject, scenario, start, chosen, solver, budget)
     return replace(result, _model_source=source, _model=copy_model(subject))
 
@@ -93,19 +93,19 @@ def _solve_model(
         )
     if scenario is not None and len(scenario) > RADAU_UP_TO and settings.points is None:
         settings = replace(settings, scheme=settings.scheme or "euler")
+    # Reading a large model takes seconds, so its size is checked first.
+    require_room(count_series(model), (settings.elements or 1) * (settings.points or 1))
     problem = read_model(model)
     run = ModelSolve(problem, settings, solver, budget)
-    plan, epsilons = run.plan, COLD
+    plan = run.plan
+    epsilons: tuple[float, ...] = COLD
     trust = ROUGH if scenario is None or len(scenario) <= RADAU_UP_TO else WARM
     if start is not None:
         plan, epsilons = plan_from(problem, plan, start), trust
     elif scenario is not None and columns_of(problem, scenario, "a") and settings.method != "plain":
         # The unchanged crowd's answer is only a starting point here.
         put_controls(problem, scenario, _crowd_guess(scenario, settings, solver, budget), plan)
-        plan, epsilons = (
-            guess.within_bounds(problem, plan),
-            trust,
-        )
+        plan, epsilons = guess.within_bounds(problem, plan), trust
     return model_result(run, run.run(plan, epsilons), scenario)
 
 

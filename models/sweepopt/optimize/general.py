@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sweepopt import limits
 from sweepopt.discretize.grid import Grid, even_grid
 from sweepopt.discretize.scales import Scales, scales_of
+from sweepopt.errors import InputError
 from sweepopt.optimize import guess
 from sweepopt.optimize.collocation import Collocation
 from sweepopt.optimize.homotopy import COLD, WARM, Attempt
@@ -45,6 +47,11 @@ class Outcome:
         )
 
 
+def require_room(series: int, nodes: int) -> None:
+    what = "values of variables and gap functions on the grid"
+    limits.require_at_most(series * nodes, limits.MODEL_SIZE, what, "Use fewer elements.")
+
+
 class ModelSolve:
     def __init__(
         self, problem: Problem, settings: Settings, solver: Solver, budget: Budget
@@ -52,6 +59,7 @@ class ModelSolve:
         self.problem, self.settings, self.solver, self.budget = problem, settings, solver, budget
         scheme = settings.scheme or "radau"
         self.grid = even_grid(problem.landmarks, scheme, settings.points, settings.elements)
+        require_room(len(problem.series), self.grid.elements * self.grid.points)
         self.replayer = Replayer(problem)
         self.plan = guess.first_plan(problem, self.grid.boundaries)
         check_start(self.replayer, self.plan)
@@ -72,7 +80,14 @@ class ModelSolve:
                 log.info(f"collocation: start {k + 1} of {starts}")
                 start = guess.random_plan(problem, plan, rng) if k else plan
                 motion, cost = guess.simulated(self.replayer, start)
-                self.cost_size = self.cost_size if k else abs(cost) or 1.0
+                if undefined := guess.undefined_along(problem, motion):
+                    if k == starts - 1 and not self.outcomes:
+                        raise InputError(
+                            f"m.{undefined} has no value along the starting guess. Give the "
+                            "variables in it other initial values, or bounds."
+                        )
+                    continue
+                self.cost_size = self.cost_size if self.outcomes else abs(cost) or 1.0
                 self.solve(
                     self.grid, motion, scales_of(problem, motion, cost), COLD if k else epsilons
                 )
@@ -166,9 +181,12 @@ class ModelSolve:
 
     def _replay(self, plan: Motion, boundaries: np.ndarray, steps: int) -> Replay | None:
         try:
-            return self.replayer(plan, boundaries, steps)
-        except (ReplayError, ArithmeticError):
+            replay = self.replayer(plan, boundaries, steps)
+        except InputError:
+            raise
+        except (ReplayError, ArithmeticError, ValueError):
             return None
+        return replay if math.isfinite(replay.cost) else None
 
     def _judged(self, plan: Motion, boundaries: np.ndarray, attempt: Attempt | None) -> Outcome:
         steps = max(REPLAY_STEPS, 4 * len(boundaries))

@@ -16,6 +16,8 @@ from sweepopt.process.evaluator import Evaluator
 from sweepopt.process.problem import Motion, Problem, Role
 from sweepopt.result.result import Result
 
+ASTRAY = 0.05  # a replayed cost this far from the grid's is not that of the grid's optimum
+
 
 def model_result(run: ModelSolve, outcome: Outcome, scenario: Scenario | None) -> Result:
     """A general model's tables are the grid's; a crowd's are the replay's, as they always are."""
@@ -82,26 +84,27 @@ def _status(run: ModelSolve, outcome: Outcome) -> tuple[str, list[str]]:
     worst = sorted(violations, key=lambda name: -violations[name])[:5]
     if attempt is not None and attempt.outcome == "infeasible":
         names = ", ".join(dict.fromkeys([*worst, *attempt.violated[:5]]))
-        notes.append(
-            f"The model looks infeasible. Violated most: {names}. Loosen these, or try more --starts."
-        )
+        advice = "Loosen these, or try more --starts."
+        notes.append(f"The model looks infeasible. Violated most: {names}. {advice}")
         return "infeasible", notes
     if outcome.replay is None:
         notes.append("The replay could not follow the model's equations under these controls.")
     elif outcome.violation > VIOLATION:
-        notes.append(
-            f"The replay breaks {worst[0]} by {outcome.violation:.1%} of its size; try more --elements."
-        )
+        share = f"{outcome.violation:.1%} of its size"
+        notes.append(f"The replay breaks {worst[0]} by {share}; try more --elements.")
     if run.budget.status is not None:
         return run.budget.status, notes
     if attempt is None:
         return "feasible", [*notes, "The starting guess replays better than IPOPT's answer."]
     if not outcome.solved:
         notes.append(failure_note(attempt))
-    return (
-        "optimal" if outcome.solved and outcome.violation <= VIOLATION else "not_converged",
-        notes,
-    )
+    elif outcome.replay is not None and run.settings.elements is None:
+        size = max(abs(outcome.replay.cost), 1e-2 * run.cost_size)
+        if abs(outcome.replay.cost - attempt.solution.cost) > ASTRAY * size:
+            why = "The replay leaves the grid's motion, which may be unstable under these controls."
+            return "not_converged", [*notes, why]
+    converged = outcome.solved and outcome.violation <= VIOLATION
+    return "optimal" if converged else "not_converged", notes
 
 
 def _thinned(motion: Motion, boundaries: np.ndarray) -> Motion:
@@ -197,7 +200,7 @@ def _as_crowd(
     controls = controls_of(problem, scenario, motion, boundaries)
     controls = replace(controls, times=problem.real_time(boundaries, motion.statics))
     x, y = motion.values[:, problem.swept].reshape(-1, 2).T
-    vx, vy = motion.values[:, [problem.series[s].rate for s in problem.swept]].reshape(-1, 2).T
+    vx, vy = motion.values[:, problem.rates_of(problem.swept)].reshape(-1, 2).T
     where = {"t": np.repeat(times, len(ids)), "id": np.tile(ids, len(times))}
     adjoints = result.adjoints
     if adjoints is not None:

@@ -3,7 +3,8 @@
 import io
 import pickle
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -66,6 +67,13 @@ def indices_without_time(component: Any, time: ContinuousSet) -> list[tuple]:
     return [k[:position] + k[position + 1 :] for k in indices if k[position] == first]
 
 
+def count_series(model: pyo.ConcreteModel) -> int:
+    """The scalar variables that are functions of time."""
+    time, variables = time_set(model), model.component_objects((pyo.Var, DerivativeVar))
+    timed = [variable for variable in variables if time_position(variable, time) is not None]
+    return sum(len(variable.index_set()) for variable in timed) // len(time)
+
+
 def with_time(index: tuple, position: int, t: float) -> Any:
     return (*index[:position], t, *index[position:]) if index else t
 
@@ -87,6 +95,7 @@ def rule_of(component: Any) -> Callable[[pyo.Block, Any], Any] | None:
 
 def rule_identity(component: Any) -> tuple | None:
     """Equal for components that were declared by the same line of code."""
+    function: Any
     if component.ctype is Integral:
         function = integrand_of(component)[0]
     else:
@@ -98,6 +107,50 @@ def rule_identity(component: Any) -> tuple | None:
 def integrand_of(integral: Integral) -> tuple[Callable[..., Any], int]:
     """The user's rule, which Pyomo wraps in a trapezoid sum, and the place of its time."""
     return integral._rule._fcn.__globals__["rule"], integral.loc
+
+
+def rules_in_time(model: pyo.ConcreteModel) -> Iterator[Callable[[float], Any]]:
+    """The user's rules, each for one index, as functions of the time alone."""
+    time = time_set(model)
+
+    def call(rule: Any, block: pyo.Block, index: tuple, position: int, t: float) -> Any:
+        return rule(block, with_time(index, position, t))
+
+    def integrand(integral: Integral, index: tuple, t: float) -> Any:
+        rule, position = integrand_of(integral)
+        return rule(integral.parent_block(), *index[:position], t, *index[position:])
+
+    for component in model.component_objects(active=True):
+        if isinstance(component, Integral):
+            yield from (partial(integrand, component, as_tuple(key)) for key in component)
+        if not hasattr(component, "index_set") or component.ctype is pyo.Block:
+            continue
+        if (position := time_position(component, time)) is None:
+            continue
+        for name in ("_rule", "_rule_bounds", "_default", "_init_rule"):
+            rule = getattr(component, name, None)
+            # sweeping_process's own rules show the time only to such a shift
+            owner = getattr(getattr(rule, "_fcn", None), "__self__", False)
+            if callable(rule) and getattr(owner, "shift_needs_number", True):
+                for index in indices_without_time(component, time):
+                    yield partial(call, rule, component.parent_block(), index, position)
+
+
+def by_rule(parameter: pyo.Param, key: Any) -> float | None:
+    """The value that a Param would take if it were asked for ``key`` the first time."""
+    rule = parameter._rule
+    rule = parameter._default if rule is None or rule.contains_indices() else rule
+    value = None if rule is None else rule(parameter.parent_block(), key)
+    return None if value is None or value is pyo.Param.NoValue else pyo.value(value)
+
+
+def stored_keys(component: Any) -> list:
+    """Without those that would be built on demand."""
+    return list(component._data)
+
+
+def as_tuple(index: Any) -> tuple:
+    return () if index is None else index if isinstance(index, tuple) else (index,)
 
 
 def sides_of(complementarity: Any) -> tuple[Any, Any]:

@@ -1,20 +1,25 @@
 """Add a sweeping process to a Pyomo model."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+from pyomo.core.expr.numvalue import NumericValue
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.dae import DerivativeVar
 from pyomo.mpec import Complementarity, complements
 
 from sweepopt.errors import InputError
-from sweepopt.process.components import at, derivative_of, indices_without_time, time_set
+from sweepopt.process.components import as_tuple, at, derivative_of, indices_without_time, time_set
 
 ADDED = ("z", "boundary", "gap_ids", "eta", "gap", "drift", "dynamics", "contact", "clock")
+_COMPONENTS = (pyo.Var, pyo.Expression, pyo.Param)
 
 
 @dataclass(eq=False)
@@ -26,17 +31,27 @@ class Sweeping:
     shift: Any
     shift_norm: tuple[float, float] | None
     normals: dict[tuple, list[tuple[tuple, Any]]]  # state index → (gap index, ∂g/∂z)
-    arguments: dict[tuple, list[tuple]]  # gap index → the state indices in it
+    functions: dict[tuple, Any]  # gap index → g(z)
+    arguments: dict[tuple, list[tuple]] = field(default_factory=dict)  # the state indices in g
+    shift_needs_number: bool = False  # whether its rule cannot take a symbolic time
+
+    def shift_at(self, m: pyo.Block, k: tuple, t: float) -> Any:
+        if isinstance(self.shift, _COMPONENTS):
+            return at(self.shift, k, t)
+        if not self.shift_needs_number:
+            try:  # a symbolic time can move with the grid, or with a free final time
+                return self.shift(m, *k, m.clock[t])
+            except Exception:  # math.sin, if, an index; a real fault shows again below
+                self.shift_needs_number = True
+        return self.shift(m, *k, t)
 
     def relative(self, m: pyo.Block, expression: Any, gap: tuple, t: float) -> Any:
         """An expression in z, at z = x(t) − u(t)."""
         z = {}
         for k in self.arguments[gap]:
             position = at(self.state, k, t)
-            if isinstance(self.shift, pyo.Var):
-                position = position - at(self.shift, k, t)
-            elif self.shift is not None:
-                position = position - self.shift(m, *k, m.clock[t])
+            if self.shift is not None:
+                position = position - self.shift_at(m, k, t)
             z[id(m.z[k or None])] = position
         return replace_expressions(expression, z)
 
@@ -55,7 +70,7 @@ class Sweeping:
         assert self.shift_norm is not None
         low, high = self.shift_norm
         square = sum(at(self.shift, k, t) ** 2 for k in self.normals)
-        return square == low**2 if low == high else (low**2, square, high**2)
+        return square == low**2 if low == high else (low**2 or None, square, high**2)
 
 
 def sweeping_process(
@@ -71,11 +86,11 @@ def sweeping_process(
     """Make ``state`` obey ẋ = drift + Σ η_k ∇g_k(x − u), with 0 ≤ η_k ⊥ g_k(x − u) ≥ 0.
 
     state       a Var whose last index is the model's ContinuousSet
-    start       x(0): a number, a sequence in index order, or a mapping by index
+    start       x(0): a number for all, a sequence in index order, or a mapping by index
     gaps        rule ``(m, z)`` giving one g(z), a list or a dict; z is indexed as the state
     drift       rule ``(m, *index, t)``; the paper's −f. Default 0
     shift       u: a Var indexed as the state (controlled, with u(0) free unless fixed),
-                a rule ``(m, *index, time)`` (prescribed), or None
+                a rule ``(m, *index, time)``, Expression or Param (prescribed), or None
     shift_norm  (r1, r2), for r1 ≤ ‖u‖ ≤ r2
 
     Adds ``m.eta``, ``m.gap``, ``m.drift``, ``m.dynamics``, ``m.contact`` and ``m.clock``.
@@ -83,7 +98,7 @@ def sweeping_process(
     time = time_set(m)
     _check(m, state, shift, shift_norm)
     indices, sets = indices_without_time(state, time), list(state.index_set().subsets())[:-1]
-    _fix_start(state, indices, start, time.first())
+    _set_start(m, state, indices, start)
     velocity = _with_derivative(m, state)
     if isinstance(shift, pyo.Var):
         _with_derivative(m, shift)
@@ -97,7 +112,8 @@ def sweeping_process(
     m.boundary = pyo.Expression(m.gap_ids)
     process = Sweeping(state, velocity, shift, shift_norm, {k: [] for k in indices}, {})
     for gap, function in functions.items():
-        m.boundary[gap] = function
+        m.boundary[gap] = _with_slope_at_zero(function)
+        process.functions[gap] = m.boundary[gap].expr
         _differentiate(m, process, gap)
 
     m._sweeping = process
@@ -148,12 +164,15 @@ def _check(m: pyo.Block, state: Any, shift: Any, shift_norm: tuple[float, float]
         raise InputError(f"sweeping_process adds m.{taken[0]}, but the model has one already")
     time = time_set(m)
     for name, variable in (("state", state), ("shift", shift)):
-        if name == "shift" and not isinstance(shift, pyo.Var):
+        if name == "shift" and not isinstance(shift, _COMPONENTS):
+            if not (shift is None or callable(shift)):
+                raise InputError("the shift must be a Var or a rule (m, *index, time)")
             continue
-        indexed = isinstance(variable, pyo.Var) and variable.is_indexed()
+        indexed = isinstance(variable, pyo.Var if name == "state" else _COMPONENTS)
+        indexed = indexed and variable.is_indexed()
         if not indexed or list(variable.index_set().subsets())[-1] is not time:
             raise InputError(f"the {name} must be a Var whose last index is m.{time.name}")
-        if list(variable) != list(state):
+        if set(variable.index_set()) != set(state.index_set()):
             raise InputError(f"the shift m.{variable.name} must be indexed as m.{state.name} is")
     if shift_norm is not None:
         if not isinstance(shift, pyo.Var):
@@ -162,16 +181,27 @@ def _check(m: pyo.Block, state: Any, shift: Any, shift_norm: tuple[float, float]
             raise InputError(f"shift_norm needs 0 ≤ r1 ≤ r2, not {shift_norm}")
 
 
-def _fix_start(state: pyo.Var, indices: list[tuple], start: Any, t0: float) -> None:
-    if isinstance(start, Mapping):
-        by_index = _by_index(start)
+def _set_start(m: pyo.Block, state: pyo.Var, indices: list[tuple], start: Any) -> None:
+    """Numbers fix x(0). Params and variables go into a constraint, since they may change."""
+    if isinstance(start, Real | NumericValue):
+        values = [start] * len(indices)
+    elif hasattr(start, "keys"):
+        by_index = _by_index({key: start[key] for key in start.keys()})  # noqa: SIM118
         values = [by_index[k] for k in indices if k in by_index]
     else:
-        values = list(start) if hasattr(start, "__len__") else [start]
+        values = np.ravel(np.array(list(start), dtype=object)).tolist()
     if len(values) != len(indices):
         raise InputError(f"start has {len(values)} values, but m.{state.name} has {len(indices)}")
     for k, value in zip(indices, values, strict=True):
-        at(state, k, t0).fix(float(value))
+        x0 = at(state, k, time_set(m).first())
+        if isinstance(value, NumericValue):
+            if m.component("given_start") is None:
+                m.given_start = pyo.ConstraintList()
+            m.given_start.add(x0 == value)
+        elif isinstance(value, Real) and math.isfinite(value):
+            x0.fix(float(value))
+        else:
+            raise InputError(f"the start of m.{x0.name} must be a finite number, not {value!r}")
 
 
 def _with_derivative(m: pyo.Block, variable: pyo.Var) -> DerivativeVar:
@@ -182,8 +212,22 @@ def _with_derivative(m: pyo.Block, variable: pyo.Var) -> DerivativeVar:
 
 def _by_index(items: Any) -> dict[tuple, Any]:
     if not isinstance(items, Mapping):
-        items = dict(enumerate(items if isinstance(items, Sequence) else [items]))
+        single = isinstance(items, NumericValue) or not isinstance(items, Iterable)
+        items = dict(enumerate([items] if single else items))
     return {key if isinstance(key, tuple) else (key,): item for key, item in items.items()}
+
+
+def _with_slope_at_zero(node: Any) -> Any:
+    """1 − ‖z‖ has no gradient at the centre, and NaN would survive a product with η = 0."""
+    if not getattr(node, "is_expression_type", bool)() or node.is_named_expression_type():
+        return node
+    args = [_with_slope_at_zero(argument) for argument in node.args]
+    if node.getname() == "abs":
+        return pyo.sqrt(args[0] ** 2 + 1e-24)
+    if node.getname() == "sqrt" or (node.getname() == "pow" and str(args[1]) == "0.5"):
+        return pyo.sqrt(args[0] + 1e-24)
+    unchanged = all(new is old for new, old in zip(args, node.args, strict=True))
+    return node if unchanged else node.create_node_with_local_data(tuple(args))
 
 
 def _differentiate(m: pyo.Block, process: Sweeping, gap: tuple) -> None:
@@ -197,7 +241,6 @@ def _differentiate(m: pyo.Block, process: Sweeping, gap: tuple) -> None:
     slopes = differentiate(function, wrt_list=z, mode=Modes.reverse_symbolic)
     process.arguments[gap] = []
     for variable, slope in zip(z, slopes, strict=True):
-        k = variable.index()
-        k = () if k is None else k if isinstance(k, tuple) else (k,)
+        k = as_tuple(variable.index())
         process.arguments[gap].append(k)
         process.normals[k].append((gap, slope))

@@ -1,6 +1,7 @@
 """Values and slopes of formulas at one time, compiled by CasADi."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import casadi
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from sweepopt.process.formula import Tree, algebra, evaluate, leaves, without_constants
 from sweepopt.process.problem import Formula, Motion, Problem
 
-SYMBOLS = algebra(casadi, casadi.fabs, casadi.if_else)
+SYMBOLS = algebra(casadi, casadi.fabs)
 
 
 class Evaluator:
@@ -30,7 +31,7 @@ class Evaluator:
             next_shape = iter(shapes)
             trees = [f.typical if f.varying is None else next(next_shape) for f in self.formulas]
             compiled = self._compiled[shapes] = _Compiled(trees, len(row), len(constants))
-        clock = self.problem.real_time(np.float64(t), about.statics)
+        clock = self.problem.real_time(t, about.statics)
         return compiled(row, [clock, *constants, *map(about.value, compiled.outside)])
 
     def values(self, motion: Motion) -> np.ndarray:
@@ -55,14 +56,15 @@ class _Compiled:
         self._entries = tuple(np.array(k, dtype=int) for k in jacobian.sparsity().get_triplet())
         self._function = casadi.Function("formulas", [row, given], [column, jacobian])
         # Calling through buffers is some twenty times quicker than converting arguments.
+        self._buffer: Any
         self._buffer, self._call = self._function.buffer()
         self._row, self._given = np.zeros(series), np.zeros(len(names))
         self._values, self._slopes = np.zeros(len(trees)), np.zeros(jacobian.nnz())
         self._jacobian = np.zeros((len(trees), series))
         for k, array in enumerate((self._row, self._given)):
-            self._buffer.set_arg(k, memoryview(array))  # type: ignore[arg-type]
+            self._buffer.set_arg(k, array.data)
         for k, array in enumerate((self._values, self._slopes)):
-            self._buffer.set_res(k, memoryview(array))  # type: ignore[arg-type]
+            self._buffer.set_res(k, array.data)
 
     def __call__(self, row: np.ndarray, given: list) -> tuple[np.ndarray, np.ndarray]:
         self._row[:], self._given[:] = row, given

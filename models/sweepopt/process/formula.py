@@ -19,6 +19,7 @@ from sweepopt.errors import InputError
 
 Tree = Any
 LEAVES = ("now", "at", "static", "integral", "clock", "constant")
+NORM_ROUNDING = 1e-5
 
 _OPERATIONS = (
     (expr.SumExpression, "+"),
@@ -26,7 +27,6 @@ _OPERATIONS = (
     (expr.DivisionExpression, "/"),
     (expr.PowExpression, "**"),
     (expr.NegationExpression, "neg"),
-    (expr.Expr_ifExpression, "if"),
     (expr.InequalityExpression, "<="),
     (expr.EqualityExpression, "=="),
 )
@@ -34,19 +34,17 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "/": operator.truediv,
     "**": operator.pow,
     "neg": operator.neg,
-    "<=": operator.le,
-    "==": operator.eq,
 }
 _FUNCTIONS = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
 
 
-def algebra(library: Any, absolute: Callable, choose: Callable) -> dict[str, Callable[..., Any]]:
+def algebra(library: Any, absolute: Callable) -> dict[str, Callable[..., Any]]:
     functions = {name: getattr(library, name) for name in _FUNCTIONS.split()}
-    return {**_ARITHMETIC, **functions, "abs": absolute, "if": choose}
+    return {**_ARITHMETIC, **functions, "norm": library.sqrt, "abs": absolute}
 
 
-FLOATS = algebra(math, abs, lambda condition, yes, no: yes if condition else no)
-PYOMO = algebra(pyo, abs, pyo.Expr_if)
+FLOATS = algebra(math, abs)
+PYOMO = algebra(pyo, abs)
 
 
 def to_tree(node: Any, leaf: Callable[[Any], Tree | None]) -> Tree:
@@ -61,6 +59,11 @@ def to_tree(node: Any, leaf: Callable[[Any], Tree | None]) -> Tree:
         named = leaf(node)
         return to_tree(node.expr, leaf) if named is None else named
     operands = [to_tree(argument, leaf) for argument in node.args]
+    if isinstance(node, expr.Expr_ifExpression):
+        raise InputError(
+            f"IPOPT cannot branch on a variable, as in {node}. Use Python's if on t, or abs: "
+            "max(a, b) is (a + b + abs(a - b)) / 2."
+        )
     for kind, name in _OPERATIONS:
         if isinstance(node, kind):
             return (name, *operands)
@@ -111,6 +114,29 @@ def substitute(tree: Tree, replacement: Callable[[tuple], Tree]) -> Tree:
 def pinned(tree: Tree, t: float) -> Tree:
     """The tree at one given time."""
     return substitute(tree, lambda leaf: ("at", leaf[1], t) if leaf[0] == "now" else leaf)
+
+
+def with_rounded_norms(tree: Tree) -> Tree:
+    """√(Σ e²) becomes a ``norm``, √(Σ e² + δ²), which has a slope where every e is 0."""
+    if not isinstance(tree, tuple) or tree[0] in LEAVES:
+        return tree
+    name, *operands = tree[0], *map(with_rounded_norms, tree[1:])
+    if (name == "sqrt" or (name == "**" and operands[1] == 0.5)) and _is_squares(operands[0]):
+        return ("norm", ("+", operands[0], NORM_ROUNDING**2))
+    return (name, *operands)
+
+
+def _is_squares(tree: Tree) -> bool:
+    match tree:
+        case ("+", *terms):
+            return all(map(_is_squares, terms))
+        case ("**", _, 2.0):
+            return True
+        case ("*", float(weight), rest):
+            return weight >= 0 and _is_squares(rest)
+        case ("*", left, right):
+            return bool(left == right)
+    return False
 
 
 def without_constants(tree: Tree, constants: list[float]) -> Tree:

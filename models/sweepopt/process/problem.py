@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import Any
 
 import numpy as np
 
-from sweepopt.process.formula import Tree
+from sweepopt.process.formula import Tree, leaves
 
 
 class Role(Enum):
@@ -49,6 +50,10 @@ class Formula:
     is_equality: bool = False
     partial: bool = False  # skipped at some times
 
+    @property
+    def timeless(self) -> bool:
+        return self.varying is None and ("clock",) not in leaves(self.typical)
+
     def at(self, t: float) -> Tree | None:
         return self.typical if self.varying is None else self.varying(t)
 
@@ -64,7 +69,7 @@ class Contact:
 
 @dataclass
 class Problem:
-    landmarks: list[float]  # the times that the model names: its two ends, and any between
+    landmarks: list[float]  # the two ends, and the times between that the model or its rules name
     series: list[Series] = field(default_factory=list)
     statics: list[Static] = field(default_factory=list)
     equations: list[Formula] = field(default_factory=list)  # one for each dependent series
@@ -83,6 +88,17 @@ class Problem:
     def span(self) -> float:
         return self.landmarks[-1] - self.landmarks[0]
 
+    def just_after(self, t: float) -> float:
+        """A time at which formulas have their limit from the right."""
+        return t + 1e-9 * max(self.span, abs(self.landmarks[0]), abs(self.landmarks[-1]))
+
+    def throughout(self, begin: float, end: float) -> list[float]:
+        """The times at which a control that is constant on (begin, end] meets its constraints."""
+        return [self.just_after(begin), (begin + end) / 2, end]
+
+    def rates_of(self, states: list[int]) -> list[int]:
+        return [rate for s in states if (rate := self.series[s].rate) is not None]
+
     def having(self, role: Role) -> list[int]:
         return [s for s, series in enumerate(self.series) if series.role is role]
 
@@ -92,7 +108,7 @@ class Problem:
             return 1.0
         return (statics[self.final_time] - self.landmarks[0]) / self.span
 
-    def real_time(self, t: np.ndarray, statics: np.ndarray) -> np.ndarray:
+    def real_time(self, t: Any, statics: np.ndarray) -> Any:
         return self.landmarks[0] + (t - self.landmarks[0]) * self.stretch(statics)
 
 

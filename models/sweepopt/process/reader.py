@@ -9,6 +9,7 @@ import logging
 import math
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any
 
 import pyomo.environ as pyo
@@ -17,8 +18,10 @@ from pyomo.mpec import Complementarity
 
 from sweepopt.errors import InputError
 from sweepopt.process import components
-from sweepopt.process.components import indices_without_time, time_position, with_time
-from sweepopt.process.formula import Tree, alike, difference, pinned, to_tree
+from sweepopt.process.breaks import breaks_of
+from sweepopt.process.checks import check_model, check_problem
+from sweepopt.process.components import as_tuple, indices_without_time, time_position, with_time
+from sweepopt.process.formula import Tree, alike, difference, pinned, to_tree, with_rounded_norms
 from sweepopt.process.problem import Contact, Formula, Problem, Role, Series, Static
 from sweepopt.process.roles import assign_roles
 
@@ -26,37 +29,31 @@ log = logging.getLogger("sweepopt")
 Sides = dict[str, Tree]  # "=", "lower" or "upper" → a tree that must be = 0 or ≥ 0
 
 
-def read_model(model: pyo.ConcreteModel) -> Problem:
-    """The model is left as it was."""
+def read_model(model: pyo.ConcreteModel, autonomous: bool = False) -> Problem:
+    """The model is left as it was.
+
+    ``autonomous`` saves time by promising that nothing was edited and no rule computes with t.
+    """
     check_model(model)
-    problem = _Reader(components.copy_model(model)).read()
+    reader = _Reader(components.copy_model(model), autonomous)
+    problem = reader.read()
     assign_roles(problem)
+    check_problem(problem, reader.named)
     return problem
 
 
-def check_model(model: Any) -> None:
-    if not isinstance(model, pyo.ConcreteModel):
-        raise InputError(f"expected a Pyomo ConcreteModel, not {type(model).__name__}")
-    time = components.time_set(model)
-    if "scheme" in time.get_discretization_info():
-        raise InputError(
-            "the model is already discretized. Pass it in continuous time, and choose the grid "
-            "with the settings scheme, elements and points."
-        )
-    objectives = [o.name for o in model.component_data_objects(pyo.Objective, active=True)]
-    if not objectives:
-        raise InputError("the model has no objective. Add one: m.cost = pyo.Objective(expr=...)")
-    if len(objectives) > 1:
-        raise InputError(f"the model has several objectives ({', '.join(objectives)}); keep one")
-    for block in model.component_objects(pyo.Block, active=True):
-        if time_position(block, time) is not None:
-            raise InputError(f"m.{block.name} is a Block indexed by time; index its parts instead")
-
-
 class _Reader:
-    def __init__(self, model: pyo.ConcreteModel) -> None:
-        self.model, self.time = model, components.time_set(model)
-        self.problem = Problem([float(t) for t in self.time])
+    def __init__(self, model: pyo.ConcreteModel, autonomous: bool) -> None:
+        self.model, self.time, self.autonomous = model, components.time_set(model), autonomous
+        self.named = [float(t) for t in self.time]
+        self.problem = Problem(list(self.named))
+        self.stored = {  # the data that the user can have changed
+            (id(c), key)
+            for c in model.component_objects((pyo.Var, DerivativeVar, pyo.Expression, pyo.Param))
+            for key in components.stored_keys(c)
+        }
+        self.held_expressions: dict[tuple[int, tuple], Tree] = {}
+        self.held_parameters: list[tuple[pyo.Param, tuple, int, float]] = []
         self.place: dict[int, tuple[int, dict[tuple, int]]] = {}  # Var → time position, series
         self.numbered: dict[int, Tree] = {}  # static variables and integrals
         self.indices = {
@@ -68,14 +65,23 @@ class _Reader:
         }
         # Golden-ratio times never fall into step with a periodic rule.
         count = min(max(5_000 // max(sum(map(len, self.indices.values())), 1), 4), 64)
+        count = 1 if autonomous else count
         first, span = self.problem.landmarks[0], self.problem.span
         self.probes = [first + span * ((k + 1) * 0.6180339887498949 % 1) for k in range(count)]
         self.stale = False  # whether the last trees used a component that was deleted
 
     def read(self) -> Problem:
         model, problem = self.model, self.problem
-        self._refuse_edited_expressions()
+        edited = [] if self.autonomous else self._edited_expressions()
+        if not self.autonomous:
+            self._hold_parameters()
+            breaks = breaks_of(components.rules_in_time(model), self.named, self._add_time)
+            problem.landmarks = sorted(self.named + breaks)
+        if len(problem.landmarks) > 2:
+            self.probes += [(begin + end) / 2 for begin, end in pairwise(problem.landmarks)]
         self._read_variables()
+        for component, index in edited:
+            self._hold_expression(component, index)
         for component in model.component_objects(Complementarity, active=True):
             self._read_contacts(component)
         for component in model.component_objects(pyo.Constraint, active=True):
@@ -104,14 +110,27 @@ class _Reader:
         if not data.is_variable_type():
             if component is self.model.component("clock") and data.index() == now:
                 return ("clock",)
-            return self._integral(data) if isinstance(component, Integral) else None
+            if isinstance(component, Integral):
+                return self._integral(data)
+            return self._held(data, now) if self.held_expressions else None
         if id(component) not in self.place:
             return float(data.value) if data.fixed else self._static(data)
         position, series = self.place[id(component)]
-        index = data.index()
-        index = index if isinstance(index, tuple) else (index,)
+        index = as_tuple(data.index())
         s, t = series[index[:position] + index[position + 1 :]], index[position]
+        if t != now and t not in self.problem.landmarks:
+            raise InputError(
+                f"a rule uses m.{component.name} at a neighbouring time, which has no meaning "
+                "before discretization. Use a DerivativeVar."
+            )
         return ("now", s) if t == now else ("at", s, float(t))
+
+    def _held(self, data: Any, now: float | None) -> Tree | None:
+        component, key = data.parent_component(), as_tuple(data.index())
+        if component is None or (position := time_position(component, self.time)) is None:
+            return None
+        tree = self.held_expressions.get((id(component), key[:position] + key[position + 1 :]))
+        return tree if key[position] == now else pinned(tree, float(key[position]))
 
     def _static(self, data: Any) -> Tree:
         if id(data) not in self.numbered:
@@ -125,12 +144,13 @@ class _Reader:
         if id(data) not in self.numbered:
             integral, index = data.parent_component(), data.index()
             rule, position = components.integrand_of(integral)
-            index = () if index is None else index if isinstance(index, tuple) else (index,)
+            index = as_tuple(index)
             block = integral.parent_block()
             block = self.model if block is None else block
 
             def integrand(t: float) -> Tree:
-                return self.tree(rule(block, *index[:position], t, *index[position:]), t)
+                expression = rule(block, *index[:position], t, *index[position:])
+                return with_rounded_norms(self.tree(expression, t))
 
             formula = self._formula(data.name, self._at_any_time(data.name, integrand))
             self.numbered[id(data)] = ("integral", len(self.problem.integrands))
@@ -138,14 +158,19 @@ class _Reader:
         return self.numbered[id(data)]
 
     def _at_any_time(self, name: str, function: Callable[[float], Any]) -> Callable[[float], Any]:
-        """Named times get the limit from inside, since rules often treat them apart."""
-        landmarks, nudge = self.problem.landmarks, 1e-12 * self.problem.span
+        """Rules often treat a landmark apart, so it gets the limit from before it.
+
+        The first gets the limit from after it.
+        """
+        landmarks, span = self.problem.landmarks, self.problem.span
+        nudge = 1e-12 * max(span, abs(landmarks[0]), abs(landmarks[-1]))
 
         @cache
         def at(t: float) -> Any:
-            t = min(max(float(t), landmarks[0] + nudge), landmarks[-1] - nudge)
-            if t not in self.time:
-                self.time.add(t)
+            t = next((mark for mark in landmarks if abs(t - mark) < 100 * nudge), float(t))
+            if t in landmarks or not landmarks[0] < t < landmarks[-1]:
+                t = min(t, landmarks[-1]) - nudge if t > landmarks[0] else landmarks[0] + nudge
+            self._add_time(t)
             try:
                 return function(t)
             except InputError:
@@ -187,28 +212,50 @@ class _Reader:
                     series[s].role, series[s].rate = Role.STATE, self.place[id(variable)][1][index]
 
     def _series(self, variable: pyo.Var, index: tuple, position: int, s: int) -> Series:
-        name, landmarks = _name(variable, index), self.problem.landmarks
-        data = [variable[with_time(index, position, t)] for t in landmarks]
-        named, is_state = [_bounds(d) for d in data], components.derivative_of(variable) is not None
+        name, is_state = _name(variable, index), components.derivative_of(variable) is not None
+        data = self._stored_data(variable, index)
         by_rule = self._at_any_time(
             name, lambda t: _bounds(variable[with_time(index, position, t)])
         )
-        inner = {by_rule(t) for t in self.probes}
-        # A state fixed at both ends has boundary conditions; it is not frozen.
-        loose = [_bounds(d, ignore_fixing=is_state) for d in data]
-        uniform = None if len(inner) > 1 else loose[0] if len(set(loose)) == 1 else min(inner)
-        bounds = by_rule if uniform is None else lambda t: uniform
-        series = Series(name, variable.name, index, bounds, data[0].value)
-        for t, (low, high) in zip(landmarks, named, strict=True):
+        fixed = {t: _fixed_value(d) for t, d in data.items() if d.fixed}
+        named = {t: _bounds(d) for t, d in data.items()}
+        held: list[float | None] = [None, None]
+        for side in (0, 1):
+            values = {bounds[side] for bounds in named.values()}
+            inner = {by_rule(t)[side] for t in self.probes}
+            edited = not self.autonomous and all(
+                not _close(named[t][side], by_rule(t)[side]) for t in named
+            )
+            if len(named) > 1 and len(values) == 1 and edited:
+                held[side] = values.pop()
+            elif len(inner) == 1:
+                held[side] = inner.pop()
+        if len(fixed) == len(data) > 1 and len(set(fixed.values())) == 1:
+            if is_state:  # these are boundary conditions
+                log.warning(
+                    f"m.{name} has a derivative, so it is fixed only at the times of m.t. "
+                    "To hold it throughout, fix its derivative at 0."
+                )
+            else:
+                held = [next(iter(fixed.values()))] * 2
+
+        def bounds(t: float) -> tuple[float, float]:
+            low, high = held
+            return by_rule(t)[0] if low is None else low, by_rule(t)[1] if high is None else high
+
+        guess = variable[with_time(index, position, self.named[0])].value
+        series = Series(name, variable.name, index, bounds, guess)
+        for t in data:
+            low, high = (fixed[t], fixed[t]) if t in fixed else named[t]
             here, label = ("at", s, t), f"{name} at t = {t:g}"
-            if is_state and low == high and t == landmarks[0]:
+            if is_state and low == high and t == self.named[0]:
                 series.initial = low
             elif low == high and (low, high) != bounds(t):
                 self._add_points(label, {"=": difference(here, low)})
             else:
-                if low > bounds(t)[0] + 1e-9 * abs(low):
+                if low > bounds(t)[0] and not _close(low, bounds(t)[0]):
                     self._add_points(label, {"lower": difference(here, low)})
-                if high < bounds(t)[1] - 1e-9 * abs(high):
+                if high < bounds(t)[1] and not _close(high, bounds(t)[1]):
                     self._add_points(label, {"upper": difference(high, here)})
         return series
 
@@ -237,18 +284,19 @@ class _Reader:
             self.problem.points.append(Formula(name, tree, is_equality=side == "="))
 
     def _read_point_constraints(self, component: pyo.Constraint) -> None:
-        at_start = set()
-        for data in component.values():
-            if data.active:
-                self._add_points(data.name, self._sides(data.expr, None))
-                first, *_, last = self.problem.landmarks
-                at_start.add(repr(self._sides(data.expr, first)))
-                if not data.equality and "'now'" in (late := repr(self._sides(data.expr, last))):
-                    if late in at_start:
-                        log.warning(
-                            f"m.{data.name} holds only at the times it names. For a constraint at "
-                            f"all times, write Constraint(m.{self.time.name}, rule=...)."
-                        )
+        active = [data for data in component.values() if data.active]
+        for data in active:
+            self._add_points(data.name, self._sides(data.expr, None))
+        # The same inequality at both ends was probably meant for all times.
+        early, late = (
+            {repr(self._sides(data.expr, t)) for data in active if not data.equality}
+            for t in (self.named[0], self.named[-1])
+        )
+        if any("'now'" in sides for sides in early & late):
+            log.warning(
+                f"m.{component.name} holds only at the times it names. For a constraint at all "
+                f"times, write Constraint(m.{self.time.name}, rule=...)."
+            )
 
     def _read_path_constraint(self, component: pyo.Constraint, index: tuple) -> None:
         name, landmarks = _name(component, index), self.problem.landmarks
@@ -259,28 +307,34 @@ class _Reader:
             key = with_time(index, position, t)
             return {} if rule is None else self._sides(rule(component.parent_block(), key), t)
 
-        keys = [with_time(index, position, t) for t in landmarks]
-        stored = {t: component[k] for t, k in zip(landmarks, keys, strict=True) if k in component}
+        at = self._at_any_time(name, by_rule)
+        keys = {t: with_time(index, position, t) for t in ([] if self.autonomous else self.named)}
+        stored = {t: component[key] for t, key in keys.items() if key in component}
         self.stale = False
         named = {t: self._sides(data.expr, t) for t, data in stored.items() if data.active}
         if stored and not named:
             return
         if self.stale:
             named = {t: by_rule(t) for t in named}
-        at = self._at_any_time(name, by_rule)
         if edited := [t for t, sides in named.items() if sides != by_rule(t)]:
             common = named[edited[0]]
             if len(named) > 1 and all(sides == common for sides in named.values()):
                 at = lambda t: common  # noqa: E731
             elif rule is not None:
                 raise InputError(_edited(name, edited[0]))
+        else:
+            for t in landmarks[1:-1]:
+                if t not in stored:
+                    self._add_time(t)
+                    named[t] = by_rule(t)
         for side in ("=", "lower", "upper"):
             formula = self._formula(name, partial(_side, at, side))
             formula.is_equality = side == "="
             if formula.typical is not None:
                 self.problem.path.append(formula)
             for t, sides in named.items():
-                if side in sides and not alike(sides[side], formula.at(t)):
+                limits = formula.at(t), formula.at(self.problem.just_after(t))
+                if side in sides and not any(alike(sides[side], tree) for tree in limits):
                     self._add_points(f"{name} at t = {t:g}", {side: pinned(sides[side], t)})
 
     def _read_contacts(self, component: Complementarity) -> None:
@@ -289,7 +343,7 @@ class _Reader:
             raise InputError(f"m.{component.name} must be indexed by time, and have a rule")
         for index in self.indices[id(component)]:
             name = _name(component, index)
-            keys = [with_time(index, position, t) for t in self.problem.landmarks]
+            keys = [with_time(index, position, t) for t in self.named]
             stored = [component[key].active for key in keys if key in component]
             if stored and not any(stored):
                 continue
@@ -307,27 +361,67 @@ class _Reader:
             self.problem.series[multiplier].role = Role.MULTIPLIER
             self.problem.contacts.append(Contact(index, multiplier, gap))
 
-    def _refuse_edited_expressions(self) -> None:
-        """Pyomo would drop such an edit at every new time."""
+    def _edited_expressions(self) -> list[tuple[pyo.Expression, tuple]]:
+        """Pyomo would drop such an edit at every new time. Call this before any is added."""
 
         def leaf(data: Any) -> Tree | None:
             component = data.parent_component()
             self.stale |= component is None or component.parent_block() is None
             return ("static", id(data))
 
-        for component in self.model.component_objects(pyo.Expression):
-            position = time_position(component, self.time)
-            if position is None or component.local_name.startswith("_"):
+        edited = {}
+        for component in self.model.component_objects((pyo.Expression, Integral)):
+            position, rule = time_position(component, self.time), components.rule_of(component)
+            # An Integral is stored as a trapezoid sum, which times added later leave out of date.
+            comparable = isinstance(component, Integral) and len(self.named) == 2
+            if (position is None and not comparable) or component.local_name.startswith("_"):
                 continue
-            rule = components.rule_of(component)
             for key, data in component.items():
                 self.stale = False
                 stored = to_tree(data.expr, leaf)
+                fresh = None if rule is None else rule(component.parent_block(), key)
                 if self.stale:
-                    data.set_value(rule(component.parent_block(), key) if rule else data.expr)
-                elif rule is None or stored != to_tree(rule(component.parent_block(), key), leaf):
-                    t = key[position] if isinstance(key, tuple) else key
-                    raise InputError(_edited(component.name, t))
+                    data.set_value(data.expr if fresh is None else fresh)
+                elif fresh is None or stored != to_tree(fresh, leaf):
+                    if position is None:
+                        raise InputError(_edited(component.name, self.named[0]))
+                    index = as_tuple(key)[:position] + as_tuple(key)[position + 1 :]
+                    edited[component.name, index] = (component, index)
+        return list(edited.values())
+
+    def _hold_expression(self, component: pyo.Expression, index: tuple) -> None:
+        data = self._stored_data(component, index)
+        trees = [self.tree(item.expr, t) for t, item in data.items()]
+        if len(trees) < 2 or any(tree != trees[0] for tree in trees):
+            raise InputError(_edited(_name(component, index), next(iter(data))))
+        self.held_expressions[id(component), index] = trees[0]
+
+    def _hold_parameters(self) -> None:
+        for component in self.model.component_objects(pyo.Param):
+            position = time_position(component, self.time)
+            if position is None or not component.mutable:
+                continue
+            for index in indices_without_time(component, self.time):
+                data = self._stored_data(component, index)
+                values = {t: pyo.value(item, exception=False) for t, item in data.items()}
+                keys = {t: with_time(index, position, t) for t in data}
+                edited = [t for t in data if values[t] != components.by_rule(component, keys[t])]
+                if edited and (len(values) < 2 or len(set(values.values())) > 1):
+                    raise InputError(_edited(_name(component, index), edited[0]))
+                if edited:
+                    self.held_parameters.append((component, index, position, values[edited[0]]))
+
+    def _stored_data(self, component: Any, index: tuple) -> dict[float, Any]:
+        position = time_position(component, self.time)
+        assert position is not None
+        keys = {t: with_time(index, position, t) for t in self.named}
+        return {t: component[key] for t, key in keys.items() if (id(component), key) in self.stored}
+
+    def _add_time(self, t: float) -> None:
+        if t not in self.time:
+            self.time.add(t)
+            for component, index, position, value in self.held_parameters:
+                component[with_time(index, position, t)] = value
 
 
 def _side(at: Callable[[float], Any], side: str | int, t: float) -> Tree | None:
@@ -345,12 +439,18 @@ def _name(component: Any, index: tuple) -> str:
     return f"{component.name}[{','.join(map(str, index))}]" if index else component.name
 
 
-def _bounds(data: Any, ignore_fixing: bool = False) -> tuple[float, float]:
-    if data.fixed and not ignore_fixing:
-        if data.value is None:
-            raise InputError(f"m.{data.name} is fixed, but has no value")
-        return float(data.value), float(data.value)
-    if not data.is_continuous():
+def _fixed_value(data: Any) -> float:
+    if data.value is None:
+        raise InputError(f"m.{data.name} is fixed, but has no value")
+    return float(data.value)
+
+
+def _bounds(data: Any) -> tuple[float, float]:
+    if not (data.is_continuous() or data.fixed):
         raise InputError(f"m.{data.name} is an integer variable, which IPOPT cannot solve for")
     low, high = data.bounds
     return -math.inf if low is None else float(low), math.inf if high is None else float(high)
+
+
+def _close(a: float, b: float) -> bool:
+    return math.isclose(a, b, rel_tol=1e-8, abs_tol=1e-9)

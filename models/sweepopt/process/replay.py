@@ -3,7 +3,7 @@
 Each implicit step is solved by Newton's method, with a pivoting method for the contacts.
 """
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -124,7 +124,7 @@ class Replayer:
             excess = np.abs(value).max() if formula.is_equality else max(-value.min(), 0.0)
             share = excess / (_size(formula.typical, along) or 1.0)
             violations[formula.name] = max(violations.get(formula.name, 0.0), float(share))
-        for s in (*self.states, *self.dependent):
+        for s in (*self.states, *self.dependent, *self.multipliers):
             series, sample = problem.series[s], slice(None, None, len(lengths) // 50 + 1)
             low, high = np.array([series.bounds(t) for t in motion.times[sample]]).T
             column = motion.values[sample, s]
@@ -133,12 +133,12 @@ class Replayer:
         return float(evaluate(problem.objective, leaf, FLOATS)), violations
 
 
-def _size(tree: Tree, magnitude: object) -> float:
+def _size(tree: Tree, magnitude: Callable[[tuple], float]) -> float:
     """The size of a constraint's largest term, given those of its leaves."""
     if isinstance(tree, tuple) and tree[0] in ("+", "neg"):
         return max(_size(term, magnitude) for term in tree[1:])
     try:
-        return abs(evaluate(tree, magnitude, FLOATS))  # type: ignore[arg-type]
+        return abs(evaluate(tree, magnitude, FLOATS))
     except (ArithmeticError, ValueError):
         return 1.0
 
@@ -151,7 +151,7 @@ def _contact_forces(
     if not len(guess) or free_gaps.min() >= 0:
         return eta
     active = (guess > 0) if guess.any() else free_gaps < 0
-    fewest, patience = math.inf, 3
+    fewest, patience = len(guess) + 1, 3
     for _ in range(100 + 20 * len(guess)):
         chosen = np.flatnonzero(active)
         columns = by_force @ by_eta[:count, chosen] + by_eta[count:, chosen]
@@ -161,7 +161,7 @@ def _contact_forces(
         eta[chosen] = np.linalg.solve(matrix, -free_gaps[chosen])
         gaps = free_gaps + columns @ eta[chosen]
         wrong = np.where(active, eta < -1e-7 * eta.max(), gaps < 1e-9 * free_gaps.min())
-        if not (mistakes := np.count_nonzero(wrong)):
+        if not (mistakes := int(wrong.sum())):
             return np.maximum(eta, 0.0)
         fewest, patience = (mistakes, 3) if mistakes < fewest else (fewest, patience - 1)
         active[wrong if patience > 0 else np.flatnonzero(wrong)[-1]] ^= True

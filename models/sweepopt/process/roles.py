@@ -1,7 +1,7 @@
 """Tell controls from the series that equations determine, by matching the two."""
 
 from sweepopt.errors import InputError
-from sweepopt.process.formula import Tree, leaves, series_in
+from sweepopt.process.formula import Tree, series_in
 from sweepopt.process.problem import Formula, Problem, Role
 
 
@@ -55,8 +55,7 @@ def assign_roles(problem: Problem) -> None:
 
 def _can_define(formula: Formula, used: set[int], free: set[int], rates: set[int]) -> bool:
     """A constant relation among controls alone restricts them, and they stay controls."""
-    timeless = formula.varying is None and ("clock",) not in leaves(formula.typical)
-    return not formula.partial and not (timeless and used <= free - rates)
+    return not formula.partial and not (formula.timeless and used <= free - rates)
 
 
 def _left_side(tree: Tree) -> int | None:

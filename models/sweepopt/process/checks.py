@@ -1,0 +1,73 @@
+"""Mistakes in a model, told in the user's terms."""
+
+import logging
+from typing import Any
+
+import pyomo.environ as pyo
+
+from sweepopt.errors import InputError
+from sweepopt.process.components import time_position, time_set
+from sweepopt.process.formula import leaves
+from sweepopt.process.problem import Problem, Role
+
+log = logging.getLogger("sweepopt")
+
+
+def check_model(model: Any) -> None:
+    """What can be seen before the model is read."""
+    if not isinstance(model, pyo.ConcreteModel):
+        raise InputError(f"expected a Pyomo ConcreteModel, not {type(model).__name__}")
+    time = time_set(model)
+    if "scheme" in time.get_discretization_info():
+        raise InputError(
+            "the model is already discretized. Pass it in continuous time, and choose the grid "
+            "with the settings scheme, elements and points."
+        )
+    objectives = [o.name for o in model.component_data_objects(pyo.Objective, active=True)]
+    if not objectives:
+        raise InputError("the model has no objective. Add one: m.cost = pyo.Objective(expr=...)")
+    if len(objectives) > 1:
+        raise InputError(f"the model has several objectives ({', '.join(objectives)}); keep one")
+    for block in model.component_objects(pyo.Block, active=True):
+        if time_position(block, time) is not None:
+            raise InputError(f"m.{block.name} is a Block indexed by time; index its parts instead")
+    if (process := getattr(model, "_sweeping", None)) is None:
+        return
+    if any(model.boundary[gap].expr is not g for gap, g in process.functions.items()):
+        raise InputError(
+            "m.boundary was edited, but the normals in m.dynamics are those of the old gaps. "
+            "Put mutable Params into the gaps, or build the model again."
+        )
+    if process.shift_needs_number and getattr(model, "_free_final_time", False):
+        raise InputError(
+            "with a free final time the shift's time is an unknown, so write its rule with "
+            "Pyomo's functions (pyo.sin), without math, NumPy or if."
+        )
+
+
+def check_problem(problem: Problem, named: list[float]) -> None:
+    """Code that is right for a discretized model, but means something else before that."""
+    series, controls = problem.series, set(problem.having(Role.CONTROL))
+    advice = "A sum over m.t covers only the times it holds so far; use pyomo.dae.Integral."
+    in_cost = {leaf[1:] for leaf in leaves(problem.objective) if leaf[0] == "at"}
+    if used := sorted(leaf for leaf in in_cost if leaf[0] in controls):
+        s, t = used[0]
+        raise InputError(f"the cost uses the control m.{series[s].name} at t = {t:g}. {advice}")
+    if summed := sorted(s for s, _ in in_cost if all((s, t) in in_cost for t in named)):
+        log.warning(f"The cost uses m.{series[summed[0]].name} at each time of m.t. {advice}")
+
+    for formula in problem.points:
+        if any(leaf[0] == "at" and leaf[1] in controls for leaf in leaves(formula.typical)):
+            log.warning(
+                f"m.{formula.name} restricts a control at an instant, so on one element only. "
+                "For all times, write Constraint(m.t, rule=...)."
+            )
+            break
+    for s in sorted(controls) if problem.swept else ():
+        low, high = series[s].bounds(problem.landmarks[-1])
+        if series[s].family == "eta" and low < high:
+            log.warning(
+                f"Without m.contact, m.{series[s].name} is a free control. "
+                "To switch the contact off, fix it at 0 too."
+            )
+            break
