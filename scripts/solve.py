@@ -2,7 +2,7 @@
 
 import sys
 
-from sweepopt.cli.main import main
+from sweepopt.cli.main import program
 
 if __name__ == "__main__":
-    sys.exit(main(["solve", *sys.argv[1:]]))
+    sys.exit(program(["solve", *sys.argv[1:]]))

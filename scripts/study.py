@@ -1,8 +1,8 @@
-"""``sweepopt study`` as a script."""
+"""The same as `sweepopt study`."""
 
 import sys
 
-from sweepopt.cli.main import main
+from sweepopt.cli.main import program
 
 if __name__ == "__main__":
-    sys.exit(main(["study", *sys.argv[1:]]))
+    sys.exit(program(["study", *sys.argv[1:]]))

@@ -1,6 +1,6 @@
 import sys
 
-from sweepopt.cli.main import main
+from sweepopt.cli.main import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

@@ -11,8 +11,10 @@ PARTICIPANTS = 20_000
 WALLS = 10_000
 ELEMENTS = 5_000
 STEPS = 1_000_000
+PARTICIPANT_STEPS = 100_000_000  # participants × steps of one simulation
 STARTS = 1_000
 CONTROL_VALUES = 5_000_000  # participants × pieces
+UNKNOWN_CONTROLS = 1_000_000  # the same in a solve, whose adjoint stores every step
 MODEL_PAIRS = 50_000  # gap functions in one Pyomo model
 MODEL_SIZE = 2_000_000  # (variables + gap functions) × grid nodes
 

@@ -1,6 +1,8 @@
 """Parse the command line, run one command, and turn errors into exit statuses."""
 
 import argparse
+import gc
+import io
 import logging
 import os
 import sys
@@ -47,8 +49,6 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
-    # The matrices are small or sparse: BLAS threads only cost start-up time and fight our own.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     log = logging.getLogger("sweepopt")
     handler, level = logging.StreamHandler(sys.stderr), log.level
     log.addHandler(handler)
@@ -66,6 +66,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
+
+
+def program(argv: Sequence[str] | None = None) -> int:
+    """``main`` with the settings that only a process of our own may change."""
+    # The matrices are small or sparse: BLAS threads only cost start-up time and fight our own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an id may lie outside the terminal's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(200_000)  # imports and models make many objects, and little garbage
+    try:
+        return main(argv)
+    finally:
+        gc.freeze()
 
 
 def _fail(message: str, status: int) -> int:

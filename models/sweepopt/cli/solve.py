@@ -28,5 +28,5 @@ def run(args: argparse.Namespace) -> int:
     folder = result.save(args.out, force=args.force)
     print_result(result, folder)
     if args.report:
-        print(f"report    {sweepopt.report(folder)}")
+        print(f"report    {sweepopt.report(result, folder)}")
     return 0 if result.status in FINISHED else 1

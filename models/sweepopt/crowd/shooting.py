@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweepopt.crowd.dynamics import HARD, Dynamics
+from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.starts import within_bounds
 from sweepopt.runtime import Budget, cores, in_threads
 from sweepopt.timegrid import subdivide
@@ -36,8 +37,10 @@ class Descent:
     cost: float  # on the schedule's last grid, with hard contacts
 
 
-def default_starts(participants: int) -> int:
-    return 8 if participants <= 60 else 4 if participants <= 120 else 2
+def default_starts(scenario: Scenario) -> int:
+    """Steering round one another opens many more ways through than effort alone does."""
+    n = len(scenario)
+    return 8 if n <= 60 and scenario.heading == "free" else 4 if n <= 120 else 2
 
 
 class Shooting:

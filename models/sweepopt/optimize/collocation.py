@@ -31,6 +31,7 @@ class Collocation:
     budget: Budget
     near: float = 0.03  # a contact is held where its scaled gap is below this
     max_iterations: int = 1000
+    anchor: float = 0.0  # see solve_transcription
 
     def __post_init__(self) -> None:
         self.gaps = Evaluator(self.problem, [contact.gap for contact in self.problem.contacts])
@@ -52,6 +53,7 @@ class Collocation:
                 epsilons,
                 self.budget,
                 self.max_iterations,
+                self.anchor,
             )
             iterations += attempt.iterations
             if attempt.outcome != "solved" or held.all():
@@ -62,7 +64,7 @@ class Collocation:
             log.info(f"  {missed.any(axis=0).sum()} more pairs can touch; solving again")
             held |= least < self.near
             if least.min() > -self.near and not grid.phases:
-                guess, epsilons = attempt.solution.motion, WARM
+                guess, epsilons = attempt.solution.motion, epsilons if self.anchor else WARM
         return replace(attempt, iterations=iterations, seconds=self.budget.elapsed - began)
 
     def with_switches(self, grid: Grid, replayed: Motion) -> Attempt:

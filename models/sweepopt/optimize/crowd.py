@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from sweepopt import limits
+from sweepopt.crowd.bound import lower_bound
 from sweepopt.crowd.closed_form import two_participants
 from sweepopt.crowd.controls import Controls
-from sweepopt.crowd.dynamics import Dynamics
+from sweepopt.crowd.dynamics import INTERPRETED_UP_TO, Dynamics
 from sweepopt.crowd.replay import near_pairs
 from sweepopt.crowd.scenario import Scenario, normalised
 from sweepopt.crowd.shooting import Descent, Shooting, default_starts
@@ -18,7 +19,7 @@ from sweepopt.discretize.grid import Grid, even_grid
 from sweepopt.errors import InputError
 from sweepopt.optimize.crowd_collocation import CrowdCollocation
 from sweepopt.optimize.crowd_result import crowd_result
-from sweepopt.optimize.homotopy import ROUGH, WARM, Attempt
+from sweepopt.optimize.homotopy import ANCHORED, ROUGH, WARM, Attempt
 from sweepopt.optimize.ipopt.choice import Solver
 from sweepopt.optimize.judge import Candidate, Judge
 from sweepopt.optimize.summary import GRID_AGREEMENT, attempt_facts, failure_note, solve_facts
@@ -37,6 +38,8 @@ class CrowdSolve:
         self, scenario: Scenario, settings: Settings, solver: Solver, budget: Budget
     ) -> None:
         n = len(scenario)
+        # Whoever names a scheme wants to see what that scheme gives.
+        self.may_search = settings.method == "auto" and not (settings.scheme or settings.points)
         if settings.method == "auto":
             small = n <= COLLOCATION_UP_TO or settings.detect_switches
             settings = replace(settings, method="collocation" if small else "shooting")
@@ -49,7 +52,7 @@ class CrowdSolve:
         radau = n <= RADAU_UP_TO or settings.points is not None
         scheme = settings.scheme or ("radau" if radau else "euler")
         self.grid = even_grid([0.0, scenario.horizon], scheme, settings.points, settings.elements)
-        limits.require_at_most(n * self.grid.elements, limits.CONTROL_VALUES, "control values")
+        _check_size(scenario, self.grid, settings.method)
         self.pieces = (
             self.grid.boundaries[[0, -1]]
             if settings.controls == "constant"
@@ -60,16 +63,20 @@ class CrowdSolve:
         self.first = ignoring_contacts(
             scaled if scenario.heading != "free" else scenario, self.pieces
         )
-        compiled = True if settings.method == "shooting" else None
-        self.dynamics = Dynamics(scaled, compiled)
-        self.judge = Judge(Dynamics(scenario, compiled), budget)
-        self.shooting = Shooting(self.dynamics, self.pieces, budget, self.unit**2)
-        self.collocation = CrowdCollocation(self.dynamics, settings, solver, budget)
-        self.searches = self.dynamics.compiled and settings.method != "plain"
-        self.starts = settings.starts or (default_starts(n) if self.searches else 1)
+        self._equip(scaled, compiled=n > INTERPRETED_UP_TO or settings.method == "shooting")
         self.candidates = [Candidate("contacts ignored", self._controls(self.first))]
         self.attempts: list[Attempt] = []
         self.notes: list[str] = []
+
+    def _equip(self, scaled: Scenario, compiled: bool) -> None:
+        settings, budget = self.settings, self.budget
+        with budget.waiting():
+            self.dynamics = Dynamics(scaled, compiled)
+        self.judge = Judge(Dynamics(self.scenario, compiled), budget)
+        self.shooting = Shooting(self.dynamics, self.pieces, budget, self.unit**2)
+        self.collocation = CrowdCollocation(self.dynamics, settings, self.solver, budget)
+        self.searches = compiled and settings.method != "plain"
+        self.starts = settings.starts or (default_starts(scaled) if self.searches else 1)
 
     def run(self, earlier: Controls | None = None) -> Result:
         self.judge.reserve_time(self.candidates[0].controls)
@@ -95,29 +102,53 @@ class CrowdSolve:
             self.candidates += [self._descended("shooting", descent) for descent in leaders]
             return
         efforts = [descent.efforts for descent in leaders]
-        efforts += [self.dynamics.efforts(candidate.controls) for candidate in self.candidates[1:]]
+        efforts += [self.dynamics.efforts(c.controls.on(self.pieces)) for c in self.candidates[1:]]
         polished = self.shooting.polish(efforts, seed, 1.4 * share * self.budget.remaining)
         self.candidates += [self._descended("shooting", descent) for descent in polished]
 
     def _collocate(self) -> None:
         self.budget.check()
+        if not self.searches:
+            self._collocate_alone()
         if self.searches:
-            start = self.judge.best(self.candidates)
-            log.info(f"best cost so far {start.cost:.6g}")
-            found = self._ipopt(self.grid, start.controls, WARM)
-            if found is not None and not self.budget.spent():
-                # IPOPT's optimum leans on its grid; a pass on fine grids takes that out.
-                efforts = self.dynamics.efforts(found.controls.on(self.pieces))
-                polished = self.shooting.polish(
-                    [efforts], self.settings.seed, self.budget.remaining
-                )
-                self.candidates.append(self._descended("collocation, then polish", polished[0]))
-        else:
-            for controls in self._small_starts():
-                self._ipopt(self.grid, controls, ROUGH)
+            self._collocate_after_search()
+        if self.settings.detect_switches:
+            self._detect_switches()
+
+    def _collocate_alone(self) -> None:
+        """A few discs rarely need the search, and its compiler; they get it if IPOPT disappoints."""
+        for controls in self._small_starts():
+            self._ipopt(self.grid, controls, ROUGH)
+        if not (self.may_search and self._ipopt_disappoints()):
             self._refine()
+        if self.may_search and self._ipopt_disappoints():
+            log.info("IPOPT's answer does not survive the replay")
+            self._equip(self.dynamics.scenario, compiled=True)
+            self.judge.reserve_time(self.candidates[0].controls)
+            self.search()
+
+    def _ipopt_disappoints(self) -> bool:
+        self.budget.check()
+        best, bound = self.judge.best(self.candidates), lower_bound(self.scenario)
+        enough = best.cost * (1 + GRID_AGREEMENT) + 1e-12 * self.unit**2
+        proved = bound is not None and best.cost <= bound * (1 + 1e-5)
+        solved = [c for c in self.candidates if c.costates is not None and c.cost <= enough]
+        return not proved and not any(c.cost_grid >= 0.95 * c.cost - 1e-12 * self.unit**2 for c in solved)
+
+    def _collocate_after_search(self) -> None:
+        self.budget.check()
+        start = self.judge.best(self.candidates)
+        log.info(f"best cost so far {start.cost:.6g}")
+        found = self._ipopt(self.grid, start.controls, ANCHORED)
+        if found is not None and not self.budget.spent():
+            # IPOPT's optimum leans on its grid; a pass on fine grids takes that out.
+            efforts = self.dynamics.efforts(found.controls.on(self.pieces))
+            polished = self.shooting.polish([efforts], self.settings.seed, self.budget.remaining)
+            self.candidates.append(self._descended("collocation, then polish", polished[0]))
+
+    def _detect_switches(self) -> None:
         solved = [candidate for candidate in self.candidates if candidate.costates is not None]
-        if self.settings.detect_switches and solved:
+        if solved:
             start = self.judge.best(solved)
             if self._ipopt(self.grid, start.controls, WARM, switches=True) is None:
                 self.notes.append("Switch detection did not converge; the grid is the even one.")
@@ -209,6 +240,19 @@ class CrowdSolve:
         facts |= {"status": status, "cost_grid": chosen.cost_grid, "stage": chosen.stage}
         facts |= {"stages": stages, "notes": self.notes}
         return crowd_result(self.judge, chosen, motion, variations, facts)
+
+
+def _check_size(scenario: Scenario, grid: Grid, method: str) -> None:
+    n, fewer = len(scenario), "Use fewer elements."
+    limits.require_at_most(n * grid.elements, limits.UNKNOWN_CONTROLS, "unknown controls", fewer)
+    if method != "shooting":
+        pairs = n * (n - 1) // 2 + n * len(scenario.walls) if method == "plain" else 3 * n
+        limits.require_at_most(
+            (5 * n + 2 * pairs) * grid.elements * grid.points,
+            limits.MODEL_SIZE,
+            "variables for IPOPT",
+            "Use fewer elements, or the method shooting.",
+        )
 
 
 def _check_geometry(scenario: Scenario) -> None:

@@ -15,7 +15,7 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.discretize.grid import Grid
 from sweepopt.discretize.scales import scales_of
 from sweepopt.optimize.collocation import Collocation
-from sweepopt.optimize.homotopy import COLD, Attempt
+from sweepopt.optimize.homotopy import ANCHORED, COLD, Attempt
 from sweepopt.optimize.ipopt.choice import Solver
 from sweepopt.process.problem import Motion, Problem
 from sweepopt.process.reader import read_model
@@ -24,7 +24,10 @@ from sweepopt.settings import Settings
 
 log = logging.getLogger("sweepopt")
 
-NEAR = 0.5  # radii: a pair is held in the elements where its gap falls below this
+NEAR = 0.75  # radii: a pair is held in the elements where its gap falls below this
+# Left alone, IPOPT strays from a good start to packings that only its grid allows. So straying
+# by NEAR costs this much, in per cent, while the contacts are being chosen.
+STRAYING = 100.0
 
 
 @dataclass
@@ -54,9 +57,10 @@ class CrowdCollocation:
             guess = _as_motion(problem, simulated, start)
             scales = scales_of(problem, guess, simulated.cost)
             near = NEAR * scenario.radius.min() / scales.gaps.max(initial=1e-300)
-            limit = 3000 if plain else 500
+            limit = 3000 if plain else 200 if epsilons is ANCHORED else 500
+            anchor = STRAYING / near**2 if epsilons is ANCHORED and problem.contacts else 0.0
             collocation = Collocation(
-                problem, scales, self.settings, self.solver, self.budget, near, limit
+                problem, scales, self.settings, self.solver, self.budget, near, limit, anchor
             )
             if switches:
                 attempt = collocation.with_switches(grid, guess)
@@ -78,7 +82,7 @@ class CrowdCollocation:
         return CrowdAttempt(attempt, controls, costates)
 
     def _pairs_near(
-        self, frames: Iterable[np.ndarray], radii: float = 2 * NEAR
+        self, frames: Iterable[np.ndarray], radii: float = 3 * NEAR
     ) -> set[tuple[int, int]]:
         scenario = self.dynamics.scenario
         found = [near_pairs(scenario, x, radii * scenario.radius.min())[0] for x in frames]

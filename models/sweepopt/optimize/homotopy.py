@@ -18,6 +18,7 @@ log = logging.getLogger("sweepopt")
 COLD = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 ROUGH = (1e-2, 1e-4, 1e-6, 1e-8)
 WARM = (1e-4, 1e-6, 1e-8)
+ANCHORED = (1e-5, 1e-8)
 COMPLEMENTARITY = 1e-6  # the largest scaled product that counts as holding
 
 
@@ -41,11 +42,17 @@ def solve_transcription(
     epsilons: Sequence[float],
     budget: Budget,
     max_iterations: int,
+    anchor: float = 0.0,
 ) -> Attempt:
+    """``anchor`` weighs the states' mean squared distance from their guess, until the finish."""
     m, pairs = transcription.model, transcription.pairs
     # A variable pinned by its bounds, so that one NL file serves every ε.
     m.epsilon = pyo.Var(initialize=epsilons[0], bounds=(epsilons[0], epsilons[0]))
     relaxed = RELAXATIONS[relaxation](m, pairs)
+    m.anchor = pyo.Var(initialize=anchor, bounds=(anchor, anchor))
+    if anchor and pairs:
+        states = [state for state in m.state.values() if not state.fixed]
+        m.objective.expr += m.anchor / len(states) * sum((x - x.value) ** 2 for x in states)
     nlp = write_nlp(m)
     budget.check()
     run = solver.prepare(nlp, budget)
@@ -78,6 +85,8 @@ def solve_transcription(
     if current.outcome == "solved" or not pairs:
         smaller = sides[np.arange(len(sides)), current.x[sides].argmin(axis=1)]
         nlp.bounds[smaller] = 0.0
+        if id(m.anchor) in nlp.position:
+            nlp.bounds[nlp.position[id(m.anchor)]] = 0.0
         nlp.row_bounds[[nlp.position[id(row)] for row in relaxed]] = (-np.inf, np.inf)
         found = step("active set", current, barrier, 1e-9)
         # In a jam the closed gaps are dependent and IPOPT may balk; a tight relaxation will do.

@@ -35,6 +35,9 @@ def simulate(
         raise InputError("simulate takes a Scenario: simulate(read_scenario(path))")
     require_count("steps", steps, limits.STEPS)
     budget, steps, notes = Budget(), steps or DEFAULT_STEPS, []
+    limits.require_at_most(
+        len(scenario) * steps, limits.PARTICIPANT_STEPS, "participants × steps", "Use fewer steps."
+    )
     if controls is None:
         given = Controls(np.array([0.0, scenario.horizon]), np.ones((1, len(scenario))))
     else:

@@ -3,9 +3,12 @@
 import hashlib
 import inspect
 import logging
+import sys
 import threading
 from collections.abc import Callable
 from functools import cache
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
 
 import numpy as np
 
@@ -50,8 +53,16 @@ def compiled() -> Callable[..., tuple]:
         return _compile()
 
 
+def _import_scipy_alone() -> None:
+    """Numba imports scipy, and Pyomo's import hook would then load scipy.stats: a second lost."""
+    if "scipy" not in sys.modules and (spec := PathFinder.find_spec("scipy")) and spec.loader:
+        sys.modules["scipy"] = module = module_from_spec(spec)
+        spec.loader.exec_module(module)
+
+
 @cache
 def _compile() -> Callable[..., tuple]:
+    _import_scipy_alone()
     import numba
     from numba.core import event
     from numba.extending import register_jitable
@@ -68,7 +79,7 @@ def _compile() -> Callable[..., tuple]:
 
         def on_start(self, _: object) -> None:
             if not self.shown:
-                log.info("compiling the simulator; this happens once and takes about half a minute")
+                log.info("compiling the simulator; this happens once and takes up to a minute")
             self.shown = True
 
         def on_end(self, _: object) -> None:

@@ -26,7 +26,7 @@ class EmbeddedRun:
             path = Path(folder, "problem.nl")
             path.write_text(nlp.text)
             builder.import_nl(str(path))
-        imported = casadi.Function("nl", builder.x, [builder.f, *builder.g])
+        imported = casadi.Function("nl", builder.x, [builder.f, *builder.g], {"max_io": 0})
         x = casadi.SX.sym("x", len(nlp.variables))
         f, *g = imported.expand().call(x.elements())
         f, g = casadi.cse([casadi.densify(f), casadi.densify(casadi.vertcat(*g))])
