@@ -20,6 +20,8 @@ from sweepopt.timegrid import subdivide
 
 log = logging.getLogger("sweepopt")
 
+_FIRM = 1e4  # the stiffness ρ of the polish
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -56,6 +58,7 @@ class Shooting:
         """Soft-to-hard descents from ``first`` and from random changes of it; the best first."""
         n, steps = len(self.dynamics.scenario), self._coarse_steps(first)
         stride = min(max(1 / n, 0.005), 0.025)  # bold moves hurt a large crowd
+        self._best = self.dynamics.cost(first, self.boundaries, int(steps))
         jobs = []
         for start in range(starts):
             rng = np.random.default_rng([seed, start])
@@ -71,7 +74,7 @@ class Shooting:
         n, steps = len(self.dynamics.scenario), 6 * self._coarse_steps(candidates[0])
         stride = min(max(0.15 / n, 0.0007), 0.003)
         schedule = Schedule(
-            80 if n <= 60 else 40, (stride, stride / 15), (1e4, 1e4), (steps, 2 * steps)
+            80 if n <= 60 else 40, (stride, stride / 15), (_FIRM, _FIRM), (steps, 2 * steps)
         )
         jobs = [(efforts, schedule, np.random.default_rng([seed, 2**32])) for efforts in candidates]
         return self._run("polish", jobs, seconds)
@@ -129,8 +132,9 @@ class Shooting:
             done[job] = min(max(done[job] + 1, due if updates > 2 else 0), schedule.iterations)
             if not math.isfinite(norm := float(np.linalg.norm(gradient))):
                 continue
-            if rho >= 20:
-                cost, self._best = value, min(self._best, value)
+            cost = value
+            if rho >= _FIRM:  # soft discs overlap, which flatters the cost
+                self._best = min(self._best, value)
             if norm > 2 * usual:  # a cliff's slope says nothing about the ground beyond it
                 gradient, norm = gradient * (2 * usual / norm), 2 * usual
             usual, updates = 0.9 * usual + 0.1 * norm if updates and usual else norm, updates + 1
@@ -140,6 +144,7 @@ class Shooting:
             change = step * size * mean / (1 - 0.9**updates) / spread
             efforts = within_bounds(dynamics.scenario, efforts - change)
         final = dynamics.cost(efforts, self.boundaries, int(schedule.steps[1]), self._stop)
+        self._best = min(self._best, final)
         return Descent(efforts, final if math.isfinite(final) else cost)
 
 

@@ -82,7 +82,7 @@ class CrowdCollocation:
         return CrowdAttempt(attempt, controls, costates)
 
     def _pairs_near(
-        self, frames: Iterable[np.ndarray], radii: float = 3 * NEAR
+        self, frames: Iterable[np.ndarray], radii: float = 2 * NEAR
     ) -> set[tuple[int, int]]:
         scenario = self.dynamics.scenario
         found = [near_pairs(scenario, x, radii * scenario.radius.min())[0] for x in frames]

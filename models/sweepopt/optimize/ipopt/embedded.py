@@ -28,7 +28,7 @@ class EmbeddedRun:
             builder.import_nl(str(path))
         imported = casadi.Function("nl", builder.x, [builder.f, *builder.g], {"max_io": 0})
         x = casadi.SX.sym("x", len(nlp.variables))
-        f, *g = imported.expand().call(x.elements())
+        f, *g = imported.call(x.elements(), True)
         f, g = casadi.cse([casadi.densify(f), casadi.densify(casadi.vertcat(*g))])
         self.problem = {"x": x, "f": f, "g": g}
         self.derivatives: dict[str, Any] = {}

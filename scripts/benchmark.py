@@ -1,0 +1,43 @@
+"""Measure speed, memory and quality against their targets; exit with 1 if one is missed."""
+
+import argparse
+import os
+import sys
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarking import simulations, solves  # noqa: E402
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        solves.startup,
+        solves.quality,
+        solves.starts,
+        solves.seeds,
+        solves.plain,
+        simulations.simulator,
+        solves.study,
+        solves.large,
+    )
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
+    names = parser.parse_args().parts or list(PARTS)
+    if unknown := [name for name in names if name not in PARTS]:
+        parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
+    solves.solve(5, "--method", "shooting")  # so that no timed run compiles the simulator
+    print("| Measure | Value | Target | | Detail |\n| --- | --- | --- | --- | --- |")
+    met = True
+    for name in names:
+        for row in PARTS[name]():
+            print(row, flush=True)
+            met &= row.met
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
