@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
         flags["detect_switches"] = (False, True)
     table = compare(problem, out=args.out, force=args.force, workers=args.workers, **flags)
     columns = {
-        title: table[name].map(form.format, na_action="ignore").fillna("-")
+        title: table[name].astype(object).map(form.format, na_action="ignore").fillna("-")
         for name, (title, form) in _SHOWN.items()
     }
     print(table.assign(**columns)[list(columns)].to_string(index=False))
@@ -62,15 +62,19 @@ def run(args: argparse.Namespace) -> int:
         print(f"{describe(row)}: {row['message']}")
     print(f"files: {args.out}")
 
-    solved = table[table["status"] == "optimal"]
-    by_cost = solved["error_controls"].notna().any()
-    goal = f"{'a relative cost' if by_cost else 'a state'} error of at most {args.tolerance:g}"
-    good = solved[solved["error"] <= args.tolerance].sort_values("seconds")
+    if not (table["status"] == "optimal").any():
+        print("no run converged; see what `sweepopt solve` says of this problem")
+        return 1
+    kind = "a relative cost" if table.attrs["measure"] == "error_cost" else "a state"
+    goal = f"{kind} error of at most {args.tolerance:g}"
+    good = table[table["error"] <= args.tolerance].sort_values("seconds")
     if len(good):
         print(f"cheapest with {goal}: {describe(good.iloc[0])} ({good['seconds'].iloc[0]:.2f} s)")
+    elif table["error"].isna().all():
+        print("no setting can be named: there is no reference to measure errors against")
     else:
         print(f"no setting has {goal}; try more --elements, or --detect-switches")
-    return 0 if len(solved) else 1
+    return 0
 
 
 def _list_of(kind: Callable[[str], Any]) -> Callable[[str], list]:

@@ -42,14 +42,21 @@ def scheme_module(name: str) -> ModuleType:
     return import_module(f"sweepopt.discretize.schemes.{name}")
 
 
+def points_taken(scheme: str) -> str:
+    allowed = scheme_module(scheme).POINTS
+    if len(allowed) > 1:
+        return f"{allowed[0]} to {allowed[-1]} points"
+    return f"{allowed[0]} point" + "s" * (allowed[0] > 1)
+
+
 def even_grid(
     landmarks: list[float], scheme: str, points: int | None, elements: int | None
 ) -> Grid:
     allowed = scheme_module(scheme).POINTS
-    points = min(DEFAULT_POINTS, allowed[-1]) if points is None else points
+    if points is None:
+        points = min(allowed, key=lambda count: abs(count - DEFAULT_POINTS))
     if points not in allowed:
-        choices = "1 point" if len(allowed) == 1 else f"{allowed[0]} to {allowed[-1]} points"
-        raise InputError(f"the scheme {scheme} takes {choices}, not {points}")
+        raise InputError(f"the scheme {scheme} takes {points_taken(scheme)}, not {points}")
     return Grid(scheme, points, subdivide(np.array(landmarks), elements or DEFAULT_ELEMENTS).times)
 
 

@@ -26,7 +26,7 @@ def switching_grid(problem: Problem, grid: Grid, replayed: Motion) -> Grid:
     can_jump = bool(problem.having(Role.CONTROL))
     phases = []
     for p, pattern in enumerate(patterns):
-        ending = np.flatnonzero(pattern & ~patterns[min(p + 1, len(patterns) - 1)])
+        ending = np.flatnonzero(pattern & ~patterns[min(p + 1, len(patterns) - 1)]).tolist()
         fading = [k for k in ending if not can_jump or eta[rows[p + 1], k] < 0.05 * eta[:, k].max()]
         closed_now = frozenset(np.flatnonzero(pattern).tolist())
         phases.append(Phase(int(counts[p]), closed_now, frozenset(fading), rows[p + 1] in pinned))
