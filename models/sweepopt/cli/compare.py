@@ -48,16 +48,18 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"the tolerance must be positive, not {args.tolerance}")
     problem, flags = options.problem_in(args), options.solve_flags(args)
 
+    import pandas as pd
+
     from sweepopt.batch.compare import compare, describe
 
     if args.both_grids:
         flags["detect_switches"] = (False, True)
     table = compare(problem, out=args.out, force=args.force, workers=args.workers, **flags)
     columns = {
-        title: table[name].astype(object).map(form.format, na_action="ignore").fillna("-")
+        title: ["-" if pd.isna(value) else form.format(value) for value in table[name]]
         for name, (title, form) in _SHOWN.items()
     }
-    print(table.assign(**columns)[list(columns)].to_string(index=False))
+    print(pd.DataFrame(columns).to_string(index=False))
     for _, row in table[table["status"] != "optimal"].dropna(subset="message").iterrows():
         print(f"{describe(row)}: {row['message']}")
     print(f"files: {args.out}")

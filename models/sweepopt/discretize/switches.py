@@ -27,8 +27,12 @@ def switching_grid(problem: Problem, grid: Grid, replayed: Motion) -> Grid:
     phases = []
     for p, pattern in enumerate(patterns):
         ending = np.flatnonzero(pattern & ~patterns[min(p + 1, len(patterns) - 1)]).tolist()
-        fading = [k for k in ending if not can_jump or eta[rows[p + 1], k] < 0.05 * eta[:, k].max()]
+        faint = eta[rows[p + 1]] < 0.05 * eta.max(axis=0)
+        fading = [k for k in ending if not can_jump or faint[k]]
         closed_now = frozenset(np.flatnonzero(pattern).tolist())
+        if rows[p + 1] in pinned:
+            # Its end cannot follow the force, so the grid's η may just undershoot 0 there.
+            fading = [] if can_jump else [k for k in closed_now if faint[k]]
         phases.append(Phase(int(counts[p]), closed_now, frozenset(fading), rows[p + 1] in pinned))
     parts = [np.linspace(ends[p], ends[p + 1], count + 1)[1:] for p, count in enumerate(counts)]
     return replace(grid, boundaries=np.concatenate([ends[:1], *parts]), phases=tuple(phases))
