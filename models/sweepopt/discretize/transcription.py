@@ -149,7 +149,9 @@ class Transcription:
                 end = self._variable(guessed, span, (grid.boundaries[0], grid.boundaries[-1]))
                 # Holds a boundary that no equation determines, such as a release at a jump.
                 self.tether += 1e-4 * ((end - guessed) / span) ** 2
-            self._constrain(Formula("phase length", None), (end - begin) / span - 1e-7)
+            # At length 0 a phase's rates and forces are undetermined, and IPOPT breaks down.
+            least = 0.2 * float(grid.boundaries[last] - grid.boundaries[first])
+            self._constrain(Formula("phase length", None), (end - begin - least) / span)
             for k in range(phase.elements):
                 self.lengths[first + k] = (end - begin) / phase.elements
                 self.begins[first + k] = begin + k * self.lengths[first + k]

@@ -1,5 +1,6 @@
 """A Python file whose ``build()`` returns a Pyomo model."""
 
+import logging
 import os
 import sys
 import traceback
@@ -25,15 +26,23 @@ def read_model_file(path: str | os.PathLike) -> tuple[Any, str]:
         sys.path.remove(folder)
 
 
+def _is_no_error(record: logging.LogRecord) -> bool:
+    return record.levelno < logging.ERROR
+
+
 def build_model(source: str, name: str) -> Any:
     namespace: dict[str, Any] = {"__name__": "sweepopt_user_model", "__file__": name}
+    pyomo_log = logging.getLogger("pyomo.core")
+    pyomo_log.addFilter(_is_no_error)  # Pyomo would print each fault before it raises it
     try:
         exec(compile(source, name, "exec", dont_inherit=True), namespace)
         if callable(namespace.get("build")):
             return namespace["build"]()
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == name]
         line = frames[-1].lineno if frames else getattr(error, "lineno", None)
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         raise InputError(f"{name}{f', line {line}' if line else ''}: {kind}{error}") from error
+    finally:
+        pyomo_log.removeFilter(_is_no_error)
     raise InputError(f"{name}: it must define a function build() that returns the model")

@@ -5,6 +5,7 @@ import numpy as np
 from sweepopt.duals.arc import Arc, Duals, masses, tail_sums
 from sweepopt.optimality.rows import EXACT, Row
 
+LOOSEST = 0.05
 CROWD_NAMES = {
     "orthogonal": "(4) q is orthogonal to pushing contacts",
     "adjoint": "(5) adjoint equation of p",
@@ -22,7 +23,7 @@ MODEL_NAMES = {key: name.split(") ")[-1] for key, name in CROWD_NAMES.items()} |
 
 def grid_tolerance(edges: np.ndarray) -> float:
     """Averaging over a cell errs by its share of the horizon; never more than 5 % is let pass."""
-    return float(np.clip(np.diff(edges).max() / (edges[-1] - edges[0]), 1e-3, 0.05))
+    return float(np.clip(np.diff(edges).max() / (edges[-1] - edges[0]), 1e-3, LOOSEST))
 
 
 def dual_rows(
@@ -43,17 +44,19 @@ def dual_rows(
     flat = psi.reshape(len(psi), -1)[arc.push_cell[:, None], arc.push_index]
     stray = np.linalg.norm(masses(duals.gamma), axis=-1) * ~_here_or_next(arc.touching)
     gain = _rms(arc.drift_by_control) * np.sqrt(x) * size + _rms(arc.cost_by_control)
+    # Off contact, γ collects the grid's error in p, which grows with the drift's slope.
+    growth = max(_rms(arc.drift_by_z) * arc.widths.sum(), 1.0)
     residuals = {
         "orthogonal": (_rms(np.sum(flat * arc.push_normal, axis=1)) / size, loose),
         "adjoint": (_rms(np.abs(steps).sum(axis=0)) / size, EXACT),
         "control": (_rms(control_residual(arc, q, weight, constant)) / (gain or 1.0), loose),
-        "sum": (_rms(q - expected) / size, EXACT if arc.shift is None else loose),
+        "sum": (_rms(q - expected) / size, EXACT if q.shape[-1] == x else loose),
         "terminal": (
             _rms(final - arc.p_terminal() - (1 - weight) * arc.terminal_slope) / size,
             EXACT,
         ),
         "nontrivial": (float(weight < 0 or weight + np.abs(final).max() / size < EXACT), 0.5),
-        "gamma": (_rms(stray.sum(axis=0)) / size, loose),
+        "gamma": (_rms(stray.sum(axis=0)) / size, min(loose * growth, LOOSEST)),
     }
     if q.shape[-1] > x:
         nearest = np.clip(q, *(weight * arc.cost_by_rate))
@@ -79,7 +82,9 @@ def control_residual(arc: Arc, q: np.ndarray, weight: float, constant: bool) -> 
     residual = np.clip(pull, *(weight * arc.cost_by_control)) - pull
     if constant:
         residual = np.broadcast_to(np.average(residual, axis=0, weights=arc.widths), residual.shape)
-    return np.where(arc.pinned | (residual * arc.blocked < 0), 0.0, residual)
+    held = arc.pinned | (residual * arc.blocked < 0)
+    # A bound that is active at any time holds a constant control at all times.
+    return np.where(held.any(axis=0) if constant else held, 0.0, residual)
 
 
 def dual_size(arc: Arc) -> float:

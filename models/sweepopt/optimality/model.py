@@ -12,6 +12,7 @@ from sweepopt.discretize.scales import Scales, scales_of
 from sweepopt.duals import crowd as dual_crowd
 from sweepopt.duals import model as dual_model
 from sweepopt.duals.arc import Arc, Duals
+from sweepopt.duals.crowd import by_time_and_id
 from sweepopt.errors import InputError
 from sweepopt.optimality.conditions import MODEL_NAMES, dual_rows, grid_tolerance
 from sweepopt.optimality.descent import DESCENT, SECONDS, descent_row
@@ -51,8 +52,9 @@ def verify_model(result: Result, problem: Problem, descent: bool) -> Verificatio
     if reason is None:
         arc = dual_model.model_arc(problem, motion, edges)
         reason = "the multipliers do not push along ∇g" if arc is None else None
-    if arc is not None and result.scenario is not None and arc.cost_by_z.shape[-1] > arc.swept:
-        reason = "adjoints.csv holds the arcs of the positions only"
+    families = {problem.series[s].family for s in problem.having(Role.STATE)}
+    if arc is not None and result.scenario is not None and families - {"x", "a"}:
+        reason = "a crowd's adjoints.csv holds the arcs of x and a only"
     elif arc is not None:
         reason = _further_constraints(problem, motion, scales, arc)
     if arc is None or reason is not None:
@@ -238,6 +240,9 @@ def _duals(result: Result, problem: Problem) -> Duals:
     by_participant = dual_crowd.duals_from_table(result.scenario, result.adjoints)
     parts = (by_participant.q, by_participant.p, by_participant.gamma)
     q, p, gamma = (part.reshape(len(part), 1, -1) for part in parts)
+    if len(problem.having(Role.STATE)) > len(problem.swept):
+        of_a = by_time_and_id(result.adjoints, "adjoints.csv", result.scenario.ids, ["qa", "pa"])
+        q, p = (np.dstack([part, of_a[:, None, :, k]]) for k, part in enumerate((q, p)))
     return replace(by_participant, q=q, p=p, gamma=gamma)
 
 

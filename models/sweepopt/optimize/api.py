@@ -51,7 +51,12 @@ def solve(problem: Subject, *, start: Result | None = None, **settings: Any) -> 
         if scenario is not None and (subject is scenario or is_unchanged(subject, scenario)):
             earlier = None if start is None else stretched_controls(start, scenario)
             return CrowdSolve(scenario, chosen, solver, budget).run(earlier)
-        result = _solve_model(subject, scenario, start, chosen, solver, budget)
+        try:
+            result = _solve_model(subject, scenario, start, chosen, solver, budget)
+        except InputError as error:
+            if source is None:
+                raise
+            raise InputError(f"{problem}: {error}") from error
     return replace(result, _model_source=source, _model=copy_model(subject))
 
 
@@ -68,14 +73,17 @@ def checked_settings(settings: dict[str, Any]) -> Settings:
 
 def load_subject(problem: Subject) -> tuple[Any, str | None]:
     """A Scenario or a model, and the text of the .py file that built the model."""
-    source = None
+    subject, source, where = problem, None, ""
     if isinstance(problem, str | os.PathLike):
         if not os.fspath(problem).endswith(".py"):
             return read_scenario(problem), None
-        problem, source = read_model_file(problem)
-    if not isinstance(problem, Scenario):
-        check_model(problem)
-    return problem, source
+        (subject, source), where = read_model_file(problem), f"{problem}: "
+    try:
+        if not isinstance(subject, Scenario):
+            check_model(subject)
+    except InputError as error:
+        raise InputError(f"{where}{error}") from None
+    return subject, source
 
 
 def _solve_model(

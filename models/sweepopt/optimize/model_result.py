@@ -91,7 +91,8 @@ def _status(run: ModelSolve, outcome: Outcome) -> tuple[str, list[str]]:
         notes.append("The replay could not follow the model's equations under these controls.")
     elif outcome.violation > VIOLATION:
         share = f"{outcome.violation:.1%} of its size"
-        notes.append(f"The replay breaks {worst[0]} by {share}; try more --elements.")
+        advice = "; try more --elements" * outcome.solved
+        notes.append(f"The replay breaks {worst[0]} by {share}{advice}.")
     if run.budget.status is not None:
         return run.budget.status, notes
     if attempt is None:
@@ -205,12 +206,15 @@ def _as_crowd(
     adjoints = result.adjoints
     if adjoints is not None:
         swept = adjoints[adjoints["id"].isin([problem.series[s].name for s in problem.swept])]
+        of_a = adjoints[adjoints["id"].isin([f"a[{i}]" for i in ids])]  # if a has a derivative
         adjoints = pd.DataFrame(
             {"t": swept["t"].to_numpy()[::2], "id": np.resize(ids, len(swept) // 2)}
         )
         for name, prefix in (("q", "q"), ("p", "p"), ("gamma", "gamma_")):
             if name in swept:
                 adjoints[[f"{prefix}x", f"{prefix}y"]] = swept[name].to_numpy().reshape(-1, 2)
+            if name in of_a and len(of_a) and name != "gamma":
+                adjoints[f"{name}a"] = of_a[name].to_numpy()
     return replace(
         result,
         controls=controls.table(scenario.ids),

@@ -8,7 +8,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables, replace_expressions
+from pyomo.core.expr import (
+    PowExpression,
+    UnaryFunctionExpression,
+    identify_variables,
+    replace_expressions,
+)
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.numvalue import NumericValue
 from pyomo.core.expr.relational_expr import RelationalExpression
@@ -64,7 +69,8 @@ class Sweeping:
         return at(self.velocity, k, t) == at(m.drift, k, t) + push
 
     def contact(self, m: pyo.Block, *index: Any) -> Any:
-        return complements(m.eta[index] >= 0, m.gap[index] >= 0)
+        # In the other order, mpec.simple_nonlinear fails on the gap at t = 0, which is fixed.
+        return complements(m.gap[index] >= 0, m.eta[index] >= 0)
 
     def norm(self, m: pyo.Block, t: float) -> Any:
         assert self.shift_norm is not None
@@ -112,6 +118,8 @@ def sweeping_process(
     m.boundary = pyo.Expression(m.gap_ids)
     process = Sweeping(state, velocity, shift, shift_norm, {k: [] for k in indices}, {})
     for gap, function in functions.items():
+        if isinstance(function, RelationalExpression):
+            raise InputError(f"gap {_label(gap)} is an inequality; give the g of g ≥ 0 alone")
         m.boundary[gap] = _with_slope_at_zero(function)
         process.functions[gap] = m.boundary[gap].expr
         _differentiate(m, process, gap)
@@ -217,23 +225,26 @@ def _by_index(items: Any) -> dict[tuple, Any]:
     return {key if isinstance(key, tuple) else (key,): item for key, item in items.items()}
 
 
+def _label(gap: tuple) -> str:
+    return ",".join(map(str, gap))
+
+
 def _with_slope_at_zero(node: Any) -> Any:
     """1 − ‖z‖ has no gradient at the centre, and NaN would survive a product with η = 0."""
     if not getattr(node, "is_expression_type", bool)() or node.is_named_expression_type():
         return node
     args = [_with_slope_at_zero(argument) for argument in node.args]
-    if node.getname() == "abs":
+    name = node.getname() if isinstance(node, UnaryFunctionExpression) else None
+    if name == "abs":
         return pyo.sqrt(args[0] ** 2 + 1e-24)
-    if node.getname() == "sqrt" or (node.getname() == "pow" and str(args[1]) == "0.5"):
+    if name == "sqrt" or (isinstance(node, PowExpression) and str(args[1]) == "0.5"):
         return pyo.sqrt(args[0] + 1e-24)
     unchanged = all(new is old for new, old in zip(args, node.args, strict=True))
     return node if unchanged else node.create_node_with_local_data(tuple(args))
 
 
 def _differentiate(m: pyo.Block, process: Sweeping, gap: tuple) -> None:
-    function, name = m.boundary[gap].expr, ",".join(map(str, gap))
-    if isinstance(function, RelationalExpression):
-        raise InputError(f"gap {name} is an inequality; give the function g of g ≥ 0 alone")
+    function, name = m.boundary[gap].expr, _label(gap)
     variables = list(identify_variables(function))
     z = [variable for variable in variables if variable.parent_component() is m.z]
     if not z:

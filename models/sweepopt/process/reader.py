@@ -353,7 +353,12 @@ class _Reader:
                 return [self._sides(s, t).get("lower") for s in components.sides_of(pair)]
 
             at = self._at_any_time(name, sides)
-            alone = [tree is not None and tree[0] == "now" for tree in at(self.probes[0])]
+            alone = [
+                isinstance(tree, tuple)
+                and tree[0] == "now"
+                and self.problem.series[tree[1]].role is not Role.STATE
+                for tree in at(self.probes[0])
+            ]
             if not any(alone) or None in at(self.probes[0]):
                 raise InputError(f"m.{name} must read complements(variable >= 0, expression >= 0)")
             gap = self._formula(name, partial(_side, at, 1 - alone.index(True)))
