@@ -41,7 +41,9 @@ def simulator() -> Iterator[Row]:
         case = cases[n]
         theirs, their_seconds = by_cromosim(case.scenario, case.dynamics.drives(case.efforts)[0])
         detail = f"{their_seconds:.2f} s ÷ {seconds[n]:.2f} s"
-        yield Row(f"cromosim ÷ ours, crowd{n}", their_seconds / seconds[n], 5, unit="×", detail=detail)
+        yield Row(
+            f"cromosim ÷ ours, crowd{n}", their_seconds / seconds[n], 5, unit="×", detail=detail
+        )
         ours = case.simulate()
         apart = np.median(np.linalg.norm(ours - theirs, axis=1)) / case.scenario.radius.min()
         yield Row(

@@ -1,5 +1,7 @@
 """A scenario as the kernel sees it: costs and gradients of given controls."""
 
+from typing import Any
+
 import numpy as np
 
 from sweepopt.crowd.controls import Controls
@@ -24,7 +26,7 @@ class Dynamics:
         centred = recentred(scenario)
         softening = EXIT_SOFTENING * scenario.radius if scenario.heading == "exit" else []
         arrays = (centred.start, centred.radius, centred.walls.segments, centred.exit, softening)
-        self.crowd = tuple(np.array(array, dtype=float, order="C") for array in arrays)
+        self.crowd: Any = tuple(np.array(array, dtype=float, order="C") for array in arrays)
         axis = directions(scenario) if scenario.heading == "fixed" else np.array([1.0, 0.0])
         self._unit_drive = scenario.speed[:, None] * (1.0 if scenario.heading == "free" else axis)
         self._run = entry.compiled() if self.compiled else entry.interpreted

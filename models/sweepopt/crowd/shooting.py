@@ -56,9 +56,24 @@ class Shooting:
 
     def search(self, first: np.ndarray, starts: int, seed: int, seconds: float) -> list[Descent]:
         """Soft-to-hard descents from ``first`` and from random changes of it; the best first."""
+        deadline, found = time.monotonic() + seconds, []
+        self._best = self.dynamics.cost(first, self.boundaries, int(self._coarse_steps(first)))
+        # A descent goes only so far. After a large gain there may be more beyond it.
+        for _ in range(6):
+            before, began = self._best, time.monotonic()
+            found += self._descents(first, starts, seed, deadline - began)
+            found.sort(key=lambda descent: descent.cost)
+            if not found[0].cost < 0.9 * before or self.budget.spent():
+                break
+            if deadline - time.monotonic() < (time.monotonic() - began) / 2:
+                self.budget.cut_short = True
+                break
+            first = found[0].efforts
+        return found
+
+    def _descents(self, first: np.ndarray, starts: int, seed: int, seconds: float) -> list[Descent]:
         n, steps = len(self.dynamics.scenario), self._coarse_steps(first)
         stride = min(max(1 / n, 0.005), 0.025)  # bold moves hurt a large crowd
-        self._best = self.dynamics.cost(first, self.boundaries, int(steps))
         jobs = []
         for start in range(starts):
             rng = np.random.default_rng([seed, start])
@@ -67,7 +82,7 @@ class Shooting:
             efforts = first + (start > 0) * 8 * stride * _typical(first) * thirds
             schedule = Schedule(200, (stride, stride / 8), (softness, 50.0), (steps, 2 * steps))
             jobs.append((within_bounds(self.dynamics.scenario, efforts), schedule, rng))
-        return sorted(self._run("search", jobs, seconds), key=lambda found: found.cost)
+        return self._run("search", jobs, seconds)
 
     def polish(self, candidates: list[np.ndarray], seed: int, seconds: float) -> list[Descent]:
         """Short steps with hard contacts on fine grids."""
@@ -103,7 +118,8 @@ class Shooting:
                 )
 
         def descend(k: int) -> Descent:
-            return self._descend(*jobs[k], share, done, k)
+            efforts, schedule, rng = jobs[k]
+            return self._descend(efforts, schedule, rng, share, done, k)
 
         return in_threads(descend, range(len(jobs)), watch)
 

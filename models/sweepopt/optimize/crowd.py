@@ -116,7 +116,7 @@ class CrowdSolve:
             self._detect_switches()
 
     def _collocate_alone(self) -> None:
-        """A few discs rarely need the search, and its compiler; they get it if IPOPT disappoints."""
+        """A few discs get the search, and wait for its compiler, only if IPOPT disappoints."""
         for controls in self._small_starts():
             self._ipopt(self.grid, controls, ROUGH)
         if not (self.may_search and self._ipopt_disappoints()):
@@ -133,7 +133,9 @@ class CrowdSolve:
         enough = best.cost * (1 + GRID_AGREEMENT) + 1e-12 * self.unit**2
         proved = bound is not None and best.cost <= bound * (1 + 1e-5)
         solved = [c for c in self.candidates if c.costates is not None and c.cost <= enough]
-        return not proved and not any(c.cost_grid >= 0.95 * c.cost - 1e-12 * self.unit**2 for c in solved)
+        return not proved and not any(
+            (c.cost_grid or 0.0) >= 0.95 * c.cost - 1e-12 * self.unit**2 for c in solved
+        )
 
     def _collocate_after_search(self) -> None:
         self.budget.check()
@@ -170,7 +172,8 @@ class CrowdSolve:
         starts = [self.judge.best(self.candidates).controls]
         rng, size = np.random.default_rng(self.settings.seed), np.sqrt(np.mean(self.first**2))
         for _ in range(self.starts - 1):
-            ramp = np.linspace(*rng.normal(size=(2, *self.first.shape[1:])), len(self.first))
+            begin, end = rng.normal(size=(2, *self.first.shape[1:]))
+            ramp = np.linspace(begin, end, len(self.first))
             starts.append(
                 self._controls(within_bounds(self.scenario, self.first + 0.3 * size * ramp))
             )

@@ -53,7 +53,8 @@ class CrowdCollocation:
         sampled = simulated.positions[:: len(simulated.times) // 100 + 1]
         pairs = self._pairs_near([*sampled, simulated.positions[-1]])
         while True:
-            problem = read_model(crowd_model(scenario) if plain else self._model(pairs))
+            model = crowd_model(scenario) if plain else self._model(pairs)
+            problem = read_model(model, autonomous=True)
             guess = _as_motion(problem, simulated, start)
             scales = scales_of(problem, guess, simulated.cost)
             near = NEAR * scenario.radius.min() / scales.gaps.max(initial=1e-300)

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class Judge:
             steps = self._affordable(math.ceil(len(candidates) / cores()) + 1.5)
             due = [candidate for candidate in candidates if candidate.steps != steps]
             costs = self._together(
-                [lambda c=c: self._cost(c.controls, steps, stop) for c in due], stop
+                [partial(self._cost, c.controls, steps, stop) for c in due], stop
             )
             for candidate, cost in zip(due, costs, strict=True):
                 candidate.cost, candidate.steps = cost if math.isfinite(cost) else math.inf, steps
@@ -76,7 +77,7 @@ class Judge:
                 or steps < DEFAULT_STEPS
             ):
                 trials = {f"{steps // 2} steps": (controls, steps // 2)}
-            jobs = [lambda trial=trial: self._cost(*trial, stop) for trial in trials.values()]
+            jobs = [partial(self._cost, *trial, stop=stop) for trial in trials.values()]
             motion, *costs = self._together(
                 [lambda: replay(self.dynamics, controls, steps, stop=stop), *jobs], stop
             )

@@ -56,7 +56,7 @@ def simulate(
         np.zeros(1, dtype=bool),
         steps // 2 if steps >= 2 * len(given.a) else 2 * len(given.a),
     )
-    jobs = (
+    jobs: tuple = (
         lambda: replay(dynamics, given, steps, stop=stop),
         lambda: dynamics.cost(dynamics.efforts(given), given.times, other, stop),
     )

@@ -71,7 +71,8 @@ def finished_summary(facts: dict[str, Any], budget: Budget, cost_size: float) ->
         if grid is not None and abs(grid - cost) > GRID_AGREEMENT * max(size, 1e-4 * cost_size):
             notes.append(
                 f"The grid's cost {grid:.6g} and the replayed cost {cost:.6g} disagree. "
-                "Trust the replay; more --elements should close the gap."
+                "Trust the replay"
+                + ("; more --elements should close the gap." if summary["cost_accurate"] else ".")
             )
         if (bound := summary["lower_bound"]) is not None:
             summary["optimality_gap"] = max(cost - bound, 0.0) / size

@@ -89,6 +89,13 @@ def analyse(rank: Array, pairs: Array) -> Pattern:
     return rank, first_contact, next_contact, row_start, columns, column_start, rows
 
 
+def subtract_product(work: Array, r: int, blocks: Array, b: int, left: tuple) -> None:
+    """W −= L Mᵀ, for the blocks W at work[r] and M at blocks[b]. Most time in a jam goes here."""
+    for i in (0, 2):
+        work[r + i] -= left[i] * blocks[b] + left[i + 1] * blocks[b + 1]
+        work[r + i + 1] -= left[i] * blocks[b + 2] + left[i + 1] * blocks[b + 3]
+
+
 def factorise(pattern: Pattern, pairs: Array, normal: Array, weight: Array) -> Factor:
     """The triangular diagonal blocks (1/l₀₀, l₁₀, 1/l₁₁) and the blocks below them."""
     rank, first_contact, next_contact, row_start, columns, column_start, rows = pattern
@@ -118,12 +125,7 @@ def factorise(pattern: Pattern, pairs: Array, normal: Array, weight: Array) -> F
             l11 = (work[4 * j + 3] - l10 * diagonal[j, 1]) * diagonal[j, 2]
             work[4 * j] = work[4 * j + 1] = work[4 * j + 2] = work[4 * j + 3] = 0.0
             for p in range(np.uint32(column_start[j]), np.uint32(filled[j])):
-                r, b = 4 * np.uint32(rows[p]), 4 * np.uint32(p)
-                m00, m01, m10, m11 = below[b], below[b + 1], below[b + 2], below[b + 3]
-                work[r] -= l00 * m00 + l01 * m01
-                work[r + 1] -= l00 * m10 + l01 * m11
-                work[r + 2] -= l10 * m00 + l11 * m01
-                work[r + 3] -= l10 * m10 + l11 * m11
+                subtract_product(work, 4 * rows[p], below, 4 * p, (l00, l01, l10, l11))
             p = filled[j]
             filled[j] += 1
             rows[p] = k

@@ -11,6 +11,8 @@ from sweepopt.crowd.kernel.geometry import longest, positive, pushed, rates, sel
 
 Array = np.ndarray
 
+_MANY_CHANGES = 60  # to the active set; an interior-point solve is then quicker
+
 
 def stiffness(pairs: Array, rho: float) -> Array:
     """ρ for each contact. Walls stay firm when discs are soft, or discs would pass through."""
@@ -38,7 +40,7 @@ def project(
             eta[c] = max(eta[c], 0.0)
         if changes == 0:
             return v, eta
-        if attempt >= 2 and changes >= last_changes:
+        if changes > _MANY_CHANGES or (attempt >= 2 and changes >= last_changes):
             break  # active sets cycle in a jam
         last_changes = changes
     return project_in_jam(drift, pairs, normal, room, guess, rank, rho)
@@ -136,7 +138,7 @@ def interior_point(
             weight[c] = 1.0 / (give[c] + slack[c] / eta[c])
             target[c] = -eta[c] * slack[c]
             mean += eta[c] * slack[c] / m
-        if mean < 1e-13 * speed * speed and infeasibility < 1e-10:
+        if mean < 1e-12 * speed * speed and infeasibility < 1e-9:
             break
         factor = factorise(pattern, pairs, normal, weight)
         length = 1.0

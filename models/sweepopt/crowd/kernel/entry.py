@@ -67,12 +67,16 @@ def _compile() -> Callable[..., tuple]:
     from numba.core import event
     from numba.extending import register_jitable
 
-    digest = hashlib.sha256()
+    from sweepopt.crowd.kernel import simd
+
+    digest = hashlib.sha256(inspect.getsource(simd).encode())
     for module in _MODULES:
         digest.update(inspect.getsource(module).encode())
         for function in vars(module).values():
-            if inspect.isfunction(function) and function.__module__ == module.__name__:
-                register_jitable(error_model="numpy")(function)
+            own = inspect.isfunction(function) and function.__module__ == module.__name__
+            if own and function is not cholesky.subtract_product:
+                fused = {"contract"} if module is cholesky else False
+                register_jitable(error_model="numpy", fastmath=fused)(function)
 
     class Notice(event.Listener):
         shown = False

@@ -48,8 +48,8 @@ def choose_solver(choice: str | os.PathLike) -> Solver:
             return Solver("idaes", Path(found).absolute())
         if choice == "idaes":
             raise InputError(
-                f"IDAES's ipopt is not in {idaes_folder()}. Install it with `idaes get-extensions`, "
-                "or use --solver embedded, which needs no set-up."
+                f"IDAES's ipopt is not in {idaes_folder()}. Install it with "
+                "`idaes get-extensions`, or use --solver embedded, which needs no set-up."
             )
     if choice in ("auto", "embedded"):
         return Solver("embedded")

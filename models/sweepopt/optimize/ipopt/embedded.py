@@ -26,11 +26,11 @@ class EmbeddedRun:
             path = Path(folder, "problem.nl")
             path.write_text(nlp.text)
             builder.import_nl(str(path))
-        imported = casadi.Function("nl", builder.x, [builder.f, *builder.g], {"max_io": 0})
+        imported: Any = casadi.Function("nl", builder.x, [builder.f, *builder.g], {"max_io": 0})
         x = casadi.SX.sym("x", len(nlp.variables))
         f, *g = imported.call(x.elements(), True)
         f, g = casadi.cse([casadi.densify(f), casadi.densify(casadi.vertcat(*g))])
-        self.problem = {"x": x, "f": f, "g": g}
+        self.problem: dict[str, Any] = {"x": x, "f": f, "g": g}
         self.derivatives: dict[str, Any] = {}
 
     def __call__(self, start: Iterate, options: dict[str, Any]) -> Iterate:
@@ -42,6 +42,7 @@ class EmbeddedRun:
             {
                 "ipopt": {"print_level": 0, "sb": "yes", **options},
                 "iteration_callback": self.watch,
+                "inputs_check": False,  # it warns of dependent rows, which IPOPT copes with
                 **quiet,
                 **self.derivatives,
             },
@@ -73,5 +74,5 @@ class _Watch(casadi.Callback):
     def get_sparsity_in(self, _: int) -> casadi.Sparsity:
         return casadi.Sparsity(0, 0)
 
-    def eval(self, _: list) -> list[int]:
+    def eval(self, _: Any) -> Any:
         return [int(self.budget.spent())]
