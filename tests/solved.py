@@ -20,7 +20,9 @@ def crowd(name):
 
 @cache
 def example(name):
-    return sweepopt.solve(EXAMPLES / f"{name}.py")
+    """With default settings; the two slowest get one start."""
+    starts = 1 if name in ("robots", "corridor") else None
+    return sweepopt.solve(EXAMPLES / f"{name}.py", starts=starts)
 
 
 def example2_model():

@@ -36,6 +36,13 @@ def test_the_rotation_slides_along_the_floor_and_leaves_it():
     assert spell == approx([lands, lands + math.sqrt(3)], abs=2e-2)
 
 
+def test_switch_detection_finds_where_a_fading_force_ends():
+    result = sweepopt.solve(EXAMPLES / "play_operator.py", detect_switches=True, points=3)
+    assert sweepopt.verify(result).passed
+    spells = result.contacts[["t_start", "t_end"]].to_numpy().ravel()
+    assert spells / math.pi == approx([1 / 6, 1 / 2, 1, 3 / 2], abs=1e-3)
+
+
 @pytest.mark.parametrize(("name", "cost", "end"), [("pusher", 2.25, 2.5), ("pusher_leash", 2.5, 2)])
 def test_the_pusher_touches_from_the_start(name, cost, end):
     result = example(name)

@@ -259,9 +259,11 @@ class Transcription:
                     if k not in phases[e].closed and eta is not None:
                         eta.fix(0.0)
                 if e in last_of_phase and k in phases[e].fading:
+                    etas[-1].domain, etas[-1].bounds = pyo.Reals, (None, None)
+                    if phases[e].pinned:  # no unknown length is left to make η end at 0
+                        continue
                     weights = interpolation_weights(self.tau, 1.0).tolist()
                     forces = [node.row[contact.multiplier] / unit for node in self.points[e]]
-                    etas[-1].domain, etas[-1].bounds = pyo.Reals, (None, None)
                     self._constrain(touch, sum(w * f for w, f in zip(weights, forces, strict=True)))
 
     def _add_path_constraints(self, constant_controls: bool) -> None:

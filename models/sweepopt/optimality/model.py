@@ -163,7 +163,8 @@ def _primal_rows(
         Row(
             "η ≥ 0, and 0 off contact",
             float(np.max([np.abs(eta * gaps[1:]), -eta], initial=0.0)),
-            EXACT,
+            # With switch detection, a force that fades to 0 may undershoot by the grid's error.
+            loose**2 if result.summary.get("detect_switches") else EXACT,
         ),
     ]
 

@@ -67,6 +67,7 @@ class ModelSolve:
         self.outcomes: list[Outcome] = []
         self.notes: list[str] = []
         self.cost_size = 1.0
+        self.found_switches = False
 
     def run(self, plan: Motion, epsilons: tuple[float, ...]) -> Outcome:
         """``epsilons`` says how far the first start may be trusted."""
@@ -125,7 +126,7 @@ class ModelSolve:
             )
             self.attempts.append(attempt)
             if attempt.outcome == "solved":
-                solution = attempt.solution
+                solution, self.found_switches = attempt.solution, True
                 self.outcomes = [self._judged(solution.motion, solution.boundaries, attempt)]
                 return self.outcomes[0]
         self.notes.append("Switch detection did not converge; the grid is the even one.")

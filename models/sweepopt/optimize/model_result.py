@@ -64,12 +64,15 @@ def model_result(run: ModelSolve, outcome: Outcome, scenario: Scenario | None) -
     adjoints = _adjoints(problem, outcome)
     if adjoints is not None:
         facts |= {"adjoints_from": "ipopt", "lambda": 1.0}
-    exact_switches = run.settings.detect_switches and outcome.solved
+    if replay is None or (run.found_switches and outcome.solved):
+        contacts = _contacts(problem, on_grid, 1 if attempt is None else run.grid.points)
+    else:
+        contacts = _contacts(problem, replay.motion, 1)
     result = Result(
         finished_summary(facts, run.budget, run.cost_size),
         _controls(problem, outcome),
         _multipliers(problem, shown, eta, gaps),
-        _contacts(problem, on_grid if exact_switches or replay is None else replay.motion),
+        contacts,
         adjoints=adjoints,
         states=_states(problem, on_grid),
         replay=None if replayed is None else _states(problem, replayed),
@@ -157,12 +160,12 @@ def _multipliers(
     )
 
 
-def _contacts(problem: Problem, motion: Motion) -> pd.DataFrame:
-    """A row's η holds on the interval that ends there."""
+def _contacts(problem: Problem, motion: Motion, points: int) -> pd.DataFrame:
+    """A row's η holds on the interval that ends there; a contact lasts whole elements."""
     eta = motion.values[1:, [contact.multiplier for contact in problem.contacts]]
     times, rows = problem.real_time(motion.times, motion.statics), []
     for (i, j), force in zip(_pair_names(problem), eta.T, strict=True):
-        pushing = force > 1e-7 * eta.max()
+        pushing = (force > 1e-7 * eta.max()).reshape(-1, points).any(axis=1).repeat(points)
         pushing[1:] |= pushing[:-1] & (force[1:] != 0)  # a force that fades to 0 at the end
         edges = np.flatnonzero(np.diff(np.r_[False, pushing, False]))
         rows += [(i, j, times[a], times[b]) for a, b in edges.reshape(-1, 2)]
