@@ -48,7 +48,8 @@ def _figure(table: pd.DataFrame, measure: str) -> Figure:
             axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
             axes.xaxis.set_minor_formatter(NullFormatter())
     if len(solved):
-        figure.legend(loc="outside lower center", ncols=4, frameon=False)
+        figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize="small")
+        figure.set_figheight(4.2 + 0.05 * len(by_step.lines))
     else:
         figure.suptitle("No run has an error to show: see comparison.csv")
     return figure

@@ -69,7 +69,7 @@ class Bodies:
         """``force`` gets the widest line; a radius of 1 is about ``pixels`` points long."""
         self.scene, self.force = scene, force
         scenario = scene.scenario
-        self.widest = float(np.clip(0.7 * pixels * scenario.radius.min(), 1.5, 6))
+        self.widest = float(np.clip(0.4 * pixels * scenario.radius.min(), 1.2, 6))
         self.discs = draw_discs(axes, scenario, fc=colours.each, ec="white", lw=0.4, alpha=0.8)
         self.lines = LineCollection([], colors=FORCE, capstyle="round", zorder=5)
         axes.add_artist(self.lines)

@@ -202,7 +202,7 @@ class Panel {
   }
 
   drawForces() {
-    const widest = Math.min(Math.max(0.7 * this.scale * leastRadius, 2), 8);
+    const widest = Math.min(Math.max(0.55 * this.scale * leastRadius, 2), 8);
     for (const [i, j, eta] of this.pushes()) {
       const end = j < 0 ? this.pixel(...this.onWall(i, data.walls[-1 - j])) : this.centre(j);
       const width = widest * (0.1 + 0.9 * Math.sqrt(eta / data.greatestForce));
