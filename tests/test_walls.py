@@ -39,7 +39,7 @@ def test_a_disc_slides_along_a_wall_and_over_its_joints(degrees, segments, thick
     np.testing.assert_allclose(sliding.y, 0.25 + thickness, atol=1e-4)
     forces = result.multipliers.query("t > 2").groupby("t").eta.sum()
     assert forces.median() == pytest.approx(into, rel=1e-3)
-    assert sliding.x.iloc[-1] == pytest.approx(6 * along, rel=2e-4)
+    assert sliding.x.iloc[-1] == pytest.approx(6 * along, abs=6 * along / 600)  # one step
 
 
 @pytest.mark.parametrize("method", ["collocation", "shooting"])

@@ -56,7 +56,9 @@ class EmbeddedRun:
         stats = solver.stats()
         status = stats["return_status"]
         x, row_duals, bound_duals = (np.array(found[k]).ravel() for k in ("x", "lam_g", "lam_x"))
-        outcome, iterations = _OUTCOMES.get(status, "failed"), stats.get("iter_count", 0)
+        # iter_count is uninitialised when IPOPT refuses to start.
+        outcome = _OUTCOMES.get(status, "failed")
+        iterations = stats["iter_count"] if "iterations" in stats else 0
         return Iterate(x, row_duals, bound_duals, outcome, iterations, status.replace("_", " "))
 
 

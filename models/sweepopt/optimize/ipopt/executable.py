@@ -107,8 +107,9 @@ def _read_solution(text: str, start: Iterate) -> Iterate:
         if name.strip() in ("ipopt_zL_out", "ipopt_zU_out"):
             for row in rows[: int(sizes_line.split()[1])]:
                 bound_duals[int(row.split()[0])] -= float(row.split()[1])
-    code = int(rest.split()[1])  # AMPL's solve_result_num
-    outcome = "solved" if code < 200 else "infeasible" if code < 300 else "failed"
+    code = int(rest.split()[1])  # AMPL's solve_result_num; IPOPT's 2 is only roughly feasible
+    solved = code < 200 and code != 2
+    outcome = "solved" if solved else "infeasible" if 200 <= code < 300 else "failed"
     x = values[duals:] if primals else start.x
     row_duals = -values[:duals] if duals else start.row_duals
     return Iterate(x, row_duals, bound_duals, outcome, 0, " ".join(message.split()))

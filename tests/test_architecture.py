@@ -1,0 +1,36 @@
+"""Imports run one way, and the public names stay."""
+
+import ast
+
+from helpers import ROOT
+
+import sweepopt
+
+PACKAGE = ROOT / "models" / "sweepopt"
+LAYERS = "process crowd discretize io result duals optimize optimality pictures batch cli".split()
+
+
+def layer(module):
+    """The files at the top of the package lie below every folder."""
+    return LAYERS.index(module) if module in LAYERS else -1
+
+
+def test_no_module_imports_from_a_later_layer():
+    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert folders == set(LAYERS)
+    upward = []
+    for path in PACKAGE.rglob("*.py"):
+        if path.parent == PACKAGE and path.stem in ("__init__", "__main__"):
+            continue
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("sweepopt."):
+                if layer(node.module.split(".")[1]) > layer(path.relative_to(PACKAGE).parts[0]):
+                    upward.append((path.name, node.module))
+    assert upward == []
+
+
+def test_every_public_name_exists_and_is_in_the_manual():
+    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in set(sweepopt.__all__) - {"__version__"}:
+        assert getattr(sweepopt, name).__doc__
+        assert f"`{name}" in manual

@@ -1,0 +1,52 @@
+"""The README and the tutorial work as written, and the manual's links lead somewhere."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from helpers import DATA, ROOT
+
+import sweepopt
+from sweepopt.cli.main import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+@pytest.fixture
+def in_a_clone(tmp_path, monkeypatch):
+    shutil.copytree(DATA, tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_the_readme_example_caps_the_controls(in_a_clone):
+    exec(blocks("README.md", "python")[0], {})
+    assert sweepopt.load_result("out/capped").controls.a.max() == pytest.approx(2)
+
+
+def test_the_api_example_solves_on_the_shorter_horizon(in_a_clone):
+    exec(blocks("docs/python.md", "python")[0], names := {})
+    assert (names["hurried"].status, names["hurried"].controls.t_end.max()) == ("optimal", 3)
+
+
+def test_the_tutorial_solves_and_verifies_its_scenario(in_a_clone):
+    (in_a_clone / "three.csv").write_text(blocks("docs/tutorial.md", "csv")[0])
+    commands = "".join(blocks("docs/tutorial.md", "sh")).splitlines()
+    assert [main(shlex.split(command)[1:]) for command in commands[:3]] == [0, 0, 0]
+    assert main(["verify", "out/three-hasty"]) == 1
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
