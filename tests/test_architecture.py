@@ -2,12 +2,23 @@
 
 import ast
 
+import sweepopt
 from helpers import ROOT
 
-import sweepopt
-
 PACKAGE = ROOT / "models" / "sweepopt"
-LAYERS = "process crowd discretize io result duals optimize optimality pictures batch cli".split()
+LAYERS = [
+    "process",
+    "crowd",
+    "discretize",
+    "io",
+    "result",
+    "duals",
+    "optimize",
+    "optimality",
+    "pictures",
+    "batch",
+    "cli",
+]
 
 
 def layer(module):
@@ -23,9 +34,11 @@ def test_no_module_imports_from_a_later_layer():
         if path.parent == PACKAGE and path.stem in ("__init__", "__main__"):
             continue
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("sweepopt."):
-                if layer(node.module.split(".")[1]) > layer(path.relative_to(PACKAGE).parts[0]):
-                    upward.append((path.name, node.module))
+            ours = isinstance(node, ast.ImportFrom) and node.module.startswith("sweepopt.")
+            if ours and layer(node.module.split(".")[1]) > layer(
+                path.relative_to(PACKAGE).parts[0]
+            ):
+                upward.append((path.name, node.module))
     assert upward == []
 
 

@@ -7,8 +7,8 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import DATA, ROOT, run
 
+from helpers import DATA, ROOT, run
 from sweepopt.cli.main import COMMANDS
 
 COLUMNS = {

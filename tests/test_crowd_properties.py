@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DATA, assert_feasible, positions, scenario
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sweepopt
+from helpers import DATA, assert_feasible, positions, scenario
 
 
 def between(low, high):

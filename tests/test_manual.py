@@ -5,9 +5,9 @@ import shlex
 import shutil
 
 import pytest
-from helpers import DATA, ROOT
 
 import sweepopt
+from helpers import DATA, ROOT
 from sweepopt.cli.main import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import DATA, assert_feasible
 
 import sweepopt
+from helpers import DATA, assert_feasible
 
 
 @cache
@@ -26,7 +26,7 @@ def test_two_discs_in_line_reach_the_closed_form(name, cost, controls, contact, 
     assert result.status == "optimal"
     assert result.cost == pytest.approx(cost, rel=1e-5)
     for who, a in zip(result.scenario.ids, controls, strict=True):
-        assert result.controls.query("id == @who").a.to_numpy() == pytest.approx(a, abs=1e-3)
+        assert result.controls.a[result.controls.id == who].to_numpy() == pytest.approx(a, abs=1e-3)
     assert result.contacts.t_start.tolist() == pytest.approx([contact], abs=1e-3)
     pushing = result.multipliers.query("t > @contact + 0.02")
     assert len(pushing) > 100

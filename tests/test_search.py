@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DATA, assert_feasible, run
 
 import sweepopt
+from helpers import DATA, assert_feasible, run
 from sweepopt.crowd.dynamics import Dynamics
 from sweepopt.crowd.scenario import normalised
 from sweepopt.crowd.starts import as_controls

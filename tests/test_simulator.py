@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DATA, positions, scenario
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
 import sweepopt
+from helpers import DATA, positions, scenario
 from sweepopt.crowd.dynamics import Dynamics
 from sweepopt.crowd.kernel import cholesky, geometry
 from sweepopt.crowd.kernel.entry import FINAL

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pounce
 import pytest
-from helpers import DATA, EXAMPLES, run
 
 import sweepopt
+from helpers import DATA, EXAMPLES, run
 from sweepopt.cli.main import main
 from sweepopt.optimize import homotopy
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import DATA, assert_feasible, positions, run, scenario
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sweepopt
+from helpers import DATA, assert_feasible, positions, run, scenario
 
 
 def with_walls(name, **options):

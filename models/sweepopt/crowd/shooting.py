@@ -36,7 +36,7 @@ class Schedule:
 @dataclass
 class Descent:
     efforts: np.ndarray
-    cost: float  # on the schedule's last grid, with hard contacts
+    cost: float  # on the schedule's last grid, with hard contacts; infinite if it was stopped
 
 
 def default_starts(scenario: Scenario) -> int:
@@ -134,7 +134,6 @@ class Shooting:
     ) -> Descent:
         dynamics, began, size = self.dynamics, time.monotonic(), _typical(efforts)
         mean, square, usual, updates = np.zeros_like(efforts), np.zeros_like(efforts), math.inf, 0
-        cost = math.inf
         while done[job] < schedule.iterations and not self._stop[0]:
             progress = done[job] / (schedule.iterations - 1)
             step, rho, steps = (
@@ -148,7 +147,6 @@ class Shooting:
             done[job] = min(max(done[job] + 1, due if updates > 2 else 0), schedule.iterations)
             if not math.isfinite(norm := float(np.linalg.norm(gradient))):
                 continue
-            cost = value
             if rho >= _FIRM:  # soft discs overlap, which flatters the cost
                 self._best = min(self._best, value)
             if norm > 2 * usual:  # a cliff's slope says nothing about the ground beyond it
@@ -161,7 +159,7 @@ class Shooting:
             efforts = within_bounds(dynamics.scenario, efforts - change)
         final = dynamics.cost(efforts, self.boundaries, int(schedule.steps[1]), self._stop)
         self._best = min(self._best, final)
-        return Descent(efforts, final if math.isfinite(final) else cost)
+        return Descent(efforts, final if math.isfinite(final) else math.inf)
 
 
 def sweep_costates(

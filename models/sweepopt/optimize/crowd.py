@@ -95,11 +95,11 @@ class CrowdSolve:
 
     def search(self) -> None:
         log.info(f"shooting from {self.starts} start{'s' * (self.starts > 1)}")
-        seed, share = self.settings.seed, 0.65 if self.settings.method == "shooting" else 0.4
+        seed, share = self.settings.seed, 0.4 if self.asked_for_ipopt else 0.65
         found = self.shooting.search(self.first, self.starts, seed, share * self.budget.remaining)
         leaders = found[: max(2, self.starts // 4)]
         if self.budget.spent():
-            self.candidates += [self._descended("shooting", descent) for descent in leaders]
+            self.candidates.append(self._descended("shooting", found[0]))
             return
         efforts = [descent.efforts for descent in leaders]
         efforts += [self.dynamics.efforts(c.controls.on(self.pieces)) for c in self.candidates[1:]]
@@ -218,7 +218,8 @@ class CrowdSolve:
         return as_controls(self.scenario, self.pieces, efforts)
 
     def _descended(self, stage: str, descent: Descent) -> Candidate:
-        return Candidate(stage, self._controls(descent.efforts), descent.cost * self.unit**2)
+        cost = descent.cost * self.unit**2 if np.isfinite(descent.cost) else None
+        return Candidate(stage, self._controls(descent.efforts), cost)
 
     def _result(self) -> Result:
         log.info("replaying the controls")

@@ -16,7 +16,10 @@ from sweepopt.crowd.scenario import significant
 from sweepopt.runtime import Budget, Stopped, cores, in_threads
 
 SPREAD_STEPS = (2000, 10_000)
-_GRACE = 4.0  # seconds for the last replays, once time is up
+_GRACE = 2.0  # seconds for each round of replays, once time is up
+_SAMPLE_STEPS = 60
+_FEWEST_STEPS = 600  # on longer steps, sliding discs lose touch
+_GROWTH = 0.6  # a jam's replay time goes as this power of the steps, since short ones are easier
 
 
 @dataclass(eq=False)
@@ -32,15 +35,16 @@ class Candidate:
 class Judge:
     def __init__(self, dynamics: Dynamics, budget: Budget) -> None:
         self.dynamics, self.budget = dynamics, budget
-        self.step_seconds = 0.0
+        self.replay_seconds = 0.0
 
     def reserve_time(self, sample: Controls) -> None:
-        """Keep back from the search what the last replays will take, up to a quarter."""
+        """Keep back from the search what the last replays will take, up to a third."""
         began = time.monotonic()
-        self._cost(sample, 60, None)
-        self.step_seconds = (time.monotonic() - began) / 60 / 2  # short steps are easier
-        needed = self.step_seconds * (3 * DEFAULT_STEPS + max(SPREAD_STEPS)) + 0.5
-        self.budget.reserve = min(needed, (self.budget.deadline - self.budget.started) / 4)
+        self._cost(sample, _SAMPLE_STEPS, None)
+        scale = (DEFAULT_STEPS / _SAMPLE_STEPS) ** _GROWTH
+        self.replay_seconds = scale * (time.monotonic() - began)
+        needed = 5 * self.replay_seconds + 0.5
+        self.budget.reserve = min(needed, (self.budget.deadline - self.budget.started) / 3)
 
     def best(self, candidates: list[Candidate]) -> Candidate:
         """The cheapest by replay. Among equals, the one with IPOPT's multipliers."""
@@ -94,8 +98,8 @@ class Judge:
 
     def _affordable(self, replays: float) -> int:
         seconds = 0.0 if self.budget.interrupted else self.budget.deadline - time.monotonic()
-        steps = max(seconds, _GRACE) / replays / max(self.step_seconds, 1e-12)
-        return DEFAULT_STEPS if steps >= DEFAULT_STEPS else max(int(steps) // 60 * 60, 120)
+        share = min(max(seconds, _GRACE) / replays / max(self.replay_seconds, 1e-9), 1.0)
+        return max(int(DEFAULT_STEPS * share ** (1 / _GROWTH)) // 60 * 60, _FEWEST_STEPS)
 
     def _together(self, jobs: list[Callable[..., Any]], stop: np.ndarray) -> list:
         if not self.dynamics.compiled:

@@ -65,6 +65,7 @@ def sweep(
     pairs, listed_at = neighbours(x, radius, walls, reach), x
     eta, rank = np.zeros(len(pairs)), np.arange(len(x))
     frames, events, least_gap = [], [], math.inf
+    settling = for_output
     for k in range(len(piece)):
         if stop[0]:
             x = x * math.nan
@@ -96,9 +97,9 @@ def sweep(
         eta = new_eta
         if keep[k]:
             frame = (x, v, pairs, normal, eta, rank)
-            frames.append(
-                pushing_only(settle(frame, drift, crowd, h, rho) if for_output else frame)
-            )
+            if for_output:
+                frame, settling = settle(frame, drift, crowd, h, rho, settling)
+            frames.append(pushing_only(frame))
         x = x + h * v
     return x, frames, events, least_gap
 
@@ -116,27 +117,31 @@ def arrivals(
     return found
 
 
-def settle(frame: Frame, drift: Array, crowd: Crowd, h: float, rho: float) -> Frame:
+def settle(
+    frame: Frame, drift: Array, crowd: Crowd, h: float, rho: float, trying: bool
+) -> tuple[Frame, bool]:
     """The step's end, with the gaps linearised there, so that η ⊥ gap holds in the output.
 
     Sliding discs end a step O(h²) apart. The simulation itself goes on from there.
+    Also says whether to keep ``trying``: once the steps prove too long, it only costs time.
     """
     start, v, pairs, normal, eta, rank = frame
     radius, walls = crowd[1], crowd[2]
     end, size = start + h * v, radius.min()
-    for _ in range(8):
+    for _ in range(8 if trying else 0):
         gap, normal = measure(start + h * v, radius, walls, pairs)
         apart = 0.0
         for c in positive(eta):
             apart = max(apart, gap[c])
-        if apart < 1e-10 * size:
+        if apart < 1e-8 * size:
             break
         room = gap / h - rates(pairs, normal, v)
         new_v, new_eta = project(drift, pairs, normal, room, eta, rank, rho)
         if longest(start + h * new_v - end) > 0.1 * size:
-            break  # on long steps the iteration heads for a buckled solution
+            trying = False  # the iteration heads for a buckled solution
+            break
         v, eta = new_v, new_eta
-    return start + h * v, v, pairs, normal, eta, rank
+    return (start + h * v, v, pairs, normal, eta, rank), trying
 
 
 def pushing_only(frame: Frame) -> Frame:
