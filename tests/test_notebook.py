@@ -45,7 +45,7 @@ def test_a_general_model_shows_its_states_and_has_nothing_for_pedpy():
 
 
 def test_a_large_crowd_keeps_the_notebook_small():
-    result = sweepopt.simulate(sweepopt.read_scenario(DATA / "crowd200.csv"), steps=100)
+    result = sweepopt.simulate(sweepopt.read_scenario(DATA / "crowd200.csv"))
     assert len(list(view(result).iter(f"{SVG}circle"))) == 200
     assert len(result._repr_html_()) < 200_000
 
