@@ -4,6 +4,7 @@ import io
 import math
 from dataclasses import replace
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -168,6 +169,16 @@ def test_a_changed_crowd_of_five_agrees_with_the_same_change_in_its_scenario():
     m.cost.expr = 2 * m.terminal_cost + m.effort_cost
     halved = sweepopt.solve(replace(scenario, effort=scenario.effort / 2))
     assert sweepopt.solve(m).cost == approx(2 * halved.cost, rel=1e-2)
+
+
+def test_a_cap_as_a_constraint_costs_no_more_than_the_same_cap_as_a_column():
+    scenario = sweepopt.read_scenario(DATA / "crowd10.csv")
+    m = sweepopt.crowd_model(scenario)
+    m.cap = pyo.Constraint(m.agents, m.t, rule=lambda m, i, t: 2 * m.a[i, t] <= 1.2)
+    column = sweepopt.solve(replace(scenario, a_max=np.full(10, 0.6)), method="shooting")
+    result = sweepopt.solve(m, elements=30)
+    assert result.controls.a.max() == approx(0.6)
+    assert result.cost == approx(column.cost, rel=2e-4)
 
 
 def test_the_user_can_discretize_the_crowd_model_with_pyomo():

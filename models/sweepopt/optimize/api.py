@@ -20,7 +20,7 @@ from sweepopt.optimize.general import ModelSolve, require_room
 from sweepopt.optimize.homotopy import COLD, ROUGH, WARM
 from sweepopt.optimize.ipopt.choice import Solver, choose_solver
 from sweepopt.optimize.model_result import model_result
-from sweepopt.optimize.model_start import plan_from, stretched_controls
+from sweepopt.optimize.model_start import plan_from, stretched_controls, with_limits_of
 from sweepopt.process.checks import check_model
 from sweepopt.process.components import copy_model, count_series
 from sweepopt.process.reader import read_model
@@ -112,7 +112,8 @@ def _solve_model(
         plan, epsilons = plan_from(problem, plan, start), trust
     elif scenario is not None and columns_of(problem, scenario, "a") and settings.method != "plain":
         # The unchanged crowd's answer is only a starting point here.
-        put_controls(problem, scenario, _crowd_guess(scenario, settings, solver, budget), plan)
+        limited = with_limits_of(problem, scenario)
+        put_controls(problem, scenario, _crowd_guess(limited, settings, solver, budget), plan)
         plan, epsilons = guess.within_bounds(problem, plan), trust
     return model_result(run, run.run(plan, epsilons), scenario)
 

@@ -25,6 +25,7 @@ log = logging.getLogger("sweepopt")
 
 REPLAY_STEPS = 2000
 VIOLATION = 1e-2  # of a user's constraint in the replay, as a share of its terms
+_REFINED_UP_TO = 3000  # variables; a finer grid would take minutes, so a note says to ask for it
 
 
 @dataclass
@@ -159,10 +160,8 @@ class ModelSolve:
             if not best.solved or best.attempt is None or best.replay is None:
                 return
             allowed = GRID_AGREEMENT * max(abs(best.replay.cost), 1e-4 * self.cost_size)
-            if (
-                abs(best.attempt.solution.cost - best.replay.cost) <= allowed
-                and best.violation <= VIOLATION
-            ):
+            agrees = abs(best.attempt.solution.cost - best.replay.cost) <= allowed
+            if best.violation <= VIOLATION and (agrees or best.attempt.variables > _REFINED_UP_TO):
                 return
             log.info(
                 f"collocation: the replay disagrees, so again with {2 * grid.elements} elements"

@@ -1,5 +1,6 @@
-"""Start a general solve from an earlier result."""
+"""Start a general solve from an earlier result, or from a crowd's search."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from sweepopt.errors import InputError
 from sweepopt.io.controls_file import read_controls
 from sweepopt.optimize.crowd_collocation import columns_of, put_controls
 from sweepopt.optimize.guess import within_bounds
+from sweepopt.process.formula import FLOATS, evaluate, leaves
 from sweepopt.process.problem import Motion, Problem
 from sweepopt.result.result import Result
 
@@ -32,6 +34,34 @@ def plan_from(problem: Problem, plan: Motion, earlier: Result) -> Motion:
     known = earlier.summary.get("parameters", {})
     statics = [np.clip(known.get(s.name, s.guess), *s.bounds) for s in problem.statics]
     return within_bounds(problem, replace(plan, statics=np.array(statics, dtype=float)))
+
+
+def with_limits_of(problem: Problem, scenario: Scenario) -> Scenario:
+    """The scenario with the model's constant bounds on each a, and its constraints like a ≤ 2.
+
+    This only improves a starting guess; the model itself is still what gets solved.
+    """
+    columns = columns_of(problem, scenario, "a")
+    times = np.linspace(problem.landmarks[0], problem.landmarks[-1], 7)[1:-1]
+    bounds = np.array([[problem.series[s].bounds(t) for t in times] for s in columns])
+    low, high = bounds[..., 0].min(axis=1), bounds[..., 1].max(axis=1)
+    participant = {("now", s): i for i, s in enumerate(columns)}
+    for formula in problem.path:
+        used = list(leaves(formula.typical))
+        if formula.varying or len(used) != 1 or (i := participant.get(used[0])) is None:
+            continue
+        with suppress(ArithmeticError, ValueError):
+            left, level, right = (
+                evaluate(formula.typical, {used[0]: a}.__getitem__, FLOATS)
+                for a in (-1.0, 0.0, 1.0)
+            )
+            slope = right - level
+            if slope and np.isclose(level - left, slope):
+                if slope > 0 or formula.is_equality:
+                    low[i] = max(low[i], -level / slope)
+                if slope < 0 or formula.is_equality:
+                    high[i] = min(high[i], -level / slope)
+    return replace(scenario, a_min=np.minimum(low, high), a_max=high)
 
 
 def stretched_controls(earlier: Result, scenario: Scenario) -> Controls:

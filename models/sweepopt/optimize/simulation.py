@@ -21,7 +21,9 @@ from sweepopt.settings import require_count
 
 log = logging.getLogger("sweepopt")
 
-_INTERPRETED_WORK = 30_000  # participants × steps that take less time than compiling does
+# Up to both of these, interpreting takes a few seconds at most, and spares the compiler.
+_INTERPRETED_WORK = 30_000  # participants × steps
+_INTERPRETED_CROWD = 12
 
 
 def simulate(
@@ -51,7 +53,8 @@ def simulate(
         notes.append("The controls break a_min or a_max; they were followed as given.")
 
     log.info(f"simulating {steps} steps")
-    dynamics = Dynamics(scenario, compiled=len(scenario) * steps > _INTERPRETED_WORK)
+    n = len(scenario)
+    dynamics = Dynamics(scenario, compiled=n > _INTERPRETED_CROWD or n * steps > _INTERPRETED_WORK)
     stop, other = (
         np.zeros(1, dtype=bool),
         steps // 2 if steps >= 2 * len(given.a) else 2 * len(given.a),

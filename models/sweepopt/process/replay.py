@@ -5,6 +5,7 @@ Each implicit step is solved by Newton's method, with a pivoting method for the 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class Replayer:
         self.controls = np.array(problem.having(Role.CONTROL), dtype=int)
         self.dependent = np.array(problem.having(Role.DEPENDENT), dtype=int)
         self.multipliers = np.array([c.multiplier for c in problem.contacts], dtype=int)
+        self.others = np.setdiff1d(np.arange(len(problem.series)), self.multipliers)
         # How each dependent series moves the states, per unit of step length.
         self.moves = (self.rates[:, None] == self.dependent[None, :]).astype(float)
 
@@ -82,27 +84,37 @@ class Replayer:
             if settled:
                 break
             by_unknown = jacobian[:, self.dependent] + h * jacobian[:, self.states] @ self.moves
-            by_eta = jacobian[:, self.multipliers]
+            pushing = np.flatnonzero(eta)  # of a crowd's many gaps, few push
+            pushed = jacobian[:, self.multipliers[pushing]] @ eta[pushing]
             try:
                 inverse = -np.linalg.inv(by_unknown[:count])
-                change = inverse @ (values[:count] - by_eta[:count] @ eta)
-                free_gaps = gaps - by_eta[count:] @ eta + by_unknown[count:] @ change
-                eta = _contact_forces(free_gaps, eta, by_unknown[count:] @ inverse, by_eta)
+                change = inverse @ (values[:count] - pushed[:count])
+                free_gaps = gaps - pushed[count:] + by_unknown[count:] @ change
+                response = partial(self._response, jacobian, by_unknown[count:], inverse)
+                eta = _contact_forces(free_gaps, eta, response)
             except np.linalg.LinAlgError:
                 break
-            change += inverse @ (by_eta[:count] @ eta)
+            pushing = np.flatnonzero(eta)
+            change += inverse @ (jacobian[:count, self.multipliers[pushing]] @ eta[pushing])
             row[self.dependent] += change
             row[self.multipliers] = eta
             # Newton's next correction would be about the square of this one.
             settled = change @ change <= 1e-6 * (row[self.dependent] @ row[self.dependent]) + 1e-24
         if len(gaps) and (not settled or eta.any()):
-            slopes = np.linalg.norm(jacobian[count:], axis=1)
+            slopes = np.linalg.norm(jacobian[count:, self.others], axis=1)
             np.fmax(steepest, slopes, out=steepest)
             if (flat := ((eta > 0) | (gaps < 0)) & (slopes <= 1e-5 * steepest)).any():
                 raise vanishing_gradient(self.problem, int(np.argmax(flat)), t)
         if not settled or not np.isfinite(row).all():
             raise ReplayError(f"the model's equations could not be followed past t = {t:.6g}")
         return gaps
+
+    def _response(
+        self, jacobian: np.ndarray, by_unknown: np.ndarray, inverse: np.ndarray, chosen: np.ndarray
+    ) -> np.ndarray:
+        """How every gap moves with the chosen multipliers."""
+        by_eta, count = jacobian[:, self.multipliers[chosen]], len(inverse)
+        return by_unknown @ (inverse @ by_eta[:count]) + by_eta[count:]
 
     def _judge(self, motion: Motion, lengths: np.ndarray) -> tuple[float, dict[str, float]]:
         problem, count = self.problem, len(self.problem.integrands)
@@ -144,17 +156,17 @@ def _size(tree: Tree, magnitude: Callable[[tuple], float]) -> float:
 
 
 def _contact_forces(
-    free_gaps: np.ndarray, guess: np.ndarray, by_force: np.ndarray, by_eta: np.ndarray
+    free_gaps: np.ndarray, guess: np.ndarray, columns_of_m: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
     """Solve 0 ≤ η ⊥ free_gaps + M η ≥ 0 by block pivots, then single ones if those stall."""
-    eta, count = np.zeros(len(guess)), by_force.shape[1]
+    eta = np.zeros(len(guess))
     if not len(guess) or free_gaps.min() >= 0:
         return eta
     active = (guess > 0) if guess.any() else free_gaps < 0
     fewest, patience = len(guess) + 1, 3
     for _ in range(100 + 20 * len(guess)):
         chosen = np.flatnonzero(active)
-        columns = by_force @ by_eta[:count, chosen] + by_eta[count:, chosen]
+        columns = columns_of_m(chosen)
         matrix = columns[chosen]
         matrix.flat[:: len(chosen) + 1] *= 1 + 1e-10  # jams have dependent normals
         eta[:] = 0.0
