@@ -45,12 +45,24 @@ def default_starts(scenario: Scenario) -> int:
     return 8 if n <= 60 and scenario.heading == "free" else 4 if n <= 120 else 2
 
 
+def default_length(scenario: Scenario) -> float:
+    """The share of the iterations to run. A dozen discs in the open settle in half of them."""
+    easy = len(scenario) <= 12 and scenario.heading == "fixed" and not len(scenario.walls)
+    return 0.5 if easy else 1.0
+
+
 class Shooting:
     def __init__(
-        self, dynamics: Dynamics, boundaries: np.ndarray, budget: Budget, cost_unit: float = 1.0
+        self,
+        dynamics: Dynamics,
+        boundaries: np.ndarray,
+        budget: Budget,
+        cost_unit: float = 1.0,
+        length: float = 1.0,
     ) -> None:
         self.dynamics, self.boundaries, self.budget = dynamics, boundaries, budget
         self.cost_unit = cost_unit  # for messages
+        self.length = length
         self._stop = np.zeros(1, dtype=bool)
         self._best = math.inf
 
@@ -74,13 +86,13 @@ class Shooting:
     def _descents(self, first: np.ndarray, starts: int, seed: int, seconds: float) -> list[Descent]:
         n, steps = len(self.dynamics.scenario), self._coarse_steps(first)
         stride = min(max(1 / n, 0.005), 0.025)  # bold moves hurt a large crowd
-        jobs = []
+        iterations, step, jobs = int(200 * self.length), stride / self.length**0.5, []
         for start in range(starts):
             rng = np.random.default_rng([seed, start])
             softness = 15.0 * (2.5 ** rng.uniform(-1, 1) if start else 1.0) / steps
             thirds = rng.normal(size=(3, *first.shape[1:]))[np.arange(len(first)) * 3 // len(first)]
             efforts = first + (start > 0) * 8 * stride * _typical(first) * thirds
-            schedule = Schedule(200, (stride, stride / 8), (softness, 50.0), (steps, 2 * steps))
+            schedule = Schedule(iterations, (step, step / 8), (softness, 50.0), (steps, 2 * steps))
             jobs.append((within_bounds(self.dynamics.scenario, efforts), schedule, rng))
         return self._run("search", jobs, seconds)
 
@@ -88,9 +100,8 @@ class Shooting:
         """Short steps with hard contacts on fine grids."""
         n, steps = len(self.dynamics.scenario), 6 * self._coarse_steps(candidates[0])
         stride = min(max(0.15 / n, 0.0007), 0.003)
-        schedule = Schedule(
-            80 if n <= 60 else 40, (stride, stride / 15), (_FIRM, _FIRM), (steps, 2 * steps)
-        )
+        iterations = int((80 if n <= 60 else 40) * self.length)
+        schedule = Schedule(iterations, (stride, stride / 15), (_FIRM, _FIRM), (steps, 2 * steps))
         jobs = [(efforts, schedule, np.random.default_rng([seed, 2**32])) for efforts in candidates]
         return self._run("polish", jobs, seconds)
 

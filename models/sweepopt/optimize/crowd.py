@@ -13,7 +13,7 @@ from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.dynamics import INTERPRETED_UP_TO, Dynamics
 from sweepopt.crowd.replay import near_pairs
 from sweepopt.crowd.scenario import Scenario, normalised
-from sweepopt.crowd.shooting import Descent, Shooting, default_starts
+from sweepopt.crowd.shooting import Descent, Shooting, default_length, default_starts
 from sweepopt.crowd.starts import as_controls, ignoring_contacts, within_bounds
 from sweepopt.discretize.grid import Grid, even_grid
 from sweepopt.errors import InputError
@@ -73,7 +73,8 @@ class CrowdSolve:
         with budget.waiting():
             self.dynamics = Dynamics(scaled, compiled)
         self.judge = Judge(Dynamics(self.scenario, compiled), budget)
-        self.shooting = Shooting(self.dynamics, self.pieces, budget, self.unit**2)
+        length = default_length(scaled) if settings.starts is None else 1.0
+        self.shooting = Shooting(self.dynamics, self.pieces, budget, self.unit**2, length)
         self.collocation = CrowdCollocation(self.dynamics, settings, self.solver, budget)
         self.searches = compiled and settings.method != "plain"
         self.starts = settings.starts or (default_starts(scaled) if self.searches else 1)
@@ -97,7 +98,7 @@ class CrowdSolve:
         log.info(f"shooting from {self.starts} start{'s' * (self.starts > 1)}")
         seed, share = self.settings.seed, 0.4 if self.asked_for_ipopt else 0.65
         found = self.shooting.search(self.first, self.starts, seed, share * self.budget.remaining)
-        leaders = found[: max(2, self.starts // 4)]
+        leaders = found[: max(round(2 * self.shooting.length), self.starts // 4)]
         if self.budget.spent():
             self.candidates.append(self._descended("shooting", found[0]))
             return

@@ -72,12 +72,16 @@ def solve_transcription(
         return found
 
     current = nlp.start()
-    barrier = min(0.1, 10 * epsilons[0])
+    barrier, failures = min(0.1, 10 * epsilons[0]), 0
     for epsilon in epsilons if pairs else ():
         nlp.bounds[nlp.position[id(m.epsilon)]] = epsilon
         found = step(f"ε = {epsilon:g}", current, barrier, max(epsilon, 1e-7) ** 0.75)
         if found.outcome != "solved" and current.outcome == "solved":
-            break  # the finish may still succeed from the last relaxation that did
+            # A smaller ε, or else the finish, may still succeed from the last relaxation that did.
+            failures, barrier = failures + 1, min(barrier, max(epsilon / 100, 1e-8))
+            if found.outcome == "stopped" or failures == 2:
+                break
+            continue
         current, barrier = found, min(1e-3, max(epsilon, 1e-8))
         if found.outcome in ("stopped", "infeasible") or residual(found) < 1e-9:
             break

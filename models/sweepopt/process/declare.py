@@ -12,7 +12,6 @@ from pyomo.core.expr import (
     PowExpression,
     UnaryFunctionExpression,
     identify_variables,
-    replace_expressions,
 )
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.numvalue import NumericValue
@@ -58,7 +57,7 @@ class Sweeping:
             if self.shift is not None:
                 position = position - self.shift_at(m, k, t)
             z[id(m.z[k or None])] = position
-        return replace_expressions(expression, z)
+        return _replaced(expression, z)
 
     def gap(self, m: pyo.Block, *index: Any) -> Any:
         return self.relative(m, m.boundary[index[:-1]].expr, index[:-1], index[-1])
@@ -77,6 +76,17 @@ class Sweeping:
         low, high = self.shift_norm
         square = sum(at(self.shift, k, t) ** 2 for k in self.normals)
         return square == low**2 if low == high else (low**2 or None, square, high**2)
+
+
+def _replaced(node: Any, by_id: dict[int, Any]) -> Any:
+    """As Pyomo's replace_expressions, whose set-up costs more than a gap's whole expression."""
+    if not isinstance(node, NumericValue | RelationalExpression) or not node.is_expression_type():
+        return by_id.get(id(node), node)
+    if node.is_named_expression_type():
+        return _replaced(node.expr, by_id)
+    if not node.is_potentially_variable():
+        return node
+    return node.create_node_with_local_data([_replaced(part, by_id) for part in node.args])
 
 
 def sweeping_process(

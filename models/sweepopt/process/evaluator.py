@@ -6,7 +6,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from sweepopt.process.formula import Tree, algebra, evaluate, leaves, without_constants
+from sweepopt.process.formula import Tree, algebra, evaluator, leaves, without_constants
 from sweepopt.process.problem import Formula, Motion, Problem
 
 SYMBOLS = algebra(casadi, casadi.fabs)
@@ -50,7 +50,8 @@ class _Compiled:
         row, given = casadi.SX.sym("row", series), casadi.SX.sym("given", len(names))
         symbols = dict(zip(names, given.elements(), strict=True))
         symbols |= {("now", s): symbol for s, symbol in enumerate(row.elements())}
-        values = [evaluate(tree or 0.0, symbols.__getitem__, SYMBOLS) for tree in trees]
+        symbolic = evaluator(symbols.__getitem__, SYMBOLS, share=True)
+        values = [symbolic(tree or 0.0) for tree in trees]
         column = casadi.cse(casadi.densify(casadi.vertcat(casadi.SX(0, 1), *values)))
         jacobian = casadi.jacobian(column, row)
         self._entries = tuple(np.array(k, dtype=int) for k in jacobian.sparsity().get_triplet())

@@ -10,6 +10,7 @@ A tree is a float or a tuple ``(operation, *operands)``. The leaves are
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import pyomo.core.expr as expr
@@ -73,19 +74,29 @@ def to_tree(node: Any, leaf: Callable[[Any], Tree | None]) -> Tree:
 
 
 def evaluate(tree: Tree, leaf: Callable[[tuple], Any], rules: Mapping[str, Callable]) -> Any:
-    if tree.__class__ is float:
-        return tree
-    name = tree[0]
-    if name in LEAVES:
-        return leaf(tree)
-    if name == "*":
-        left = evaluate(tree[1], leaf, rules)
-        # The normal of a pair that is left out, with η = 0, is never built.
-        return (
-            0.0 if left.__class__ is float and not left else left * evaluate(tree[2], leaf, rules)
-        )
-    operands = [evaluate(operand, leaf, rules) for operand in tree[1:]]
-    return sum(operands) if name == "+" else rules[name](*operands)
+    return evaluator(leaf, rules)(tree)
+
+
+def evaluator(
+    leaf: Callable[[tuple], Any], rules: Mapping[str, Callable], share: bool = False
+) -> Callable[[Tree], Any]:
+    """With ``share``, equal subtrees are evaluated once, as a distance in a gap and its normal."""
+
+    def value(tree: Tree) -> Any:
+        if tree.__class__ is float:
+            return tree
+        name = tree[0]
+        if name in LEAVES:
+            return leaf(tree)
+        if name == "*":
+            left = operand(tree[1])
+            # The normal of a pair that is left out, with η = 0, is never built.
+            return 0.0 if left.__class__ is float and not left else left * operand(tree[2])
+        operands = [operand(part) for part in tree[1:]]
+        return sum(operands) if name == "+" else rules[name](*operands)
+
+    operand = cache(value) if share else value
+    return operand
 
 
 def leaves(tree: Tree) -> Iterator[tuple]:

@@ -42,6 +42,7 @@ class EmbeddedRun:
             {
                 "ipopt": {"print_level": 0, "sb": "yes", **options},
                 "iteration_callback": self.watch,
+                "no_nlp_grad": True,
                 "inputs_check": False,  # it warns of dependent rows, which IPOPT copes with
                 **quiet,
                 **self.derivatives,
