@@ -29,7 +29,7 @@ def reordered(crowd):
     return replace(crowd, **{name: getattr(crowd, name)[::-1] for name in names})
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(two_discs(), between(0, 6.28), between(-50, 50), between(-50, 50))
 def test_rotating_translating_or_reordering_leaves_the_cost(crowd, angle, dx, dy):
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])

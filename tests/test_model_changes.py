@@ -181,6 +181,14 @@ def test_a_cap_as_a_constraint_costs_no_more_than_the_same_cap_as_a_column():
     assert result.cost == approx(column.cost, rel=2e-4)
 
 
+def test_a_push_in_line_survives_a_constraint_that_invites_buckling():
+    m = example2_model()
+    m.fence = pyo.Constraint(m.t, rule=lambda m, t: m.x["2", 0, t] <= -3.5)
+    result, short = sweepopt.solve(m), 3.5 * math.sqrt(2)
+    exact = (short + 3) ** 2 + 9 + (DISTANCE - 2 * short - 6) ** 2 / 540
+    assert (result.status, result.cost) == ("optimal", approx(exact, rel=1e-5))
+
+
 def test_the_user_can_discretize_the_crowd_model_with_pyomo():
     m = example2_model()
     pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=5, ncp=2)

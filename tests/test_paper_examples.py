@@ -1,17 +1,11 @@
 """The paper's examples and the queue, against closed forms, with default settings."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
 import sweepopt
 from helpers import DATA, assert_feasible
-
-
-@cache
-def solved(name, **settings):
-    return sweepopt.solve(DATA / f"{name}.csv", **settings)
+from solved import crowd as solved
 
 
 @pytest.mark.parametrize(
@@ -46,7 +40,7 @@ def test_a_queue_reaches_its_closed_form():
 
 
 def test_example_3_gains_from_controls_that_vary():
-    free, constant = solved("example3"), solved("example3", controls="constant")
+    free, constant = solved("example3"), sweepopt.solve(DATA / "example3.csv", controls="constant")
     assert 69.5 < free.cost <= 69.62
     assert constant.cost == pytest.approx(70.27, abs=0.01)
     assert constant.controls.groupby("id").a.nunique().tolist() == [1, 1]

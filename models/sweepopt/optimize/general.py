@@ -13,7 +13,7 @@ from sweepopt.discretize.scales import Scales, scales_of
 from sweepopt.errors import InputError
 from sweepopt.optimize import guess
 from sweepopt.optimize.collocation import Collocation
-from sweepopt.optimize.homotopy import COLD, WARM, Attempt
+from sweepopt.optimize.homotopy import COLD, TIGHT, WARM, Attempt
 from sweepopt.optimize.ipopt.choice import Solver
 from sweepopt.optimize.summary import GRID_AGREEMENT, REPLAY_ACCURACY
 from sweepopt.process.problem import Motion, Problem, Role
@@ -93,6 +93,11 @@ class ModelSolve:
                 self.solve(
                     self.grid, motion, scales_of(problem, motion, cost), COLD if k else epsilons
                 )
+            if epsilons is not COLD and self._best().violation > VIOLATION:
+                # Loose relaxations can leave a balanced push for a buckle that only the grid allows.
+                log.info("collocation: again, keeping closer to the start")
+                motion, cost = guess.simulated(self.replayer, plan)
+                self.solve(self.grid, motion, scales_of(problem, motion, cost), TIGHT)
             self._refine()
             if settings.detect_switches and self._best().solved:
                 self.detect_switches(self._best())

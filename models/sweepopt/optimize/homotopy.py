@@ -18,6 +18,7 @@ log = logging.getLogger("sweepopt")
 COLD = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 ROUGH = (1e-2, 1e-4, 1e-6, 1e-8)
 WARM = (1e-4, 1e-6, 1e-8)
+TIGHT = (1e-6, 1e-8)
 ANCHORED = (1e-5, 1e-8)
 COMPLEMENTARITY = 1e-6  # the largest scaled product that counts as holding
 
