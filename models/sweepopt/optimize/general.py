@@ -94,7 +94,7 @@ class ModelSolve:
                     self.grid, motion, scales_of(problem, motion, cost), COLD if k else epsilons
                 )
             if epsilons is not COLD and self._best().violation > VIOLATION:
-                # Loose relaxations can leave a balanced push for a buckle that only the grid allows.
+                # A loose relaxation can buckle a balanced push, in a way only the grid allows.
                 log.info("collocation: again, keeping closer to the start")
                 motion, cost = guess.simulated(self.replayer, plan)
                 self.solve(self.grid, motion, scales_of(problem, motion, cost), TIGHT)
