@@ -68,10 +68,13 @@ def test_a_solver_that_writes_nothing_is_named(tmp_path):
     assert "no licence" in done.stderr and "--solver embedded" in done.stderr
 
 
-def test_a_solve_that_does_not_converge_is_never_called_optimal(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("asking", [("--method", "collocation"), ("--solver", "embedded")])
+def test_a_solve_that_does_not_converge_is_never_called_optimal(
+    tmp_path, monkeypatch, capsys, asking
+):
     options = homotopy._options
     monkeypatch.setattr(homotopy, "_options", lambda *args: options(*args) | {"max_iter": 1})
-    flags = ["--method", "collocation", "--out", str(tmp_path / "out")]
+    flags = [*asking, "--out", str(tmp_path / "out")]
     assert main(["solve", str(DATA / "example3.csv"), *flags]) == 1
     printed = capsys.readouterr()
     assert "optimal" not in printed.out and "Try" in printed.err

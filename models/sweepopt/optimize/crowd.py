@@ -43,7 +43,7 @@ class CrowdSolve:
         if settings.method == "auto":
             small = n <= COLLOCATION_UP_TO or settings.detect_switches
             settings = replace(settings, method="collocation" if small else "shooting")
-            self.asked_for_ipopt = settings.detect_switches
+            self.asked_for_ipopt = small and (settings.detect_switches or settings.solver != "auto")
         else:
             self.asked_for_ipopt = settings.method != "shooting"
         if settings.method == "shooting" and settings.detect_switches:
