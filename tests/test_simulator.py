@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numba.core.runtime import _nrt_python, rtsys
 from scipy.optimize import nnls
 
 import sweepopt
 from helpers import DATA, positions, scenario
 from sweepopt.crowd.dynamics import Dynamics
 from sweepopt.crowd.kernel import cholesky, geometry
-from sweepopt.crowd.kernel.entry import FINAL
+from sweepopt.crowd.kernel.entry import FINAL, GRADIENT, OUTPUT
 from sweepopt.crowd.starts import ignoring_contacts
 from sweepopt.crowd.walls import Walls
 from sweepopt.timegrid import subdivide
@@ -120,3 +121,15 @@ def test_a_jam_of_200_keeps_its_discs_apart():
     assert (distances < 0.5001).sum() > 350
     assert distances.min() >= 0.5 - 0.25e-6
     assert result.summary["min_gap"] >= -0.25e-6
+
+
+@pytest.mark.parametrize("task", [FINAL, OUTPUT, GRADIENT])
+def test_the_compiled_kernel_frees_what_it_allocates(task):
+    people, pieces = crowd(50), np.array([0.0, 6.0])
+    dynamics, efforts = Dynamics(people), ignoring_contacts(people, pieces)
+    _nrt_python.memsys_enable_stats()
+    before = rtsys.get_allocation_stats()
+    dynamics.run(efforts, subdivide(pieces, 40), np.ones(40, bool), task)
+    after = rtsys.get_allocation_stats()
+    _nrt_python.memsys_disable_stats()
+    assert after.alloc - before.alloc == after.free - before.free > 40

@@ -17,7 +17,9 @@ def connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('a scheduler needs Dask. In the checkout, run: pip install ".[dask]"') from None
+        raise InputError(
+            'a scheduler needs Dask. In the checkout, run: pip install ".[dask]"'
+        ) from None
     # Given no address, Dask would start a cluster of its own.
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"the scheduler must be an address, tcp://HOST:PORT, not {address!r}")

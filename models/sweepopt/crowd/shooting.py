@@ -20,6 +20,7 @@ from sweepopt.timegrid import subdivide
 
 log = logging.getLogger("sweepopt")
 
+_SLACK = 0.2  # the share of its time by which a descent may lag, as iterations differ in cost
 _FIRM = 1e4  # the stiffness ρ of the polish
 
 
@@ -153,7 +154,8 @@ class Shooting:
             grid = subdivide(self.boundaries, int(steps * rng.uniform(0.85, 1.15)))
             value, gradient, _ = dynamics.gradient(efforts, self.boundaries, grid, rho, self._stop)
             # If time is short, skip ahead: a quick hardening beats an unfinished one.
-            due = int(schedule.iterations * (time.monotonic() - began) / max(seconds, 1e-9))
+            used = (time.monotonic() - began) / max(seconds, 1e-9)
+            due = int(schedule.iterations * (used - _SLACK) / (1 - _SLACK))
             self.budget.cut_short |= due > done[job] + 1 and updates > 2
             done[job] = min(max(done[job] + 1, due if updates > 2 else 0), schedule.iterations)
             if not math.isfinite(norm := float(np.linalg.norm(gradient))):

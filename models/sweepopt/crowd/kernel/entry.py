@@ -39,7 +39,7 @@ def _entry(source_digest: str) -> Callable[..., tuple]:
         gradients = (drives[:0], drives[:0])
         if task == GRADIENT:
             gradients = adjoint.backward(crowd, drives, times, piece, rho, frames, final)
-            frames.clear()
+            frames = frames[:0]  # Numba's list.clear() leaks the items
         return final, frames, events, least_gap, gradients, source_digest
 
     return run
