@@ -10,7 +10,7 @@ from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.dynamics import Dynamics
 from sweepopt.crowd.kernel import entry
 from sweepopt.crowd.kernel.sweep import drift_at
-from sweepopt.crowd.scenario import Scenario
+from sweepopt.crowd.scenario import Scenario, body_names
 from sweepopt.crowd.walls import offset_from_segment
 from sweepopt.runtime import Stopped
 from sweepopt.timegrid import subdivide
@@ -60,7 +60,7 @@ class CrowdMotion:
         return pd.DataFrame({"i": first, "j": second, "t_start": begin, "t_end": end})
 
     def _names(self, numbers: np.ndarray) -> np.ndarray:
-        return np.array([*self.scenario.ids, *self.scenario.walls.ids[::-1]], dtype=object)[numbers]
+        return np.array(body_names(self.scenario), dtype=object)[numbers]
 
 
 def replay(

@@ -38,6 +38,11 @@ class Scenario:
         return len(self.ids)
 
 
+def body_names(scenario: Scenario) -> list[str]:
+    """Indexed as the simulator numbers them: discs from 0, and wall k as −1 − k."""
+    return [*scenario.ids, *scenario.walls.ids[::-1]]
+
+
 def directions(scenario: Scenario) -> np.ndarray:
     """The fixed headings d_i. Without a heading, a start on the exit gives the zero vector."""
     towards = scenario.exit - scenario.start

@@ -157,10 +157,15 @@ class Transcription:
                 self.begins[first + k] = begin + k * self.lengths[first + k]
             first, begin = last, end
 
+    def _clock(self, e: int, share: float) -> Any:
+        """The real time at a share of element e."""
+        t0 = self.problem.landmarks[0]
+        return t0 + (self.begins[e] - t0 + float(share) * self.lengths[e]) * self.stretch
+
     def _add_nodes(self, guess: Motion, held: np.ndarray, constant_controls: bool) -> None:
         m, problem, scale = self.model, self.problem, self.scales.series
         series, boundaries = problem.series, self.grid.boundaries
-        labels, t0 = iter(m.t), problem.landmarks[0]
+        labels = iter(m.t)
         dependent, controls = problem.having(Role.DEPENDENT), problem.having(Role.CONTROL)
         rates = {series[s].rate for s in self.states}
 
@@ -170,8 +175,7 @@ class Transcription:
             for s in self.states:
                 offset, bounds = self.scales.offsets[s], series[s].bounds(t)
                 row[s] = _place(m.state[s, label], values[s], scale[s], offset, bounds)
-            clock = t0 + (self.begins[e] - t0 + float(share) * self.lengths[e]) * self.stretch
-            return Node(label, t, clock, row)
+            return Node(label, t, self._clock(e, share), row)
 
         self.start = node(0, 0.0, [0.0] * len(series))
         for s in self.states:
@@ -297,11 +301,10 @@ class Transcription:
 
     def _throughout(self, e: int, formula: Formula) -> list[Node]:
         """The controls of an element at its start, middle and end, without repeating a row."""
-        t0, first = self.problem.landmarks[0], self.points[e][0]
+        first = self.points[e][0]
         times, nodes = self.problem.throughout(*self.grid.boundaries[e : e + 2]), {}
         for share, t in zip((0.0, 0.5, 1.0), times, strict=True):
-            clock = t0 + (self.begins[e] - t0 + share * self.lengths[e]) * self.stretch
-            tree = formula.at(t)
+            tree, clock = formula.at(t), self._clock(e, share)
             nodes[tree, ("clock",) in leaves(tree) and share] = replace(first, time=t, clock=clock)
         return list(nodes.values())
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sweepopt import limits
-from sweepopt.crowd.bound import lower_bound
+from sweepopt.crowd.bound import ATTAINED, lower_bound
 from sweepopt.crowd.controls import Controls, piece_at
 from sweepopt.crowd.dynamics import Dynamics
 from sweepopt.crowd.replay import DEFAULT_STEPS, near_pairs, replay
@@ -68,7 +68,7 @@ def verify_crowd(result: Result, scenario: Scenario, descent: bool) -> Verificat
     plain = scenario.heading == "fixed" and not len(segments)
     theorem = "Theorem 3.1" if plain else "Corollary 2.3, numbered as in Theorem 3.1"
     bound = lower_bound(scenario)
-    attained = bound is not None and abs(result.cost - bound) <= 1e-5 * result.cost
+    attained = bound is not None and abs(result.cost - bound) <= ATTAINED * result.cost
     return Verification._of(theorem, rows, adjoints, attained)
 
 

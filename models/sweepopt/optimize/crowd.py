@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from sweepopt import limits
-from sweepopt.crowd.bound import lower_bound
+from sweepopt.crowd.bound import ATTAINED, lower_bound
 from sweepopt.crowd.closed_form import two_participants
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.dynamics import INTERPRETED_UP_TO, Dynamics
 from sweepopt.crowd.replay import near_pairs
-from sweepopt.crowd.scenario import Scenario, normalised
+from sweepopt.crowd.scenario import Scenario, body_names, normalised
 from sweepopt.crowd.shooting import Descent, Shooting, default_length, default_starts
 from sweepopt.crowd.starts import as_controls, ignoring_contacts, within_bounds
 from sweepopt.discretize.grid import Grid, even_grid
@@ -132,7 +132,7 @@ class CrowdSolve:
         self.budget.check()
         best, bound = self.judge.best(self.candidates), lower_bound(self.scenario)
         enough = best.cost * (1 + GRID_AGREEMENT) + 1e-12 * self.unit**2
-        proved = bound is not None and best.cost <= bound * (1 + 1e-5)
+        proved = bound is not None and best.cost <= bound * (1 + ATTAINED)
         solved = [c for c in self.candidates if c.costates is not None and c.cost <= enough]
         return not proved and not any(
             (c.cost_grid or 0.0) >= 0.95 * c.cost - 1e-12 * self.unit**2 for c in solved
@@ -263,7 +263,7 @@ def _check_size(scenario: Scenario, grid: Grid, method: str) -> None:
 def _check_geometry(scenario: Scenario) -> None:
     pairs, gaps = near_pairs(scenario, scenario.start, -1e-7 * scenario.radius.min())
     if len(pairs):
-        names = [*scenario.ids, *scenario.walls.ids[::-1]]
+        names = body_names(scenario)
         i, j = pairs[gaps.argmin()]
         raise InputError(
             f"the start is outside the set: {names[i]} and {names[j]} overlap by {-gaps.min():.6g}"

@@ -11,7 +11,7 @@ from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.dynamics import Dynamics
 from sweepopt.crowd.model import crowd_model, model_with_pairs
 from sweepopt.crowd.replay import CrowdMotion, near_pairs, replay
-from sweepopt.crowd.scenario import Scenario
+from sweepopt.crowd.scenario import Scenario, body_names
 from sweepopt.discretize.grid import Grid
 from sweepopt.discretize.scales import scales_of
 from sweepopt.optimize.collocation import Collocation
@@ -52,14 +52,15 @@ class CrowdCollocation:
         simulated = replay(self.dynamics, start, steps, frames=steps)
         sampled = simulated.positions[:: len(simulated.times) // 100 + 1]
         pairs = self._pairs_near([*sampled, simulated.positions[-1]])
+        anchored = epsilons is ANCHORED
+        limit = 3000 if plain else 200 if anchored else 500
         while True:
             model = crowd_model(scenario) if plain else self._model(pairs)
             problem = read_model(model, autonomous=True)
             guess = _as_motion(problem, simulated, start)
             scales = scales_of(problem, guess, simulated.cost)
             near = NEAR * scenario.radius.min() / scales.gaps.max(initial=1e-300)
-            limit = 3000 if plain else 200 if epsilons is ANCHORED else 500
-            anchor = STRAYING / near**2 if epsilons is ANCHORED and problem.contacts else 0.0
+            anchor = STRAYING / near**2 if anchored and problem.contacts else 0.0
             collocation = Collocation(
                 problem, scales, self.settings, self.solver, self.budget, near, limit, anchor
             )
@@ -91,7 +92,7 @@ class CrowdCollocation:
 
     def _model(self, pairs: set[tuple[int, int]]) -> pyo.ConcreteModel:
         scenario = self.dynamics.scenario
-        names = [*scenario.ids, *scenario.walls.ids[::-1]]
+        names = body_names(scenario)
         return model_with_pairs(scenario, [(names[i], names[j]) for i, j in sorted(pairs)])
 
 
@@ -125,7 +126,7 @@ def _as_motion(problem: Problem, simulated: CrowdMotion, controls: Controls) -> 
     motion.values[:, problem.swept] = simulated.positions.reshape(count, -1)
     motion.values[:, columns_of(problem, scenario, "dx")] = simulated.velocities.reshape(count, -1)
     put_controls(problem, scenario, controls, motion)
-    names = [*scenario.ids, *scenario.walls.ids[::-1]]
+    names = body_names(scenario)
     series = {contact.index: contact.multiplier for contact in problem.contacts}
     for frame, i, j, eta in simulated.pushes.itertuples(index=False):
         if (s := series.get((names[i], names[j]))) is not None:

@@ -6,6 +6,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
+from sweepopt.crowd.bound import ATTAINED
 from sweepopt.result.result import FORMAT
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
@@ -76,7 +77,7 @@ def finished_summary(facts: dict[str, Any], budget: Budget, cost_size: float) ->
             )
         if (bound := summary["lower_bound"]) is not None:
             summary["optimality_gap"] = max(cost - bound, 0.0) / size
-        closed = summary.get("optimality_gap", 1.0) <= 1e-5 and summary["cost_accurate"]
+        closed = summary.get("optimality_gap", 1.0) <= ATTAINED and summary["cost_accurate"]
         summary["globally_optimal"] = closed and summary["status"] in (
             "optimal",
             "feasible",

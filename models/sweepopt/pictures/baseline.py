@@ -10,8 +10,7 @@ from sweepopt.errors import InputError
 from sweepopt.pictures.scene import Scene, pushes_in
 from sweepopt.result.result import Result
 
-# Participants × steps: what a replay may take, and what takes less time than compiling does.
-_WORK, _INTERPRETED_WORK = 240_000, 12_000
+_WORK = 240_000  # participants × steps that the replay may take
 _LEAST_STEPS = 240
 _PIECES, _MOST_PIECES = 30, 240
 
@@ -30,8 +29,7 @@ def contacts_ignored(result: Result, scenario: Scenario) -> tuple[Scene | None, 
     except InputError as error:
         return None, f"There is no motion with contacts ignored to compare with: {error}."
     steps = int(np.clip(_WORK // len(scenario), _LEAST_STEPS, DEFAULT_STEPS))
-    dynamics = Dynamics(scenario, compiled=len(scenario) * steps > _INTERPRETED_WORK)
-    motion = replay(dynamics, controls, steps)
+    motion = replay(Dynamics(scenario), controls, steps)
     note = (
         "“Contacts ignored” gives everybody the controls that would be best if they were alone, "
         f"and replays them with contacts. Its cost is for {motion.steps} steps."

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sweepopt.crowd.replay import gaps_and_normals, near_pairs
+from sweepopt.crowd.scenario import body_names
 from sweepopt.pictures.charts import Panel, chart, curves, staircase
 from sweepopt.pictures.scene import Scene, per_participant
 from sweepopt.pictures.style import Colours, colours_of_names, shortened
@@ -46,7 +47,7 @@ def gaps_figure(scene: Scene) -> Figure | None:
     # From the positions, since a large crowd's table has rows only while a pair pushes.
     frame, (i, j) = np.repeat(np.arange(frames), len(pairs)), np.tile(pairs, (frames, 1)).T
     gap = gaps_and_normals(scenario, scene.positions, frame, i, j)[0].reshape(frames, -1)
-    names = [shortened(name, 16) for name in (*scenario.ids, *scenario.walls.ids[::-1])]
+    names = [shortened(name, 16) for name in body_names(scenario)]
     colours = colours_of_names([f"{names[i]} – {names[j]}" for i, j in pairs[:_NAMED_PAIRS]])
     # Far gaps of the faint pairs would flatten the named ones.
     faint = gap[:, _NAMED_PAIRS:]
