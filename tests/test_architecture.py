@@ -9,7 +9,7 @@ PACKAGE = ROOT / "models" / "sweepopt"
 LAYERS = [
     "process",
     "crowd",
-    "discretize",
+    "collocation",
     "io",
     "result",
     "duals",

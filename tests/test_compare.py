@@ -14,7 +14,7 @@ from PIL import Image
 
 import sweepopt
 from helpers import DATA, EXAMPLES, ROOT, scenario
-from sweepopt.batch.compare import _plans
+from sweepopt.batch.compare.api import _plans
 from sweepopt.cli.main import main
 from sweepopt.settings import Settings
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from helpers import scenario
 from sweepopt import InputError
 from sweepopt.crowd.controls import Controls
-from sweepopt.io.controls_file import read_controls
+from sweepopt.io.scenarios.controls_file import read_controls
 from sweepopt.io.writing import write_table
 
 PAIR = scenario([[1, 0], [2, 0]])

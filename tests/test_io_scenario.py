@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from helpers import DATA, scenario
 from sweepopt import InputError, read_scenario
-from sweepopt.io.scenario_file import write_scenario
+from sweepopt.io.scenarios.scenario_file import write_scenario
 
 CLEAN = (
     "id,x,y,speed,radius,horizon\n007,-60.5,1260.25,6,3,6\nNA,-48,48,3,0.25,6\nZoë,1.125,0,0,1,6\n"

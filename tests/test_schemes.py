@@ -12,7 +12,7 @@ from scipy.interpolate import pade
 import sweepopt
 from helpers import DATA, EXAMPLES
 from sweepopt.cli.main import main
-from sweepopt.discretize import schemes
+from sweepopt.collocation import schemes
 
 RADAU = [("radau", points) for points in range(1, 6)]
 LEGENDRE = [("legendre", points) for points in range(1, 5)]

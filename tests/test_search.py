@@ -11,13 +11,13 @@ import pytest
 
 import sweepopt
 from helpers import DATA, assert_feasible, run
+from sweepopt.collocation.grid import even_grid
+from sweepopt.collocation.homotopy import ROUGH
+from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.crowd.dynamics import Dynamics
 from sweepopt.crowd.scenario import normalised
 from sweepopt.crowd.starts import as_controls
-from sweepopt.discretize.grid import even_grid
 from sweepopt.optimize.crowd_collocation import CrowdCollocation
-from sweepopt.optimize.homotopy import ROUGH
-from sweepopt.optimize.ipopt.choice import Solver
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
 

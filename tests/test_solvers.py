@@ -11,7 +11,7 @@ import pytest
 import sweepopt
 from helpers import DATA, EXAMPLES, run
 from sweepopt.cli.main import main
-from sweepopt.optimize import homotopy
+from sweepopt.collocation import homotopy
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses shell scripts")
 

@@ -12,9 +12,9 @@ import pytest
 import sweepopt
 from helpers import run
 from sweepopt import InputError, load_result, study
-from sweepopt.batch.study_figure import study_figure
-from sweepopt.batch.study_folder import claimed
-from sweepopt.batch.study_plan import plan_runs
+from sweepopt.batch.study.figure import study_figure
+from sweepopt.batch.study.folder import claimed
+from sweepopt.batch.study.plan import plan_runs
 from sweepopt.cli.main import main
 
 WALKER = "x,y,speed,radius,horizon\n3,4,1,0.25,4\n"
@@ -56,13 +56,13 @@ def solved(tmp_path, monkeypatch):
         record.unlink(missing_ok=True)
         return sorted(names)
 
-    monkeypatch.setattr("sweepopt.batch.study._solve", solve)
+    monkeypatch.setattr("sweepopt.batch.study.api._solve", solve)
     return since_last_call
 
 
 @pytest.fixture
 def no_figure(monkeypatch):
-    monkeypatch.setattr("sweepopt.batch.study_figure.write_figure", lambda *_: None)
+    monkeypatch.setattr("sweepopt.batch.study.figure.write_figure", lambda *_: None)
 
 
 def test_scenarios_and_values_form_a_product_with_a_result_each(solved, capsys):

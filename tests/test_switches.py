@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import sweepopt
 from helpers import DATA, EXAMPLES
 from sweepopt.cli.main import main
-from sweepopt.discretize.switches import _share_out
+from sweepopt.collocation.switches import _share_out
 
 LANDS = 5 * math.pi / 12
 LEAVES = LANDS + math.sqrt(3)

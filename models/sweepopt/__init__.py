@@ -17,16 +17,16 @@ _HOMES = {
     "Scenario": "crowd.scenario",
     "crowd_model": "crowd.model",
     "two_participants": "crowd.closed_form",
-    "read_scenario": "io.scenario_file",
-    "import_scenario": "io.measured",
+    "read_scenario": "io.scenarios.scenario_file",
+    "import_scenario": "io.recordings.measured",
     "Result": "result.result",
     "load_result": "result.result",
     "simulate": "optimize.simulation",
     "solve": "optimize.api",
     "verify": "optimality.verify",
     "report": "pictures.report",
-    "compare": "batch.compare",
-    "study": "batch.study",
+    "compare": "batch.compare.api",
+    "study": "batch.study.api",
 }
 
 __all__ = ["__version__", *_HOMES]

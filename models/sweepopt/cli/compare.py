@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
 
     import pandas as pd
 
-    from sweepopt.batch.compare import compare, describe
+    from sweepopt.batch.compare.api import compare, describe
 
     if args.both_grids:
         flags["detect_switches"] = (False, True)

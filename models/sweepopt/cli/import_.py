@@ -27,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sweepopt.io.measured import scenario_and_account
-    from sweepopt.io.scenario_file import write_scenario
+    from sweepopt.io.recordings.measured import scenario_and_account
+    from sweepopt.io.scenarios.scenario_file import write_scenario
 
     out = _checked_output(args)
     scenario, account = scenario_and_account(
@@ -53,7 +53,7 @@ def _point(text: str) -> tuple[float, float]:
 
 
 def _checked_output(args: argparse.Namespace) -> Path:
-    from sweepopt.io.folder import check_writable
+    from sweepopt.io.results.folder import check_writable
 
     out = Path(args.out).expanduser()
     if out.is_dir() or args.out.endswith(("/", os.sep)):

@@ -8,7 +8,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sweepopt.optimize.ipopt.choice import choose_solver, idaes_folder
+    from sweepopt.collocation.ipopt.choice import choose_solver, idaes_folder
     from sweepopt.optimize.summary import versions
     from sweepopt.runtime import cores
 

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
-from sweepopt.discretize.schemes import scheme_names
+from sweepopt.collocation.schemes import scheme_names
 from sweepopt.errors import InputError
 from sweepopt.settings import CONTROLS, HEADINGS, METHODS, RELAXATIONS, Settings
 
@@ -62,7 +62,7 @@ def problem_in(args: argparse.Namespace) -> Any:
     """The Scenario in ``args.file``, or its path if it is a Python model."""
     flags = scenario_flags(args)
     if not args.file.endswith(".py"):
-        from sweepopt.io.scenario_file import read_scenario
+        from sweepopt.io.scenarios.scenario_file import read_scenario
 
         return read_scenario(args.file, **flags)
     if flags:

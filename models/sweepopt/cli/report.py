@@ -18,7 +18,7 @@ def run(args: argparse.Namespace) -> int:
 
     from pathlib import Path
 
-    from sweepopt.io.pedpy_export import FRAME_RATE, trajectory_text
+    from sweepopt.io.recordings.pedpy_export import FRAME_RATE, trajectory_text
     from sweepopt.io.writing import write_file
     from sweepopt.pictures.report import write_report
     from sweepopt.result.result import load_result

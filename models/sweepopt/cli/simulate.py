@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sweepopt.io.folder import check_output
-    from sweepopt.io.scenario_file import read_scenario
+    from sweepopt.io.results.folder import check_output
+    from sweepopt.io.scenarios.scenario_file import read_scenario
     from sweepopt.optimize.simulation import simulate
 
     scenario = read_scenario(args.scenario, **options.scenario_flags(args))

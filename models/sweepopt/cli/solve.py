@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sweepopt.io.folder import check_output
+    from sweepopt.io.results.folder import check_output
     from sweepopt.result.result import FINISHED
 
     problem = options.problem_in(args)

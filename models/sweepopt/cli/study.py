@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sweepopt.batch.study import study
+    from sweepopt.batch.study.api import study
     from sweepopt.result.result import FINISHED
 
     vary = _parse_vary(args.vary)
@@ -61,7 +61,7 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _parse_vary(entries: list[str]) -> dict[str, list[Any]]:
-    from sweepopt.batch.study_plan import option_name
+    from sweepopt.batch.study.plan import option_name
 
     # Each value is read by its own flag, so that the two can never disagree.
     flags = argparse.ArgumentParser(exit_on_error=False)

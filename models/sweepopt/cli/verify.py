@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sweepopt.errors import SweepoptError
-    from sweepopt.io.result_tables import write_result_table
+    from sweepopt.io.results.result_tables import write_result_table
     from sweepopt.io.writing import write_table
     from sweepopt.optimality.verify import verify
     from sweepopt.result.result import load_result

@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 import pandas as pd
 
-from sweepopt.discretize.grid import quadrature_weights
+from sweepopt.collocation.grid import quadrature_weights
 from sweepopt.duals.arc import Arc, Duals
 from sweepopt.duals.crowd import by_time_and_id
 from sweepopt.process.evaluator import SYMBOLS, Evaluator

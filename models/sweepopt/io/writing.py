@@ -11,7 +11,7 @@ from typing import BinaryIO
 import pandas as pd
 
 from sweepopt.errors import SweepoptError
-from sweepopt.io.ids import escape
+from sweepopt.io.tables.ids import escape
 from sweepopt.io.text import FilePath
 
 SCRATCH_NAME = re.compile(r"\.sweepopt-[0-9a-f]{12}\.tmp")

@@ -13,7 +13,7 @@ from sweepopt.duals import crowd as dual_crowd
 from sweepopt.duals.arc import complete
 from sweepopt.duals.crowd import Tables
 from sweepopt.errors import InputError
-from sweepopt.io.controls_file import read_controls
+from sweepopt.io.scenarios.controls_file import read_controls
 from sweepopt.optimality.conditions import CROWD_NAMES, dual_rows
 from sweepopt.optimality.descent import DESCENT, crowd_descent
 from sweepopt.optimality.fit import fit_costates

@@ -7,8 +7,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from sweepopt.discretize.grid import even_grid, quadrature_weights
-from sweepopt.discretize.scales import Scales, scales_of
+from sweepopt.collocation.grid import even_grid, quadrature_weights
+from sweepopt.collocation.homotopy import WARM
+from sweepopt.collocation.ipopt.choice import choose_solver
+from sweepopt.collocation.scales import Scales, scales_of
 from sweepopt.duals import crowd as dual_crowd
 from sweepopt.duals import model as dual_model
 from sweepopt.duals.arc import Arc, Duals
@@ -18,8 +20,6 @@ from sweepopt.optimality.conditions import MODEL_NAMES, dual_rows, grid_toleranc
 from sweepopt.optimality.descent import DESCENT, SECONDS, descent_row
 from sweepopt.optimality.rows import EXACT, Row, Verification, not_applicable
 from sweepopt.optimize.general import REPLAY_STEPS, VIOLATION, ModelSolve
-from sweepopt.optimize.homotopy import WARM
-from sweepopt.optimize.ipopt.choice import choose_solver
 from sweepopt.process.evaluator import Evaluator
 from sweepopt.process.formula import FLOATS, evaluate, leaves, series_in
 from sweepopt.process.problem import Formula, Motion, Problem, Role

@@ -7,18 +7,18 @@ from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
+from sweepopt.collocation.homotopy import COLD, ROUGH, WARM
+from sweepopt.collocation.ipopt.choice import Solver, choose_solver
 from sweepopt.crowd.changes import current_scenario, is_unchanged
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.io.model_file import read_model_file
-from sweepopt.io.scenario_file import read_scenario
+from sweepopt.io.scenarios.scenario_file import read_scenario
 from sweepopt.optimize import guess
 from sweepopt.optimize.crowd import RADAU_UP_TO, CrowdSolve
 from sweepopt.optimize.crowd_collocation import columns_of, put_controls
 from sweepopt.optimize.general import ModelSolve, require_room
-from sweepopt.optimize.homotopy import COLD, ROUGH, WARM
-from sweepopt.optimize.ipopt.choice import Solver, choose_solver
 from sweepopt.optimize.model_result import model_result
 from sweepopt.optimize.model_start import plan_from, stretched_controls, with_limits_of
 from sweepopt.process.checks import check_model

@@ -7,6 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from sweepopt import limits
+from sweepopt.collocation.grid import Grid, even_grid
+from sweepopt.collocation.homotopy import ANCHORED, ROUGH, WARM, Attempt
+from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.crowd.bound import ATTAINED, lower_bound
 from sweepopt.crowd.closed_form import two_participants
 from sweepopt.crowd.controls import Controls
@@ -15,12 +18,9 @@ from sweepopt.crowd.replay import near_pairs
 from sweepopt.crowd.scenario import Scenario, body_names, normalised
 from sweepopt.crowd.shooting import Descent, Shooting, default_length, default_starts
 from sweepopt.crowd.starts import as_controls, ignoring_contacts, within_bounds
-from sweepopt.discretize.grid import Grid, even_grid
 from sweepopt.errors import InputError
 from sweepopt.optimize.crowd_collocation import CrowdCollocation
 from sweepopt.optimize.crowd_result import crowd_result
-from sweepopt.optimize.homotopy import ANCHORED, ROUGH, WARM, Attempt
-from sweepopt.optimize.ipopt.choice import Solver
 from sweepopt.optimize.judge import Candidate, Judge
 from sweepopt.optimize.summary import GRID_AGREEMENT, attempt_facts, failure_note, solve_facts
 from sweepopt.result.result import Result

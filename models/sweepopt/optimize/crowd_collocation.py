@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.environ as pyo
 
+from sweepopt.collocation.contacts import Collocation
+from sweepopt.collocation.grid import Grid
+from sweepopt.collocation.homotopy import ANCHORED, COLD, Attempt
+from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.collocation.scales import scales_of
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.dynamics import Dynamics
 from sweepopt.crowd.model import crowd_model, model_with_pairs
 from sweepopt.crowd.replay import CrowdMotion, near_pairs, replay
 from sweepopt.crowd.scenario import Scenario, body_names
-from sweepopt.discretize.grid import Grid
-from sweepopt.discretize.scales import scales_of
-from sweepopt.optimize.collocation import Collocation
-from sweepopt.optimize.homotopy import ANCHORED, COLD, Attempt
-from sweepopt.optimize.ipopt.choice import Solver
 from sweepopt.process.problem import Motion, Problem
 from sweepopt.process.reader import read_model
 from sweepopt.runtime import Budget

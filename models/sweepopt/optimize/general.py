@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sweepopt import limits
-from sweepopt.discretize.grid import Grid, even_grid
-from sweepopt.discretize.scales import Scales, scales_of
+from sweepopt.collocation.contacts import Collocation
+from sweepopt.collocation.grid import Grid, even_grid
+from sweepopt.collocation.homotopy import COLD, TIGHT, WARM, Attempt
+from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.collocation.scales import Scales, scales_of
 from sweepopt.errors import InputError
 from sweepopt.optimize import guess
-from sweepopt.optimize.collocation import Collocation
-from sweepopt.optimize.homotopy import COLD, TIGHT, WARM, Attempt
-from sweepopt.optimize.ipopt.choice import Solver
 from sweepopt.optimize.summary import GRID_AGREEMENT, REPLAY_ACCURACY
 from sweepopt.process.problem import Motion, Problem, Role
 from sweepopt.process.replay import Replay, Replayer, ReplayError, check_start

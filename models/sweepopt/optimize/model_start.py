@@ -8,7 +8,7 @@ import numpy as np
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
-from sweepopt.io.controls_file import read_controls
+from sweepopt.io.scenarios.controls_file import read_controls
 from sweepopt.optimize.crowd_collocation import columns_of, put_controls
 from sweepopt.optimize.guess import within_bounds
 from sweepopt.process.formula import FLOATS, evaluate, leaves

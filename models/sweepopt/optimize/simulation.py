@@ -13,7 +13,7 @@ from sweepopt.crowd.dynamics import Dynamics
 from sweepopt.crowd.replay import DEFAULT_STEPS, replay
 from sweepopt.crowd.scenario import Scenario, directions
 from sweepopt.errors import InputError
-from sweepopt.io.controls_file import read_controls
+from sweepopt.io.scenarios.controls_file import read_controls
 from sweepopt.optimize.crowd_result import motion_result
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, in_threads

@@ -13,9 +13,9 @@ from sweepopt.settings import Settings
 from sweepopt.version import __version__
 
 if TYPE_CHECKING:  # a simulation needs neither Pyomo nor CasADi
-    from sweepopt.discretize.grid import Grid
-    from sweepopt.optimize.homotopy import Attempt
-    from sweepopt.optimize.ipopt.choice import Solver
+    from sweepopt.collocation.grid import Grid
+    from sweepopt.collocation.homotopy import Attempt
+    from sweepopt.collocation.ipopt.choice import Solver
 
 GRID_AGREEMENT = 5e-3  # between cost_grid and cost
 REPLAY_ACCURACY = 1e-3

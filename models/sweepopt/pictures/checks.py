@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from sweepopt.errors import InputError, SweepoptError
-from sweepopt.io.ids import unescape
+from sweepopt.io.tables.ids import unescape
 from sweepopt.result.result import Result
 
 _COLUMNS = ["condition", "residual", "tolerance", "verdict", "note"]

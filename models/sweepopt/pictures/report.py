@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from sweepopt.errors import InputError
-from sweepopt.io.folder import check_writable
+from sweepopt.io.results.folder import check_writable
 from sweepopt.io.text import FilePath
 from sweepopt.io.writing import write_file
 from sweepopt.pictures.animation import motion_gif

@@ -10,7 +10,7 @@ from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.replay import gaps_and_normals
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
-from sweepopt.io.controls_file import read_controls
+from sweepopt.io.scenarios.controls_file import read_controls
 from sweepopt.result.result import Result
 
 _TITLES = {

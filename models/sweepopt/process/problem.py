@@ -1,5 +1,6 @@
 """A continuous-time problem as read from a Pyomo model, and a motion of it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
@@ -68,6 +69,24 @@ class Contact:
 
 
 @dataclass
+class Discs:
+    """Contacts held as a rule: no two of these discs overlap, and none overlaps a wall.
+
+    The problem's equations give the centres' rates without these contacts, and Σ η ∇g is added
+    to those rates. A pair is (i, j) with i < j, or with j = −1 − k for wall k.
+    """
+
+    names: tuple[str, ...]
+    centres: np.ndarray  # (n, 2): the series of each centre
+    radius: np.ndarray
+    wall_names: tuple[str, ...]
+    walls: np.ndarray  # (walls, 5): x1, y1, x2, y2 and half the thickness
+    force_limit: float = math.inf  # an upper bound on every η
+    # The series of each η that a formula uses, or that has a bound of its own.
+    named: dict[tuple[int, int], int] = field(default_factory=dict)
+
+
+@dataclass
 class Problem:
     landmarks: list[float]  # the two ends, and the times between that the model or its rules name
     series: list[Series] = field(default_factory=list)
@@ -76,6 +95,7 @@ class Problem:
     path: list[Formula] = field(default_factory=list)  # the other constraints at every time
     points: list[Formula] = field(default_factory=list)  # constraints without a running time
     contacts: list[Contact] = field(default_factory=list)
+    discs: Discs | None = None  # further contacts
     integrands: list[Formula] = field(default_factory=list)
     objective: Tree = 0.0
     sense: int = 1  # −1 to maximise

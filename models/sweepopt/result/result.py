@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from sweepopt.crowd.scenario import Scenario
-from sweepopt.io.pedpy_export import FRAME_RATE, trajectory_data, write_trajectories
-from sweepopt.io.result_folder import FORMAT as FORMAT
-from sweepopt.io.result_folder import Contents, read_result, write_result
-from sweepopt.io.result_tables import TABLES
+from sweepopt.io.recordings.pedpy_export import FRAME_RATE, trajectory_data, write_trajectories
+from sweepopt.io.results.result_folder import FORMAT as FORMAT
+from sweepopt.io.results.result_folder import Contents, read_result, write_result
+from sweepopt.io.results.result_tables import TABLES
 from sweepopt.io.text import FilePath
 
 # Statuses of work that ran to its end. The others: time_limit, interrupted, not_converged,

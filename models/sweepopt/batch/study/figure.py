@@ -1,0 +1,79 @@
+"""The figure of a study: cost against the varied value."""
+
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from sweepopt.batch.study.plan import Run, shown
+from sweepopt.io.results.folder import write_file
+
+_MOST_LABELS = 20
+_WIDE = 50  # values that span this factor get a logarithmic axis
+
+
+def write_figure(runs: Sequence[Run], costs: Sequence[float], folder: Path) -> None:
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        figure = study_figure(runs, costs)
+        for suffix in ("png", "svg"):
+            content = io.BytesIO()
+            figure.savefig(content, format=suffix, dpi=150)
+            write_file(folder / f"study.{suffix}", content.getvalue())
+
+
+def study_figure(runs: Sequence[Run], costs: Sequence[float]) -> Figure:
+    """One line per scenario and combination of the other values. A NaN cost leaves a gap."""
+    names = list(runs[0].varied)
+    numeric = [name for name in names if all(type(r.varied[name]) in (int, float) for r in runs)]
+    across = next(iter(numeric + names), None)
+    files = {run.file for run in runs}
+    stems_differ = len({Path(file).stem for file in files}) == len(files)
+    lines: dict[str, list[tuple[Any, float]]] = {}
+    categories: dict[str, int] = {}
+    for run, cost in zip(runs, costs, strict=True):
+        scenario = Path(run.file).stem if stems_differ else run.file
+        value = scenario if across is None else run.varied[across]
+        x = value if numeric else categories.setdefault(shown(value), len(categories))
+        others = [f"{name} = {shown(run.varied[name])}" for name in names if name != across]
+        lines.setdefault(", ".join([scenario, *others]) if across else "", []).append((x, cost))
+
+    figure = Figure(figsize=(8, 4.5), layout="constrained")
+    axes = figure.subplots()
+    for k, points in enumerate(lines.values()):
+        marker = "osD^v"[k // 10 % 5]  # the colours repeat after ten lines
+        axes.plot(*zip(*sorted(points), strict=True), marker=marker, ls="-" if numeric else "")
+    if across is None or not numeric:
+        step = math.ceil(len(categories) / _MOST_LABELS)
+        labels = [_literal(text) for text in categories][::step]
+        axes.set_xticks(range(0, len(categories), step), labels, rotation=30, ha="right")
+        axes.set_xlim(-0.5, len(categories) - 0.5)
+    elif _is_wide([run.varied[across] for run in runs]):
+        axes.set_xscale("log")
+    elif type(runs[0].varied[across]) is int:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if _is_wide([cost for cost in costs if math.isfinite(cost)]):
+        axes.set_yscale("log")
+    axes.set(xlabel=across or "scenario", ylabel="cost")
+    axes.grid(alpha=0.3)
+    if missing := sum(not math.isfinite(cost) for cost in costs):
+        axes.set_title(f"{missing} of {len(runs)} runs have no solution to show", fontsize="medium")
+    if across and len(lines) <= _MOST_LABELS:
+        labels = [_literal(text) for text in lines]
+        figure.legend(
+            axes.lines, labels, loc="outside right upper", frameon=False, fontsize="small"
+        )
+    return figure
+
+
+def _is_wide(values: Sequence[float]) -> bool:
+    return bool(values) and 0 < _WIDE * min(values) <= max(values)
+
+
+def _literal(text: str) -> str:
+    """File names are not formulas, whatever dollar signs they hold."""
+    return (text if len(text) <= 50 else f"{text[:24]}…{text[-25:]}").replace("$", r"\$")

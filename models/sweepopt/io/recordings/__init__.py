@@ -1,0 +1,1 @@
+"""Measured trajectories, in and out."""

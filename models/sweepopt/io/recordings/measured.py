@@ -1,0 +1,218 @@
+"""A scenario from one frame of measured trajectories."""
+
+import math
+import os
+from collections.abc import Sequence
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from sweepopt import limits
+from sweepopt.crowd.overlap import disc_overlaps, separate, wall_overlaps
+from sweepopt.crowd.scenario import Scenario
+from sweepopt.crowd.walls import Walls
+from sweepopt.errors import InputError
+from sweepopt.io.faults import notice
+from sweepopt.io.recordings.recording import PER_METRE, read_recording
+from sweepopt.io.results.folder import some_of
+from sweepopt.io.scenarios.scenario_file import positive
+from sweepopt.io.scenarios.walls_file import outside_area, read_walls
+from sweepopt.io.text import FilePath
+from sweepopt.settings import require_choice
+
+# In metres: about half the depth of a body, and half its width.
+LEAST_RADIUS, GREATEST_RADIUS = 0.1, 0.2
+SPEED_WINDOW = 1.0  # seconds: two steps, over which the sway of the head cancels
+_SPRINT = 12.0  # m/s
+
+
+def import_scenario(
+    path: FilePath,
+    *,
+    frame: int | None = None,
+    unit: str | None = None,
+    frame_rate: float | None = None,
+    exit: Sequence[float] | None = None,
+    radius: float | None = None,
+    horizon: float | None = None,
+    walls: FilePath | None = None,
+) -> Scenario:
+    """The people in one frame of a trajectory file, in metres and seconds. Needs PedPy.
+
+    frame       default: the first
+    unit        "m", "cm" or "mm", if the file does not say
+    frame_rate  frames a second, if the file does not say
+    exit        (x, y) for everybody. Default: where each was last seen
+    radius      default: the largest that fits, from 0.1 to 0.2. Overlapping discs are moved apart
+    horizon     default: the rest of the recording
+    walls       a table of segments or a .wkt polygon, which the starts keep clear of
+
+    A speed is the highest that the person held for a second. What was chosen and what was changed
+    are warnings of the ``sweepopt`` logger.
+    """
+    scenario, account = scenario_and_account(
+        path, frame, unit, frame_rate, exit, radius, horizon, walls
+    )
+    for topic, text in account.items():
+        notice(f"{topic}: {text}")
+    return scenario
+
+
+def scenario_and_account(
+    path: FilePath,
+    frame: int | None,
+    unit: str | None,
+    frame_rate: float | None,
+    exit: Sequence[float] | None,
+    radius: float | None,
+    horizon: float | None,
+    walls: FilePath | None,
+) -> tuple[Scenario, dict[str, str]]:
+    """The scenario, and by topic how it came from the data."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a trajectory file, not {type(path).__name__}")
+    if unit is not None:
+        require_choice("unit", unit, tuple(PER_METRE))
+    frame_rate = None if frame_rate is None else positive("the frame rate", frame_rate)
+    radius = None if radius is None else positive("radius", radius)
+    horizon = None if horizon is None else positive("horizon", horizon)
+    target = None if exit is None else _point(exit)
+    barriers = Walls() if walls is None else read_walls(walls)
+
+    rows, frame_rate = read_recording(path, unit, frame_rate)
+    frame = _chosen_frame(rows, frame, path)
+    present = rows[rows["frame"] == frame]
+    limits.require_at_most(len(present), limits.PARTICIPANTS, "participants")
+    tracks = rows[rows["id"].isin(present["id"])]
+    ids, measured = tuple(map(str, present["id"])), present[["x", "y"]].to_numpy(dtype=float)
+    n, place = len(ids), f"{path}, frame {frame}"
+    if strays := [ids[i] for i in np.flatnonzero(outside_area(barriers, measured))]:
+        raise InputError(
+            f"{place}: outside the walkable area of {walls}: id {some_of(strays)}. "
+            "The walls must be in metres; if they are, try another --frame."
+        )
+
+    account = {"people": f"{n} in frame {frame}, at {frame_rate:g} frames a second"}
+    if absent := rows["id"].nunique() - n:
+        account["people"] += f"; left out: {absent} seen only in other frames"
+    speed, account["speeds"] = _speeds(tracks, frame_rate, path)
+    if radius is None:
+        radius = _fitting_radius(measured, barriers)
+        rule = f"the largest that fits, within {LEAST_RADIUS} to {GREATEST_RADIUS} m"
+        account["radius"] = f"{radius:g} m ({rule}); set it with --radius"
+    start, account["moved"] = _separated(measured, np.full(n, radius), barriers, ids, place)
+    if target is None:
+        target = tracks.groupby("id")[["x", "y"]].last().to_numpy(dtype=float)
+        account["exit"] = "where each person was last seen; set one for all with --exit"
+    if horizon is None:
+        horizon = float(tracks["frame"].max() - frame) / frame_rate
+        if horizon == 0:
+            raise InputError(f"{place}: the recording of these people ends here. Pass --horizon")
+        account["horizon"] = f"{horizon:g} s, the rest of their recording; set it with --horizon"
+    scenario = Scenario(
+        ids=ids,
+        start=start,
+        exit=np.zeros((n, 2)) + target,
+        speed=speed,
+        radius=np.full(n, radius),
+        effort=np.ones(n),
+        a_min=np.full(n, -np.inf),
+        a_max=np.full(n, np.inf),
+        angle=np.full(n, np.nan),
+        horizon=horizon,
+        walls=barriers,
+    )
+    return scenario, account
+
+
+def _point(exit: Sequence[float]) -> np.ndarray:
+    try:
+        point = np.array(exit, dtype=float)
+    except (TypeError, ValueError):
+        point = np.zeros(0)
+    if point.shape != (2,) or not np.all(np.abs(point) <= limits.MAGNITUDE):
+        raise InputError(f"the exit must be two finite numbers, x and y, not {exit!r}")
+    return point
+
+
+def _chosen_frame(rows: pd.DataFrame, frame: int | None, path: FilePath) -> int:
+    first, last = int(rows["frame"].min()), int(rows["frame"].max())
+    if frame is None:
+        return first
+    if isinstance(frame, bool) or not isinstance(frame, Integral):
+        raise InputError(f"the frame must be a whole number, not {frame!r}")
+    if not first <= frame <= last or not (rows["frame"] == frame).any():
+        raise InputError(f"{path}: nobody is in frame {frame}. Frames run from {first} to {last}")
+    return int(frame)
+
+
+def _speeds(tracks: pd.DataFrame, frame_rate: float, path: FilePath) -> tuple[np.ndarray, str]:
+    """The peak and not the mean: a mean speed in a jam measures the jam, not the person."""
+    speed = np.array([_peak_speed(track, frame_rate) for _, track in tracks.groupby("id")])
+    unknown = np.isnan(speed)
+    if unknown.all():
+        raise InputError(f"{path}: speeds cannot be estimated, as nobody is in a second frame")
+    median = float(np.median(speed[~unknown]))
+    speed = np.where(unknown, median, speed).round(6)
+    text = (
+        f"{speed.min():.2f} to {speed.max():.2f} m/s, median {median:.2f} "
+        f"(each person's fastest {SPEED_WINDOW:g} s)"
+    )
+    if unknown.any():
+        text += f"; {unknown.sum()} seen in one frame only, and given the median"
+    if speed.max() > _SPRINT:
+        text += ". Nobody runs that fast: check the unit, the frame rate and the tracking"
+    return speed, text
+
+
+def _peak_speed(track: pd.DataFrame, frame_rate: float) -> float:
+    times = (track["frame"] - track["frame"].iloc[0]).to_numpy() / frame_rate
+    if len(times) < 2:
+        return math.nan
+    points = track[["x", "y"]].to_numpy(dtype=float, copy=True)
+    if len(times) >= 3:
+        # A running median drops a one-frame slip of the tracker and leaves a steady walk as it is.
+        points[1:-1] = np.median([points[:-2], points[1:-1], points[2:]], axis=0)
+    window = min(SPEED_WINDOW, times[-1])
+    begins = times + window <= times[-1] * (1 + 1e-12)
+    later = np.column_stack([np.interp(times[begins] + window, times, axis) for axis in points.T])
+    return float(np.hypot(*(later - points[begins]).T).max() / window)
+
+
+def _fitting_radius(points: np.ndarray, walls: Walls) -> float:
+    """The largest whole number of centimetres at which nobody has to be moved."""
+    for centimetres in range(round(100 * GREATEST_RADIUS), round(100 * LEAST_RADIUS), -1):
+        radius = np.full(len(points), centimetres / 100)
+        overlaps = disc_overlaps(points, radius, 1), wall_overlaps(points, radius, walls, 1)
+        if not any(len(found.i) for found in overlaps):
+            return centimetres / 100
+    return LEAST_RADIUS
+
+
+def _separated(
+    points: np.ndarray, radius: np.ndarray, walls: Walls, ids: tuple[str, ...], place: str
+) -> tuple[np.ndarray, str]:
+    heap = 20 * len(points) + 1000  # pairs; no standing crowd overlaps that much
+    pairs, against = disc_overlaps(points, radius, heap), wall_overlaps(points, radius, walls)
+    if not len(pairs.i) and not len(against.i):
+        return points, "nobody: no discs overlap"
+    no_room = InputError(
+        f"{place}: there is no room to move discs of radius {radius[0]:g} m apart. "
+        "Try a smaller --radius, which is in metres, and check the unit."
+    )
+    if len(pairs.i) >= heap:
+        raise no_room
+    try:
+        start = separate(points, radius, walls)
+    except InputError:
+        raise no_room from None
+    if outside_area(walls, start).any():
+        raise no_room
+    shift = np.hypot(*(start - points).T)
+    moved = shift > 0
+    return start, (
+        f"{moved.sum()} of {len(ids)}, by {shift[moved].mean():.3f} m on average and at most "
+        f"{shift.max():.3f} m (id {ids[int(shift.argmax())]}), to clear {len(pairs.i)} overlap(s) "
+        f"between people and {len(against.i)} with walls"
+    )

@@ -1,0 +1,64 @@
+"""A crowd's motion as PedPy wants it: whole-number ids, and frames at a steady rate."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sweepopt import limits
+from sweepopt.errors import InputError
+from sweepopt.io.faults import notice
+from sweepopt.io.recordings.recording import require_pedpy
+from sweepopt.io.scenarios.scenario_file import positive
+from sweepopt.io.text import FilePath
+from sweepopt.io.writing import write_file
+
+FRAME_RATE = 25.0
+_MOST_ROWS = 5_000_000
+
+
+def trajectory_data(trajectories: pd.DataFrame | None, frame_rate: float) -> Any:
+    rows = _in_frames(trajectories, frame_rate)
+    return require_pedpy().TrajectoryData(data=rows, frame_rate=float(frame_rate))
+
+
+def trajectory_text(trajectories: pd.DataFrame | None, frame_rate: float) -> str:
+    rows = _in_frames(trajectories, frame_rate).assign(z=0)
+    header = f"# sweepopt trajectories\n# framerate: {float(frame_rate)!r} fps\n"
+    body = rows.to_csv(sep="\t", header=False, index=False, lineterminator="\n")
+    return f"{header}# id frame x/m y/m z/m\n{body}"
+
+
+def write_trajectories(trajectories: pd.DataFrame | None, path: FilePath, rate: float) -> Path:
+    file = Path(path).expanduser()
+    write_file(file, trajectory_text(trajectories, rate))
+    return file
+
+
+def _in_frames(trajectories: pd.DataFrame | None, frame_rate: float) -> pd.DataFrame:
+    """Frame k is the time k / frame_rate, interpolated between the rows of the table."""
+    if trajectories is None or trajectories.empty:
+        raise InputError("only a crowd's result has trajectories for PedPy")
+    frame_rate = positive("the frame rate", frame_rate)
+    tracks = trajectories.sort_values("t", kind="stable").groupby("id", sort=False)
+    count = math.floor(trajectories["t"].max() * frame_rate * (1 + 1e-12)) + 1
+    limits.require_at_most(count * len(tracks), _MOST_ROWS, "rows", "Lower the frame rate.")
+    frames = np.arange(count)
+    positions = {
+        axis: np.concatenate([np.interp(frames / frame_rate, t["t"], t[axis]) for _, t in tracks])
+        for axis in "xy"
+    }
+    ids = _whole_numbers([str(name) for name, _ in tracks])
+    return pd.DataFrame(
+        {"id": np.repeat(ids, count), "frame": np.tile(frames, len(ids)), **positions}
+    )
+
+
+def _whole_numbers(ids: list[str]) -> list[int]:
+    if all(re.fullmatch(r"0|[1-9][0-9]{0,14}", name) for name in ids):
+        return [int(name) for name in ids]
+    notice("PedPy's ids are whole numbers: the participants are numbered from 1, in their order.")
+    return list(range(1, len(ids) + 1))

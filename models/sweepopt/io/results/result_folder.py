@@ -1,0 +1,103 @@
+"""Which files make a result folder."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sweepopt.crowd.scenario import Scenario
+from sweepopt.crowd.walls import Walls
+from sweepopt.errors import InputError
+from sweepopt.io.faults import Faults
+from sweepopt.io.results.folder import staged_folder
+from sweepopt.io.results.result_tables import TABLES, read_result_table, write_result_table
+from sweepopt.io.results.summary_file import SUMMARY, read_summary, write_summary
+from sweepopt.io.scenarios.scenario_file import read_saved_scenario, write_scenario
+from sweepopt.io.scenarios.walls_file import read_walls, write_walls
+from sweepopt.io.text import FilePath, decode, read_bytes
+from sweepopt.io.writing import write_file
+from sweepopt.settings import HEADINGS
+
+FORMAT = 1
+_ALWAYS = ("controls.csv", "multipliers.csv", "contacts.csv")
+
+
+class Contents(NamedTuple):
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    scenario: Scenario | None
+    model_source: str | None
+
+
+def write_result(contents: Contents, path: FilePath, force: bool) -> None:
+    summary = {"format": FORMAT, **contents.summary}
+    with staged_folder(path, force) as stage:
+        for name, table in contents.tables.items():
+            write_result_table(table, name, stage)
+        if contents.scenario is not None:
+            summary.setdefault("heading", contents.scenario.heading)
+            write_scenario(contents.scenario, stage / "scenario.csv")
+            write_walls(contents.scenario.walls, stage)
+        if contents.model_source is not None:
+            write_file(stage / "model.py", contents.model_source)
+        # The list tells a lost file from an absent table, and our walls.csv from the user's.
+        write_summary(summary | {"files": sorted(os.listdir(stage))}, stage)
+
+
+def read_result(path: FilePath) -> Contents:
+    folder = Path(path).expanduser()
+    if not os.path.isdir(folder):
+        cause = (
+            "this is a file, not a result folder" if os.path.exists(folder) else "no such folder"
+        )
+        raise InputError(f"{path}: {cause}")
+    if not os.path.exists(folder / SUMMARY):
+        raise InputError(f"{path}: not a result folder: it has no {SUMMARY}")
+    summary = read_summary(folder)
+    files = _checked_file_list(summary, folder)
+
+    tables, scenario, source, damage = {}, None, None, []
+    for name in TABLES:
+        try:
+            if f"{name}.csv" in files:
+                tables[name] = read_result_table(name, folder)
+        except InputError as error:
+            damage.append(str(error))
+    try:
+        if "scenario.csv" in files:
+            walls = [read_walls(folder / name) for name in {"walls.csv", "walls.wkt"} & files]
+            barriers = walls[0] if walls else Walls()
+            scenario = read_saved_scenario(folder / "scenario.csv", summary["heading"], barriers)
+        if "model.py" in files:
+            source = decode(read_bytes(folder / "model.py"), str(folder / "model.py"))
+    except InputError as error:
+        damage.append(str(error))
+    if damage:
+        raise InputError("\n".join(damage))
+    return Contents(summary, tables, scenario, source)
+
+
+def _checked_file_list(summary: dict[str, Any], folder: Path) -> set[str]:
+    """Check the summary, and take out of it the files that the folder should have."""
+    faults = Faults(str(folder / SUMMARY))
+    if summary["format"] > FORMAT:
+        raise faults.error(
+            f"the result has format {summary['format']}, and this version of sweepopt reads "
+            f"formats up to {FORMAT}. Upgrade sweepopt"
+        )
+    listed = summary.pop("files", os.listdir(folder))
+    if not isinstance(listed, list):
+        raise faults.error("files must be a list of names")
+    files = {*map(str, listed), *_ALWAYS}
+    if not isinstance(summary.get("status"), str):
+        faults.add("the status is missing")
+    if "cost" not in summary:
+        faults.add("the cost is missing")
+    for key in ("cost", "cost_grid", "lower_bound"):
+        if summary.get(key) is not None and type(summary[key]) not in (int, float):
+            faults.add(f"{key} must be a number or null, not {summary[key]!r}")
+    if "scenario.csv" in files and summary.get("heading") not in HEADINGS:
+        faults.add(f"heading must be one of {', '.join(HEADINGS)}, not {summary.get('heading')!r}")
+    faults.raise_if_any()
+    return files

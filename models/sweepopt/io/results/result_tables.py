@@ -1,0 +1,107 @@
+"""The tables of a result folder. sweepopt wrote them, so they are read strictly and fast."""
+
+import csv
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from sweepopt.errors import InputError
+from sweepopt.io.faults import Faults, quoted
+from sweepopt.io.tables.ids import unescape
+from sweepopt.io.writing import write_table
+
+# The columns that each table has at least.
+TABLES = {
+    "controls": ("id", "t_start", "t_end", "a"),
+    "multipliers": ("t", "i", "j", "eta", "gap"),
+    "contacts": ("i", "j", "t_start", "t_end"),
+    "trajectories": ("t", "id", "x", "y", "vx", "vy"),
+    "adjoints": ("t", "id"),
+    "states": ("t",),
+    "replay": ("t",),
+}
+# From 3.1 on, pandas parses floats exactly by default and deprecates asking for it.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
+
+
+def write_result_table(frame: pd.DataFrame, name: str, folder: Path) -> None:
+    if frame.empty:
+        frame = frame.reindex(columns=list(dict.fromkeys([*frame.columns, *TABLES[name]])))
+    numbers = {column: float for column in frame.columns if column not in _text_columns(name)}
+    write_table(frame.astype(numbers), folder / f"{name}.csv")
+
+
+def read_result_table(name: str, folder: Path) -> pd.DataFrame:
+    path = folder / f"{name}.csv"
+    faults, texts = Faults(str(path)), _text_columns(name)
+    line, header = next(_rows(path, faults), (1, []))
+    if not header:
+        raise faults.error("the file is empty")
+    for column in TABLES[name]:
+        if column not in header:
+            faults.add(f"the column {column} is missing", line)
+    if len(set(header)) < len(header):
+        faults.add("the header names a column twice", line)
+    faults.raise_if_any()
+
+    numbers = [column for column in header if column not in texts]
+    try:
+        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+            frame = pd.read_csv(
+                path,
+                dtype={column: str if column in texts else float for column in header},
+                index_col=False,
+                keep_default_na=False,
+                na_values=dict.fromkeys(numbers, ["", "nan", "NaN"]),
+                **_EXACT_FLOATS,
+            )
+    except (ValueError, pd.errors.ParserWarning) as error:
+        _raise_damage(path, texts, faults)
+        raise faults.error(f"cannot be read: {error}") from None
+    # pandas fills a row that was cut short with NaN, just like a blank cell.
+    if frame.isna().any(axis=None):
+        _raise_damage(path, texts, faults)
+    for column in texts:
+        if any(text.startswith("'") for text in frame[column].unique()):
+            frame[column] = frame[column].map(unescape)
+    return frame
+
+
+def _text_columns(name: str) -> list[str]:
+    # By table, since a general model may well call a state i.
+    return [column for column in TABLES[name] if column in ("id", "i", "j")]
+
+
+def _rows(path: Path, faults: Faults) -> Iterator[tuple[int, list[str]]]:
+    try:
+        with open(path, newline="", encoding="utf-8-sig", errors="replace") as file:
+            reader = csv.reader(file)
+            yield from ((reader.line_num, cells) for cells in reader if cells)
+    except FileNotFoundError:
+        raise InputError(f"{path}: missing from the result") from None
+    except OSError as error:
+        raise faults.error(f"cannot be read: {error.strerror}") from None
+    except csv.Error as error:
+        raise faults.error(f"not valid CSV: {error}", reader.line_num) from None
+
+
+def _raise_damage(path: Path, texts: list[str], faults: Faults) -> None:
+    """Go through the file row by row, to name the lines that pandas does not."""
+    rows = _rows(path, faults)
+    _, header = next(rows)
+    for line, cells in rows:
+        if len(cells) != len(header):
+            faults.add(f"the row has {len(cells)} cell(s) but the header has {len(header)}", line)
+            continue
+        for column, cell in zip(header, cells, strict=True):
+            if "\ufffd" in cell and column in texts:
+                faults.add("not valid UTF-8 text", line, column)
+            elif cell and column not in texts:
+                try:
+                    float(cell)
+                except ValueError:
+                    faults.add(f"{quoted(cell)} is not a number", line, column)
+    faults.raise_if_any()

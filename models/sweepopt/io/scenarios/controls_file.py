@@ -1,0 +1,109 @@
+"""The controls file: for each participant, pieces that cover [0, T]."""
+
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+
+from sweepopt import limits
+from sweepopt.crowd.controls import Controls
+from sweepopt.crowd.scenario import Scenario
+from sweepopt.io.faults import quoted
+from sweepopt.io.tables.table import Layout, Table, frame_table, read_table
+from sweepopt.io.text import FilePath
+
+REQUIRED = ("id", "t_start", "t_end", "a")
+LAYOUT = Layout((*REQUIRED, "heading"), REQUIRED, "control pieces", limits.CONTROL_VALUES)
+
+# Shares of the horizon: ends that miss each other by less are joined; closer times are one time.
+_JOIN = 1e-9
+_SAME_TIME = 1e-14
+
+
+def read_controls(source: FilePath | pd.DataFrame, scenario: Scenario) -> Controls:
+    """Read a file or a DataFrame with the columns of controls.csv, onto one common grid."""
+    if isinstance(source, pd.DataFrame):
+        table = frame_table(source, "the controls table", LAYOUT)
+    else:
+        table = read_table(source, LAYOUT)
+    unreadable_rows = bool(table.faults)
+    begin, end, a = table.numbers("t_start"), table.numbers("t_end"), table.numbers("a")
+    heading = None if table.is_blank("heading") else table.numbers("heading")
+    table.refuse("t_end", end < begin, "must not come before t_start")
+    # Rows or columns that could not be read would show up again as holes and missing ids.
+    if unreadable_rows:
+        table.faults.raise_if_any()
+
+    pieces = []
+    for name, rows in _rows_by_participant(table, scenario).items():
+        if np.all(begin[rows] <= end[rows]):
+            ordered = rows[np.lexsort((end[rows], begin[rows]))]
+            _check_cover(table, name, ordered, begin, end, scenario.horizon)
+            pieces.append(ordered)
+    table.faults.raise_if_any()
+
+    times = _common_grid(begin, scenario.horizon)
+    if (len(times) - 1) * len(scenario) > limits.CONTROL_VALUES:
+        raise table.faults.error(
+            f"{len(scenario):,} participants × {len(times) - 1:,} pieces between all their "
+            f"breakpoints is over the limit of {limits.CONTROL_VALUES:,}. Share the breakpoints"
+        )
+    middles = (times[:-1] + times[1:]) / 2
+    chosen = np.column_stack(
+        [rows[np.searchsorted(begin[rows][1:], middles, side="right")] for rows in pieces]
+    )
+    return Controls(times, a[chosen], None if heading is None else heading[chosen])
+
+
+def _rows_by_participant(table: Table, scenario: Scenario) -> dict[str, np.ndarray]:
+    """In the scenario's order, without the participants that have no rows."""
+    rows: dict[str, list[int]] = {name: [] for name in scenario.ids}
+    unknown = set()
+    # One editor saves ë as one character and another as two.
+    composed = {normalize("NFC", name): name for name in scenario.ids}
+    for row, text in enumerate(table.texts("id")):
+        name = text if text in rows else composed.get(normalize("NFC", text), text)
+        if name in rows:
+            rows[name].append(row)
+        elif not name:
+            table.fault(row, "id", "the cell is empty")
+        elif name not in unknown:
+            unknown.add(name)
+            table.fault(row, "id", f"the scenario has no participant {quoted(name)}")
+    for name in scenario.ids:
+        if not rows[name]:
+            table.faults.add(f"participant {quoted(name)} has no controls", column="id")
+    return {name: np.array(found) for name, found in rows.items() if found}
+
+
+def _check_cover(
+    table: Table, name: str, rows: np.ndarray, begin: np.ndarray, end: np.ndarray, horizon: float
+) -> None:
+    whose, slack = f"the controls of {quoted(name)}", _JOIN * horizon
+    covered, last = 0.0, None
+    for row, left, right in zip(rows.tolist(), begin[rows], end[rows], strict=True):
+        if left < -slack:
+            table.fault(row, "t_start", f"{whose} begin at {left:.12g}, before time 0")
+        elif left > covered + slack and covered < horizon - slack:
+            table.fault(row, "t_start", f"{whose} leave a hole from {covered:.12g} to {left:.12g}")
+        elif left < covered - slack and last is not None:
+            span = f"from {left:.12g} to {min(covered, right):.12g}"
+            table.fault(row, "t_start", f"{whose} overlap those in {table.place(last)} {span}")
+        if last is None or right > covered:
+            covered, last = right, row
+    assert last is not None
+    if covered < horizon - slack:
+        cause = f"{whose} leave a hole from {covered:.12g} to the horizon {horizon:.12g}"
+        table.fault(last, "t_end", cause)
+    elif covered > horizon + slack:
+        table.fault(
+            last, "t_end", f"{whose} end at {covered:.12g}, past the horizon {horizon:.12g}"
+        )
+
+
+def _common_grid(begin: np.ndarray, horizon: float) -> np.ndarray:
+    inner = np.unique(begin)
+    inner = inner[(inner > 0) & (inner < horizon * (1 - _SAME_TIME))]
+    # 0.1 + 0.2 for one participant and 0.3 for another must not make a piece of their own.
+    distinct = np.diff(inner, prepend=0.0) > _SAME_TIME * horizon
+    return np.r_[0.0, inner[distinct], horizon]
