@@ -7,6 +7,7 @@ from helpers import ROOT
 
 PACKAGE = ROOT / "models" / "sweepopt"
 LAYERS = [
+    "native",
     "process",
     "crowd",
     "collocation",
