@@ -8,7 +8,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sweepopt.collocation.ipopt.choice import choose_solver, idaes_folder
+    from sweepopt.collocation.ipopt.choice import choose_solver
     from sweepopt.optimize.summary import versions
     from sweepopt.runtime import cores
 
@@ -19,6 +19,6 @@ def run(args: argparse.Namespace) -> int:
     if solver.path is not None:
         print(f"{'IPOPT':10}{'idaes: ' * (solver.name == 'idaes')}{solver.path}")
     else:
-        why = f" (IDAES's is not in {idaes_folder()})" * (args.solver == "auto")
+        why = solver.reason and f" ({solver.reason})"
         print(f"{'IPOPT':10}embedded, from CasADi{why}")
     return 0

@@ -137,8 +137,7 @@ def _options(start: Iterate, barrier: float, tolerance: float, max_iterations: i
 
 
 def _most_violated(transcription: Transcription) -> list[str]:
-    from idaes.core.util.model_statistics import large_residuals_set
-
-    residuals = large_residuals_set(transcription.model, 1e-6, return_residual_values=True)
-    ranked = sorted(residuals, key=lambda constraint: -residuals[constraint])
-    return [transcription.names[id(c)] for c in ranked if id(c) in transcription.names]
+    rows = transcription.model.rows.values()
+    named = {id(row): row.slack() for row in rows if id(row) in transcription.names}
+    ranked = sorted(named, key=named.__getitem__)
+    return [transcription.names[row] for row in ranked if named[row] < -1e-6]

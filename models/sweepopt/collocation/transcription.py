@@ -15,6 +15,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 
 from sweepopt import limits
 from sweepopt.collocation.grid import Grid, interpolation_weights, quadrature_weights, scheme_module
+from sweepopt.collocation.ipopt.nlp import SPELLED_OUT
 from sweepopt.collocation.scales import Scales
 from sweepopt.errors import InputError
 from sweepopt.process.formula import PYOMO, Tree, alike, evaluate, leaves, series_in
@@ -340,7 +341,7 @@ class Transcription:
             return (self.statics if name[0] == "static" else self.integrals)[name[1]]
 
         smooth = {"abs": self._split_abs, "norm": self._lifted_norm} if split else {}
-        return evaluate(tree, leaf, PYOMO | smooth)
+        return evaluate(tree, leaf, PYOMO | SPELLED_OUT | smooth)
 
     def _lifted_norm(self, square: Any) -> Any:
         """√e = r with r² = e and r ≥ 0, so that IPOPT's barrier keeps it off the tip for long."""

@@ -1,6 +1,7 @@
 """The IPOPT inside CasADi's wheel."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,14 +27,18 @@ class EmbeddedRun:
             path = Path(folder, "problem.nl")
             path.write_text(nlp.text)
             builder.import_nl(str(path))
+        budget.check()
         imported: Any = casadi.Function("nl", builder.x, [builder.f, *builder.g], {"max_io": 0})
         x = casadi.SX.sym("x", len(nlp.variables))
         f, *g = imported.call(x.elements(), True)
+        budget.check()
         f, g = casadi.cse([casadi.densify(f), casadi.densify(casadi.vertcat(*g))])
         self.problem: dict[str, Any] = {"x": x, "f": f, "g": g}
         self.derivatives: dict[str, Any] = {}
 
     def __call__(self, start: Iterate, options: dict[str, Any]) -> Iterate:
+        if self.watch.budget.spent():
+            return replace(start, outcome="stopped", iterations=0, message="stopped")
         quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
         solver = casadi.nlpsol(
             "ipopt",

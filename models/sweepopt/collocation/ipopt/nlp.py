@@ -41,6 +41,20 @@ class Nlp:
         return dict(zip(map(id, self.constraints), iterate.row_duals.tolist(), strict=True))
 
 
+def _asinh(x: Any) -> Any:
+    root = pyo.sqrt(1 + x**2)
+    sign = 2 * pyo.ceil(x / (2 * root)) - 1  # either is right, but one cancels at large |x|
+    return sign * pyo.log(root + sign * x)
+
+
+# CasADi reads NL files, but not their codes for these functions.
+SPELLED_OUT = {
+    "asinh": _asinh,
+    "acosh": lambda x: pyo.log(x + pyo.sqrt(x**2 - 1)),
+    "atanh": lambda x: (pyo.log(1 + x) - pyo.log(1 - x)) / 2,
+}
+
+
 def write_nlp(model: pyo.ConcreteModel) -> Nlp:
     stream = io.StringIO()
     # Presolve would take rows away with their multipliers; CasADi reads no defined variables.
