@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from sweepopt.errors import InputError, SweepoptError
+from sweepopt.io.text import assumed_encoding
 from sweepopt.version import __version__
 
 # Each is a module of this package with add_arguments(parser) and run(args) -> exit status.
@@ -23,6 +24,7 @@ COMMANDS = {
     "study": "study",
     "info": "info",
 }
+_READ_NO_TABLES = ("verify", "report", "info")  # but for our own, which are UTF-8
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -40,6 +42,9 @@ def build_parser() -> argparse.ArgumentParser:
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
         module.add_arguments(command)
+        if name not in _READ_NO_TABLES:
+            about = "of the tables that are not UTF-8, such as cp1251 (default: cp1252)"
+            command.add_argument("--encoding", metavar="NAME", help=about)
         loudness = command.add_mutually_exclusive_group()
         loudness.add_argument("--quiet", action="store_true", help="show no progress")
         loudness.add_argument("--verbose", action="store_true", help="show every solver step")
@@ -54,7 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.WARNING if args.quiet else logging.DEBUG if args.verbose else logging.INFO)
     try:
-        return args.run(args)
+        with assumed_encoding(getattr(args, "encoding", None)):
+            return args.run(args)
     except InputError as error:
         return _fail(str(error), 2)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough

@@ -2,9 +2,10 @@
 
 import codecs
 import contextlib
-import io
 import os
 import re
+from collections.abc import Iterator
+from contextvars import ContextVar
 
 from sweepopt import limits
 from sweepopt.errors import InputError
@@ -18,7 +19,6 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook. Save it as .xlsx or CSV",
@@ -26,6 +26,27 @@ _OTHER_FORMATS = {
     b"%PDF": "a PDF document, not a table",
     b"{\\rtf": "rich text. Save it as plain text",
 }
+_ENCODING: ContextVar[str | None] = ContextVar("encoding", default=None)
+# The bytes that are no UTF-8, as "surrogateescape" marks them, and what Windows-1252 makes of them.
+_STRAY = re.compile("[\udc80-\udcff]")
+_WESTERN = {0xDC00 + k: bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(128, 256)}
+
+
+@contextlib.contextmanager
+def assumed_encoding(name: str | None) -> Iterator[None]:
+    """Within the block, files that are not UTF-8 and have no mark are in this encoding."""
+    if name is not None:
+        try:
+            "a".encode(name)
+        except (LookupError, TypeError, ValueError):
+            raise InputError(
+                f"{name!r} is not an encoding. Try one such as cp1250, cp1251, mac_roman or gbk"
+            ) from None
+    token = _ENCODING.set(name or _ENCODING.get())
+    try:
+        yield
+    finally:
+        _ENCODING.reset(token)
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -51,15 +72,12 @@ def decode(data: bytes, name: str) -> str:
     for signature, kind in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise InputError(f"{name}: the file is {kind}")
-    declared = _declared_encoding(data)
+    encoding = _declared_encoding(data) or _assumed_for(data, name)
     try:
-        text = data.decode(declared or "utf-8")
+        text = data.decode(encoding) if encoding else _utf8_or_western(data, name)
     except UnicodeDecodeError as error:
-        if declared:
-            line = data[: error.start].decode(declared, "replace").count("\n") + 1
-            cause = f"not valid {declared.upper()} text"
-            raise InputError(f"{name}, line {line}: {cause}") from None
-        text = _from_code_page(data, name)
+        line = _line_at_end(data[: error.start].decode(error.encoding, "replace"))
+        raise InputError(f"{name}, line {line}: not valid {str(encoding).upper()} text") from None
     # DOS ends a file with Ctrl-Z; joined files keep their byte-order marks in the middle.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
     if "\x00" in text:
@@ -79,23 +97,36 @@ def _declared_encoding(data: bytes) -> str | None:
     return None
 
 
-def _from_code_page(data: bytes, name: str) -> str:
-    # No file names its code page. Numbers read the same in all of them; only ids can differ.
-    lines = io.StringIO()
-    lines.writelines(map(_decode_line, io.BytesIO(data)))
-    text = lines.getvalue()
-    word = re.search(r"[A-Za-z]{0,20}[^\x00-\x7f]\w{0,20}", text)
-    if word and "\x00" not in text:
+def _assumed_for(data: bytes, name: str) -> str | None:
+    """One command may read a user's table and one of ours, so UTF-8 stays UTF-8."""
+    assumed = _ENCODING.get()
+    if assumed is None or data.startswith(codecs.BOM_UTF8):
+        return None
+    if data.isascii() and b"\0" not in data and b"\x1b" not in data:  # ISO 2022 shifts by escapes
+        return None
+    with contextlib.suppress(UnicodeDecodeError):
+        if not data.decode("utf-8").isascii() and codecs.lookup(assumed).name != "utf-8":
+            notice(f"{name}: the file is valid UTF-8, and is read as that and not as {assumed}.")
+            return None
+    return assumed
+
+
+def _utf8_or_western(data: bytes, name: str) -> str:
+    """Byte by byte, since what an old editor added must not garble the UTF-8 around it."""
+    marked = data.decode("utf-8", "surrogateescape")
+    if (stray := _STRAY.search(marked)) is None:
+        return marked
+    text, at = marked.translate(_WESTERN), stray.start()
+    if "\0" not in text:
+        word = re.split(r"[\s,;|]", text[max(at - 20, 0) : at])[-1] + text[at]
+        word += re.split(r"[\s,;|]", text[at + 1 : at + 20])[0]
         notice(
-            f"{name}: not UTF-8, so it is read as Windows-1252. "
-            f"If {quoted(word[0])} is misspelt here, save the file as UTF-8."
+            f"{name}, line {_line_at_end(text[:at])}: what is not UTF-8 is read as Windows-1252. "
+            f"If {quoted(word)} is misspelt here, name the code page with --encoding, such as "
+            "cp1250 or cp1251, or save the file as UTF-8."
         )
     return text
 
 
-def _decode_line(line: bytes) -> str:
-    """By line, since rows added in an old editor must not garble the UTF-8 of the others."""
-    for encoding in ("utf-8", "cp1252"):
-        with contextlib.suppress(UnicodeDecodeError):
-            return line.decode(encoding)
-    return line.decode("latin-1")
+def _line_at_end(text: str) -> int:
+    return len(re.findall(r"\r*\n|\r", text)) + 1

@@ -16,7 +16,7 @@ from sweepopt.io.faults import quoted
 from sweepopt.io.scenarios.starts import checked_starts
 from sweepopt.io.scenarios.walls_file import read_walls
 from sweepopt.io.tables.table import Layout, Table, read_table
-from sweepopt.io.text import FilePath
+from sweepopt.io.text import FilePath, assumed_encoding
 from sweepopt.io.writing import write_table
 from sweepopt.settings import HEADINGS, require_choice
 
@@ -39,11 +39,13 @@ def read_scenario(
     effort: float | None = None,
     heading: str = "fixed",
     walls: FilePath | None = None,
+    encoding: str | None = None,
 ) -> Scenario:
     """Read a scenario from a CSV or .xlsx file.
 
     ``horizon``, ``radius`` and ``effort`` override the columns of those names. ``heading`` is
     "fixed", "exit" or "free". ``walls`` is the path of a table of segments or of a .wkt polygon.
+    ``encoding`` is the code page of the files that are not UTF-8.
     Starts that overlap by under 0.1 % of the contact distance are moved apart, with a warning.
     Raises InputError, which lists every fault with its line and column.
     """
@@ -51,11 +53,13 @@ def read_scenario(
     given = {name: positive(name, value) for name, value in overrides.items() if value is not None}
     require_choice("heading", heading, HEADINGS)
     try:
-        barriers, wall_faults = Walls() if walls is None else read_walls(walls), None
+        with assumed_encoding(encoding):
+            barriers, wall_faults = Walls() if walls is None else read_walls(walls), None
     except InputError as error:
         barriers, wall_faults = Walls(), error
     try:
-        table = read_table(path, LAYOUT)
+        with assumed_encoding(encoding):
+            table = read_table(path, LAYOUT)
         scenario = _from_table(table, given, heading, barriers)
         scenario = replace(scenario, start=checked_starts(scenario, table))
     except InputError as error:
