@@ -54,7 +54,6 @@ def test_rooms_of_a_collection_have_no_wall_between_them(read):
         (FLOOR.replace("0.5", "-1"), "a,0,3", "walls.csv, line 2, column radius: must be 0 or"),
         (FLOOR.replace("-5", "inf"), "a,0,3", "walls.csv, line 2, column x1: 'inf' is not finite"),
         ("POLYGON ((0 0, 1 0", "a,2,2", "walls.wkt: not a WKT polygon"),
-        ("LINESTRING (0 0, 1 1)", "a,2,2", "must be a polygon or multipolygon, not a LineString"),
         ("POLYGON ((0 0, 9 9, 9 0, 0 9, 0 0))", "a,2,2", "not valid: Self-intersection"),
         ("POLYGON ((0 0, inf 0, 0 9, 0 0))", "a,2,2", "must be finite"),
     ],

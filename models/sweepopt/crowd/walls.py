@@ -9,7 +9,8 @@ import numpy as np
 class Walls:
     """One row ``x1, y1, x2, y2, radius`` per wall. A segment of length 0 is a round pillar.
 
-    ``area`` is the WKT text of the walkable polygon, if the walls are its edges.
+    ``area`` is the WKT text of the walkable area, if the walls are its edges: a polygon, a
+    multipolygon, or a flat collection of polygons and of the lines that are further walls.
     """
 
     segments: np.ndarray = field(default_factory=lambda: np.zeros((0, 5)))

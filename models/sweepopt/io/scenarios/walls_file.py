@@ -1,7 +1,6 @@
-"""Walls from a table of segments, or from the WKT polygon of the walkable area."""
+"""Walls from a table of segments, or from a floor plan in WKT."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -45,43 +44,9 @@ def outside_area(walls: Walls, points: np.ndarray) -> np.ndarray:
     return ~shapely.intersects_xy(shapely.from_wkt(walls.area), points)
 
 
-def area_walls(text: str, name: str) -> Walls:
-    """The edges of a WKT polygon or multipolygon, holes included, as thin walls."""
-    import shapely
-
-    # Counted in the text, before any geometry is built. The parser recurses into collections.
-    if text.count(",") > 2 * limits.WALLS:
-        raise InputError(f"{name}: over the limit of {limits.WALLS:,} walls")
-    if text.upper().count("COLLECTION") > 1:
-        raise InputError(f"{name}: a collection inside a collection is not a walkable area")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            area = shapely.from_wkt(text)
-    except (shapely.errors.ShapelyError, NotImplementedError) as error:
-        cause = str(error).strip().split("Exception: ")[-1][:200]
-        raise InputError(f"{name}: not a WKT polygon: {cause}") from None
-    parts = shapely.get_parts(shapely.get_parts(area))
-    if area.is_empty or any(part.geom_type != "Polygon" for part in parts):
-        kind = f"an empty {area.geom_type}" if area.is_empty else f"a {area.geom_type}"
-        raise InputError(f"{name}: the walkable area must be a polygon or multipolygon, not {kind}")
-    if not np.all(np.abs(shapely.get_coordinates(area)) <= limits.MAGNITUDE):
-        raise InputError(
-            f"{name}: every coordinate must be finite, and at most {limits.MAGNITUDE:g}"
-        )
-    if not area.is_valid:
-        raise InputError(f"{name}: the polygon is not valid: {shapely.is_valid_reason(area)}")
-    if area.geom_type == "GeometryCollection":
-        # Where two rooms share an edge there is no wall.
-        return area_walls(shapely.union_all(parts).wkt, name)
-    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
-    edges = np.vstack([np.hstack([ring[:-1], ring[1:]]) for ring in rings])
-    edges = edges[np.any(edges[:, :2] != edges[:, 2:], axis=1)]
-    if len(edges) > limits.WALLS:
-        raise InputError(f"{name}: over the limit of {limits.WALLS:,} walls")
-    return Walls(np.column_stack([edges, np.zeros(len(edges))]), text)
-
-
 def _read_area(path: FilePath) -> Walls:
+    from sweepopt.io.scenarios.floor_plan import area_walls  # Shapely is slow to import
+
     text = decode(read_bytes(path), str(path)).replace("−", "-").replace("\xa0", " ")
     text = re.sub(r"#[^\r\n]*", "", text).strip().strip('"')
     text = re.sub(r"^SRID=\d+;", "", text, flags=re.IGNORECASE)  # as PostGIS writes it
