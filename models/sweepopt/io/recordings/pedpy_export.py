@@ -33,28 +33,32 @@ def trajectory_text(trajectories: pd.DataFrame | None, frame_rate: float) -> str
 
 
 def write_trajectories(trajectories: pd.DataFrame | None, path: FilePath, rate: float) -> Path:
-    file = Path(path).expanduser()
-    write_file(file, trajectory_text(trajectories, rate))
-    return file
+    return write_file(Path(path).expanduser(), trajectory_text(trajectories, rate))
 
 
 def _in_frames(trajectories: pd.DataFrame | None, frame_rate: float) -> pd.DataFrame:
-    """Frame k is the time k / frame_rate, interpolated between the rows of the table."""
+    """Frame k is the time k / frame_rate, interpolated. Frames end where a person's rows do."""
     if trajectories is None or trajectories.empty:
         raise InputError("only a crowd's result has trajectories for PedPy")
     frame_rate = positive("the frame rate", frame_rate)
     tracks = trajectories.sort_values("t", kind="stable").groupby("id", sort=False)
-    count = math.floor(trajectories["t"].max() * frame_rate * (1 + 1e-12)) + 1
-    limits.require_at_most(count * len(tracks), _MOST_ROWS, "rows", "Lower the frame rate.")
-    frames = np.arange(count)
+    spans = tracks["t"].agg(["first", "last"]).to_numpy() * frame_rate
+    frames = [range(math.ceil(a * (1 - 1e-12)), math.floor(b * (1 + 1e-12)) + 1) for a, b in spans]
+    counts = [span.stop - span.start for span in frames]
+    limits.require_at_most(sum(counts), _MOST_ROWS, "rows", "Lower the frame rate.")
+    times = [np.arange(span.start, span.stop) / frame_rate for span in frames]
     positions = {
-        axis: np.concatenate([np.interp(frames / frame_rate, t["t"], t[axis]) for _, t in tracks])
+        axis: np.concatenate(
+            [
+                np.interp(t, rows["t"], rows[axis])
+                for t, (_, rows) in zip(times, tracks, strict=True)
+            ]
+        )
         for axis in "xy"
     }
-    ids = _whole_numbers([str(name) for name, _ in tracks])
-    return pd.DataFrame(
-        {"id": np.repeat(ids, count), "frame": np.tile(frames, len(ids)), **positions}
-    )
+    ids = np.repeat(_whole_numbers([str(name) for name, _ in tracks]), counts)
+    numbers = np.rint(np.concatenate(times) * frame_rate).astype(int)
+    return pd.DataFrame({"id": ids, "frame": numbers, **positions})
 
 
 def _whole_numbers(ids: list[str]) -> list[int]:
