@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from sweepopt.crowd.scenario import Scenario
+from sweepopt.io.faults import notice
 from sweepopt.io.recordings.pedpy_export import FRAME_RATE, trajectory_data, write_trajectories
+from sweepopt.io.results.folder import KeptElsewhere
 from sweepopt.io.results.result_folder import FORMAT as FORMAT
 from sweepopt.io.results.result_folder import Contents, read_result, write_result
 from sweepopt.io.results.result_tables import TABLES
@@ -57,9 +59,15 @@ class Result:
         """Write the result folder, whole or not at all, and return its path.
 
         ``force`` replaces an earlier result. A folder holding anything else is never replaced.
+        If one of its files is open in Excel, the result is kept under another name, with a warning.
         """
         tables = {name: table for name in TABLES if (table := getattr(self, name)) is not None}
-        write_result(Contents(self.summary, tables, self.scenario, self._model_source), path, force)
+        contents = Contents(self.summary, tables, self.scenario, self._model_source)
+        try:
+            write_result(contents, path, force)
+        except KeptElsewhere as kept:
+            notice(str(kept))
+            return kept.path
         return Path(path).expanduser()
 
     def to_pedpy(self, *, frame_rate: float = FRAME_RATE) -> Any:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +11,15 @@ from sweepopt.errors import InputError, SweepoptError
 from sweepopt.io.results.result_tables import TABLES
 from sweepopt.io.results.summary_file import SUMMARY, read_summary
 from sweepopt.io.text import FilePath
-from sweepopt.io.writing import SCRATCH_NAME, scratch_name, write_file, write_table
+from sweepopt.io.writing import (
+    SCRATCH_NAME,
+    SPARE_MARK,
+    kept_message,
+    scratch_name,
+    spare_path,
+    write_file,
+    write_table,
+)
 
 __all__ = ["check_output", "staged_folder", "write_file", "write_table"]
 
@@ -22,6 +31,15 @@ _ADDED_LATER = {
 }
 _COMPARISON = "comparison.csv"
 _LITTER = {".DS_Store", "Thumbs.db"}  # what file browsers leave wherever they look
+_LOCK_FILE = re.compile(r"~\$.+|\.~lock\..+#")  # of Excel and LibreOffice, beside an open file
+
+
+class KeptElsewhere(SweepoptError):
+    """The finished folder could not take its place, and is at ``path``."""
+
+    def __init__(self, message: str, path: Path) -> None:
+        super().__init__(message)
+        self.path = path
 
 
 def check_output(path: FilePath, force: bool = False) -> None:
@@ -49,7 +67,10 @@ def check_writable(path: FilePath) -> None:
 
 @contextlib.contextmanager
 def staged_folder(path: FilePath, force: bool = False) -> Iterator[Path]:
-    """Yield an empty hidden folder to fill. It becomes ``path`` if the block ends normally."""
+    """Yield an empty hidden folder to fill. It becomes ``path`` if the block ends normally.
+
+    If ``path`` cannot be replaced just then, it gets another name, and KeptElsewhere is raised.
+    """
     check_output(path, force)
     folder = _resolved(path)
     in_place = _must_stay(folder)
@@ -59,7 +80,11 @@ def staged_folder(path: FilePath, force: bool = False) -> Iterator[Path]:
         yield stage
         # The folder may have changed while the block ran.
         earlier = _replaceable_files(folder, path, force)
-        (_move_files if in_place else _move_folder)(stage, folder, earlier)
+        try:
+            (_move_files if in_place else _move_folder)(stage, folder, earlier)
+        except OSError as error:
+            spare = _keep(stage, folder / "result" if in_place else folder)
+            raise KeptElsewhere(kept_message(path, spare, error), spare) from error
     except OSError as error:
         raise SweepoptError(f"cannot write {path}: {error.strerror or error}") from error
     except SweepoptError as error:
@@ -70,8 +95,8 @@ def staged_folder(path: FilePath, force: bool = False) -> Iterator[Path]:
 
 
 def is_litter(name: str) -> bool:
-    """Whether this is a file browser's cache, or the remains of a write that was killed."""
-    return name in _LITTER or bool(SCRATCH_NAME.fullmatch(name))
+    """Whether this is a file browser's cache, a lock, or the remains of a write that was killed."""
+    return name in _LITTER or bool(SCRATCH_NAME.fullmatch(name) or _LOCK_FILE.fullmatch(name))
 
 
 def some_of(names: list[str]) -> str:
@@ -108,6 +133,7 @@ def _replaceable_files(folder: Path, shown: FilePath, force: bool) -> list[str]:
     names = os.listdir(folder)
     content = [name for name in names if not is_litter(name)]
     ours = _our_names(folder)
+    ours |= {name for name in content if SPARE_MARK.sub("", name) in ours & _ADDED_LATER}
     foreign = [name for name in content if name not in ours or (folder / name).is_dir()]
     if foreign:
         raise InputError(
@@ -169,11 +195,27 @@ def _move_folder(stage: Path, folder: Path, earlier: list[str]) -> None:
 def _move_files(stage: Path, folder: Path, earlier: list[str]) -> None:
     """The file that marks a result goes first and comes last, so no mixture ever loads."""
     marks = (SUMMARY, _COMPARISON)
-    for name in sorted(earlier, key=lambda name: name not in marks):
-        if name != stage.name:
-            _remove(folder / name)
-    for name in sorted(os.listdir(stage), key=lambda name: name in marks):
-        (stage / name).rename(folder / name)
+    aside = folder / scratch_name()
+    leaving = sorted(set(earlier) - {stage.name}, key=lambda name: name not in marks)
+    coming = sorted(os.listdir(stage), key=lambda name: name in marks)
+    aside.mkdir()
+    with contextlib.ExitStack() as undo:
+        undo.callback(aside.rmdir)
+        for names, source, target in ((leaving, folder, aside), (coming, stage, folder)):
+            for name in names:
+                (source / name).rename(target / name)
+                undo.callback((target / name).rename, source / name)
+        undo.pop_all()
+    shutil.rmtree(aside, ignore_errors=True)
+
+
+def _keep(stage: Path, beside: Path) -> Path:
+    spare = spare_path(beside)
+    try:
+        stage.rename(spare)
+    except OSError:  # a virus scanner may hold one of the new files
+        shutil.copytree(stage, spare)
+    return spare
 
 
 def _remove(path: Path) -> None:
