@@ -13,6 +13,7 @@ import sweepopt
 from helpers import DATA
 from solved import DISTANCE, capped_cost, crowd, example2_model, queue_cost
 from sweepopt.crowd.changes import current_scenario, is_unchanged
+from sweepopt.process.reader import read_model
 
 SKIP = pyo.Constraint.Skip
 
@@ -115,16 +116,16 @@ def test_a_change_gives_its_closed_form_even_from_the_old_optimum(change):
         lambda m: m.contact.deactivate(),
         lambda m: m.dynamics["1", 0, 6].deactivate(),
         lambda m: m.cost.set_sense(pyo.maximize),
-        lambda m: m.effort_cost.set_value(0),
+        lambda m: m.terminal_cost.set_value(0),
         lambda m: m.t.add(3),
         lambda m: sweepopt.free_final_time(m, bounds=(1, 9)),
     ],
 )
 def test_no_edit_takes_the_path_of_the_unchanged_crowd(change):
     m = example2_model()
-    assert is_unchanged(m, current_scenario(m))
+    assert is_unchanged(read_model(m), current_scenario(m))
     change(m)
-    assert not is_unchanged(m, current_scenario(m))
+    assert not is_unchanged(read_model(m), current_scenario(m))
 
 
 def test_a_constraint_at_one_inner_time_holds_there():

@@ -36,9 +36,10 @@ def verify(
         model = build_model(result._model_source, "model.py")
     if model is not None:
         from sweepopt.optimality.model import verify_model
+        from sweepopt.process.discs import with_all_pairs
         from sweepopt.process.reader import read_model
 
-        return verify_model(result, read_model(model), descent)
+        return verify_model(result, with_all_pairs(read_model(model)), descent)
 
     rows = []
     if result.scenario is not None and result.trajectories is not None:

@@ -23,6 +23,7 @@ from sweepopt.optimize.model_result import model_result
 from sweepopt.optimize.model_start import plan_from, stretched_controls, with_limits_of
 from sweepopt.process.checks import check_model
 from sweepopt.process.components import copy_model, count_series
+from sweepopt.process.discs import with_all_pairs
 from sweepopt.process.reader import read_model
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget
@@ -48,7 +49,9 @@ def solve(problem: Subject, *, start: Result | None = None, **settings: Any) -> 
     subject, source = load_subject(problem)
     with budget.catching_interrupt():
         scenario = subject if isinstance(subject, Scenario) else current_scenario(subject)
-        if scenario is not None and (subject is scenario or is_unchanged(subject, scenario)):
+        if scenario is not None and (
+            subject is scenario or is_unchanged(read_model(subject), scenario)
+        ):
             earlier = None if start is None else stretched_controls(start, scenario)
             return CrowdSolve(scenario, chosen, solver, budget).run(earlier)
         try:
@@ -103,7 +106,7 @@ def _solve_model(
         settings = replace(settings, scheme=settings.scheme or "euler")
     # Reading a large model takes seconds, so its size is checked first.
     require_room(count_series(model), (settings.elements or 1) * (settings.points or 1))
-    problem = read_model(model)
+    problem = with_all_pairs(read_model(model))
     run = ModelSolve(problem, settings, solver, budget)
     plan = run.plan
     epsilons: tuple[float, ...] = COLD

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-import pyomo.environ as pyo
 
 from sweepopt.collocation.contacts import Collocation
 from sweepopt.collocation.grid import Grid
@@ -14,11 +13,11 @@ from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.collocation.scales import scales_of
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.dynamics import Dynamics
-from sweepopt.crowd.model import crowd_model, model_with_pairs
+from sweepopt.crowd.model import crowd_problem
 from sweepopt.crowd.replay import CrowdMotion, near_pairs, replay
 from sweepopt.crowd.scenario import Scenario, body_names
+from sweepopt.process.discs import with_all_pairs, with_pairs
 from sweepopt.process.problem import Motion, Problem
-from sweepopt.process.reader import read_model
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
 
@@ -55,8 +54,8 @@ class CrowdCollocation:
         anchored = epsilons is ANCHORED
         limit = 3000 if plain else 200 if anchored else 500
         while True:
-            model = crowd_model(scenario) if plain else self._model(pairs)
-            problem = read_model(model, autonomous=True)
+            problem = crowd_problem(scenario)
+            problem = with_all_pairs(problem) if plain else with_pairs(problem, pairs)
             guess = _as_motion(problem, simulated, start)
             scales = scales_of(problem, guess, simulated.cost)
             near = NEAR * scenario.radius.min() / scales.gaps.max(initial=1e-300)
@@ -89,11 +88,6 @@ class CrowdCollocation:
         scenario = self.dynamics.scenario
         found = [near_pairs(scenario, x, radii * scenario.radius.min())[0] for x in frames]
         return set(map(tuple, np.concatenate(found).tolist()))
-
-    def _model(self, pairs: set[tuple[int, int]]) -> pyo.ConcreteModel:
-        scenario = self.dynamics.scenario
-        names = body_names(scenario)
-        return model_with_pairs(scenario, [(names[i], names[j]) for i, j in sorted(pairs)])
 
 
 def columns_of(problem: Problem, scenario: Scenario, family: str) -> list[int]:

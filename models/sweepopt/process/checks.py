@@ -33,7 +33,10 @@ def check_model(model: Any) -> None:
             raise InputError(f"m.{block.name} is a Block indexed by time; index its parts instead")
     if (process := getattr(model, "_sweeping", None)) is None:
         return
-    if any(model.boundary[gap].expr is not g for gap, g in process.functions.items()):
+    if (
+        model.component("boundary") is not process.declared["boundary"]
+        or not model.boundary.is_as_built()
+    ):
         raise InputError(
             "m.boundary was edited, but the normals in m.dynamics are those of the old gaps. "
             "Put mutable Params into the gaps, or build the model again."

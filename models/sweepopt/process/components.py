@@ -4,15 +4,142 @@ import io
 import pickle
 import weakref
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import partial, partialmethod
+from itertools import product
 from typing import Any
 
 import cloudpickle
 import pyomo.environ as pyo
+from pyomo.core.base.constraint import IndexedConstraint
+from pyomo.core.base.expression import IndexedExpression
+from pyomo.core.base.set import OrderedSetOf
+from pyomo.core.base.var import IndexedVar, VarData
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from pyomo.mpec import Complementarity
 
+from sweepopt import limits
 from sweepopt.errors import InputError
+
+
+class PairSet(OrderedSetOf):
+    dimen = 2  # Pyomo would look at every member
+
+
+class OnDemand:
+    """An indexed component that builds an entry when it is asked for, and all when it is listed.
+
+    What is done to the whole, such as ``setub``, is also done to the entries built later.
+    """
+
+    def __init__(self, *sets: Any, **options: Any) -> None:
+        super().__init__(*sets, **options)
+        self.done_to_all: list[tuple[str, tuple, dict]] = []
+        self.as_built: dict[Any, Any] = {}
+
+    def construct(self: Any, data: Any = None) -> None:
+        self._constructed = True
+        for subset in self._anonymous_sets or ():
+            subset.construct()
+
+    def _getitem_when_not_present(self: Any, index: Any) -> Any:
+        if index in self.as_built:  # and deleted since
+            raise KeyError(index)
+        entry = super()._getitem_when_not_present(index)  # type: ignore[misc]
+        self.as_built[index] = _content(entry)
+        return self._like_all(entry)
+
+    def _like_all(self, entry: Any) -> Any:
+        for method, arguments, options in self.done_to_all:
+            getattr(entry, method)(*arguments, **options)
+        return entry
+
+    def _do_to_all(self: Any, method: str, *arguments: Any, **options: Any) -> None:
+        self.done_to_all.append((method, arguments, options))
+        for entry in self._data.values():
+            getattr(entry, method)(*arguments, **options)
+
+    def complete(self: Any) -> None:
+        if self._constructed and len(self.as_built) < len(self.index_set()):
+            limits.require_at_most(
+                len(getattr(self.parent_block(), "gap_ids", ())),
+                limits.MODEL_PAIRS,
+                "pairs in one Pyomo model",
+                f"Listing or changing m.{self.name} builds every one of them.",
+            )
+            for index in self.index_set():
+                if index not in self.as_built:
+                    self.as_built[index] = None if index in self._data else _content(self[index])
+
+    def is_as_built(self: Any) -> bool:
+        """No entry was edited, deleted or deactivated."""
+        switches = [method for method, _, _ in self.done_to_all[-1:]]
+        return (switches != ["deactivate"] and len(self._data) == len(self.as_built)) and all(
+            entry.active and _content(entry) is self.as_built.get(index)
+            for index, entry in self._data.items()
+        )
+
+    def forget(self: Any) -> None:
+        self._data, self.as_built = {}, {}
+
+    def keys(self, *arguments: Any, **options: Any) -> Any:
+        self.complete()
+        return super().keys(*arguments, **options)  # type: ignore[misc]
+
+    def __len__(self: Any) -> int:
+        return len(self.index_set()) - sum(index not in self._data for index in self.as_built)
+
+    def __contains__(self: Any, index: Any) -> bool:
+        return index in self._data or (index not in self.as_built and index in self.index_set())
+
+    def __delitem__(self: Any, index: Any) -> None:
+        self[index]  # so that it is known to have been there
+        super().__delitem__(index)  # type: ignore[misc]
+
+    def __getitem__(self: Any, index: Any) -> Any:
+        match index:
+            case (str(i), str(j), slice()):  # Pyomo's slice would list every pair
+                times = time_set(self.parent_block())
+                return pyo.Reference({t: self[i, j, t] for t in times})[:]
+        return super().__getitem__(index)  # type: ignore[misc]
+
+
+class _Switchable(OnDemand):
+    def activate(self) -> None:
+        self._active = True
+        self._do_to_all("activate")
+
+    def deactivate(self) -> None:
+        self._active = False
+        self._do_to_all("deactivate")
+
+
+class OnDemandVar(OnDemand, IndexedVar):
+    setlb = partialmethod(OnDemand._do_to_all, "setlb")
+    setub = partialmethod(OnDemand._do_to_all, "setub")
+    fix = partialmethod(OnDemand._do_to_all, "fix")
+    unfix = partialmethod(OnDemand._do_to_all, "unfix")
+
+    def unbuilt(self) -> VarData:
+        """Like every entry that is not built yet."""
+        entry = VarData(self)
+        entry.domain, entry.value = pyo.NonNegativeReals, 0
+        return self._like_all(entry)
+
+
+class OnDemandExpression(OnDemand, IndexedExpression):
+    pass
+
+
+class OnDemandConstraint(_Switchable, IndexedConstraint):
+    pass
+
+
+class OnDemandComplementarity(_Switchable, Complementarity):
+    pass
+
+
+def _content(entry: Any) -> Any:
+    return sides_of(entry) if entry.ctype is Complementarity else getattr(entry, "expr", None)
 
 
 class _ModelPickler(cloudpickle.Pickler):
@@ -61,10 +188,8 @@ def time_position(component: Any, time: ContinuousSet) -> int | None:
 
 
 def indices_without_time(component: Any, time: ContinuousSet) -> list[tuple]:
-    position, first = time_position(component, time), time.first()
-    assert position is not None
-    indices = (k if isinstance(k, tuple) else (k,) for k in component.index_set())
-    return [k[:position] + k[position + 1 :] for k in indices if k[position] == first]
+    others = [s for s in component.index_set().subsets() if getattr(s, "_ref", s) is not time]
+    return [sum(parts, ()) for parts in product(*([*map(as_tuple, s)] for s in others))]
 
 
 def count_series(model: pyo.ConcreteModel) -> int:
@@ -84,24 +209,13 @@ def at(component: Any, index: tuple, t: float) -> Any:
 
 
 def derivative_of(variable: pyo.Var) -> DerivativeVar | None:
-    derivatives = [reference() for reference in getattr(variable, "_derivative", {}).values()]
-    return next((d for d in derivatives if d is not None and d.parent_block() is not None), None)
+    derivatives = variable.model().component_objects(DerivativeVar)
+    return next((d for d in derivatives if d.get_state_var() is variable), None)
 
 
 def rule_of(component: Any) -> Callable[[pyo.Block, Any], Any] | None:
     """The component's rule as a function of (block, index)."""
     return component._init_rule if component.ctype is Complementarity else component._rule
-
-
-def rule_identity(component: Any) -> tuple | None:
-    """Equal for components that were declared by the same line of code."""
-    function: Any
-    if component.ctype is Integral:
-        function = integrand_of(component)[0]
-    else:
-        function = getattr(rule_of(component), "_fcn", None)
-    code = getattr(function, "__code__", None)
-    return code and (code.co_filename, code.co_firstlineno)
 
 
 def integrand_of(integral: Integral) -> tuple[Callable[..., Any], int]:
@@ -120,6 +234,8 @@ def rules_in_time(model: pyo.ConcreteModel) -> Iterator[Callable[[float], Any]]:
         rule, position = integrand_of(integral)
         return rule(integral.parent_block(), *index[:position], t, *index[position:])
 
+    if (process := getattr(model, "_sweeping", None)) is not None:
+        yield partial(process.call_rules, model)
     for component in model.component_objects(active=True):
         if isinstance(component, Integral):
             yield from (partial(integrand, component, as_tuple(key)) for key in component)
@@ -129,9 +245,7 @@ def rules_in_time(model: pyo.ConcreteModel) -> Iterator[Callable[[float], Any]]:
             continue
         for name in ("_rule", "_rule_bounds", "_default", "_init_rule"):
             rule = getattr(component, name, None)
-            # sweeping_process's own rules show the time only to such a shift
-            owner = getattr(getattr(rule, "_fcn", None), "__self__", False)
-            if callable(rule) and getattr(owner, "shift_needs_number", True):
+            if callable(rule) and not isinstance(component, OnDemand):
                 for index in indices_without_time(component, time):
                     yield partial(call, rule, component.parent_block(), index, position)
 

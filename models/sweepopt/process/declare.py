@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from inspect import signature
 from numbers import Real
 from typing import Any
 
@@ -17,13 +19,34 @@ from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.numvalue import NumericValue
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.dae import DerivativeVar
-from pyomo.mpec import Complementarity, complements
+from pyomo.mpec import complements
 
 from sweepopt.errors import InputError
-from sweepopt.process.components import as_tuple, at, derivative_of, indices_without_time, time_set
+from sweepopt.process.components import (
+    OnDemandComplementarity,
+    OnDemandConstraint,
+    OnDemandExpression,
+    OnDemandVar,
+    PairSet,
+    as_tuple,
+    at,
+    derivative_of,
+    indices_without_time,
+    time_set,
+)
+from sweepopt.process.disc_family import DiscFamily, Pairs
+from sweepopt.process.formula import rewritten
 
 ADDED = ("z", "boundary", "gap_ids", "eta", "gap", "drift", "dynamics", "contact", "clock")
 _COMPONENTS = (pyo.Var, pyo.Expression, pyo.Param)
+
+
+@dataclass
+class _Gaps:
+    """What the user's gap rule gives at one time."""
+
+    functions: dict[tuple, Any] = field(default_factory=dict)  # gap index → g(z)
+    normals: dict[tuple, list] = field(default_factory=dict)  # state index → (gap index, ∂g/∂z)
 
 
 @dataclass(eq=False)
@@ -31,13 +54,58 @@ class Sweeping:
     """What ``sweeping_process`` was told. Its methods are the rules of the added components."""
 
     state: pyo.Var
-    velocity: DerivativeVar
-    shift: Any
-    shift_norm: tuple[float, float] | None
-    normals: dict[tuple, list[tuple[tuple, Any]]]  # state index → (gap index, ∂g/∂z)
-    functions: dict[tuple, Any]  # gap index → g(z)
-    arguments: dict[tuple, list[tuple]] = field(default_factory=dict)  # the state indices in g
+    gap_rule: Callable[..., Any] | None
+    shift: Any = None
+    shift_norm: tuple[float, float] | None = None
+    discs: DiscFamily | None = None
+    velocity: DerivativeVar | None = None
+    own: dict[tuple, Any] = field(default_factory=dict)  # the indices of the gap rule's gaps
+    declared: dict[str, Any] = field(default_factory=dict)  # the components, by name
+    by_time: dict[float | None, _Gaps] = field(default_factory=dict)
     shift_needs_number: bool = False  # whether its rule cannot take a symbolic time
+    discs_push: bool = True  # whether m.dynamics holds their forces
+
+    @cached_property
+    def gaps_take_time(self) -> bool:
+        parameters = signature(self.gap_rule).parameters.values() if self.gap_rule else ()
+        needed = [p for p in parameters if p.default is p.empty or p.name in ("t", "time")]
+        return sum(p.kind <= p.POSITIONAL_OR_KEYWORD for p in needed) > 2
+
+    def gaps_at(self, m: pyo.Block, t: float) -> _Gaps:
+        key = t if self.gaps_take_time else None
+        if key not in self.by_time:
+            gaps = _Gaps()
+            for gap, function in self._given_gaps(m, t).items():
+                if isinstance(function, RelationalExpression):
+                    raise InputError(
+                        f"gap {_label(gap)} is an inequality; give the g of g ≥ 0 alone"
+                    )
+                gaps.functions[gap] = function = _with_slope_at_zero(function)
+                for k, slope in _slopes(function, m.z).items():
+                    gaps.normals.setdefault(k, []).append((gap, slope))
+            if self.own and gaps.functions.keys() != self.own.keys():
+                raise InputError(f"the gaps at t = {t:g} are other ones than at the start")
+            self.by_time[key] = gaps
+        return self.by_time[key]
+
+    def _given_gaps(self, m: pyo.Block, t: float) -> dict[tuple, Any]:
+        if self.gap_rule is None:
+            return {}
+        given = _by_index(self.gap_rule(m, m.z, *[t] * self.gaps_take_time))
+        if self.discs is None:
+            return given
+        given = {(*gap, "gap") if len(gap) == 1 else gap: g for gap, g in given.items()}
+        if wrong := [gap for gap in given if len(gap) != 2 or self.discs.numbered(gap)]:
+            raise InputError(f"gap {_label(wrong[0])} needs a new name, of one or two parts")
+        return given
+
+    def call_rules(self, m: pyo.Block, t: float) -> None:
+        """Show a time to those of the user's rules that no component holds."""
+        if self.gaps_take_time:
+            self._given_gaps(m, t)
+        if self.shift_needs_number:
+            for k in indices_without_time(self.state, time_set(m)):
+                self.shift(m, *k, t)
 
     def shift_at(self, m: pyo.Block, k: tuple, t: float) -> Any:
         if isinstance(self.shift, _COMPONENTS):
@@ -49,22 +117,36 @@ class Sweeping:
                 self.shift_needs_number = True
         return self.shift(m, *k, t)
 
-    def relative(self, m: pyo.Block, expression: Any, gap: tuple, t: float) -> Any:
+    def relative(self, m: pyo.Block, expression: Any, t: float) -> Any:
         """An expression in z, at z = x(t) − u(t)."""
-        z = {}
-        for k in self.arguments[gap]:
-            position = at(self.state, k, t)
-            if self.shift is not None:
-                position = position - self.shift_at(m, k, t)
-            z[id(m.z[k or None])] = position
-        return _replaced(expression, z)
+
+        def position(node: Any) -> Any:
+            if not node.is_variable_type() or node.parent_component() is not m.z:
+                return None
+            k = as_tuple(node.index())
+            x = at(self.state, k, t)
+            return x if self.shift is None else x - self.shift_at(m, k, t)
+
+        return rewritten(expression, position)
+
+    def boundary(self, m: pyo.Block, *gap: Any) -> Any:
+        if self.discs is not None and gap not in self.own:
+            return self.discs.gap(m, gap, lambda i, k: m.z[i, k])
+        return self.gaps_at(m, time_set(m).first()).functions[gap]
 
     def gap(self, m: pyo.Block, *index: Any) -> Any:
-        return self.relative(m, m.boundary[index[:-1]].expr, index[:-1], index[-1])
+        gap, t = index[:-1], index[-1]
+        if self.discs is not None and gap not in self.own:
+            return self.discs.gap(m, gap, lambda i, k: self.state[i, k, t])
+        return self.relative(m, self.gaps_at(m, t).functions[gap], t)
 
     def dynamics(self, m: pyo.Block, *index: Any) -> Any:
         k, t = index[:-1], index[-1]
-        push = sum(m.eta[*gap, t] * self.relative(m, dg, gap, t) for gap, dg in self.normals[k])
+        own = self.gaps_at(m, t).normals.get(k, ())
+        normals = [(gap, self.relative(m, slope, t)) for gap, slope in own]
+        if self.discs is not None and self.discs_push:
+            normals += self.discs.normals(m, k[0], k[1], lambda i, k: self.state[i, k, t])
+        push = sum(m.eta[*gap, t] * slope for gap, slope in normals)
         return at(self.velocity, k, t) == at(m.drift, k, t) + push
 
     def contact(self, m: pyo.Block, *index: Any) -> Any:
@@ -74,19 +156,10 @@ class Sweeping:
     def norm(self, m: pyo.Block, t: float) -> Any:
         assert self.shift_norm is not None
         low, high = self.shift_norm
-        square = sum(at(self.shift, k, t) ** 2 for k in self.normals)
+        square = sum(
+            at(self.shift, k, t) ** 2 for k in indices_without_time(self.shift, time_set(m))
+        )
         return square == low**2 if low == high else (low**2 or None, square, high**2)
-
-
-def _replaced(node: Any, by_id: dict[int, Any]) -> Any:
-    """As Pyomo's replace_expressions, whose set-up costs more than a gap's whole expression."""
-    if not isinstance(node, NumericValue | RelationalExpression) or not node.is_expression_type():
-        return by_id.get(id(node), node)
-    if node.is_named_expression_type():
-        return _replaced(node.expr, by_id)
-    if not node.is_potentially_variable():
-        return node
-    return node.create_node_with_local_data([_replaced(part, by_id) for part in node.args])
 
 
 def sweeping_process(
@@ -103,7 +176,8 @@ def sweeping_process(
 
     state       a Var whose last index is the model's ContinuousSet
     start       x(0): a number for all, a sequence in index order, or a mapping by index
-    gaps        rule ``(m, z)`` giving one g(z), a list or a dict; z is indexed as the state
+    gaps        rule ``(m, z)`` or ``(m, z, t)`` giving one g, a list or a dict; z is indexed as
+                the state, without the time
     drift       rule ``(m, *index, t)``; the paper's −f. Default 0
     shift       u: a Var indexed as the state (controlled, with u(0) free unless fixed),
                 a rule ``(m, *index, time)``, Expression or Param (prescribed), or None
@@ -111,11 +185,15 @@ def sweeping_process(
 
     Adds ``m.eta``, ``m.gap``, ``m.drift``, ``m.dynamics``, ``m.contact`` and ``m.clock``.
     """
-    time = time_set(m)
+    declare(m, Sweeping(state, gaps, shift, shift_norm), start, drift)
+
+
+def declare(m: pyo.Block, process: Sweeping, start: Any, drift: Callable | None) -> None:
+    time, state, shift, shift_norm = time_set(m), process.state, process.shift, process.shift_norm
     _check(m, state, shift, shift_norm)
     indices, sets = indices_without_time(state, time), list(state.index_set().subsets())[:-1]
     _set_start(m, state, indices, start)
-    velocity = _with_derivative(m, state)
+    process.velocity = _with_derivative(m, state)
     if isinstance(shift, pyo.Var):
         _with_derivative(m, shift)
         for value in shift.values():
@@ -123,30 +201,31 @@ def sweeping_process(
                 value.set_value(min(1.5 * shift_norm[0], shift_norm[1]) / len(indices) ** 0.5)
 
     m.z = pyo.Var(*sets, doc="stands for x − u in m.boundary")
-    functions = _by_index(gaps(m, m.z))
-    m.gap_ids = pyo.Set(initialize=list(functions), dimen=len(next(iter(functions), (0,))))
-    m.boundary = pyo.Expression(m.gap_ids)
-    process = Sweeping(state, velocity, shift, shift_norm, {k: [] for k in indices}, {})
-    for gap, function in functions.items():
-        if isinstance(function, RelationalExpression):
-            raise InputError(f"gap {_label(gap)} is an inequality; give the g of g ≥ 0 alone")
-        m.boundary[gap] = _with_slope_at_zero(function)
-        process.functions[gap] = m.boundary[gap].expr
-        _differentiate(m, process, gap)
+    m.clock = pyo.Expression(time, rule=_clock, doc="the time, where it enters a formula")
+    own = process.own = dict.fromkeys(process.gaps_at(m, time.first()).functions)
+    pushing = {g for t in time for on in process.gaps_at(m, t).normals.values() for g, _ in on}
+    if idle := [gap for gap in own if gap not in pushing]:
+        raise InputError(f"gap {_label(idle[0])} does not depend on z, the rule's second argument")
+    if process.discs is None:
+        m.gap_ids = pyo.Set(initialize=list(own), dimen=len(next(iter(own), (0,))))
+    else:
+        m.gap_ids = PairSet(Pairs(process.discs, of_discs=True, of_walls=True, further=own))
 
     m._sweeping = process
-    m.clock = pyo.Expression(time, rule=_clock, doc="the time, where it enters a formula")
-    m.eta = pyo.Var(m.gap_ids, time, within=pyo.NonNegativeReals, initialize=0)
-    m.gap = pyo.Expression(m.gap_ids, time, rule=process.gap)
+    m.boundary = OnDemandExpression(m.gap_ids, rule=process.boundary)
+    m.eta = OnDemandVar(m.gap_ids, time, within=pyo.NonNegativeReals, initialize=0)
+    m.gap = OnDemandExpression(m.gap_ids, time, rule=process.gap)
     m.drift = pyo.Expression(*sets, time, rule=drift or _at_rest)
-    m.dynamics = pyo.Constraint(*sets, time, rule=process.dynamics)
-    # pyomo.dae refuses a Complementarity indexed by the ContinuousSet itself. So it is indexed
-    # by a view of that set, and an Expression fills it in whenever a transformation adds times.
+    m.dynamics = OnDemandConstraint(*sets, time, rule=process.dynamics)
+    # pyomo.dae refuses a Complementarity indexed by the ContinuousSet itself, but not by a view.
     m.contact_times = pyo.SetOf(time)
-    m.contact = Complementarity(m.gap_ids, m.contact_times, rule=process.contact)
-    m._contact_follows_grid = pyo.Expression(time, rule=_extend_contact)
+    m.contact = OnDemandComplementarity(m.gap_ids, m.contact_times, rule=process.contact)
     if shift_norm is not None:
         m.shift_norm = pyo.Constraint(time, rule=process.norm)
+    if process.discs is None:  # so that a faulty rule fails here
+        m.dynamics.complete()
+        m.contact.complete()
+    process.declared = dict(m.component_map())
 
 
 def free_final_time(m: pyo.ConcreteModel, *, bounds: tuple[float, float]) -> None:
@@ -170,13 +249,6 @@ def _at_rest(m: pyo.Block, *index: Any) -> float:
     return 0.0
 
 
-def _extend_contact(m: pyo.Block, t: float) -> int:
-    if m.component("contact") is not None:
-        for gap in m.gap_ids:
-            m.contact[gap, t]  # asking for it builds it
-    return 0
-
-
 def _check(m: pyo.Block, state: Any, shift: Any, shift_norm: tuple[float, float] | None) -> None:
     if taken := [name for name in ADDED if m.component(name) is not None]:
         raise InputError(f"sweeping_process adds m.{taken[0]}, but the model has one already")
@@ -190,7 +262,7 @@ def _check(m: pyo.Block, state: Any, shift: Any, shift_norm: tuple[float, float]
         indexed = indexed and variable.is_indexed()
         if not indexed or list(variable.index_set().subsets())[-1] is not time:
             raise InputError(f"the {name} must be a Var whose last index is m.{time.name}")
-        if set(variable.index_set()) != set(state.index_set()):
+        if name == "shift" and set(variable.index_set()) != set(state.index_set()):
             raise InputError(f"the shift m.{variable.name} must be indexed as m.{state.name} is")
     if shift_norm is not None:
         if not isinstance(shift, pyo.Var):
@@ -210,8 +282,9 @@ def _set_start(m: pyo.Block, state: pyo.Var, indices: list[tuple], start: Any) -
         values = np.ravel(np.array(list(start), dtype=object)).tolist()
     if len(values) != len(indices):
         raise InputError(f"start has {len(values)} values, but m.{state.name} has {len(indices)}")
+    first = time_set(m).first()
     for k, value in zip(indices, values, strict=True):
-        x0 = at(state, k, time_set(m).first())
+        x0 = at(state, k, first)
         if isinstance(value, NumericValue):
             if m.component("given_start") is None:
                 m.given_start = pyo.ConstraintList()
@@ -253,15 +326,24 @@ def _with_slope_at_zero(node: Any) -> Any:
     return node if unchanged else node.create_node_with_local_data(tuple(args))
 
 
-def _differentiate(m: pyo.Block, process: Sweeping, gap: tuple) -> None:
-    function, name = m.boundary[gap].expr, _label(gap)
-    variables = list(identify_variables(function))
-    z = [variable for variable in variables if variable.parent_component() is m.z]
-    if not z:
-        raise InputError(f"gap {name} does not depend on z, the rule's second argument")
-    slopes = differentiate(function, wrt_list=z, mode=Modes.reverse_symbolic)
-    process.arguments[gap] = []
-    for variable, slope in zip(z, slopes, strict=True):
-        k = as_tuple(variable.index())
-        process.arguments[gap].append(k)
-        process.normals[k].append((gap, slope))
+def _slopes(function: Any, z: pyo.Var) -> dict[tuple, Any]:
+    """Pyomo would put nameless copies in the place of named expressions, such as m.clock[t]."""
+    named: dict[int, Any] = {}
+
+    def in_z(node: Any) -> list:
+        return [v for v in identify_variables(node) if v.parent_component() is z]
+
+    def stand_in(node: Any) -> Any:
+        if not node.is_named_expression_type() or in_z(node):
+            return None
+        variable = pyo.Var()
+        variable.construct()
+        named[id(variable)] = node
+        return variable
+
+    plain, variables = rewritten(function, stand_in), in_z(function)
+    slopes = differentiate(plain, wrt_list=variables, mode=Modes.reverse_symbolic)
+    return {
+        as_tuple(variable.index()): rewritten(slope, lambda node: named.get(id(node)))
+        for variable, slope in zip(variables, slopes, strict=True)
+    }

@@ -48,6 +48,11 @@ FLOATS = algebra(math, abs)
 PYOMO = algebra(pyo, abs)
 
 
+@cache
+def _operation(kind: type) -> str | None:
+    return next((name for base, name in _OPERATIONS if issubclass(kind, base)), None)
+
+
 def to_tree(node: Any, leaf: Callable[[Any], Tree | None]) -> Tree:
     """``leaf`` names each variable, and may name a named expression instead of opening it."""
     if not hasattr(node, "is_potentially_variable"):
@@ -65,12 +70,34 @@ def to_tree(node: Any, leaf: Callable[[Any], Tree | None]) -> Tree:
             f"IPOPT cannot branch on a variable, as in {node}. Use Python's if on t, or abs: "
             "max(a, b) is (a + b + abs(a - b)) / 2."
         )
-    for kind, name in _OPERATIONS:
-        if isinstance(node, kind):
-            return (name, *operands)
+    if name := _operation(type(node)):
+        return (name, *operands)
     if node.getname() not in PYOMO:
         raise InputError(f"the function {node.getname()} is not supported, in {node}")
     return (node.getname(), *operands)
+
+
+def rewritten(node: Any, swap: Callable[[Any], Any]) -> Any:
+    """A Pyomo expression with each node replaced for which ``swap`` gives another.
+
+    The set-up of Pyomo's replace_expressions costs more than a gap's whole expression.
+    """
+    if not hasattr(node, "is_expression_type"):
+        return node
+    if (other := swap(node)) is not None:
+        return other
+    if not node.is_expression_type():
+        return node
+    parts = [rewritten(part, swap) for part in node.args]
+    if all(map(operator.is_, parts, node.args)):
+        return node
+    if node.is_named_expression_type():
+        return parts[0]
+    if isinstance(node, expr.NumericExpression):  # a Param may have become a variable
+        name = _operation(type(node)) or node.getname()
+        if name in PYOMO or name in ("+", "*"):
+            return {"+": lambda *terms: sum(terms), "*": operator.mul, **PYOMO}[name](*parts)
+    return node.create_node_with_local_data(tuple(parts))
 
 
 def evaluate(tree: Tree, leaf: Callable[[tuple], Any], rules: Mapping[str, Callable]) -> Any:

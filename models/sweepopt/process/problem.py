@@ -18,6 +18,17 @@ class Role(Enum):
     MULTIPLIER = "complementary to a gap"
 
 
+@dataclass(frozen=True)
+class SteadyBounds:
+    """The bounds of a series, where they are the same at all times."""
+
+    low: float
+    high: float
+
+    def __call__(self, t: float) -> tuple[float, float]:
+        return self.low, self.high
+
+
 @dataclass
 class Series:
     """One scalar function of time, such as x[0]."""

@@ -9,10 +9,12 @@ import logging
 import math
 from collections.abc import Callable
 from functools import cache, partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.dae import DerivativeVar, Integral
 from pyomo.mpec import Complementarity
 
@@ -20,31 +22,85 @@ from sweepopt.errors import InputError
 from sweepopt.process import components
 from sweepopt.process.breaks import breaks_of
 from sweepopt.process.checks import check_model, check_problem
-from sweepopt.process.components import as_tuple, indices_without_time, time_position, with_time
+from sweepopt.process.components import (
+    OnDemand,
+    as_tuple,
+    indices_without_time,
+    time_position,
+    with_time,
+)
 from sweepopt.process.formula import Tree, alike, difference, pinned, to_tree, with_rounded_norms
-from sweepopt.process.problem import Contact, Formula, Problem, Role, Series, Static
-from sweepopt.process.roles import assign_roles
+from sweepopt.process.problem import (
+    Contact,
+    Discs,
+    Formula,
+    Problem,
+    Role,
+    Series,
+    Static,
+    SteadyBounds,
+)
+from sweepopt.process.roles import assign_roles, forces_act_through_equations
 
 log = logging.getLogger("sweepopt")
 Sides = dict[str, Tree]  # "=", "lower" or "upper" → a tree that must be = 0 or ≥ 0
 
 
-def read_model(model: pyo.ConcreteModel, autonomous: bool = False) -> Problem:
+def read_model(model: pyo.ConcreteModel, fresh: bool = False) -> Problem:
     """The model is left as it was.
 
-    ``autonomous`` saves time by promising that nothing was edited and no rule computes with t.
+    ``fresh`` saves time: it promises that the model is the caller's to use up, that nothing was
+    edited, and that no rule computes with t.
     """
     check_model(model)
-    reader = _Reader(components.copy_model(model), autonomous)
-    problem = reader.read()
-    assign_roles(problem)
+    with PauseGC():
+        for by_rule in (True, False):
+            reader = _Reader(model if fresh else components.copy_model(model), fresh, by_rule)
+            problem = reader.read()
+            assign_roles(problem)
+            if fresh or problem.discs is None or not forces_act_through_equations(problem):
+                break
     check_problem(problem, reader.named)
     return problem
 
 
+def _pairs_stay_a_rule(model: pyo.ConcreteModel, process: Any) -> bool:
+    """Whether the discs push as declared, or else not at all."""
+    names = ("eta", "gap", "dynamics", "contact")
+    kept = [model.component(name) is process.declared[name] for name in names]
+    if not all(kept[:3]) or not (model.gap.is_as_built() and model.dynamics.is_as_built()):
+        return False
+    usual = model.eta.unbuilt()
+    forces = [model.eta[k] for k in components.stored_keys(model.eta) if k[:2] not in process.own]
+    if model.component("contact") is None or not model.contact.active:
+        return all(eta.fixed and eta.value == 0 for eta in [usual, *forces])
+    low, high = _bounds(usual)
+    return (
+        kept[3]
+        and model.contact.is_as_built()
+        and isinstance(model.component("radius"), pyo.Param)
+        and model.radius.dim() == 1
+        and not any(eta.fixed or _bounds(eta)[1] > high for eta in [usual, *forces])
+        and low == 0
+    )
+
+
 class _Reader:
-    def __init__(self, model: pyo.ConcreteModel, autonomous: bool) -> None:
+    def __init__(self, model: pyo.ConcreteModel, autonomous: bool, by_rule: bool) -> None:
         self.model, self.time, self.autonomous = model, components.time_set(model), autonomous
+        process: Any = getattr(model, "_sweeping", None)
+        self.process = process
+        self.family: Any = None
+        if process is not None:
+            if process.discs and by_rule and _pairs_stay_a_rule(model, process):
+                self.family, process.discs_push = process.discs, False
+                model.dynamics.forget()
+                for gap, t in product(process.own, self.time):
+                    model.eta[*gap, t]
+            else:
+                for name in ("eta", "dynamics", "contact"):
+                    if isinstance(part := model.component(name), OnDemand) and part.active:
+                        part.complete()
         self.named = [float(t) for t in self.time]
         self.problem = Problem(list(self.named))
         self.stored = {  # the data that the user can have changed
@@ -57,7 +113,9 @@ class _Reader:
         self.place: dict[int, tuple[int, dict[tuple, int]]] = {}  # Var → time position, series
         self.numbered: dict[int, Tree] = {}  # static variables and integrals
         self.indices = {
-            id(c): indices_without_time(c, self.time)
+            id(c): list(process.own)
+            if self.family and c.name in ("eta", "contact")
+            else indices_without_time(c, self.time)
             for c in model.component_objects(
                 (pyo.Var, DerivativeVar, pyo.Constraint, Complementarity)
             )
@@ -80,6 +138,8 @@ class _Reader:
         if len(problem.landmarks) > 2:
             self.probes += [(begin + end) / 2 for begin, end in pairwise(problem.landmarks)]
         self._read_variables()
+        if self.family:
+            self._read_discs()
         for component, index in edited:
             self._hold_expression(component, index)
         for component in model.component_objects(Complementarity, active=True):
@@ -101,6 +161,28 @@ class _Reader:
                 problem.shift_norm = process.shift_norm
         return problem
 
+    def _read_discs(self) -> None:
+        model, family = self.model, self.family
+        usual = _bounds(model.eta.unbuilt())
+        if model.component("contact") is not None and model.contact.active:
+            centres = np.reshape(list(self.place[id(self.process.state)][1].values()), (-1, 2))
+            radius = np.array([pyo.value(model.radius[i]) for i in family.names], dtype=float)
+            self.problem.discs = Discs(
+                family.names, centres, radius, family.wall_names, family.walls, usual[1]
+            )
+            for key in components.stored_keys(model.eta):
+                if _bounds(model.eta[key]) != usual:
+                    self._leaf(key[-1], model.eta[key])
+
+    def _name_force(self, pair: tuple) -> None:
+        eta, series = self.model.eta, self.problem.series
+        self.stored |= {(id(eta), eta[*pair, t].index()) for t in self.named}
+        s = self.place[id(eta)][1][pair] = len(series)
+        series.append(self._series(eta, pair, 2, s))
+        if self.problem.discs is not None:
+            series[s].role = Role.MULTIPLIER
+            self.problem.discs.named[self.family.numbered(pair)] = s
+
     def tree(self, expression: Any, now: float | None = None) -> Tree:
         return to_tree(expression, partial(self._leaf, now))
 
@@ -117,6 +199,8 @@ class _Reader:
             return float(data.value) if data.fixed else self._static(data)
         position, series = self.place[id(component)]
         index = as_tuple(data.index())
+        if self.family and component is self.model.eta and index[:2] not in series:
+            self._name_force(index[:2])
         s, t = series[index[:position] + index[position + 1 :]], index[position]
         if t != now and t not in self.problem.landmarks:
             raise InputError(
@@ -212,7 +296,13 @@ class _Reader:
                     series[s].role, series[s].rate = Role.STATE, self.place[id(variable)][1][index]
 
     def _series(self, variable: pyo.Var, index: tuple, position: int, s: int) -> Series:
-        name, is_state = _name(variable, index), components.derivative_of(variable) is not None
+        name = _name(variable, index)
+        if self.autonomous:
+            start = variable[with_time(index, position, self.named[0])]
+            initial = start.value if start.fixed else None
+            steady = SteadyBounds(*_bounds(start))
+            return Series(name, variable.name, index, steady, start.value, initial=initial)
+        is_state = components.derivative_of(variable) is not None
         data = self._stored_data(variable, index)
         by_rule = self._at_any_time(
             name, lambda t: _bounds(variable[with_time(index, position, t)])
@@ -245,6 +335,8 @@ class _Reader:
 
         guess = variable[with_time(index, position, self.named[0])].value
         series = Series(name, variable.name, index, bounds, guess)
+        if held[0] is not None and held[1] is not None:
+            series.bounds = SteadyBounds(held[0], held[1])
         for t in data:
             low, high = (fixed[t], fixed[t]) if t in fixed else named[t]
             here, label = ("at", s, t), f"{name} at t = {t:g}"
@@ -307,6 +399,11 @@ class _Reader:
             key = with_time(index, position, t)
             return {} if rule is None else self._sides(rule(component.parent_block(), key), t)
 
+        if self.autonomous:
+            self._add_time(self.probes[0])
+            for side, tree in by_rule(self.probes[0]).items():
+                self.problem.path.append(Formula(name, tree, is_equality=side == "="))
+            return
         at = self._at_any_time(name, by_rule)
         keys = {t: with_time(index, position, t) for t in ([] if self.autonomous else self.named)}
         stored = {t: component[key] for t, key in keys.items() if key in component}
@@ -381,7 +478,8 @@ class _Reader:
             comparable = isinstance(component, Integral) and len(self.named) == 2
             if (position is None and not comparable) or component.local_name.startswith("_"):
                 continue
-            for key, data in component.items():
+            for key in components.stored_keys(component):
+                data = component[key]
                 self.stale = False
                 stored = to_tree(data.expr, leaf)
                 fresh = None if rule is None else rule(component.parent_block(), key)

@@ -1,7 +1,11 @@
 """Tell controls from the series that equations determine, by matching the two."""
 
+from collections import Counter
+from itertools import pairwise
+
 from sweepopt.errors import InputError
-from sweepopt.process.formula import Tree, series_in
+from sweepopt.process.discs import left_side
+from sweepopt.process.formula import leaves, series_in
 from sweepopt.process.problem import Formula, Problem, Role
 
 
@@ -21,7 +25,7 @@ def assign_roles(problem: Problem) -> None:
                 "Return the whole differential equation from one rule."
             )
         if formula.is_equality and _can_define(formula, used, free, rates):
-            standing_alone.add(_left_side(formula.typical))
+            standing_alone.add(left_side(formula.typical))
             for s in used & free:
                 rows_of.setdefault(s, []).append(row)
 
@@ -38,7 +42,8 @@ def assign_roles(problem: Problem) -> None:
 
     # A series that has an equation keeps one, so the order is the preference.
     order = sorted(
-        rows_of, key=lambda s: (s not in swept_rates, s not in rates, s not in standing_alone, -s)
+        rows_of,
+        key=lambda s: (s not in swept_rates, s not in rates, ("now", s) not in standing_alone, -s),
     )
     for s in order:
         low, high = series[s].bounds(problem.landmarks[-1])
@@ -58,9 +63,42 @@ def _can_define(formula: Formula, used: set[int], free: set[int], rates: set[int
     return not formula.partial and not (formula.timeless and used <= free - rates)
 
 
-def _left_side(tree: Tree) -> int | None:
-    left = tree[1] if isinstance(tree, tuple) and tree[0] == "+" else tree
-    return left[1] if isinstance(left, tuple) and left[0] == "now" else None
+def forces_act_through_equations(problem: Problem) -> bool:
+    """Whether the motion depends on the discs' η, or on their velocities, outside m.dynamics."""
+    assert problem.discs is not None
+    forces = set(problem.discs.named.values())
+    velocities = set(problem.rates_of(problem.swept))
+    pieces = pairwise(problem.landmarks)
+    times = [t for piece in pieces for t in problem.throughout(*piece)]
+
+    def used(formula: Formula) -> list[int]:
+        trees = [formula.typical, *(map(formula.at, times) if formula.varying else ())]
+        return [leaf[1] for tree in trees for leaf in leaves(tree) if leaf[0] == "now"]
+
+    rows, gaps = [], [set(used(contact.gap)) for contact in problem.contacts]
+    for formula in problem.equations:
+        series, left = used(formula), left_side(formula.typical)
+        if formula.name.startswith("dynamics[") and left is not None:
+            if list(leaves(formula.typical)).count(left) > 1:
+                return True
+            rows.append(set(series) - {left[1]} | {-1})  # −1 marks it as acting
+        else:
+            rows.append(set(series))
+    outputs = set(problem.having(Role.DEPENDENT)) - {s.rate for s in problem.series}
+    while True:  # an equation whose series nothing else needs only reports on the motion
+        count = Counter(s for series in rows + gaps for s in series & outputs)
+        acting = [
+            series
+            for series in rows
+            if -1 in series or all(count[s] != 1 for s in series & outputs)
+        ]
+        if len(acting) == len(rows):
+            break
+        rows = acting
+    felt = forces | velocities
+    return sum(-1 in series for series in rows) < len(velocities) or any(
+        series & felt for series in rows + gaps
+    )
 
 
 def _take_initial_conditions(problem: Problem) -> None:

@@ -23,6 +23,7 @@ from sweepopt.io.results.folder import check_output, staged_folder
 from sweepopt.io.writing import write_table
 from sweepopt.optimize.api import Subject, checked_settings, load_subject
 from sweepopt.process.components import pickled
+from sweepopt.process.discs import with_all_pairs
 from sweepopt.process.reader import read_model
 from sweepopt.settings import RELAXATIONS, Settings
 
@@ -69,7 +70,7 @@ def compare(
         limits.require_at_most(len(subject), _MOST_PARTICIPANTS, "participants", advice)
         model = crowd_model(subject)
     most = max(plan.elements or 0 for plan in plans)
-    reference = reference_for(subject, read_model(model), base, most)
+    reference = reference_for(subject, with_all_pairs(read_model(model)), base, most)
 
     packed = pickled(model)
     trials = [Trial(packed, plan, reference) for plan in plans]

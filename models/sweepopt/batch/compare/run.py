@@ -14,6 +14,7 @@ from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.collocation.ipopt.nlp import write_nlp
 from sweepopt.optimize.general import VIOLATION, ModelSolve, Outcome
 from sweepopt.optimize.summary import attempt_facts
+from sweepopt.process.discs import with_all_pairs
 from sweepopt.process.problem import Problem
 from sweepopt.process.reader import read_model
 from sweepopt.runtime import Budget
@@ -72,7 +73,7 @@ def _verdict(run: ModelSolve, outcome: Outcome | None) -> dict[str, Any]:
 @lru_cache(maxsize=1)
 def _problem_in(model: bytes) -> Problem:
     """Once per worker: reading a model can take longer than solving it."""
-    return read_model(pickle.loads(model))
+    return with_all_pairs(read_model(pickle.loads(model)))
 
 
 @lru_cache(maxsize=1)
