@@ -8,7 +8,7 @@ from sweepopt import limits
 from sweepopt.errors import InputError
 
 HEADINGS = ("fixed", "exit", "free")
-CONTROLS = ("free", "constant")
+CONTROLS = ("free", "constant", "linear")
 METHODS = ("auto", "collocation", "shooting", "plain")
 RELAXATIONS = ("scholtes", "penalty", "ncp")
 

@@ -13,16 +13,19 @@ from sweepopt.timegrid import subdivide
 
 DEFAULT_ELEMENTS = 30
 DEFAULT_POINTS = 2
+# In one solve a phase keeps this share of its length: at 0 its rates and forces are undetermined.
+SHORTEST = 0.2
 
 
 @dataclass(frozen=True)
 class Phase:
-    """Equal elements of unknown length, over which the same contacts are closed."""
+    """A stretch of unknown length, over which the same contacts are closed."""
 
     elements: int
+    pinned: bool  # whether it ends at a time that must not move
     closed: frozenset[int]
     fading: frozenset[int]  # contacts whose η reaches 0 at the end of the phase
-    pinned: bool  # whether it ends at a time that must not move
+    arriving: frozenset[int]  # contacts whose gap reaches 0 there
 
 
 @dataclass(frozen=True, eq=False)

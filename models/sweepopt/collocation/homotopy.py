@@ -10,7 +10,8 @@ import pyomo.environ as pyo
 from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.collocation.ipopt.nlp import Iterate, write_nlp
 from sweepopt.collocation.relaxations import RELAXATIONS
-from sweepopt.collocation.transcription import GridSolution, Transcription
+from sweepopt.collocation.solution import GridSolution
+from sweepopt.collocation.transcription import Transcription
 from sweepopt.runtime import Budget
 
 log = logging.getLogger("sweepopt")
@@ -46,7 +47,13 @@ def solve_transcription(
     anchor: float = 0.0,
 ) -> Attempt:
     """``anchor`` weighs the states' mean squared distance from their guess, until the finish."""
-    m, pairs = transcription.model, transcription.pairs
+    builder = transcription.builder
+    m, pairs = builder.model, builder.pairs
+    if builder.broken:
+        message = f"no values on this grid can meet {builder.broken[0]}"
+        return Attempt(
+            transcription.solution({}), "infeasible", message, 0.0, 0, 0, 0, builder.broken
+        )
     # A variable pinned by its bounds, so that one NL file serves every ε.
     m.epsilon = pyo.Var(initialize=epsilons[0], bounds=(epsilons[0], epsilons[0]))
     relaxed = RELAXATIONS[relaxation](m, pairs)
@@ -107,7 +114,7 @@ def solve_transcription(
         iterations,
         len(nlp.variables),
         len(nlp.constraints),
-        _most_violated(transcription) if current.outcome == "infeasible" else [],
+        builder.most_violated() if current.outcome == "infeasible" else [],
     )
 
 
@@ -134,10 +141,3 @@ def _options(start: Iterate, barrier: float, tolerance: float, max_iterations: i
         options |= {f"warm_start_{name}": push for name in names}
         options["warm_start_init_point"] = "yes"
     return options
-
-
-def _most_violated(transcription: Transcription) -> list[str]:
-    rows = transcription.model.rows.values()
-    named = {id(row): row.slack() for row in rows if id(row) in transcription.names}
-    ranked = sorted(named, key=named.__getitem__)
-    return [transcription.names[row] for row in ranked if named[row] < -1e-6]

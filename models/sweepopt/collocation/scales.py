@@ -1,6 +1,6 @@
 """Typical sizes, taken from a guessed motion, which make the NLP independent of units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,8 +45,32 @@ def scales_of(problem: Problem, guess: Motion, cost: float) -> Scales:
     multipliers = [contact.multiplier for contact in problem.contacts]
     scale[multipliers] = 0.0
     rows = (slopes * scale).max(axis=1, initial=0.0)
-    rows[~(np.isfinite(rows) & (rows > 0))] = 1.0
+    unscaled = ~(np.isfinite(rows) & (rows > 0))
+    rows[unscaled] = 1.0
     equations, gap_rows, path = np.split(rows, np.cumsum([len(problem.equations), len(gaps)]))
-    reach = (slopes[: len(equations), multipliers] / equations[:, None]).max(axis=0, initial=0.0)
+    # A multiplier's scale moves an equation by 1, or else a gap; rows of multipliers alone follow.
+    moves = np.nan_to_num(slopes[:, multipliers], posinf=0.0) / rows[:, None]
+    reach = moves[: len(equations)].max(axis=0, initial=0.0)
+    reach = np.where(reach > 0, reach, moves[~unscaled].max(axis=0, initial=0.0))
     scale[multipliers] = 1 / np.where(reach > 0, reach, 1.0)
+    late = (moves[unscaled] * scale[multipliers]).max(axis=1, initial=0.0)
+    rows[unscaled] = np.where(late > 0, late, 1.0)
     return Scales(scale, offsets, equations, gap_rows, path, abs(cost) or 1.0)
+
+
+def runaway_states(problem: Problem, guess: Motion) -> list[int]:
+    """Those that grow as an unstable plant's do, so that their size says nothing of the optimum."""
+    size = np.abs(guess.values)
+    early = size[guess.times <= guess.times[0] + problem.span / 2].max(axis=0)
+    return [s for s in problem.having(Role.STATE) if 0 < 20 * early[s] < size[:, s].max()]
+
+
+def shrunk(
+    problem: Problem, scales: Scales, states: list[int], found: Motion, cost: float
+) -> Scales | None:
+    """The scales of a solution, if one of these states stays far below its old scale."""
+    if not states:
+        return None
+    new = scales_of(problem, found, cost)
+    share = (new.series[states] / scales.series[states]).min()
+    return replace(new, cost=max(abs(cost), scales.cost * share**2)) if share < 0.03 else None

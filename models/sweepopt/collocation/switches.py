@@ -1,41 +1,63 @@
 """A grid whose element ends can move onto the times where contacts begin and end."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from sweepopt.collocation.grid import Grid, Phase
+from sweepopt.process.evaluator import Evaluator
+from sweepopt.process.formula import series_in
 from sweepopt.process.problem import Motion, Problem, Role
 
 
-def switching_grid(problem: Problem, grid: Grid, replayed: Motion) -> Grid:
-    """Phases from the contacts of a replay; each gets at least one element."""
+def switching_grid(problem: Problem, grid: Grid, replayed: Motion, gaps: Evaluator) -> Grid:
+    """Phases from the contacts of a replay."""
     eta = replayed.values[:, [contact.multiplier for contact in problem.contacts]]
-    closed = _without_blips(eta > 1e-6 * eta.max(initial=0.0), len(eta) // 200)
+    # A gap of states alone is continuous. Others, as in a relay, may open and close by a jump.
+    states = set(problem.having(Role.STATE))
+    continuous = np.array([series_in(gap.typical) <= states for gap in gaps.formulas], dtype=bool)
+    largest = eta.max(axis=0)
+    size = np.where(continuous, largest[continuous].max(initial=0.0), largest)
+    closed = _without_blips(eta > np.maximum(1e-6 * size, 1e-12 * size.max(initial=0.0)))
     cuts = {int(np.abs(replayed.times - t).argmin()): t for t in problem.landmarks}
     pinned = set(cuts)
     for row in np.flatnonzero((closed[1:] != closed[:-1]).any(axis=1)):
         if min(abs(row - cut) for cut in cuts) > 2:  # closer switches are simultaneous
             cuts[int(row)] = float(replayed.times[row])
     rows = sorted(cuts)
-    patterns = [closed[(a + b + 1) // 2] for a, b in zip(rows, rows[1:], strict=False)]
-    ends = np.array([cuts[row] for row in rows])
-    counts = _share_out(np.diff(ends), grid.elements)
+    patterns = [closed[(a + b + 1) // 2] for a, b in pairwise(rows)]
 
     # Without a control that can jump, a contact ends only as its force fades to 0.
-    can_jump = bool(problem.having(Role.CONTROL))
+    must_fade = continuous & (not problem.having(Role.CONTROL))
     phases = []
-    for p, pattern in enumerate(patterns):
-        ending = np.flatnonzero(pattern & ~patterns[min(p + 1, len(patterns) - 1)]).tolist()
-        faint = eta[rows[p + 1]] < 0.05 * eta.max(axis=0)
-        fading = [k for k in ending if not can_jump or faint[k]]
-        closed_now = frozenset(np.flatnonzero(pattern).tolist())
-        if rows[p + 1] in pinned:
+    for row, now, then in zip(rows[1:], patterns, [*patterns[1:], patterns[-1]], strict=True):
+        before, gap = (
+            gaps(replayed.times[k], replayed.values[k], replayed)[0].copy() for k in (row - 1, row)
+        )
+        arriving = then & ~now & (continuous | (gap <= 3 * (before - gap)))
+        faint = eta[row] < 0.05 * largest
+        fading = now & ~then & (must_fade | faint)
+        if row in pinned:
             # Its end cannot follow the force, so the grid's η may just undershoot 0 there.
-            fading = [] if can_jump else [k for k in closed_now if faint[k]]
-        phases.append(Phase(int(counts[p]), closed_now, frozenset(fading), rows[p + 1] in pinned))
-    parts = [np.linspace(ends[p], ends[p + 1], count + 1)[1:] for p, count in enumerate(counts)]
-    return replace(grid, boundaries=np.concatenate([ends[:1], *parts]), phases=tuple(phases))
+            fading, arriving = now & must_fade & faint, arriving & continuous
+        sets = (frozenset(np.flatnonzero(chosen).tolist()) for chosen in (now, fading, arriving))
+        phases.append(Phase(1, row in pinned, *sets))
+    return with_phases(grid, phases, np.array([cuts[row] for row in rows]))
+
+
+def with_phases(grid: Grid, phases: list[Phase], ends: np.ndarray) -> Grid:
+    """Share out the elements, at least one to a phase. They stay dense where they were."""
+    counted = np.arange(grid.elements + 1)
+    places = np.interp(ends, grid.boundaries, counted)
+    counts = _share_out(np.diff(places), grid.elements).tolist()
+    parts = [
+        np.linspace(*pair, n + 1)[1:] for pair, n in zip(pairwise(places), counts, strict=True)
+    ]
+    boundaries = np.interp(np.concatenate([[0], *parts]), counted, grid.boundaries)
+    boundaries[np.cumsum([0, *counts])] = ends
+    sized = (replace(phase, elements=n) for phase, n in zip(phases, counts, strict=True))
+    return replace(grid, boundaries=boundaries, phases=tuple(sized))
 
 
 def _share_out(lengths: np.ndarray, elements: int) -> np.ndarray:
@@ -50,9 +72,9 @@ def _share_out(lengths: np.ndarray, elements: int) -> np.ndarray:
     return counts
 
 
-def _without_blips(closed: np.ndarray, shortest: int) -> np.ndarray:
+def _without_blips(closed: np.ndarray) -> np.ndarray:
     """Fill in breaks of a contact that last only a few steps."""
-    closed = closed.copy()
+    closed, shortest = closed.copy(), len(closed) // 200
     for column in closed.T:
         rows = np.flatnonzero(column)
         for before, after in zip(rows, rows[1:], strict=False):
