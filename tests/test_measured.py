@@ -156,13 +156,12 @@ ROWS = "1 0 0 0 1.7\n1 1 0 0.1 1.7\n1 2 0 0.2 1.7\n"
         ("# id frame x/m y/m\n" + ROWS, "", "Pass --frame-rate"),
         (HEADER + ROWS, "--unit cm", "line 2: the unit is m in the file, but --unit says cm"),
         (HEADER + ROWS, "--frame-rate 25", "line 1: the frame rate is 10.0"),
-        ("# framerate: 10\n# frame id x/m y/m\n" + ROWS, "", "line 2: the columns must be"),
         (HEADER + ROWS + "1\t3\t\t0.3\t1.7\n", "", "line 6: 4 values, where most rows have 5"),
         (HEADER + ROWS + "1 3 1 000.5 0.3 1.7\n", "", "line 6: 6 values"),
         (HEADER + ROWS + "1 3 nan 0 1.7\n", "", "line 6, column x: 'nan'"),
         (HEADER + ROWS + "1.5 3 0 0 1.7\n", "", "line 6, column id: '1.5' is not a whole"),
         (HEADER + ROWS + "1 2 0 0 1.7\n", "", "line 6: id 1 is in frame 2 already, in line 5"),
-        (HEADER + ROWS.replace(" ", ","), "", "line 3: expected id, frame, x and y"),
+        (HEADER + "1 0 0\n1 1 0\n", "", "line 3: expected id,frame,x,y, but a row has 3"),
         (HEADER, "", "no rows"),
         (HEADER + "1 0 0 0\n", "", "speeds cannot be estimated"),
         (HEADER + ROWS, "--frame 9", "Frames run from 0 to 2"),
@@ -196,8 +195,9 @@ def test_a_file_is_replaced_only_by_force_and_the_recording_never(tmp_path):
 
 def test_without_pedpy_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pedpy", None)
+    assert_is_the_walkers(sweepopt.import_scenario(recording(tmp_path)))
     with pytest.raises(sweepopt.InputError, match=r"\[pedpy\]"):
-        sweepopt.import_scenario(recording(tmp_path))
+        sweepopt.import_scenario(recording(tmp_path, "SQLite format 3"))
 
 
 @pytest.fixture(scope="module")

@@ -3,44 +3,59 @@
 import argparse
 import os
 import re
+import shlex
+import subprocess
 from pathlib import Path
 
 from sweepopt.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # Before Python 3.14, argparse takes the value in "--exit -1,2" for a flag.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    # Before Python 3.14, argparse takes the values in "--exit -1,2 --columns -,id" for flags.
+    parser._negative_number_matcher = re.compile(r"-\.?\d|-,")
     add = parser.add_argument
-    add("file", metavar="TRAJECTORIES", help="text rows of id frame x y, or .h5, or .sqlite")
+    add("file", metavar="TRAJECTORIES", help="a table of id, frame, x, y, or a format of PedPy's")
     add("--out", required=True, metavar="SCENARIO", help="CSV file to write")
-    add("--force", action="store_true", help="replace SCENARIO if it exists")
+    add("--force", action="store_true", help="replace SCENARIO, and its .wkt")
     add = parser.add_argument_group("the recording").add_argument
     add("--frame", type=int, metavar="N", help="frame to start from (default: the first)")
-    add("--unit", choices=("m", "cm", "mm"), help="unit of x and y, if the file does not say")
+    add("--unit", choices=("m", "cm", "mm", "ft"), help="of x and y, if the file does not say")
+    add("--columns", metavar="NAMES", help="such as frame,id,x,y; t for a time, - to skip one")
     add("--frame-rate", type=float, metavar="FPS", help="frames a second, if the file does not say")
     add = parser.add_argument_group("the scenario, in metres and seconds").add_argument
     add("--exit", type=_point, metavar="X,Y", help="default: where each person was last seen")
     add("--radius", type=float, metavar="R", help="default: the largest that fits, 0.1 to 0.2")
     add("--horizon", type=float, metavar="T", help="default: the rest of the recording")
-    add("--walls", metavar="FILE", help="keep the starts clear of these walls (CSV or .wkt)")
+    add("--walls", metavar="FILE", help="CSV or .wkt (default: the recording's own area)")
 
 
 def run(args: argparse.Namespace) -> int:
-    from sweepopt.io.recordings.measured import scenario_and_account
+    from sweepopt.io.recordings.measured import import_recording, recording_flags
     from sweepopt.io.scenarios.scenario_file import write_scenario
+    from sweepopt.io.writing import write_file
 
     out = _checked_output(args)
-    scenario, account = scenario_and_account(
-        *(args.file, args.frame, args.unit, args.frame_rate),
-        *(args.exit, args.radius, args.horizon, args.walls),
+    imported = import_recording(
+        args.file,
+        recording_flags(args.unit, args.frame_rate, args.columns),
+        **{name: getattr(args, name) for name in ("frame", "exit", "radius", "horizon", "walls")},
     )
+    account, walls, area = imported.account, args.walls, imported.scenario.walls.area
     out.parent.mkdir(parents=True, exist_ok=True)
-    write_scenario(scenario, out)
-    if args.walls:
-        account["walls"] = f"not part of the file: pass --walls {args.walls} to solve as well"
-    for topic, text in (account | {"file": args.out}).items():
-        print(f"{topic:9} {text}")
+    if walls:
+        account["walls"] = f"not part of the file: pass --walls {walls} to solve as well"
+    elif area is not None:
+        plan, text = out.with_suffix(".wkt"), f"{area}\n".encode()
+        if not plan.is_file() or plan.read_bytes() != text:
+            _check_replaceable(plan, args)
+            plan = write_file(plan, text)
+        walls, account["walls"] = str(plan), f"{plan}, the walkable area of the recording"
+    written = write_scenario(imported.scenario, out)
+    command = ["sweepopt", "solve", str(written), *(["--walls", walls] if walls else [])]
+    command += ["--out", f"{out.with_suffix('')}_result"]
+    quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    for topic, said in (account | {"file": written, "next": quote(command)}).items():
+        print(f"{topic:9} {said}")
     return 0
 
 
@@ -58,15 +73,20 @@ def _checked_output(args: argparse.Namespace) -> Path:
     out = Path(args.out).expanduser()
     if out.is_dir() or args.out.endswith(("/", os.sep)):
         raise InputError(f"{args.out!r} is a folder. Name the scenario file, such as scenario.csv")
-    if out.suffix.lower() in (".xlsx", ".py"):
+    if out.suffix.lower() in (".xlsx", ".py", ".wkt"):
         raise InputError(f"{args.out}: the scenario is written as CSV. End its name in .csv")
-    if out.exists():
-        inputs = [Path(name).expanduser() for name in (args.file, args.walls) if name]
-        if any(source.exists() and source.samefile(out) for source in inputs):
-            raise InputError(f"{args.out} is an input, so it is never overwritten")
-        if not out.is_file():
-            raise InputError(f"{args.out} is not a regular file")
-        if not args.force:
-            raise InputError(f"{args.out} exists. Replace it with --force, or choose another name.")
+    _check_replaceable(out, args)
     check_writable(out.parent)
     return out
+
+
+def _check_replaceable(file: Path, args: argparse.Namespace) -> None:
+    if not file.exists():
+        return
+    inputs = [Path(name).expanduser() for name in (args.file, args.walls) if name]
+    if any(source.exists() and source.samefile(file) for source in inputs):
+        raise InputError(f"{file} is an input, so it is never overwritten")
+    if not file.is_file():
+        raise InputError(f"{file} is not a regular file")
+    if not args.force:
+        raise InputError(f"{file} exists. Replace it with --force, or choose another name.")

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
@@ -14,17 +15,26 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
 from sweepopt.io.faults import notice
-from sweepopt.io.recordings.recording import PER_METRE, read_recording
+from sweepopt.io.recordings.columns import given_columns
+from sweepopt.io.recordings.recording import read_recording
+from sweepopt.io.recordings.stated import PER_METRE
+from sweepopt.io.recordings.table_file import Flags
 from sweepopt.io.results.folder import some_of
 from sweepopt.io.scenarios.scenario_file import positive
 from sweepopt.io.scenarios.walls_file import outside_area, read_walls
-from sweepopt.io.text import FilePath
+from sweepopt.io.text import FilePath, assumed_encoding
 from sweepopt.settings import require_choice
 
 # In metres: about half the depth of a body, and half its width.
 LEAST_RADIUS, GREATEST_RADIUS = 0.1, 0.2
 SPEED_WINDOW = 1.0  # seconds: two steps, over which the sway of the head cancels
-_SPRINT = 12.0  # m/s
+_SPRINT, _STANDSTILL = 12.0, 0.05  # m/s
+
+
+@dataclass(frozen=True)
+class Imported:
+    scenario: Scenario
+    account: dict[str, str]  # by topic, how it came from the data
 
 
 def import_scenario(
@@ -37,76 +47,105 @@ def import_scenario(
     radius: float | None = None,
     horizon: float | None = None,
     walls: FilePath | None = None,
+    columns: str | Sequence[str] | None = None,
+    encoding: str | None = None,
 ) -> Scenario:
-    """The people in one frame of a trajectory file, in metres and seconds. Needs PedPy.
+    """The people in one frame of a trajectory file, in metres and seconds.
 
     frame       default: the first
-    unit        "m", "cm" or "mm", if the file does not say
+    unit        "m", "cm", "mm" or "ft", if the file does not say
     frame_rate  frames a second, if the file does not say
     exit        (x, y) for everybody. Default: where each was last seen
     radius      default: the largest that fits, from 0.1 to 0.2. Overlapping discs are moved apart
     horizon     default: the rest of the recording
-    walls       a table of segments or a .wkt polygon, which the starts keep clear of
+    walls       a table of segments or a .wkt polygon, which the starts keep clear of.
+                Default: the walkable area that the recording stores
+    columns     such as "frame,id,x,y", if the file does not name them; t for a time, - to skip one
+    encoding    the code page of a file that is not UTF-8
 
     A speed is the highest that the person held for a second. What was chosen and what was changed
     are warnings of the ``sweepopt`` logger.
     """
-    scenario, account = scenario_and_account(
-        path, frame, unit, frame_rate, exit, radius, horizon, walls
-    )
-    for topic, text in account.items():
+    with assumed_encoding(encoding):
+        imported = import_recording(
+            path,
+            recording_flags(unit, frame_rate, columns),
+            frame=frame,
+            exit=exit,
+            radius=radius,
+            horizon=horizon,
+            walls=walls,
+        )
+    for topic, text in imported.account.items():
         notice(f"{topic}: {text}")
-    return scenario
+    return imported.scenario
 
 
-def scenario_and_account(
+def recording_flags(
+    unit: str | None, frame_rate: float | None, columns: str | Sequence[str] | None
+) -> Flags:
+    if unit is not None:
+        require_choice("unit", unit, tuple(PER_METRE))
+    rate = None if frame_rate is None else positive("the frame rate", frame_rate)
+    return Flags(unit, rate, None if columns is None else given_columns(columns))
+
+
+def import_recording(
     path: FilePath,
+    flags: Flags,
+    *,
     frame: int | None,
-    unit: str | None,
-    frame_rate: float | None,
     exit: Sequence[float] | None,
     radius: float | None,
     horizon: float | None,
     walls: FilePath | None,
-) -> tuple[Scenario, dict[str, str]]:
-    """The scenario, and by topic how it came from the data."""
+) -> Imported:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a trajectory file, not {type(path).__name__}")
-    if unit is not None:
-        require_choice("unit", unit, tuple(PER_METRE))
-    frame_rate = None if frame_rate is None else positive("the frame rate", frame_rate)
     radius = None if radius is None else positive("radius", radius)
     horizon = None if horizon is None else positive("horizon", horizon)
     target = None if exit is None else _point(exit)
     barriers = Walls() if walls is None else read_walls(walls)
 
-    rows, frame_rate = read_recording(path, unit, frame_rate)
+    recording = read_recording(path, flags)
+    rows, account = recording.rows, dict(recording.account)
     frame = _chosen_frame(rows, frame, path)
     present = rows[rows["frame"] == frame]
     limits.require_at_most(len(present), limits.PARTICIPANTS, "participants")
     tracks = rows[rows["id"].isin(present["id"])]
     ids, measured = tuple(map(str, present["id"])), present[["x", "y"]].to_numpy(dtype=float)
     n, place = len(ids), f"{path}, frame {frame}"
-    if strays := [ids[i] for i in np.flatnonzero(outside_area(barriers, measured))]:
+    if walls is None:
+        barriers = recording.walls
+    strays = [ids[i] for i in np.flatnonzero(outside_area(barriers, measured))]
+    if strays and walls is None:  # a tracked head may lean over a barrier
+        barriers = Walls()
+        account["walls"] = (
+            f"none: the recording's walkable area leaves out id {some_of(strays)}. "
+            "Try another --frame, or pass --walls"
+        )
+    elif strays:
         raise InputError(
             f"{place}: outside the walkable area of {walls}: id {some_of(strays)}. "
             "The walls must be in metres; if they are, try another --frame."
         )
 
-    account = {"people": f"{n} in frame {frame}, at {frame_rate:g} frames a second"}
+    begin, rate = float(present["t"].iloc[0]), recording.frame_rate
+    pace = f"at t = {begin:.12g} s" if rate is None else f"at {rate:g} frames a second"
+    account["people"] = f"{n} in frame {frame}, {pace}"
     if absent := rows["id"].nunique() - n:
         account["people"] += f"; left out: {absent} seen only in other frames"
-    speed, account["speeds"] = _speeds(tracks, frame_rate, path)
+    speed, account["speeds"] = _speeds(tracks, path)
     if radius is None:
         radius = _fitting_radius(measured, barriers)
         rule = f"the largest that fits, within {LEAST_RADIUS} to {GREATEST_RADIUS} m"
         account["radius"] = f"{radius:g} m ({rule}); set it with --radius"
     start, account["moved"] = _separated(measured, np.full(n, radius), barriers, ids, place)
     if target is None:
-        target = tracks.groupby("id")[["x", "y"]].last().to_numpy(dtype=float)
+        target = tracks.groupby("id", sort=False)[["x", "y"]].last().to_numpy(dtype=float)
         account["exit"] = "where each person was last seen; set one for all with --exit"
     if horizon is None:
-        horizon = float(tracks["frame"].max() - frame) / frame_rate
+        horizon = float(f"{tracks['t'].max() - begin:.12g}")
         if horizon == 0:
             raise InputError(f"{place}: the recording of these people ends here. Pass --horizon")
         account["horizon"] = f"{horizon:g} s, the rest of their recording; set it with --horizon"
@@ -123,7 +162,7 @@ def scenario_and_account(
         horizon=horizon,
         walls=barriers,
     )
-    return scenario, account
+    return Imported(scenario, account)
 
 
 def _point(exit: Sequence[float]) -> np.ndarray:
@@ -147,9 +186,9 @@ def _chosen_frame(rows: pd.DataFrame, frame: int | None, path: FilePath) -> int:
     return int(frame)
 
 
-def _speeds(tracks: pd.DataFrame, frame_rate: float, path: FilePath) -> tuple[np.ndarray, str]:
+def _speeds(tracks: pd.DataFrame, path: FilePath) -> tuple[np.ndarray, str]:
     """The peak and not the mean: a mean speed in a jam measures the jam, not the person."""
-    speed = np.array([_peak_speed(track, frame_rate) for _, track in tracks.groupby("id")])
+    speed = np.array([_peak_speed(track) for _, track in tracks.groupby("id", sort=False)])
     unknown = np.isnan(speed)
     if unknown.all():
         raise InputError(f"{path}: speeds cannot be estimated, as nobody is in a second frame")
@@ -162,12 +201,14 @@ def _speeds(tracks: pd.DataFrame, frame_rate: float, path: FilePath) -> tuple[np
     if unknown.any():
         text += f"; {unknown.sum()} seen in one frame only, and given the median"
     if speed.max() > _SPRINT:
-        text += ". Nobody runs that fast: check the unit, the frame rate and the tracking"
+        text += ". Nobody runs that fast: check the columns, the unit and the frame rate"
+    elif speed.max() < _STANDSTILL:
+        text += ". Hardly anyone moves: check the columns, the unit and the frame rate"
     return speed, text
 
 
-def _peak_speed(track: pd.DataFrame, frame_rate: float) -> float:
-    times = (track["frame"] - track["frame"].iloc[0]).to_numpy() / frame_rate
+def _peak_speed(track: pd.DataFrame) -> float:
+    times = (track["t"] - track["t"].iloc[0]).to_numpy()
     if len(times) < 2:
         return math.nan
     points = track[["x", "y"]].to_numpy(dtype=float, copy=True)

@@ -11,7 +11,7 @@ import pandas as pd
 from sweepopt import limits
 from sweepopt.errors import InputError
 from sweepopt.io.faults import notice
-from sweepopt.io.recordings.recording import require_pedpy
+from sweepopt.io.recordings.programs import require_pedpy
 from sweepopt.io.scenarios.scenario_file import positive
 from sweepopt.io.text import FilePath
 from sweepopt.io.writing import write_file

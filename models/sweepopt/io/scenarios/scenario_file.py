@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import replace
 from numbers import Real
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,7 @@ def read_saved_scenario(path: FilePath, heading: str, walls: Walls) -> Scenario:
     return scenario
 
 
-def write_scenario(scenario: Scenario, path: FilePath) -> None:
+def write_scenario(scenario: Scenario, path: FilePath) -> Path:
     """Write every column at full precision. The walls and the heading mode are not columns."""
     columns = (
         *(scenario.ids, *scenario.start.T, scenario.speed, scenario.radius, scenario.horizon),
@@ -86,7 +87,7 @@ def write_scenario(scenario: Scenario, path: FilePath) -> None:
     frame = pd.DataFrame(dict(zip(LAYOUT.columns, columns, strict=True)))
     for bound in ("a_min", "a_max"):
         frame[bound] = frame[bound].where(np.isfinite(frame[bound]))
-    write_table(frame, path)
+    return write_table(frame, path)
 
 
 def positive(name: str, value: object) -> float:

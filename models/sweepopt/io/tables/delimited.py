@@ -33,10 +33,16 @@ def trim(cell: str) -> str:
     return cell.strip() if cell.isascii() else cell.translate(_INVISIBLE).strip()
 
 
+def declared_separator(text: str) -> str | None:
+    """What Excel's ``sep=`` line says."""
+    declared = _DECLARATION.match(text)
+    return declared[1] if declared else None
+
+
 def find_separator(text: str, known: Sequence[str], faults: Faults) -> str:
-    """The separator that Excel's ``sep=`` line declares, else the one that reveals a header."""
-    if declared := _DECLARATION.match(text):
-        return declared[1]
+    """The separator that is declared, else the one that reveals a header."""
+    if declared := declared_separator(text):
+        return declared
     head = [line for _, line in islice(_lines(text, faults), SEARCHED_ROWS)]
     # A comment or a title may list the columns too, so plain lines and true separators go first.
     for lines in ([line for line in head if not is_comment(line.lstrip())], head):

@@ -180,6 +180,17 @@ def _collect(
     if not lines:
         faults.raise_if_any()
         raise faults.error(f"there are no {layout.rows_are} below the header", header_line)
+    return table_of(cells, lines, header_line, separator, faults)
+
+
+def table_of(
+    cells: dict[str, list[Cell]],
+    lines: list[int],
+    header_line: int | None,
+    separator: str | None,
+    faults: Faults,
+) -> Table:
+    """These cells, with the decimal mark that they show."""
     numeric = chain.from_iterable(column for name, column in cells.items() if name != "id")
     mark = decimal_mark(numeric, _USUAL_MARK.get(separator or "", "."))
     return Table(cells, lines, header_line, mark, faults)
