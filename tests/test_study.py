@@ -46,10 +46,11 @@ def solved(tmp_path, monkeypatch):
         if seed == ERROR:
             raise ZeroDivisionError("in the solver")
         status = {STOP: "interrupted", DIVERGE: "not_converged"}.get(seed, "optimal")
-        summary = {"status": status, "cost": task.scenario.effort[0] * task.scenario.horizon}
+        scenario = task.subject.problem
+        summary = {"status": status, "cost": scenario.effort[0] * scenario.horizon}
         summary["notes"] = ["Try more elements."] if seed == DIVERGE else []
         empty = pd.DataFrame()
-        return sweepopt.Result(summary, empty, empty, empty, scenario=task.scenario)
+        return sweepopt.Result(summary, empty, empty, empty, scenario=scenario)
 
     def since_last_call():
         names = record.read_text().split() if record.exists() else []

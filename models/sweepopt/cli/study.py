@@ -1,7 +1,8 @@
-"""Solve many scenarios and settings in parallel. Run it again to continue after a stop."""
+"""Solve many scenarios, models and settings in parallel. Run it again to continue."""
 
 import argparse
-import os
+import contextlib
+import re
 from typing import Any
 
 from sweepopt.cli import options
@@ -13,7 +14,7 @@ _SWITCH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("scenarios", nargs="+", metavar="SCENARIO", help="scenario files, CSV or .xlsx")
+    add("scenarios", nargs="+", metavar="FILE", help="scenarios (.csv, .xlsx) or models (.py)")
     add("--out", required=True, metavar="DIR", help="folder to write, or of a study to continue")
     add("--force", action="store_true", help="solve every run again, also those already in DIR")
     add(
@@ -21,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=V1,V2,...",
-        help="values of any flag below, as in effort=0.5,1,2; repeat it for all combinations",
+        help="values of any flag below or of a mutable Param, as in effort=0.5,1,2 or "
+        "speed[2]=1,2; repeat it for all combinations",
     )
     where = parser.add_mutually_exclusive_group().add_argument
     where("--workers", type=int, metavar="N", help="local processes (default: one per core)")
@@ -49,8 +51,8 @@ def run(args: argparse.Namespace) -> int:
         print(table[columns].to_string(index=False, na_rep="", float_format="{:.7g}".format))
     counts = table["status"].value_counts()
     print(", ".join(f"{count} {status}" for status, count in counts.items()))
-    print(f"Table: {os.path.join(args.out, 'study.csv')}")
-    print(f"Figure: {os.path.join(args.out, 'study.png')}")
+    print(f"Table: {table.attrs['files']['study.csv']}")
+    print(f"Figure: {table.attrs['files']['study.png']}")
     return 0 if table["status"].isin(FINISHED).all() else 1
 
 
@@ -61,20 +63,24 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _parse_vary(entries: list[str]) -> dict[str, list[Any]]:
-    from sweepopt.batch.study.plan import option_name
+    from sweepopt.batch.study.plan import OPTIONS, varied_name
 
     # Each value is read by its own flag, so that the two can never disagree.
     flags = argparse.ArgumentParser(exit_on_error=False)
     _add_run_flags(flags)
     vary: dict[str, list[Any]] = {}
     for entry in entries:
-        given, _, listed = entry.partition("=")
+        given, listed = [*re.split(r"=(?![^\[]*\])", entry, maxsplit=1), ""][
+            :2
+        ]  # = may be in an id
         texts = [text.strip() for text in listed.split(",")]
         if not all(texts):
             raise InputError(f"--vary {entry}: write NAME=V1,V2,..., as in effort=0.5,1,2")
-        name = option_name(given)
+        name = varied_name(given)
         try:
-            vary.setdefault(name, []).extend(_value(flags, name, text) for text in texts)
+            vary.setdefault(name, []).extend(
+                _value(flags, name, text) if name in OPTIONS else _number(text) for text in texts
+            )
         except argparse.ArgumentError as error:
             raise InputError(f"--vary {entry}: {error.message}") from None
     return vary
@@ -88,3 +94,11 @@ def _value(flags: argparse.ArgumentParser, name: str, text: str) -> Any:
     if text.lower() == "none":
         return None
     return getattr(flags.parse_args([f"--{name.replace('_', '-')}={text}"]), name)
+
+
+def _number(text: str) -> float | str | None:
+    """A Param's value. Other text is passed on, so that a misspelt name is reported first."""
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return None if text.lower() == "none" else text

@@ -1,4 +1,4 @@
-"""Solve many scenarios and settings in parallel, and continue where an earlier study stopped."""
+"""Solve many scenarios, models and settings in parallel, and continue an earlier study."""
 
 import contextlib
 import logging
@@ -6,56 +6,63 @@ import math
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
+import pyomo.environ as pyo
 
 from sweepopt.batch.study.cluster import connected, run_on_cluster
 from sweepopt.batch.study.folder import (
     FINGERPRINT,
+    StudyFolder,
     check_study_folder,
     claimed,
     earlier_summary,
     is_done,
 )
-from sweepopt.batch.study.plan import Run, plan_runs, shown
+from sweepopt.batch.study.plan import NUMBERS, SETTINGS, Run, plan_runs, shown
 from sweepopt.batch.workers import Failure, run_all, worker_count
+from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
-from sweepopt.io.results.folder import check_output, write_table
-from sweepopt.io.text import FilePath
+from sweepopt.io.results.folder import check_output
+from sweepopt.io.text import FilePath, assumed_encoding
 from sweepopt.result.result import FINISHED, Result
 
 log = logging.getLogger("sweepopt")
 
-_NUMBERS = ("cost", "cost_grid", "lower_bound", "min_gap", "complementarity", "seconds")
+Given: TypeAlias = FilePath | Scenario | pyo.ConcreteModel
+
 _PENDING = {"status": "pending"}
 
 
 def study(
-    scenarios: FilePath | Iterable[FilePath],
+    scenarios: Given | Iterable[Given] | Mapping[str, Given],
     *,
     out: FilePath,
     vary: Mapping[str, Iterable[Any]] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
+    encoding: str | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Solve each scenario file for each combination of the values in ``vary``.
+    """Solve each scenario or model for each combination of the values in ``vary``.
 
+    Each is a scenario file, a .py file, a Scenario or a Pyomo model; a mapping gives them names.
     ``options`` and the keys of ``vary`` are keywords of ``read_scenario`` and settings of
-    ``solve``. The runs share ``workers`` local processes (default: one per core), or the Dask
-    cluster at the address ``scheduler``. The folder ``out`` gets a result folder per run, a figure
-    and study.csv, which is also returned. A run that fails is a row with a status and a message.
+    ``solve``. A key may also name a mutable Param, as "speed" does, or one entry, as "speed[2]".
+    The runs share ``workers`` local processes (default: one per core), or the Dask cluster at the
+    address ``scheduler``. The folder ``out`` gets a result folder per run, a figure and study.csv,
+    which is also returned. A run that fails is a row with a status and a message.
     Runs that ``out`` already holds unchanged are not solved again, unless ``force`` is set.
     """
     if workers is not None and scheduler is not None:
         raise InputError("give workers or a scheduler, not both: a cluster has its own workers")
     workers = worker_count(workers)
     check_study_folder(out)
-    runs = plan_runs(scenarios, {} if vary is None else vary, options)
-    refusals = [run.scenario.message for run in runs if isinstance(run.scenario, Failure)]
+    with assumed_encoding(encoding):
+        runs = plan_runs(scenarios, {} if vary is None else vary, options)
+    refusals = [run.subject.message for run in runs if isinstance(run.subject, Failure)]
     if len(refusals) == len(runs):
         raise InputError("\n".join(dict.fromkeys(refusals)))
 
@@ -76,9 +83,8 @@ def study(
             run_on_cluster(_solve, tasks, client) if client else run_all(_solve, tasks, workers)
         )
         stack.enter_context(contextlib.closing(outcomes))
-        for suffix in ("png", "svg"):  # an earlier figure would contradict the new table
-            (folder / f"study.{suffix}").unlink(missing_ok=True)
-        write_table(_table(runs, rows), folder / "study.csv")
+        folder.clear_overview()
+        folder.write("study.csv", _table(runs, rows))
         written = time.monotonic()
         try:
             for count, (index, outcome) in enumerate(outcomes, start=1):
@@ -86,61 +92,80 @@ def study(
                 _report(f"[{count}/{len(todo)}] {tasks[index].folder}", row)
                 # The result folders are the record, so a long table need not follow every run.
                 if len(runs) <= 100 or time.monotonic() > written + 5:
-                    write_table(_table(runs, rows), folder / "study.csv")
+                    folder.write("study.csv", _table(runs, rows))
                     written = time.monotonic()
         except KeyboardInterrupt:
             log.warning(f"The finished runs are kept in {out}. Run the study again to continue.")
             raise
         finally:
             table = _table(runs, rows)
-            write_table(table, folder / "study.csv")
+            folder.write("study.csv", table)
+            folder.settle("study.csv")
 
         from sweepopt.batch.study.figure import write_figure
 
         solved = table["status"].isin([*FINISHED, "time_limit"])
-        write_figure(runs, table["cost"].where(solved).tolist(), folder)
+        costs = table["cost"].where(solved).tolist()
+        write_figure(runs, costs, folder)
+    _note_idle_params(runs, costs)
+    table.attrs["files"] = {name: str(path) for name, path in folder.written.items()}
     return table
+
+
+def _note_idle_params(runs: list[Run], costs: list[float]) -> None:
+    """A formula that took value(m.p) when it was built does not follow the Param."""
+    for name in [name for name in runs[0].varied if name not in SETTINGS]:
+        alike: dict[tuple, list[float]] = {}
+        for run, cost in zip(runs, costs, strict=True):
+            if run.assignments and math.isfinite(cost):
+                others = [value for other, value in run.varied.items() if other != name]
+                alike.setdefault((run.label, *others), []).append(cost)
+        for label in dict.fromkeys(key[0] for key in alike):
+            compared = [found for key, found in alike.items() if key[0] == label and found[1:]]
+            if compared and all(len(set(found)) == 1 for found in compared):
+                log.warning(
+                    f"{label}: the cost is the same for every {name}. A Param acts only where "
+                    "a formula holds it, and not where its value was taken while building."
+                )
 
 
 def _solve(run: Run) -> Result:
     """What a worker does. It touches no file of the study, so it may be on any machine."""
-    from sweepopt.optimize.api import solve
-
-    assert not isinstance(run.scenario, Failure)
-    return solve(run.scenario, **run.settings)
+    assert not isinstance(run.subject, Failure)
+    return run.subject.solve(run.assignments, run.settings)
 
 
-def _known_row(run: Run, folder: Path, force: bool) -> dict[str, Any]:
+def _known_row(run: Run, folder: StudyFolder, force: bool) -> dict[str, Any]:
     """The row of a run that needs no solve, else _PENDING."""
-    if isinstance(run.scenario, Failure):
-        return vars(run.scenario)
-    place = folder / run.folder
-    summary = earlier_summary(place)
-    if not force and is_done(place, summary, run.fingerprint()):
-        return _row(run, summary)
+    if isinstance(run.subject, Failure):
+        return vars(run.subject)
+    for place in [] if force else folder.places(run.folder):
+        if is_done(place, summary := earlier_summary(place), run.fingerprint()):
+            return _row(place.name, summary)
+    place = folder.path / run.folder
     try:
-        check_output(place, force or bool(summary))
+        check_output(place, force or bool(earlier_summary(place)))
     except InputError as error:
         return vars(Failure.of(error))
     return _PENDING
 
 
-def _record(run: Run, outcome: Result | Failure, folder: Path) -> dict[str, Any]:
+def _record(run: Run, outcome: Result | Failure, folder: StudyFolder) -> dict[str, Any]:
     if isinstance(outcome, Failure):
         return vars(outcome)
     summary = outcome.summary | {FINGERPRINT: run.fingerprint()}
     try:
-        replace(outcome, summary=summary).save(folder / run.folder, force=True)
+        place = replace(outcome, summary=summary).save(folder.path / run.folder, force=True)
     except InputError as error:  # a full disk is not one, and stops the study
         return vars(Failure.of(error))
-    return _row(run, summary)
+    return _row(place.name, summary)
 
 
-def _row(run: Run, summary: dict[str, Any]) -> dict[str, Any]:
+def _row(folder: str, summary: dict[str, Any]) -> dict[str, Any]:
     notes = summary.get("notes", ())
-    numbers = {name: summary.get(name) for name in _NUMBERS}
+    numbers = {name: summary.get(name) for name in NUMBERS}
     finite = {name: x for name, x in numbers.items() if x is not None and math.isfinite(x)}
-    return {"status": summary["status"], "folder": run.folder, "message": " ".join(notes), **finite}
+    return {"status": summary["status"], "folder": folder, "message": " ".join(notes), **finite}
 
 
 def _report(title: str, row: dict[str, Any]) -> None:
@@ -152,12 +177,12 @@ def _report(title: str, row: dict[str, Any]) -> None:
 
 
 def _table(runs: list[Run], rows: list[dict[str, Any]]) -> pd.DataFrame:
-    columns: dict[str, list[Any]] = {"scenario": [run.file for run in runs]}
+    columns: dict[str, list[Any]] = {"scenario": [run.label for run in runs]}
     for name in runs[0].varied:
         values = [run.varied[name] for run in runs]
         columns[name] = list(map(shown, values)) if None in values else values
     columns["status"] = [row["status"] for row in rows]
-    columns |= {name: [float(row.get(name, math.nan)) for row in rows] for name in _NUMBERS}
+    columns |= {name: [float(row.get(name, math.nan)) for row in rows] for name in NUMBERS}
     columns["folder"] = [row.get("folder", "") for row in rows]
     columns["message"] = [" ".join(row.get("message", "").split()) for row in rows]
     return pd.DataFrame(columns)

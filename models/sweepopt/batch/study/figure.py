@@ -3,27 +3,26 @@
 import io
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sweepopt.batch.study.plan import Run, shown
-from sweepopt.io.results.folder import write_file
+from sweepopt.batch.study.folder import StudyFolder
+from sweepopt.batch.study.plan import Run, shown, stem
 
 _MOST_LABELS = 20
 _WIDE = 50  # values that span this factor get a logarithmic axis
 
 
-def write_figure(runs: Sequence[Run], costs: Sequence[float], folder: Path) -> None:
+def write_figure(runs: Sequence[Run], costs: Sequence[float], folder: StudyFolder) -> None:
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         figure = study_figure(runs, costs)
         for suffix in ("png", "svg"):
             content = io.BytesIO()
             figure.savefig(content, format=suffix, dpi=150)
-            write_file(folder / f"study.{suffix}", content.getvalue())
+            folder.write(f"study.{suffix}", content.getvalue())
 
 
 def study_figure(runs: Sequence[Run], costs: Sequence[float]) -> Figure:
@@ -31,12 +30,12 @@ def study_figure(runs: Sequence[Run], costs: Sequence[float]) -> Figure:
     names = list(runs[0].varied)
     numeric = [name for name in names if all(type(r.varied[name]) in (int, float) for r in runs)]
     across = next(iter(numeric + names), None)
-    files = {run.file for run in runs}
-    stems_differ = len({Path(file).stem for file in files}) == len(files)
+    files = {run.label for run in runs}
+    stems_differ = len(set(map(stem, files))) == len(files)
     lines: dict[str, list[tuple[Any, float]]] = {}
     categories: dict[str, int] = {}
     for run, cost in zip(runs, costs, strict=True):
-        scenario = Path(run.file).stem if stems_differ else run.file
+        scenario = stem(run.label) if stems_differ else run.label
         value = scenario if across is None else run.varied[across]
         x = value if numeric else categories.setdefault(shown(value), len(categories))
         others = [f"{name} = {shown(run.varied[name])}" for name in names if name != across]
@@ -58,7 +57,7 @@ def study_figure(runs: Sequence[Run], costs: Sequence[float]) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if _is_wide([cost for cost in costs if math.isfinite(cost)]):
         axes.set_yscale("log")
-    axes.set(xlabel=across or "scenario", ylabel="cost")
+    axes.set(xlabel=_literal(across or "scenario"), ylabel="cost")
     axes.grid(alpha=0.3)
     if missing := sum(not math.isfinite(cost) for cost in costs):
         axes.set_title(f"{missing} of {len(runs)} runs have no solution to show", fontsize="medium")

@@ -8,14 +8,54 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+import pandas as pd
+
 from sweepopt.errors import InputError
 from sweepopt.io.results.folder import check_writable, is_litter, some_of
 from sweepopt.io.results.summary_file import read_summary
 from sweepopt.io.text import FilePath
-from sweepopt.io.writing import SCRATCH_NAME
+from sweepopt.io.writing import SCRATCH_NAME, SPARE_MARK, write_file, write_table
 
 MARK = ".sweepopt-study"
 FINGERPRINT = "study_fingerprint"  # in each run's summary, so the two are saved in one step
+
+
+class StudyFolder:
+    """What is open in Excel stays as it is, and its successor gets a spare name."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.written: dict[str, Path] = {}  # where each of the study's own files now is
+        self._spares: dict[str, list[Path]] = {}  # from earlier studies, by their usual name
+        for entry in sorted(path.iterdir()):
+            if SPARE_MARK.search(entry.name):
+                self._spares.setdefault(SPARE_MARK.sub("", entry.name), []).append(entry)
+
+    def places(self, name: str) -> list[Path]:
+        """The usual place, and then the spare ones."""
+        return [self.path / name, *self._spares.get(name, ())]
+
+    def clear_overview(self) -> None:
+        """An earlier figure or spare table would contradict the new table."""
+        for old in [
+            *self.places("study.png"),
+            *self.places("study.svg"),
+            *self.places("study.csv")[1:],
+        ]:
+            with contextlib.suppress(OSError):
+                old.unlink()
+
+    def write(self, name: str, content: pd.DataFrame | bytes) -> None:
+        place = self.written.get(name, self.path / name)
+        if isinstance(content, bytes):
+            self.written[name] = write_file(place, content)
+        else:
+            self.written[name] = write_table(content, place)
+
+    def settle(self, name: str) -> None:
+        """Give a file its usual name, if that is free by now."""
+        with contextlib.suppress(OSError):
+            self.written[name] = self.written[name].replace(self.path / name)
 
 
 def check_study_folder(path: FilePath) -> None:
@@ -32,7 +72,7 @@ def check_study_folder(path: FilePath) -> None:
 
 
 @contextlib.contextmanager
-def claimed(path: FilePath) -> Iterator[Path]:
+def claimed(path: FilePath) -> Iterator[StudyFolder]:
     check_study_folder(path)
     folder = Path(path).expanduser()
     folder.resolve().mkdir(parents=True, exist_ok=True)
@@ -42,8 +82,9 @@ def claimed(path: FilePath) -> Iterator[Path]:
         # With the lock held, anything half written is left from a study that was killed.
         for entry in folder.iterdir():
             if SCRATCH_NAME.fullmatch(entry.name):
-                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
-        yield folder
+                with contextlib.suppress(OSError):
+                    shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+        yield StudyFolder(folder)
 
 
 def earlier_summary(folder: Path) -> dict[str, Any]:
