@@ -3,6 +3,7 @@
 import errno
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -82,3 +83,25 @@ def test_a_single_file_gets_a_spare_name_that_blocks_no_later_solve(open_in_exce
     assert write_file(file, "new") == Path("out/verification.new.csv")
     assert (file.read_text(), Path("out/verification.new.csv").read_text()) == ("old", "new")
     check_output("out", force=True)
+
+
+def test_a_study_goes_on_and_finds_its_runs_again(open_in_excel, monkeypatch, capsys):
+    def solve_here(_, runs, workers):
+        yield from ((k, result(run.subject.problem.horizon)) for k, run in enumerate(runs))
+
+    monkeypatch.setattr("sweepopt.batch.study.api.run_all", solve_here)
+    blank = SimpleNamespace(savefig=lambda *_, **__: None)
+    monkeypatch.setattr("sweepopt.batch.study.figure.study_figure", lambda *_: blank)
+    command = ["study", "walker.csv", "--vary=seed=1,2", "--out=out"]
+    assert main(command) == 0
+    open_in_excel.update(["out/study.csv", "out/study.png", "out/walker_seed=1/controls.csv"])
+    assert main([*command, "--horizon=9"]) == 0
+    said, table = capsys.readouterr(), pd.read_csv("out/study.new.csv")
+    assert said.err.count("study.new.csv") == 1 and "study.new.csv" in said.out
+    assert table["folder"].tolist() == ["walker_seed=1.new", "walker_seed=2"]
+    assert [sweepopt.load_result(f"out/{name}").cost for name in table["folder"]] == [9, 9]
+    assert pd.read_csv("out/study.csv")["cost"].tolist() == [4, 4]
+
+    open_in_excel.clear()
+    assert main([*command, "--horizon=9"]) == 0 and "2 already done" in capsys.readouterr().err
+    assert pd.read_csv("out/study.csv").equals(table) and not list(Path("out").glob("study.new*"))

@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,8 @@ def solved(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_figure(monkeypatch):
-    monkeypatch.setattr("sweepopt.batch.study.figure.write_figure", lambda *_: None)
+    blank = SimpleNamespace(savefig=lambda *_, **__: None)
+    monkeypatch.setattr("sweepopt.batch.study.figure.study_figure", lambda *_: blank)
 
 
 def test_scenarios_and_values_form_a_product_with_a_result_each(solved, capsys):
@@ -242,3 +244,34 @@ def test_a_scheduler_that_does_not_answer_is_bad_input():
         with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
             study("walker.csv", out="out", scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
     assert not Path("out").exists()
+
+
+SCHEDULER = """
+import asyncio, distributed
+
+async def serve():
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    async with distributed.Scheduler(port=0, dashboard=False, **local) as scheduler:
+        async with distributed.Worker(scheduler.address, nthreads=1, **local):
+            print(scheduler.address, flush=True)
+            await scheduler.finished()
+
+asyncio.run(serve())
+"""
+
+
+def test_a_scheduler_that_dies_gives_one_message_and_leaves_runs_pending():
+    pytest.importorskip("distributed")
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", SCHEDULER], **pipes) as scheduler:
+        try:
+            address = scheduler.stdout.readline().strip()
+            flags = ["--vary=effort=1,2,3", "--out=out", f"--scheduler={address}"]
+            command = [sys.executable, "-m", "sweepopt", "study", "walker.csv", *flags]
+            client = subprocess.Popen(command, **pipes)
+            assert any(line.startswith("[1/3]") for line in client.stderr)
+        finally:
+            scheduler.kill()
+    [said] = client.communicate(timeout=100)[1].splitlines()
+    assert client.returncode == 1 and f"{address} was lost" in said and "again" in said
+    assert sorted(pd.read_csv("out/study.csv")["status"]) == ["optimal", "pending", "pending"]

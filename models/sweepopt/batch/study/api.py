@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 import pyomo.environ as pyo
 
-from sweepopt.batch.study.cluster import connected, run_on_cluster
+from sweepopt.batch.study.cluster import SchedulerLost, connected, run_on_cluster
 from sweepopt.batch.study.folder import (
     FINGERPRINT,
     StudyFolder,
@@ -23,7 +23,7 @@ from sweepopt.batch.study.folder import (
 from sweepopt.batch.study.plan import NUMBERS, SETTINGS, Run, plan_runs, shown
 from sweepopt.batch.workers import Failure, run_all, worker_count
 from sweepopt.crowd.scenario import Scenario
-from sweepopt.errors import InputError
+from sweepopt.errors import InputError, SweepoptError
 from sweepopt.io.results.folder import check_output
 from sweepopt.io.text import FilePath, assumed_encoding
 from sweepopt.result.result import FINISHED, Result
@@ -32,6 +32,7 @@ log = logging.getLogger("sweepopt")
 
 Given: TypeAlias = FilePath | Scenario | pyo.ConcreteModel
 
+_TO_CONTINUE = "The finished runs are kept in {}. Run the study again to continue."
 _PENDING = {"status": "pending"}
 
 
@@ -95,8 +96,10 @@ def study(
                     folder.write("study.csv", _table(runs, rows))
                     written = time.monotonic()
         except KeyboardInterrupt:
-            log.warning(f"The finished runs are kept in {out}. Run the study again to continue.")
+            log.warning(_TO_CONTINUE.format(out))
             raise
+        except SchedulerLost as error:
+            raise SweepoptError(f"{error}. {_TO_CONTINUE.format(out)}") from None
         finally:
             table = _table(runs, rows)
             folder.write("study.csv", table)

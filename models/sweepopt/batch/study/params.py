@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -67,7 +66,7 @@ def assignments(
     chosen: Assignments = {}
     for name in sorted(values, key=lambda name: (name.endswith("]"), name)):
         value = values[name]
-        if not isinstance(value, Real) or not math.isfinite(value):
+        if not isinstance(value, int | float) or not math.isfinite(value):
             raise InputError(f"the Param {name} takes finite numbers, not {value!r}")
         for base, key in entries[name]:
             if value not in (domain := model.find_component(base).domain):
