@@ -9,6 +9,7 @@ PACKAGE = ROOT / "models" / "sweepopt"
 LAYERS = [
     "native",
     "process",
+    "motion",
     "crowd",
     "collocation",
     "io",

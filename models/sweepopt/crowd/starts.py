@@ -24,7 +24,7 @@ def ignoring_contacts(scenario: Scenario, boundaries: np.ndarray) -> np.ndarray:
 def _along_shortest_paths(
     scenario: Scenario, boundaries: np.ndarray, gain: np.ndarray
 ) -> np.ndarray:
-    from sweepopt.crowd.paths import shortest_paths
+    from sweepopt.crowd.routes.wayfinding import shortest_paths
 
     efforts = np.zeros((len(boundaries) - 1, len(scenario), 2))
     for i, path in enumerate(shortest_paths(scenario)):

@@ -269,7 +269,7 @@ def _check_geometry(scenario: Scenario) -> None:
             f"the start is outside the set: {names[i]} and {names[j]} overlap by {-gaps.min():.6g}"
         )
     if len(scenario.walls) and scenario.heading != "free":
-        from sweepopt.crowd.paths import shortest_paths
+        from sweepopt.crowd.routes.wayfinding import shortest_paths
 
         try:
             shortest_paths(scenario)

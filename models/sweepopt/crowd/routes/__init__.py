@@ -1,0 +1,1 @@
+"""Shortest ways round the walls, for discs."""

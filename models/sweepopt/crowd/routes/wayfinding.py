@@ -1,0 +1,139 @@
+"""The routes of a scenario: which field serves whom, and why someone has no way out."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import shapely
+
+from sweepopt.crowd.exits import ON_A_WALL
+from sweepopt.crowd.routes.fields import Fields, Target, build_fields
+from sweepopt.crowd.routes.geometry import free_parts, lines_of, passages
+from sweepopt.crowd.scenario import Scenario, allowed_exits
+from sweepopt.errors import InputError
+from sweepopt.motion.kernel.routes import GRAZE
+from sweepopt.runtime import Budget
+
+_EXACT_RADII, _CLASS_WIDTH = 6, 1.03
+
+
+@dataclass(frozen=True, eq=False)
+class Wayfinding:
+    """Rows are participants. Columns are the exits, or without any, one for the own exit point."""
+
+    fields: Fields
+    field: np.ndarray  # the number of the field that leads there
+    distance: np.ndarray  # from the start; infinite if there is no way, or ``door`` forbids it
+
+    def towards(self, choice: np.ndarray) -> np.ndarray:
+        """The field of each participant, for one column each."""
+        return self.field[np.arange(len(self.field)), choice]
+
+
+_known: WeakKeyDictionary[Scenario, Wayfinding] = WeakKeyDictionary()
+
+
+def wayfinding(scenario: Scenario, budget: Budget | None = None) -> Wayfinding:
+    """Made once for a scenario. Raises InputError if a walker has no way, and Stopped."""
+    if scenario not in _known:
+        _known[scenario] = survey(scenario, budget)
+    ways = _known[scenario]
+    stuck = np.flatnonzero(np.isinf(ways.distance).all(axis=1) & (scenario.speed > 0))
+    if len(stuck):
+        i, others = stuck[0], f" (nor can {len(stuck) - 1} more)" if len(stuck) > 1 else ""
+        door = scenario.door and scenario.door[i]
+        where = f"exit {door!r}" if door else "any exit" if len(scenario.exits) else "its exit"
+        cause = why_no_way(scenario, i, budget)
+        raise InputError(f"participant {scenario.ids[i]} cannot reach {where}{others}: {cause}")
+    return ways
+
+
+def survey(scenario: Scenario, budget: Budget | None = None) -> Wayfinding:
+    """The same, whether or not everyone has a way."""
+    walls, n = scenario.walls.segments, len(scenario)
+    targets, target = _targets(scenario)
+    radii = _class_radii(scenario, targets)[:, None]
+    pairs = np.stack(np.broadcast_arrays(target, radii), axis=-1).reshape(-1, 2)
+    wanted, field = np.unique(pairs, axis=0, return_inverse=True)
+    fields = build_fields(walls, targets, [(int(k), r) for k, r in wanted], scenario.start, budget)
+    starts = np.repeat(scenario.start, target.shape[1], axis=0)
+    distance = fields.at(field.ravel(), starts).distance.reshape(n, -1).copy()
+    for k, shape in enumerate(scenario.exits.shapes):
+        distance[shapely.intersects_xy(shape, scenario.start), k] = 0.0
+    if len(scenario.exits):
+        distance[~allowed_exits(scenario)] = np.inf
+    return Wayfinding(fields, field.reshape(n, -1), distance)
+
+
+def shortest_paths(scenario: Scenario, budget: Budget | None = None) -> list[np.ndarray]:
+    """Each participant's way to its nearest exit, as corner points. Passive discs stay."""
+    if not len(scenario.walls) and not len(scenario.exits):
+        paths = list(np.stack([scenario.start, scenario.exit], axis=1))
+    else:
+        ways = wayfinding(scenario, budget)
+        paths = ways.fields.paths(ways.towards(ways.distance.argmin(axis=1)), scenario.start)
+    return [
+        path if speed > 0 and len(path) > 1 else path[[0, 0]]
+        for path, speed in zip(paths, scenario.speed, strict=True)
+    ]
+
+
+def why_no_way(scenario: Scenario, i: int, budget: Budget | None = None) -> str:
+    walls, radius, start = scenario.walls, float(scenario.radius[i]), scenario.start[i]
+    targets, target = _targets(scenario)
+    own = target[i][allowed_exits(scenario)[i]] if len(scenario.exits) else target[i]
+    if len(scenario.exits):
+        lines = np.vstack([targets[k].lines for k in own])
+        if not any(len(free_parts(walls.segments, line, radius)) for line in lines):
+            return (
+                f"with a radius of {radius:g}, its centre fits nowhere on the exit. "
+                "Widen the exit, move it away from the wall, or put it on the wall as a doorway"
+            )
+    elif walls.area is not None:
+        x, y = scenario.exit[i]
+        if shapely.from_wkt(walls.area).distance(shapely.Point(x, y)) > 1e-3 * radius:
+            return f"({x:g}, {y:g}) lies outside the walkable area"
+    slim = build_fields(walls.segments, targets, [(k, radius / 100) for k in own], start, budget)
+    if np.isinf(slim.at(np.arange(len(own)), np.tile(start, (len(own), 1))).distance).all():
+        return "the walls leave no opening between them"
+    return f"no way round the walls is wide enough for a radius of {radius:g}"
+
+
+def _targets(scenario: Scenario) -> tuple[list[Target], np.ndarray]:
+    """And the target's number for each participant and column."""
+    exits = scenario.exits
+    if not len(exits):
+        points, own = np.unique(scenario.exit, axis=0, return_inverse=True)
+        return [Target(np.tile(point, (1, 2))) for point in points], own.reshape(-1, 1)
+    targets = [Target(exits.segments(k)) for k in range(len(exits))]
+    if scenario.walls.area is not None:  # or a way could lead out of one doorway and in at another
+        outline = shapely.from_wkt(scenario.walls.area).boundary
+        band = outline.buffer(ON_A_WALL * scenario.radius.min())
+        targets = [Target(t.lines, t.lines[band.covers(lines_of(t.lines))]) for t in targets]
+    return targets, np.tile(np.arange(len(exits)), (len(scenario), 1))
+
+
+def _class_radii(scenario: Scenario, targets: list[Target]) -> np.ndarray:
+    """Many similar radii share the least of them, if they fit the same passages and exits.
+
+    Rounded down, every place where a person can stand is free for the class as well.
+    """
+    radii, own = np.unique(scenario.radius, return_inverse=True)
+    if len(radii) <= _EXACT_RADII:
+        return scenario.radius
+    walls = scenario.walls.segments
+    widths = np.sort(passages(walls, 2 * radii[-1]).width)
+    too_narrow = np.searchsorted(widths, 2 * radii * (1 - GRAZE))
+    lines = [line for target in targets if not target.is_point for line in target.lines]
+
+    def parts(k: int) -> list[int]:
+        return [len(free_parts(walls, line, radii[k])) for line in lines]
+
+    shared, first = radii.copy(), 0
+    while first < len(radii):
+        alike = (radii <= _CLASS_WIDTH * radii[first]) & (too_narrow == too_narrow[first])
+        last = int(np.flatnonzero(alike)[-1])
+        while parts(last) != parts(first):
+            last = (first + last) // 2
+        shared[first : last + 1], first = radii[first], last + 1
+    return shared[own]

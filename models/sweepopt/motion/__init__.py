@@ -1,0 +1,1 @@
+"""Step a problem forwards, and its adjoint backwards."""

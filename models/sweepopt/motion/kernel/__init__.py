@@ -1,0 +1,1 @@
+"""The compiled part of the motion, in the subset of ``native.language``."""
