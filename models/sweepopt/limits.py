@@ -9,6 +9,7 @@ MAGNITUDE = 1e50  # of any number in an input file; its fourth power must not ov
 STUDY_RUNS = 10_000
 PARTICIPANTS = 20_000
 WALLS = 10_000
+EXITS = 1_000
 ELEMENTS = 5_000
 STEPS = 1_000_000
 PARTICIPANT_STEPS = 100_000_000  # participants × steps of one simulation

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from sweepopt import limits
 from sweepopt.errors import InputError
 
-HEADINGS = ("fixed", "exit", "free")
+HEADINGS = ("fixed", "exit", "route", "free")
 CONTROLS = ("free", "constant", "linear")
 METHODS = ("auto", "collocation", "shooting", "plain")
 RELAXATIONS = ("scholtes", "penalty", "ncp")

@@ -8,7 +8,7 @@ from sweepopt.collocation.schemes import scheme_names
 from sweepopt.errors import InputError
 from sweepopt.settings import CONTROLS, HEADINGS, METHODS, RELAXATIONS, Settings
 
-SCENARIO_FLAGS = ("horizon", "radius", "effort", "heading", "walls")
+SCENARIO_FLAGS = ("horizon", "radius", "effort", "heading", "walls", "exits")
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
@@ -21,8 +21,9 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
     add("--horizon", type=float, metavar="T", help="final time")
     add("--radius", type=float, metavar="R", help="radius of every disc")
     add("--effort", type=float, metavar="TAU", help="weight of every participant's effort")
-    add("--heading", choices=HEADINGS, help="how walking directions are set (default: fixed)")
+    add("--heading", choices=HEADINGS, help="walking directions (fixed; with --exits, route)")
     add("--walls", metavar="FILE", help="CSV of x1,y1,x2,y2,radius, or a .wkt walkable area")
+    add("--exits", metavar="FILE", help="where people leave: CSV of x1,y1,x2,y2,name, or a .wkt")
 
 
 def add_grid_flags(parser: argparse.ArgumentParser) -> None:

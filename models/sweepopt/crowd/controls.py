@@ -1,6 +1,6 @@
 """Piecewise-constant controls of a crowd."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,13 @@ class Controls:
     times: np.ndarray  # (pieces + 1,)
     a: np.ndarray  # (pieces, n)
     heading: np.ndarray | None = None  # (pieces, n) in degrees, when the heading is free
+    door: tuple[str, ...] | None = None  # the exit that each heads for; "" leaves it open
 
     def on(self, times: np.ndarray) -> "Controls":
         """The values at the middle of each piece of another grid."""
         piece = piece_at(self.times, (times[:-1] + times[1:]) / 2)
-        return Controls(times, self.a[piece], None if self.heading is None else self.heading[piece])
+        heading = None if self.heading is None else self.heading[piece]
+        return replace(self, times=times, a=self.a[piece], heading=heading)
 
     def table(self, ids: tuple[str, ...]) -> pd.DataFrame:
         pieces = len(self.a)
@@ -31,6 +33,8 @@ class Controls:
         )
         if self.heading is not None:
             table["heading"] = self.heading.T.ravel()
+        if self.door is not None:
+            table["door"] = np.repeat(np.array(self.door, dtype=object), pieces)
         return table
 
 

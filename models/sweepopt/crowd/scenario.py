@@ -4,7 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sweepopt.crowd.exits import Exits
 from sweepopt.crowd.walls import Walls
+from sweepopt.errors import InputError
 from sweepopt.settings import HEADINGS, require_choice
 
 # With heading "exit", d = r / (‖r‖⁴ + δ⁴)^¼ for r = exit − x, and δ is this share of the radius.
@@ -28,11 +30,17 @@ class Scenario:
     a_max: np.ndarray  # +inf where unbounded
     angle: np.ndarray  # the heading column, in degrees; NaN points at the exit
     horizon: float
-    heading: str = "fixed"  # "fixed", "exit" or "free"
+    heading: str = "fixed"  # "fixed", "exit", "route" or "free"
     walls: Walls = field(default_factory=Walls)
+    exits: Exits = field(default_factory=Exits)  # with any, people leave: an evacuation
+    door: tuple[str, ...] | None = None  # the exit that each must take; "" for any
 
     def __post_init__(self) -> None:
         require_choice("heading", self.heading, HEADINGS)
+        if self.door is not None and len(self.door) != len(self):
+            raise InputError(f"door has {len(self.door)} names for {len(self)} participants")
+        if unknown := set(self.door or ()) - {"", *self.exits.names}:
+            raise InputError(f"door: there is no exit {min(unknown)!r}")
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -41,6 +49,12 @@ class Scenario:
 def body_names(scenario: Scenario) -> list[str]:
     """Indexed as the simulator numbers them: discs from 0, and wall k as −1 − k."""
     return [*scenario.ids, *scenario.walls.ids[::-1]]
+
+
+def allowed_exits(scenario: Scenario) -> np.ndarray:
+    """Whether each participant (rows) may take each exit (columns)."""
+    door = scenario.exits.numbers(scenario.door or ("",) * len(scenario))[:, None]
+    return (door < 0) | (door == np.arange(len(scenario.exits)))
 
 
 def directions(scenario: Scenario) -> np.ndarray:
@@ -69,6 +83,7 @@ def normalised(scenario: Scenario) -> tuple[Scenario, float]:
     scaled = recentred(scenario, unit)
     names = ("start", "exit", "speed", "radius", "effort")
     rounded: dict = {name: significant(getattr(scaled, name), 11) for name in names}
+    rounded["exits"] = scaled.exits.mapped(lambda points: significant(points, 11))
     return replace(scaled, walls=Walls(significant(scaled.walls.segments, 11)), **rounded), unit
 
 
@@ -92,4 +107,5 @@ def recentred(scenario: Scenario, unit: float = 1.0) -> Scenario:
         radius=scenario.radius / unit,
         effort=scenario.effort / unit**2,
         walls=Walls(segments),
+        exits=scenario.exits.mapped(lambda points: (points - origin) / unit),
     )

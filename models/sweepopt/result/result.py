@@ -36,6 +36,7 @@ class Result:
     scenario: Scenario | None = None
     _model_source: str | None = None  # the text of the .py file that was solved
     _model: Any = field(default=None)  # a copy of the Pyomo model that was solved; never saved
+    departures: pd.DataFrame | None = None
 
     @property
     def cost(self) -> float:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from sweepopt.crowd.exits import Exits
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
@@ -13,6 +14,7 @@ from sweepopt.io.faults import Faults
 from sweepopt.io.results.folder import staged_folder
 from sweepopt.io.results.result_tables import TABLES, read_result_table, write_result_table
 from sweepopt.io.results.summary_file import SUMMARY, read_summary, write_summary
+from sweepopt.io.scenarios.exits_file import read_exits, write_exits
 from sweepopt.io.scenarios.scenario_file import read_saved_scenario, write_scenario
 from sweepopt.io.scenarios.walls_file import read_walls, write_walls
 from sweepopt.io.text import FilePath, decode, read_bytes
@@ -20,6 +22,7 @@ from sweepopt.io.writing import write_file
 from sweepopt.settings import HEADINGS
 
 FORMAT = 1
+ROUTED_FORMAT = 2  # with exits or the heading route, which a reader of format 1 would misread
 _ALWAYS = ("controls.csv", "multipliers.csv", "contacts.csv")
 
 
@@ -32,13 +35,17 @@ class Contents(NamedTuple):
 
 def write_result(contents: Contents, path: FilePath, force: bool) -> None:
     summary = {"format": FORMAT, **contents.summary}
+    scenario = contents.scenario
+    if scenario is not None and (len(scenario.exits) or scenario.heading == "route"):
+        summary["format"] = ROUTED_FORMAT
     with staged_folder(path, force) as stage:
         for name, table in contents.tables.items():
             write_result_table(table, name, stage)
-        if contents.scenario is not None:
-            summary.setdefault("heading", contents.scenario.heading)
-            write_scenario(contents.scenario, stage / "scenario.csv")
-            write_walls(contents.scenario.walls, stage)
+        if scenario is not None:
+            summary.setdefault("heading", scenario.heading)
+            write_scenario(scenario, stage / "scenario.csv")
+            write_walls(scenario.walls, stage)
+            write_exits(scenario.exits, stage)
         if contents.model_source is not None:
             write_file(stage / "model.py", contents.model_source)
         # The list tells a lost file from an absent table, and our walls.csv from the user's.
@@ -68,7 +75,11 @@ def read_result(path: FilePath) -> Contents:
         if "scenario.csv" in files:
             walls = [read_walls(folder / name) for name in {"walls.csv", "walls.wkt"} & files]
             barriers = walls[0] if walls else Walls()
-            scenario = read_saved_scenario(folder / "scenario.csv", summary["heading"], barriers)
+            stored = {"exits.csv", "exits.wkt"} & files if summary["format"] > FORMAT else None
+            exits = read_exits(folder / min(stored)) if stored else Exits()
+            scenario = read_saved_scenario(
+                folder / "scenario.csv", summary["heading"], barriers, exits
+            )
         if "model.py" in files:
             source = decode(read_bytes(folder / "model.py"), str(folder / "model.py"))
     except InputError as error:
@@ -81,10 +92,10 @@ def read_result(path: FilePath) -> Contents:
 def _checked_file_list(summary: dict[str, Any], folder: Path) -> set[str]:
     """Check the summary, and take out of it the files that the folder should have."""
     faults = Faults(str(folder / SUMMARY))
-    if summary["format"] > FORMAT:
+    if summary["format"] > ROUTED_FORMAT:
         raise faults.error(
             f"the result has format {summary['format']}, and this version of sweepopt reads "
-            f"formats up to {FORMAT}. Upgrade sweepopt"
+            f"formats up to {ROUTED_FORMAT}. Upgrade sweepopt"
         )
     listed = summary.pop("files", os.listdir(folder))
     if not isinstance(listed, list):

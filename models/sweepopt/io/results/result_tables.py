@@ -18,6 +18,7 @@ TABLES = {
     "multipliers": ("t", "i", "j", "eta", "gap"),
     "contacts": ("i", "j", "t_start", "t_end"),
     "trajectories": ("t", "id", "x", "y", "vx", "vy"),
+    "departures": ("id", "exit", "t"),
     "adjoints": ("t", "id"),
     "states": ("t",),
     "replay": ("t",),
@@ -64,7 +65,7 @@ def read_result_table(name: str, folder: Path) -> pd.DataFrame:
     # pandas fills a row that was cut short with NaN, just like a blank cell.
     if frame.isna().any(axis=None):
         _raise_damage(path, texts, faults)
-    for column in texts:
+    for column in set(texts) & set(header):
         if any(text.startswith("'") for text in frame[column].unique()):
             frame[column] = frame[column].map(unescape)
     return frame
@@ -72,7 +73,8 @@ def read_result_table(name: str, folder: Path) -> pd.DataFrame:
 
 def _text_columns(name: str) -> list[str]:
     # By table, since a general model may well call a state i.
-    return [column for column in TABLES[name] if column in ("id", "i", "j")]
+    optional = ["door"] if name == "controls" else []
+    return [column for column in TABLES[name] if column in ("id", "i", "j", "exit")] + optional
 
 
 def _rows(path: Path, faults: Faults) -> Iterator[tuple[int, list[str]]]:

@@ -9,11 +9,12 @@ from sweepopt import limits
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.io.faults import quoted
+from sweepopt.io.scenarios.exits_file import doors_in
 from sweepopt.io.tables.table import Layout, Table, frame_table, read_table
 from sweepopt.io.text import FilePath
 
 REQUIRED = ("id", "t_start", "t_end", "a")
-LAYOUT = Layout((*REQUIRED, "heading"), REQUIRED, "control pieces", limits.CONTROL_VALUES)
+LAYOUT = Layout((*REQUIRED, "heading", "door"), REQUIRED, "control pieces", limits.CONTROL_VALUES)
 
 # Shares of the horizon: ends that miss each other by less are joined; closer times are one time.
 _JOIN = 1e-9
@@ -34,12 +35,13 @@ def read_controls(source: FilePath | pd.DataFrame, scenario: Scenario) -> Contro
     if unreadable_rows:
         table.faults.raise_if_any()
 
-    pieces = []
-    for name, rows in _rows_by_participant(table, scenario).items():
+    pieces, by_participant = [], _rows_by_participant(table, scenario)
+    for name, rows in by_participant.items():
         if np.all(begin[rows] <= end[rows]):
             ordered = rows[np.lexsort((end[rows], begin[rows]))]
             _check_cover(table, name, ordered, begin, end, scenario.horizon)
             pieces.append(ordered)
+    door = None if table.is_blank("door") else _chosen_doors(table, scenario, by_participant)
     table.faults.raise_if_any()
 
     times = _common_grid(begin, scenario.horizon)
@@ -52,7 +54,23 @@ def read_controls(source: FilePath | pd.DataFrame, scenario: Scenario) -> Contro
     chosen = np.column_stack(
         [rows[np.searchsorted(begin[rows][1:], middles, side="right")] for rows in pieces]
     )
-    return Controls(times, a[chosen], None if heading is None else heading[chosen])
+    return Controls(times, a[chosen], None if heading is None else heading[chosen], door)
+
+
+def _chosen_doors(table: Table, scenario: Scenario, rows: dict[str, np.ndarray]) -> tuple[str, ...]:
+    """One exit each. It is enough to name it in one of a participant's rows."""
+    named, doors = doors_in(table, scenario.exits), []
+    for name, door in zip(scenario.ids, scenario.door or ("",) * len(scenario), strict=True):
+        source = "the scenario"
+        for row in rows.get(name, ()):
+            if not door:
+                door, source = named[row], table.place(row)
+            elif named[row] not in ("", door):
+                cause = f"{quoted(name)} takes exit {quoted(door)} by {source}, and cannot change"
+                table.fault(row, "door", cause)
+                break
+        doors.append(door)
+    return tuple(doors)
 
 
 def _rows_by_participant(table: Table, scenario: Scenario) -> dict[str, np.ndarray]:

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from sweepopt import limits
-from sweepopt.crowd.scenario import Scenario
+from sweepopt.crowd.exits import Exits, with_doorways
+from sweepopt.crowd.scenario import Scenario, allowed_exits
 from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
-from sweepopt.io.faults import quoted
+from sweepopt.io.faults import notice, quoted
+from sweepopt.io.scenarios.exits_file import doors_in, read_exits, require_inside
 from sweepopt.io.scenarios.starts import checked_starts
 from sweepopt.io.scenarios.walls_file import read_walls
 from sweepopt.io.tables.table import Layout, Table, read_table
@@ -24,7 +26,7 @@ from sweepopt.settings import HEADINGS, require_choice
 LAYOUT = Layout(
     columns=(
         *("id", "x", "y", "speed", "radius", "horizon"),
-        *("exit_x", "exit_y", "heading", "a_min", "a_max", "effort"),
+        *("exit_x", "exit_y", "heading", "a_min", "a_max", "effort", "door"),
     ),
     required=("x", "y", "speed"),
     rows_are="participants",
@@ -38,55 +40,68 @@ def read_scenario(
     horizon: float | None = None,
     radius: float | None = None,
     effort: float | None = None,
-    heading: str = "fixed",
+    heading: str | None = None,
     walls: FilePath | None = None,
+    exits: FilePath | None = None,
     encoding: str | None = None,
 ) -> Scenario:
     """Read a scenario from a CSV or .xlsx file.
 
     ``horizon``, ``radius`` and ``effort`` override the columns of those names. ``heading`` is
-    "fixed", "exit" or "free". ``walls`` is the path of a table of segments or of a .wkt polygon.
+    "fixed", "exit", "route" or "free". ``walls`` is the path of a table of segments or of a .wkt
+    polygon, and ``exits`` that of a table of lines or of a .wkt file. With exits, the heading
+    defaults to "route" in place of "fixed", and a_min and a_max to 0 and 1.
     ``encoding`` is the code page of the files that are not UTF-8.
     Starts that overlap by under 0.1 % of the contact distance are moved apart, with a warning.
     Raises InputError, which lists every fault with its line and column.
     """
     overrides = {"horizon": horizon, "radius": radius, "effort": effort}
     given = {name: positive(name, value) for name, value in overrides.items() if value is not None}
+    if heading is None:
+        heading = "fixed" if exits is None else "route"
     require_choice("heading", heading, HEADINGS)
+    barriers, ways_out, errors = Walls(), Exits(), []
     try:
         with assumed_encoding(encoding):
-            barriers, wall_faults = Walls() if walls is None else read_walls(walls), None
+            barriers = barriers if walls is None else read_walls(walls)
     except InputError as error:
-        barriers, wall_faults = Walls(), error
+        errors.append(error)
     try:
         with assumed_encoding(encoding):
+            ways_out = ways_out if exits is None else read_exits(exits)
             table = read_table(path, LAYOUT)
-        scenario = _from_table(table, given, heading, barriers)
+        scenario = _from_table(table, given, heading, barriers, ways_out)
         scenario = replace(scenario, start=checked_starts(scenario, table))
+        if exits is not None:
+            require_inside(ways_out, barriers, scenario.radius.min(), exits)
     except InputError as error:
-        raise InputError(f"{error}\n{wall_faults}") if wall_faults else error from None
-    if wall_faults:
-        raise wall_faults
+        errors.insert(0, error)
+    if errors:
+        raise InputError("\n".join(map(str, errors)))
     return scenario
 
 
-def read_saved_scenario(path: FilePath, heading: str, walls: Walls) -> Scenario:
+def read_saved_scenario(path: FilePath, heading: str, walls: Walls, exits: Exits) -> Scenario:
     """The scenario of a result, with its starts exactly as they were solved."""
     table = read_table(path, LAYOUT)
-    scenario = _from_table(table, {}, heading, walls)
+    scenario = _from_table(table, {}, heading, walls, exits)
     table.faults.raise_if_any()
     return scenario
 
 
 def write_scenario(scenario: Scenario, path: FilePath) -> Path:
-    """Write every column at full precision. The walls and the heading mode are not columns."""
+    """Write every column at full precision. Walls, exits and the heading mode are not columns."""
     columns = (
         *(scenario.ids, *scenario.start.T, scenario.speed, scenario.radius, scenario.horizon),
         *(*scenario.exit.T, scenario.angle, scenario.a_min, scenario.a_max, scenario.effort),
     )
-    frame = pd.DataFrame(dict(zip(LAYOUT.columns, columns, strict=True)))
+    frame = pd.DataFrame(dict(zip(LAYOUT.columns[:-1], columns, strict=True)))
+    if scenario.door is not None:
+        frame["door"] = scenario.door
     for bound in ("a_min", "a_max"):
-        frame[bound] = frame[bound].where(np.isfinite(frame[bound]))
+        # With exits a blank is 0 or 1, so no bound is written as the largest number there is.
+        absent = np.sign(frame[bound]) * limits.MAGNITUDE if len(scenario.exits) else np.nan
+        frame[bound] = frame[bound].where(np.isfinite(frame[bound]), absent)
     return write_table(frame, path)
 
 
@@ -99,7 +114,9 @@ def positive(name: str, value: object) -> float:
     return float(value)
 
 
-def _from_table(table: Table, given: dict[str, float], heading: str, walls: Walls) -> Scenario:
+def _from_table(
+    table: Table, given: dict[str, float], heading: str, walls: Walls, exits: Exits
+) -> Scenario:
     """Faulty values are NaN here, and are listed in ``table.faults``."""
     for name in ("radius", "horizon"):
         if name not in given and table.is_blank(name):
@@ -115,25 +132,50 @@ def _from_table(table: Table, given: dict[str, float], heading: str, walls: Wall
         table.refuse(name, values <= 0, "must be positive")
         return np.where(values > 0, values, np.nan)
 
+    def bound(name: str, default: float) -> np.ndarray:
+        values = table.numbers(name, default)
+        return np.where(np.abs(values) >= limits.MAGNITUDE, np.copysign(np.inf, values), values)
+
+    radius, door = positive_column("radius", None), None
+    if len(exits):
+        door = None if table.is_blank("door") else doors_in(table, exits)
+        walls = with_doorways(walls, exits, np.fmin.reduce(radius))
+    elif not table.is_blank("door"):
+        notice(f"{table.faults.place(table.header_line)}: without --exits, door is ignored.")
+    no_exit = np.nan if len(exits) else 0.0
     scenario = Scenario(
         ids=_ids(table, walls),
         start=np.column_stack([table.numbers("x"), table.numbers("y")]),
         speed=table.numbers("speed"),
-        radius=positive_column("radius", None),
+        radius=radius,
         horizon=_common_horizon(table, positive_column("horizon", np.nan)),
-        exit=np.column_stack([table.numbers("exit_x", 0.0), table.numbers("exit_y", 0.0)]),
+        exit=np.column_stack([table.numbers("exit_x", no_exit), table.numbers("exit_y", no_exit)]),
         angle=table.numbers("heading", np.nan),
-        a_min=table.numbers("a_min", -np.inf),
-        a_max=table.numbers("a_max", np.inf),
+        a_min=bound("a_min", 0.0 if len(exits) else -np.inf),
+        a_max=bound("a_max", 1.0 if len(exits) else np.inf),
         effort=positive_column("effort", 1.0),
         heading=heading,
         walls=walls,
+        exits=exits,
+        door=door,
     )
     table.refuse("speed", scenario.speed < 0, "must be 0 or more")
     for row in np.flatnonzero(scenario.a_min > scenario.a_max).tolist():
-        low, high = table.cells["a_min"][row], table.cells["a_max"][row]
+        low, high = (
+            table.texts(name)[row] or f"{default} (the default with exits)"
+            for name, default in (("a_min", 0), ("a_max", 1))
+        )
         table.fault(row, "a_min", f"{low} is above a_max, which is {high}")
-    return scenario
+    return _aimed_at_exits(scenario) if len(exits) else scenario
+
+
+def _aimed_at_exits(scenario: Scenario) -> Scenario:
+    """Whoever has no exit point gets the middle of the exit that is nearest in a straight line."""
+    middles = np.array([shape.centroid.coords[0] for shape in scenario.exits.shapes])
+    distance = np.linalg.norm(scenario.start[:, None] - middles, axis=-1)
+    nearest = middles[np.where(allowed_exits(scenario), distance, np.inf).argmin(axis=1)]
+    blank = np.isnan(scenario.exit).all(axis=1, keepdims=True)
+    return replace(scenario, exit=np.where(blank, nearest, np.nan_to_num(scenario.exit)))
 
 
 def _ids(table: Table, walls: Walls) -> tuple[str, ...]:
