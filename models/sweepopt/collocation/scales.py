@@ -48,6 +48,12 @@ def scales_of(problem: Problem, guess: Motion, cost: float) -> Scales:
     unscaled = ~(np.isfinite(rows) & (rows > 0))
     rows[unscaled] = 1.0
     equations, gap_rows, path = np.split(rows, np.cumsum([len(problem.equations), len(gaps)]))
+    # A control that was guessed at round-off size would seem to IPOPT to have no effect.
+    effect = (slopes[: len(equations)] / equations[:, None]).max(axis=0, initial=0.0)
+    for members in families.values():
+        steers = problem.series[members[0]].role is Role.CONTROL
+        if steers and 0 < (effect * scale)[members].max() < 1e-7:
+            scale[members] = 1 / effect[members].max()
     # A multiplier's scale moves an equation by 1, or else a gap; rows of multipliers alone follow.
     moves = np.nan_to_num(slopes[:, multipliers], posinf=0.0) / rows[:, None]
     reach = moves[: len(equations)].max(axis=0, initial=0.0)

@@ -35,8 +35,8 @@ def switching_grid(problem: Problem, grid: Grid, replayed: Motion, gaps: Evaluat
         before, gap = (
             gaps(replayed.times[k], replayed.values[k], replayed)[0].copy() for k in (row - 1, row)
         )
-        arriving = then & ~now & (continuous | (gap <= 3 * (before - gap)))
-        faint = eta[row] < 0.05 * largest
+        arriving = then & ~now & (continuous | _nears_0(before, gap))
+        faint = (eta[row] < 0.05 * largest) | (~continuous & _nears_0(eta[row - 1], eta[row]))
         fading = now & ~then & (must_fade | faint)
         if row in pinned:
             # Its end cannot follow the force, so the grid's η may just undershoot 0 there.
@@ -58,6 +58,11 @@ def with_phases(grid: Grid, phases: list[Phase], ends: np.ndarray) -> Grid:
     boundaries[np.cumsum([0, *counts])] = ends
     sized = (replace(phase, elements=n) for phase, n in zip(phases, counts, strict=True))
     return replace(grid, boundaries=boundaries, phases=tuple(sized))
+
+
+def _nears_0(before: np.ndarray, now: np.ndarray) -> np.ndarray:
+    """Whether three more such steps would reach 0."""
+    return now <= 3 * (before - now)
 
 
 def _share_out(lengths: np.ndarray, elements: int) -> np.ndarray:

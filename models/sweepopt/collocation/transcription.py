@@ -60,8 +60,8 @@ class Transcription:
         phases, gap, series = nodes.grid.phases, contact.gap, self.problem.series
         ending = dict(zip(np.cumsum([p.elements for p in phases]) - 1, phases, strict=True))
         used, roles = series_in(gap.typical), self._roles(gap)
-        # Such a gap determines its multiplier directly, so it belongs at the collocation points.
-        direct = contact.multiplier in used or Role.DEPENDENT in roles
+        # These series have values only at the collocation points, so a gap that holds one is there.
+        direct = bool(roles & {Role.MULTIPLIER, Role.DEPENDENT})
         weights = interpolation_weights(nodes.tau, 1.0).round(14).tolist()
 
         def gap_at(node: Node) -> Any:
