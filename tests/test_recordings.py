@@ -61,6 +61,7 @@ def assert_is_the_walkers(imported, horizon=2):
         ("frame id x y", "% columns: Frame No, Ped ID, X, Y", {}, METRES),
         ("id frame x z y", "# framerate: 10\n# id frame x/m z/m y/m", {}, {}),
         ("id frame y x z", "#ID\tFR\tY\tX\tZ", {"float_format": "%.7e"}, METRES),
+        ("id frame x y", "", {"sep": "\t", "quoting": 1}, METRES),
         ("on id frame x y", ",id,frame,x,y", {"sep": ","}, METRES),
         (
             "ycm xcm t id",
@@ -87,11 +88,11 @@ def test_a_workbook_is_a_recording_too():
 
 
 def test_named_people_keep_their_names_and_their_order():
-    rows = walkers().assign(id=["Яна Ли", "al", "007"] * 11)
+    rows = walkers().assign(id=["*Яна Ли*", "al", "007"] * 11)
     text = Path(write("id t x y", "id;t;x;y", rows, sep=";")).read_text("utf-8")
     Path("walk.txt").write_text(text, "cp1251")
     imported = import_scenario("walk.txt", encoding="cp1251")
-    assert imported.ids == ("Яна Ли", "al", "007")
+    assert imported.ids == ("*Яна Ли*", "al", "007")
     assert_is_the_walkers(replace(imported, ids=("1", "2", "3")))
 
 
@@ -144,6 +145,7 @@ def test_frames_are_never_taken_for_people(seed, n, stride):
         ("id t xcm ycm", "id t x y", {}, "does not state its unit"),
         ("id t x y", "id frame x y", METRES, "line 5, column frame: '0.2' is not a whole"),
         ("id frame x y", "1 -2 oops oops", METRES, "line 1, column x: 'oops'"),
+        ("id frame x y", "id frame x y\n\x1b 0 9 9", METRES, "control character"),
         ("id frame x y", "", {"columns": "id,x,y"}, "frame or t is missing"),
         ("id frame x y", "", {"columns": "id,fame,x,y"}, "'fame' is none of"),
         ("id frame x y", "", {"columns": "id,frame,x,-,y"}, "a row has 4 values"),

@@ -1,3 +1,4 @@
+import contextlib
 import ctypes
 import os
 import signal
@@ -5,12 +6,15 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import psutil
 import pytest
 
+from helpers import EXAMPLES
 from sweepopt import InputError
 from sweepopt.batch.workers import Failure, run_all
+from sweepopt.collocation.ipopt.idaes_setup import idaes_folder
 
 
 def is_running(pid):
@@ -132,3 +136,44 @@ def test_nothing_outlives_an_unguarded_script_that_is_ended(tmp_path, how):
         assert script.communicate(timeout=30)[0] == b"started\n"
     finally:
         script.kill()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a named pipe")
+@pytest.mark.parametrize("victim", ["worker", "study"])
+def test_a_stopped_worker_takes_its_ipopt_with_it(tmp_path, victim):
+    built = os.environ.get("TEST_IDAES_DATA")
+    binaries = Path(built, "bin") if built else idaes_folder()
+    if not built and not (binaries / "ipopt").exists():
+        pytest.skip("no IPOPT executable: run .ci/build_ipopt.sh DIR and set TEST_IDAES_DATA=DIR")
+    # IPOPT waits for good to write its answer into a pipe, so it cannot end of its own accord.
+    (tmp_path / "bin").mkdir()
+    run = f'LD_LIBRARY_PATH="{binaries}" exec "{binaries}/ipopt" "$@"'
+    (tmp_path / "bin/ipopt").write_text(f"#!/bin/sh\nmkfifo problem.sol\n{run}\n")
+    (tmp_path / "bin/ipopt").chmod(0o755)
+    command = ["study", EXAMPLES / "pusher.py", "--solver=idaes", "--elements=2", "--out=out"]
+    environment = os.environ | {"IDAES_DATA": str(tmp_path), "TMPDIR": str(tmp_path)}
+    study = psutil.Popen(
+        [sys.executable, "-m", "sweepopt", *command], cwd=tmp_path, env=environment
+    )
+    solvers = []
+
+    def ipopt_runs():
+        with contextlib.suppress(psutil.Error):
+            solvers.extend(
+                child
+                for child in study.children(recursive=True)
+                if child.cmdline()[:2] == [f"{binaries}/ipopt", "problem.nl"]
+            )
+        return solvers
+
+    try:
+        assert eventually(ipopt_runs)
+        time.sleep(0.2)
+        assert is_running(solvers[0].pid)
+        (study if victim == "study" else solvers[0].parent()).kill()
+        assert eventually(lambda: not is_running(solvers[0].pid))
+    finally:
+        for process in [study, *solvers]:
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+        study.wait()

@@ -95,12 +95,17 @@ def database_recording(kind: Database, file: Path, flags: Flags, faults: Faults)
 
 
 def pathfinder_json(text: str, flags: Flags, faults: Faults) -> Recording:
+    try:
+        tracks = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause = f"not valid JSON: {getattr(error, 'msg', error)}"
+        raise faults.error(cause, getattr(error, "lineno", None)) from None
     with _as_file(text) as file:
         rows = _load("pathfinder_json", file, faults).data
     _check_flags(flags, faults)
     moments = sorted(
         (int(who), float(t))
-        for who, track in json.loads(text).items()
+        for who, track in tracks.items()
         if isinstance(track, dict)
         for t, state in track.items()
         if isinstance(state, dict) and isinstance(place := state.get("position"), dict)

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
 
 from sweepopt.io.faults import Faults
 from sweepopt.io.recordings.columns import Name, missing_from, names_in_text, roles_of
@@ -12,6 +11,7 @@ from sweepopt.io.tables import workbook
 from sweepopt.io.tables.delimited import Row, declared_separator, is_comment, split_rows
 from sweepopt.io.tables.header import SEARCHED_ROWS
 from sweepopt.io.tables.numerals import Cell, looks_like_number
+from sweepopt.io.tables.table import note_skipped
 from sweepopt.io.text import decode
 
 _SAMPLE_CHARACTERS = 100_000
@@ -54,11 +54,14 @@ def read_sheet(data: bytes, faults: Faults) -> Sheet:
     else:
         raise faults.error("the file has no rows of id, frame, x, y")
     plain = [row for row in above if not _is_remark(row)]
-    body = list(_without_remarks(chain([row], rows), plain[-2:]))
+    rest = [row, *rows]
+    body = list(_without_remarks(rest, plain[-2:]))
     if separator is None:
         width = max(len(row.cells) for row in [*plain[-1:], *body])
         body = [Row(row.line, [*row.cells, *[""] * (width - len(row.cells))]) for row in body]
     width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
+    comments = (row for row in [*above, *rest] if row.comment and len(row.cells) == width)
+    note_skipped([row.line for row in comments if _count_numbers(row.cells) >= 3], faults)
 
     remarks = [(row.line, (separator or "\t").join(map(str, row.cells))) for row in above]
     header = _header(above, dict(remarks), width, faults)
@@ -73,15 +76,15 @@ def read_sheet(data: bytes, faults: Faults) -> Sheet:
 def _separator(sample: str) -> str:
     """The one that brings the most numbers to light, since there may be no header to tell."""
     lines = [x for x in sample.splitlines() if x.strip() and not _REMARK.match(x)][:SEARCHED_ROWS]
-    lines = [line.partition(" #")[0].replace('"', "") for line in lines[-_SAMPLE_ROWS:]]
+    lines = [line.partition(" #")[0] for line in lines[-_SAMPLE_ROWS:]]
 
     def numbers(separator: str) -> int:
         split = (line.split(None if separator == " " else separator) for line in lines)
-        counts = (_count_numbers([cell.strip() for cell in cells]) for cells in split)
+        counts = (_count_numbers([cell.strip(' "') for cell in cells]) for cells in split)
         return sum(count for count in counts if count >= 3)
 
     best = max((";", "|", ",", " "), key=numbers)
-    # Tabs are as any spaces, unless a cell has a space or a name in it.
+    # Tabs are as any spaces, unless a cell is text or in quotes, and so may hold a space.
     tabbed = [line for line in lines if "\t" in line]
     worded = any(not all(map(looks_like_number, line.split())) for line in tabbed)
     return "\t" if best == " " and worded and len(tabbed) > len(lines) / 2 else best
@@ -92,7 +95,11 @@ def _count_numbers(cells: Sequence[Cell]) -> int:
 
 
 def _is_remark(row: Row) -> bool:
-    return row.comment or bool(_REMARK.match(str(row.cells[0])))
+    mark = _REMARK.match(first := str(row.cells[0]))
+    if row.comment or not mark:
+        return row.comment
+    # Before a row of numbers, a sign that is joined to a word begins an id.
+    return not first[mark.end() : mark.end() + 1].strip() or _count_numbers(row.cells) < 3
 
 
 def _holds_data(row: Row, before: list[Row]) -> bool:

@@ -1,5 +1,6 @@
 """A recording that is a table, read with columns, a unit and a frame rate that nobody guessed."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,7 +54,9 @@ def table_recording(
     rows["id"] = table.texts("id")
 
     # PedPy reads any table of t, id, x and y as Pathfinder's, in metres. The speeds must agree.
-    like_pathfinder = {"t", "id", "x", "y"} <= set(words) and not faults
+    like_pathfinder = {"t", "id", "x", "y"} <= set(words)
+    if like_pathfinder:
+        faults.raise_if_any()
     if unit is None and (usual_unit or ours or (like_pathfinder and mean_speed(rows) < _BRISK)):
         unit = usual_unit or "m"
         account["unit"] = f"{unit}, as usual for such a file; set another with --unit"
@@ -167,8 +170,11 @@ def _ids(table: Table) -> np.ndarray:
 
 
 def _check_rows(rows: pd.DataFrame, table: Table, clock: str) -> None:
-    for row in np.flatnonzero(rows["id"] == "").tolist():
-        table.fault(row, "id", "the cell is empty")
+    for row, name in rows["id"].astype(str).drop_duplicates().items():
+        if not name:
+            table.fault(row, "id", "the cell is empty")
+        elif re.search(r"[\x00-\x1f\x7f]", name):
+            table.fault(row, "id", f"{quoted(name)} holds a line break or a control character")
     if clock == "frame":
         wrong = (rows["frame"] % 1 > 0) | (rows["frame"].abs() >= 2**53)
         for row in np.flatnonzero(wrong).tolist():

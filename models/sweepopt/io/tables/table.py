@@ -172,11 +172,7 @@ def _collect(
         lines.append(row.line)
         for name, k in positions.items():
             cells[name].append(found[k])
-    if skipped:
-        notice(
-            f"{faults.place(skipped[0])}: {len(skipped):,} row(s) beginning with # are skipped as "
-            "comments. If # begins an id, put an apostrophe before it."
-        )
+    note_skipped(skipped, faults)
     if not lines:
         faults.raise_if_any()
         raise faults.error(f"there are no {layout.rows_are} below the header", header_line)
@@ -194,6 +190,15 @@ def table_of(
     numeric = chain.from_iterable(column for name, column in cells.items() if name != "id")
     mark = decimal_mark(numeric, _USUAL_MARK.get(separator or "", "."))
     return Table(cells, lines, header_line, mark, faults)
+
+
+def note_skipped(lines: list[int], faults: Faults) -> None:
+    """Tell of comments that look like data."""
+    if lines:
+        notice(
+            f"{faults.place(lines[0])}: {len(lines):,} row(s) beginning with # are skipped as "
+            "comments. If # begins an id, put an apostrophe before it."
+        )
 
 
 def _match_columns(
