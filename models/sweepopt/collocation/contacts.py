@@ -88,7 +88,7 @@ class Collocation:
             if attempt.outcome != "solved":
                 break
             found = attempt.solution
-            # At a runaway guess's scale the true motion is round-off, and anything passes as solved.
+            # At a runaway guess's scale the true motion is round-off: anything passes as solved.
             if scales := shrunk(problem, self.scales, runaway, found.motion, found.cost):
                 self.scales, guess, rescalings = scales, found.motion, rescalings + 1
                 if rescalings < RESCALINGS:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.environ as pyo
 
-from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.collocation.ipopt.choice import Run, Solver
 from sweepopt.collocation.ipopt.nlp import Iterate, write_nlp
 from sweepopt.collocation.relaxations import RELAXATIONS
 from sweepopt.collocation.solution import GridSolution
@@ -22,6 +22,7 @@ WARM = (1e-4, 1e-6, 1e-8)
 TIGHT = (1e-6, 1e-8)
 ANCHORED = (1e-5, 1e-8)
 COMPLEMENTARITY = 1e-6  # the largest scaled product that counts as holding
+PATIENCE = 100  # iterations, after which a solve is taken to have stalled
 
 
 @dataclass
@@ -63,21 +64,13 @@ def solve_transcription(
         m.objective.expr += m.anchor / len(states) * sum((x - x.value) ** 2 for x in states)
     nlp = write_nlp(m)
     budget.check()
-    run = solver.prepare(nlp, budget)
+    step = _Steps(solver.prepare(nlp, budget), max_iterations)
     sides = np.array([[nlp.position[id(v)] for v in pair] for pair in pairs], dtype=int).reshape(
         -1, 2
     )
-    iterations = 0
 
     def residual(iterate: Iterate) -> float:
         return float(np.abs(iterate.x[sides].prod(axis=1)).max(initial=0.0))
-
-    def step(label: str, start: Iterate, barrier: float, tolerance: float) -> Iterate:
-        nonlocal iterations
-        found = run(start, _options(start, barrier, tolerance, max_iterations))
-        iterations += found.iterations
-        log.debug(f"    {label}: {found.message}, {found.iterations} iterations")
-        return found
 
     current = nlp.start()
     barrier, failures = min(0.1, 10 * epsilons[0]), 0
@@ -111,11 +104,43 @@ def solve_transcription(
         current.outcome,
         current.message,
         residual(current),
-        iterations,
+        step.iterations,
         len(nlp.variables),
         len(nlp.constraints),
         builder.most_violated() if current.outcome == "infeasible" else [],
     )
+
+
+@dataclass
+class _Steps:
+    """IPOPT's solves of one NLP.
+
+    A motion that could buckle, as a queue in one line, makes the KKT matrix all but singular.
+    IPOPT then misreads its inertia, damps every step and crawls. So the first solve that stalls
+    is tried again with a test of curvature in place of inertia, which is kept if it works.
+    """
+
+    run: Run
+    max_iterations: int
+    iterations: int = 0
+    remedy: dict | None = None  # further options; None until a solve has stalled
+
+    def __call__(self, label: str, start: Iterate, barrier: float, tolerance: float) -> Iterate:
+        def solve(limit: int, further: dict) -> Iterate:
+            found = self.run(start, _options(start, barrier, tolerance, limit) | further)
+            self.iterations += found.iterations
+            log.debug(f"    {label}: {found.message}, {found.iterations} iterations")
+            return found
+
+        if self.remedy is None and self.max_iterations > 2 * PATIENCE:
+            found = solve(PATIENCE, {})
+            if found.outcome != "failed" or found.iterations < PATIENCE:
+                return found
+            self.remedy = {"neg_curv_test_tol": 1e-12}
+            if (found := solve(PATIENCE, self.remedy)).outcome in ("solved", "stopped"):
+                return found
+            self.remedy = {}
+        return solve(self.max_iterations, self.remedy or {})
 
 
 def _options(start: Iterate, barrier: float, tolerance: float, max_iterations: int) -> dict:
