@@ -167,3 +167,13 @@ def test_a_model_that_cannot_travel_is_refused():
     model.rows = (row for row in ())
     with pytest.raises(InputError, match="model1: the model cannot be sent"):
         study(model, out="out")
+
+
+def test_exits_are_an_option_and_their_place_and_name_are_in_the_fingerprint():
+    doors = {"a.csv": "9,0,9,1,east", "b.csv": "9,0,9,2,east", "c.csv": "9,0,9,1,west"}
+    for name, door in doors.items():
+        Path(name).write_text(f"x1,y1,x2,y2,name\n{door}\n")
+    runs = plan_runs("two.csv", {"exits": [None, *doors]}, {})
+    assert [len(run.subject.problem.exits) for run in runs] == [0, 1, 1, 1]
+    assert len({run.fingerprint() for run in runs}) == 4
+    assert plan_runs("two.csv", {}, {"exits": "a.csv"})[0].fingerprint() == runs[1].fingerprint()

@@ -162,7 +162,7 @@ def test_a_stopped_worker_takes_its_ipopt_with_it(tmp_path, victim):
             solvers.extend(
                 child
                 for child in study.children(recursive=True)
-                if child.cmdline()[:2] == [f"{binaries}/ipopt", "problem.nl"]
+                if {f"{binaries}/ipopt", "-AMPL"} <= set(child.cmdline())
             )
         return solvers
 

@@ -20,7 +20,7 @@ from sweepopt.batch.study.folder import (
     earlier_summary,
     is_done,
 )
-from sweepopt.batch.study.plan import NUMBERS, SETTINGS, Run, plan_runs, shown
+from sweepopt.batch.study.plan import EVACUATION, NUMBERS, SETTINGS, Run, plan_runs, shown
 from sweepopt.batch.workers import Failure, run_all, worker_count
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError, SweepoptError
@@ -166,7 +166,7 @@ def _record(run: Run, outcome: Result | Failure, folder: StudyFolder) -> dict[st
 
 def _row(folder: str, summary: dict[str, Any]) -> dict[str, Any]:
     notes = summary.get("notes", ())
-    numbers = {name: summary.get(name) for name in NUMBERS}
+    numbers = {name: summary.get(name) for name in (*NUMBERS, *EVACUATION)}
     finite = {name: x for name, x in numbers.items() if x is not None and math.isfinite(x)}
     return {"status": summary["status"], "folder": folder, "message": " ".join(notes), **finite}
 
@@ -185,7 +185,8 @@ def _table(runs: list[Run], rows: list[dict[str, Any]]) -> pd.DataFrame:
         values = [run.varied[name] for run in runs]
         columns[name] = list(map(shown, values)) if None in values else values
     columns["status"] = [row["status"] for row in rows]
-    columns |= {name: [float(row.get(name, math.nan)) for row in rows] for name in NUMBERS}
+    names = [*NUMBERS, *EVACUATION] if any("evacuated" in row for row in rows) else NUMBERS
+    columns |= {name: [float(row.get(name, math.nan)) for row in rows] for name in names}
     columns["folder"] = [row.get("folder", "") for row in rows]
     columns["message"] = [" ".join(row.get("message", "").split()) for row in rows]
     return pd.DataFrame(columns)

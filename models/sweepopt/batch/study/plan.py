@@ -39,7 +39,8 @@ from sweepopt.version import __version__
 SETTINGS = tuple(setting.name for setting in fields(Settings))
 OPTIONS = (*SCENARIO_OPTIONS, *SETTINGS)
 NUMBERS = ("cost", "cost_grid", "lower_bound", "min_gap", "complementarity", "seconds")
-_COLUMNS = ("scenario", "status", *NUMBERS, "folder", "message")
+EVACUATION = ("evacuated", "evacuation_time", "mean_time", "peak_force")
+_COLUMNS = ("scenario", "status", *NUMBERS, *EVACUATION, "folder", "message")
 _LONGEST_NAME = 80
 
 

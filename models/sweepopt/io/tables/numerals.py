@@ -3,7 +3,9 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from sweepopt import limits
 from sweepopt.io.faults import quoted
@@ -52,6 +54,17 @@ def parse_number(cell: Cell, mark: str | None) -> float:
     if abs(value) == math.inf:
         raise ValueError(f"{quoted(cell)} is not finite")
     raise ValueError(f"{quoted(cell)} is over the limit of {limits.MAGNITUDE:g}")
+
+
+def plain_numbers(cells: Sequence[Cell], mark: str | None) -> np.ndarray | None:
+    """A whole column at once, if no cell needs more than ``float``; else None."""
+    try:
+        if mark != "." or "_" in "".join(cells):  # type: ignore[arg-type]
+            return None
+        values = np.fromiter(map(float, cells), float, len(cells))
+    except (TypeError, ValueError):
+        return None
+    return values if (np.abs(values) <= limits.MAGNITUDE).all() else None
 
 
 def _parse_text(cell: str, mark: str | None) -> float:

@@ -20,7 +20,13 @@ from sweepopt.io.tables.header import (
     nearest_name,
 )
 from sweepopt.io.tables.ids import escape, unescape
-from sweepopt.io.tables.numerals import Cell, decimal_mark, looks_like_number, parse_number
+from sweepopt.io.tables.numerals import (
+    Cell,
+    decimal_mark,
+    looks_like_number,
+    parse_number,
+    plain_numbers,
+)
 from sweepopt.io.text import FilePath, decode, read_bytes
 
 # What 1.234 or 1,234 means when no other number in the file tells, by separator.
@@ -68,6 +74,11 @@ class Table:
 
     def numbers(self, column: str, default: float | None = None) -> np.ndarray:
         """The column as numbers, NaN where it is faulty. Without a default, a blank is a fault."""
+        if (
+            column in self
+            and (plain := plain_numbers(self.cells[column], self.decimal_mark)) is not None
+        ):
+            return plain
         values = np.full(len(self), np.nan if default is None else default)
         for row, cell in enumerate(self.cells.get(column, ())):
             if cell == "":
