@@ -82,6 +82,13 @@ def test_columns_are_found_in_any_order_and_spelling(order, header, style, flags
     assert_is_the_walkers(import_scenario(write(order, header, **style), **flags))
 
 
+def test_people_with_times_of_their_own_are_placed_between_them():
+    rows = walkers(np.arange(0, 21, 2.0))
+    rows = pd.concat([rows[rows.id > 1], walkers([0, 0.73, 9.1, 20]).query("id == 1")])
+    imported = import_scenario(write("id t x y", "id t x y", rows), frame=1)
+    assert imported.start == pytest.approx(STARTS + 0.073 * VELOCITIES)
+
+
 def test_a_workbook_is_a_recording_too():
     walkers()[["t", "y", "x", "id", "name"]].to_excel("walk.xlsx")
     assert_is_the_walkers(import_scenario("walk.xlsx", unit="m"))
@@ -137,6 +144,7 @@ def test_frames_are_never_taken_for_people(seed, n, stride):
     [
         ("id frame xcm ycm", "", METRES, "people move at 100 m/s. Check the unit"),
         ("id frame x y", "who frame x y", METRES, "line 1: no column is named id"),
+        ("id frame y x", "# walker frame y x", METRES, "line 1: no column is named id"),
         ("id frame x y xcm", "id frame x y pos_x", METRES, "columns 3 and 5 could both be x"),
         ("on id frame x y", "id frame x y", METRES, "4 names, but most rows have 5"),
         ("id frame x y", "id frame x/px y/px", METRES, "column x: 'px' is none of"),

@@ -58,7 +58,7 @@ def files(tmp_path, monkeypatch):
     Path("in/beside.py").write_text(BESIDE)
     Path("two.csv").write_text("id,x,y,speed,radius,horizon\na=1,3,4,1,.25,4\nb,-30,0,1,.25,4\n")
     yield
-    sys.modules.pop("beside", None)
+    sys.modules.pop("beside", None)  # left by read_model_file
 
 
 class NoFigure:
@@ -67,15 +67,15 @@ class NoFigure:
 
 
 def fingerprint(subject="in/point.py", **vary):
-    sys.modules.pop("beside", None)
     return plan_runs(subject, {name: [value] for name, value in vary.items()}, {})[0].fingerprint()
 
 
-def test_a_model_file_is_solved_for_each_value_and_stored_with_it(capsys):
+def test_a_model_file_is_solved_for_each_value_and_stored_with_it(capsys, monkeypatch):
     command = ["study", "in/point.py", "--vary=w=1,3", "--vary=goal[far]=2,4", "--elements=3"]
     assert main([*command, "--workers=1", "--out=out"]) == 0
     table = pd.read_csv("out/study.csv")
     assert table["cost"].tolist() == pytest.approx([1, 4, 1.5, 6], rel=1e-5)
+    monkeypatch.syspath_prepend("in")
     stored, _ = read_model_file(f"out/{table.folder[3]}/model.py")
     assert (stored.w.value, stored.goal["far"].value, stored.goal["near"].value) == (3, 4, 1)
     assert "the same for every" not in capsys.readouterr().err

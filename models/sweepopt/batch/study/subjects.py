@@ -72,21 +72,33 @@ def as_model(problem: Any) -> pyo.ConcreteModel:
 
 def load(label: str, item: Any, flags: dict[str, Any]) -> tuple[Any, Subject]:
     """The scenario or the model, and the same for the workers."""
-    problem, source, folder = item, None, Path(sys.path[0])
     if is_scenario_file(item):
-        problem = read_scenario(item, **flags)
-    elif flags:
+        return _prepared(label, read_scenario(item, **flags))
+    if flags:
         raise InputError(
             f"{label}: --{next(iter(flags))} is for scenario files; set it in the model"
         )
-    elif isinstance(item, str):
-        (problem, source), folder = read_model_file(item), Path(item).parent
+    if not isinstance(item, str):
+        with _sent_whole(Path(sys.path[0])):
+            return _prepared(label, item)
+    folder, earlier = Path(item).parent, set(sys.modules)
+    try:
+        problem, source = read_model_file(item)
+        with _sent_whole(folder):
+            return _prepared(label, problem, source)
+    finally:
+        # The next file, or this one after an edit, may have another module of the same name.
+        own = {module.__name__ for module in _modules_in(folder)} - earlier
+        for name in [name for name in sys.modules if name.partition(".")[0] in own]:
+            del sys.modules[name]
+
+
+def _prepared(label: str, problem: Any, source: str | None = None) -> tuple[Any, Subject]:
     if isinstance(problem, Scenario):
         return problem, Subject(problem, digest(problem))
     try:
         check_model(problem)
-        with _sent_whole(folder.resolve()):
-            return problem, Subject(pickled(problem), digest(problem), source)
+        return problem, Subject(pickled(problem), digest(problem), source)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     except (TypeError, ValueError, pickle.PicklingError, RecursionError) as error:
@@ -105,12 +117,8 @@ def _label(item: Any, position: int) -> str:
 @contextlib.contextmanager
 def _sent_whole(folder: Path) -> Iterator[None]:
     """The modules beside a model travel with it, and count towards its fingerprint."""
-    known = {"sweepopt", "__main__", *cloudpickle.list_registry_pickle_by_value()}
-    beside = [
-        module
-        for name, module in list(sys.modules.items())
-        if name not in known and name.isidentifier() and _lies_in(module, name, folder)
-    ]
+    known = cloudpickle.list_registry_pickle_by_value()
+    beside = [module for module in _modules_in(folder) if module.__name__ not in known]
     for module in beside:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -120,11 +128,12 @@ def _sent_whole(folder: Path) -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _lies_in(module: Any, name: str, folder: Path) -> bool:
-    spec = getattr(module, "__spec__", None)
-    if spec is None or spec.name != name:
-        return False
-    places = [
-        Path(place).resolve() for place in spec.submodule_search_locations or [spec.origin or ""]
-    ]
-    return folder / name in places or folder / f"{name}.py" in places
+def _modules_in(folder: Path) -> Iterator[Any]:
+    """The user's modules and packages that were imported from this folder."""
+    folder = folder.resolve()
+    for name, module in list(sys.modules.items()):
+        spec = getattr(module, "__spec__", None) if name.isidentifier() else None
+        if spec is not None and spec.name == name != "sweepopt":
+            places = spec.submodule_search_locations or [spec.origin or ""]
+            if {folder / name, folder / f"{name}.py"} & {Path(x).resolve() for x in places}:
+                yield module

@@ -19,6 +19,7 @@ from sweepopt.io.recordings.columns import given_columns
 from sweepopt.io.recordings.recording import read_recording
 from sweepopt.io.recordings.stated import PER_METRE
 from sweepopt.io.recordings.table_file import Flags
+from sweepopt.io.recordings.tracks import Recording
 from sweepopt.io.results.folder import some_of
 from sweepopt.io.scenarios.scenario_file import positive
 from sweepopt.io.scenarios.walls_file import outside_area, read_walls
@@ -110,7 +111,7 @@ def import_recording(
     recording = read_recording(path, flags)
     rows, account = recording.rows, dict(recording.account)
     frame = _chosen_frame(rows, frame, path)
-    present = rows[rows["frame"] == frame]
+    present = _present(recording, frame)
     limits.require_at_most(len(present), limits.PARTICIPANTS, "participants")
     tracks = rows[rows["id"].isin(present["id"])]
     ids, measured = tuple(map(str, present["id"])), present[["x", "y"]].to_numpy(dtype=float)
@@ -184,6 +185,21 @@ def _chosen_frame(rows: pd.DataFrame, frame: int | None, path: FilePath) -> int:
     if not first <= frame <= last or not (rows["frame"] == frame).any():
         raise InputError(f"{path}: nobody is in frame {frame}. Frames run from {first} to {last}")
     return int(frame)
+
+
+def _present(recording: Recording, frame: int) -> pd.DataFrame:
+    """Where the times are uneven, people need not share them, and stand between two of theirs."""
+    rows = recording.rows
+    seen = rows[rows["frame"] == frame]
+    if recording.frame_rate is not None:
+        return seen
+    now = seen["t"].iloc[0]
+    found = [
+        (who, now, *(np.interp(now, track["t"], track[axis]) for axis in "xy"))
+        for who, track in rows.groupby("id", sort=False)
+        if track["t"].iloc[0] <= now <= track["t"].iloc[-1]
+    ]
+    return pd.DataFrame(found, columns=["id", "t", "x", "y"])
 
 
 def _speeds(tracks: pd.DataFrame, path: FilePath) -> tuple[np.ndarray, str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from sweepopt.io.faults import Faults
-from sweepopt.io.recordings.columns import Name, missing_from, names_in_text, roles_of
+from sweepopt.io.recordings.columns import USUAL, Name, missing_from, names_in_text, roles_of
 from sweepopt.io.tables import workbook
 from sweepopt.io.tables.delimited import Row, declared_separator, is_comment, split_rows
 from sweepopt.io.tables.header import SEARCHED_ROWS
@@ -132,7 +132,7 @@ def _up_to_remark(cells: Sequence[Cell]) -> Iterator[Cell]:
 
 
 def _header(above: list[Row], texts: dict[int, str], width: int, faults: Faults) -> Header | None:
-    """The last row that names the columns. One that names only some must be no comment."""
+    """The last row that names the columns, or else one that names some of them."""
     partial = None
     for row in sorted(above[-SEARCHED_ROWS:], key=lambda row: (_is_remark(row), -row.line)):
         cells = [] if _is_remark(row) else list(map(Name.of, row.cells))
@@ -148,7 +148,15 @@ def _header(above: list[Row], texts: dict[int, str], width: int, faults: Faults)
             raise faults.error(f"{cause}. Give each column one name", row.line)
         if len(cells) == width and len(roles_of(cells)) >= 2:
             partial = partial or Header(row.line, cells)
+        elif len(readings[-1]) == width and _is_unusual(readings[-1]):
+            partial = partial or Header(row.line, readings[-1])
     return partial
+
+
+def _is_unusual(names: list[Name]) -> bool:
+    """Whether these names, though too few to go by, speak against the usual order."""
+    roles = roles_of(names)
+    return len(roles) >= 3 and any([USUAL.positions.get(r)] != k for r, k in roles.items())
 
 
 def _lead(names: list[Name]) -> bool:
