@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from sweepopt.pictures.floor import Bodies, draw_floor, greatest_force, panel_size, view_of
-from sweepopt.pictures.scene import Scene
+from sweepopt.pictures.scene import Scene, duration_of
 from sweepopt.pictures.style import Colours
 
 _FRAMES = 61
@@ -31,7 +31,7 @@ def motion_gif(scenes: Sequence[Scene], colours: Colours) -> bytes:
 
     def moving(time: float) -> list:
         clock.set_text(f"t = {time:#.3g}".rstrip("."))
-        shown = [crowd.show(int(np.abs(crowd.scene.times - time).argmin())) for crowd in crowds]
+        shown = [crowd.show_at(time) for crowd in crowds]
         return [clock, *(artist for artists in shown for artist in artists), *exits]
 
     # The floor and the axes are drawn once; each frame adds only what moves.
@@ -39,7 +39,7 @@ def motion_gif(scenes: Sequence[Scene], colours: Colours) -> bytes:
         artist.set_animated(True)
     canvas.draw()
     background, frames = canvas.copy_from_bbox(figure.bbox), []
-    for time in np.linspace(0, scenes[0].times[-1], _FRAMES):
+    for time in np.linspace(0, duration_of(scenes), _FRAMES):
         canvas.restore_region(background)
         for artist in moving(time):
             figure.draw_artist(artist)

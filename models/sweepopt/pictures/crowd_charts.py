@@ -17,7 +17,14 @@ def controls_figure(scene: Scene, colours: Colours) -> Figure:
     controls = scene.controls
 
     def stairs(values: np.ndarray) -> list[np.ndarray]:
-        return [staircase(controls.times[:-1], controls.times[1:], own) for own in values.T]
+        ends = (
+            np.full(values.shape[1], np.inf) if scene.departures is None else scene.departures.time
+        )
+        begin = controls.times[:-1]
+        return [
+            staircase(begin, controls.times[1:].clip(max=end), own)[np.repeat(begin < end, 2)]
+            for own, end in zip(values.T, ends, strict=True)
+        ]
 
     panels = [Panel("a", stairs(controls.a), colours, f"controls ({scene.title})")]
     if controls.heading is not None:
@@ -51,7 +58,7 @@ def gaps_figure(scene: Scene) -> Figure | None:
     colours = colours_of_names([f"{names[i]} – {names[j]}" for i, j in pairs[:_NAMED_PAIRS]])
     # Far gaps of the faint pairs would flatten the named ones.
     faint = gap[:, _NAMED_PAIRS:]
-    faint[faint > max(gap[:, :_NAMED_PAIRS].max(), 2 * scenario.radius.max())] = np.nan
+    faint[faint > max(np.nanmax(gap[:, :_NAMED_PAIRS]), 2 * scenario.radius.max())] = np.nan
     return chart(
         [
             Panel("gap", curves(scene.times, gap), colours, title, 0.1 * scenario.radius.min()),
@@ -79,8 +86,9 @@ def _pushing_pairs(scene: Scene) -> tuple[np.ndarray, np.ndarray, str]:
 def _closest_pairs(scene: Scene) -> tuple[np.ndarray, np.ndarray, str]:
     scenario, least = scene.scenario, dict[tuple[int, int], float]()
     reach = scenario.radius.min()
+    complete = scene.at_frames(np.flatnonzero(np.isfinite(scene.positions).all(axis=(1, 2))))
     while not least:
-        for positions in scene.thinned(40).positions:
+        for positions in complete.thinned(40).positions:
             for (i, j), gap in zip(*near_pairs(scenario, positions, reach), strict=True):
                 least[i, j] = min(gap, least.get((i, j), np.inf))
         reach *= 4

@@ -13,22 +13,24 @@ from matplotlib.text import Text
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.pictures.scene import Scene
 from sweepopt.pictures.style import FORCE, INK, OUTSIDE, WALL, Colours, shortened
+from sweepopt.result.notebook import EXIT, exit_marks
 
 MOST_LABELS = 30
 # Forces run through the centres, where the ids stand.
 _BEHIND_LABELS = {"boxstyle": "round,pad=0.1,rounding_size=0.4", "fc": "#ffffffb0", "lw": 0}
-_SURROUNDINGS = 0.6  # how far the view grows for walls and exits, as a share of the motion's size
+_SURROUNDINGS = 0.6  # how far the view grows for walls, as a share of the motion's size
 
 
 def view_of(scenes: Sequence[Scene]) -> np.ndarray:
     """The lower left and upper right corners of a view that is neither very flat nor very tall."""
     scenario = scenes[0].scenario
     points = np.concatenate([scene.positions.reshape(-1, 2) for scene in scenes])
+    points = np.vstack([points[np.isfinite(points[:, 0])], *exit_marks(scenario)])
     radius, walls = scenario.radius.max(), scenario.walls.segments
     low, high = points.min(axis=0) - radius, points.max(axis=0) + radius
     ends, thickness = walls[:, :4].reshape(-1, 2), np.repeat(walls[:, 4], 2)[:, None]
     reach = _SURROUNDINGS * (high - low).max()
-    around = np.vstack([scenario.exit, ends - thickness, ends + thickness])
+    around = np.vstack([ends - thickness, ends + thickness])
     points = np.vstack([low, high, around.clip(low - reach, high + reach)])
     centre, size = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0)
     size = np.maximum(size + 0.08 * size.max(), size[::-1] * (0.7, 0.35))
@@ -45,19 +47,46 @@ def draw_floor(axes: Axes, scenario: Scenario, view: np.ndarray) -> None:
     axes.tick_params(labelsize="small", color=OUTSIDE)
     axes.locator_params(nbins=6)
     if scenario.walls.area is not None:
-        area = shapely.orient_polygons(shapely.from_wkt(scenario.walls.area))
-        rings = shapely.get_rings(shapely.get_parts(area))
-        outlines = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
+        area = _path_of(shapely.from_wkt(scenario.walls.area))
         axes.set_facecolor(OUTSIDE)
-        axes.add_artist(PathPatch(Path.make_compound_path(*outlines), fc="white", lw=0, zorder=0))
+        axes.add_artist(PathPatch(area, fc="white", lw=0, zorder=0))
     ends, radius = scenario.walls.segments[:, :4].reshape(-1, 2, 2), scenario.walls.segments[:, 4]
     axes.add_artist(LineCollection(list(ends), colors=WALL, lw=1.5, capstyle="round"))
     solids = shapely.buffer(shapely.linestrings(ends[radius > 0]), radius[radius > 0], quad_segs=16)
     shapes = [shapely.get_coordinates(solid) for solid in solids]
     axes.add_artist(PolyCollection(shapes, facecolors=WALL, lw=0))
-    exits = np.unique(scenario.exit, axis=0)
-    size = 11 if len(exits) <= 10 else 5
-    axes.plot(*exits.T, "*", ms=size, color=INK, mec="white", mew=0.5, zorder=7)
+    _draw_exits(axes, scenario, view)
+
+
+def _draw_exits(axes: Axes, scenario: Scenario, view: np.ndarray) -> None:
+    exits, marks = scenario.exits, exit_marks(scenario)
+    size = 11 if len(marks.points) <= 10 else 5
+    axes.plot(*marks.points.T, "*", ms=size, color=INK, mec="white", mew=0.5, zorder=7)
+    lines = list(marks.ends.reshape(-1, 2, 2))
+    axes.add_artist(LineCollection(lines, colors=EXIT, lw=3, capstyle="butt", zorder=2))
+    for k, shape in enumerate(exits.shapes):
+        if exits.is_area(k):
+            axes.add_artist(PathPatch(_path_of(shape), fc=EXIT, alpha=0.2, lw=0))
+        if 1 < len(exits) <= MOST_LABELS:
+            middle = np.array(shape.centroid.coords[0])
+            # Above or below, whichever is further from the middle of the picture.
+            side = 1 if middle[1] > view[:, 1].mean() else -1
+            axes.annotate(
+                shortened(exits.names[k], 16),
+                (middle[0], shape.bounds[2 + side]),
+                (0, 7 * side),
+                textcoords="offset points",
+                ha="center",
+                va="center_baseline",
+                color=EXIT,
+                fontsize="small",
+                in_layout=False,
+            )
+
+
+def _path_of(area: shapely.Geometry) -> Path:
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(area)))
+    return Path.make_compound_path(*(Path(np.array(ring.coords), closed=True) for ring in rings))
 
 
 class Bodies:
@@ -83,17 +112,23 @@ class Bodies:
                 self.labels[k] = label
                 axes.add_artist(label)
 
-    def show(self, frame: int) -> list:
-        """Returns the artists that moved, from the bottom up."""
-        positions = self.scene.positions[frame]
-        lines, eta = self.scene.force_lines(frame)
+    def show_at(self, time: float) -> list:
+        """Shows the nearest frame. Returns the artists that moved, from the bottom up."""
+        scene, frame = self.scene, int(np.abs(self.scene.times - time).argmin())
+        positions = scene.positions[frame]
+        if scene.departures is not None:
+            positions = np.where(time < scene.departures.time[:, None], positions, np.nan)
+        pushes = scene.pushes.where(scene.pushes.frame == frame)
+        inside = np.isfinite(positions[:, 0])
+        present = inside[pushes.i] & inside[np.where(pushes.j < 0, pushes.i, pushes.j)]
+        lines, eta = scene.lines_of(pushes.where(present))
         self.discs.set_offsets(positions)
         self.lines.set_segments(list(lines))
         # By the root, or one jolt would leave every other force too thin to see.
         share = np.sqrt(eta / (self.force or 1))
         self.lines.set_linewidth(list(self.widest * (0.1 + 0.9 * share)) or 0)
         for k, label in self.labels.items():
-            label.set_position(positions[k])
+            label.set(position=np.nan_to_num(positions[k]), visible=np.isfinite(positions[k, 0]))
         return [self.discs, self.lines, *self.labels.values()]
 
 

@@ -1,12 +1,14 @@
 """The figure of a crowd's paths."""
 
+import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from sweepopt.pictures.floor import Bodies, draw_discs, draw_floor, panel_size, view_of
-from sweepopt.pictures.scene import Scene
+from sweepopt.pictures.scene import Scene, spread_over
 from sweepopt.pictures.style import FORCE, INK, LEGEND, WALL, Colours, explain
+from sweepopt.result.notebook import EXIT
 
 _ONE_PANEL_UP_TO = 10  # participants; more would hide their paths under their discs
 
@@ -14,7 +16,8 @@ _ONE_PANEL_UP_TO = 10  # participants; more would hide their paths under their d
 def paths_figure(scene: Scene, colours: Colours) -> Figure:
     scenario, view = scene.scenario, view_of([scene])
     n, last = len(scenario), len(scene.times) - 1
-    panels = 1 if n <= _ONE_PANEL_UP_TO else 2
+    all_out = scene.departures is not None and np.isfinite(scene.departures.time).all()
+    panels = 1 if n <= _ONE_PANEL_UP_TO or all_out else 2
     width, height, pixels = panel_size(view, 6.5 if panels == 1 else 4.6, 5.2)
     figure = Figure(figsize=(panels * width + 2, height + 1.2), layout="compressed")
     axes = list(figure.subplots(1, panels, sharex=True, sharey=True, squeeze=False)[0])
@@ -23,12 +26,14 @@ def paths_figure(scene: Scene, colours: Colours) -> Figure:
         panel.set_xlabel("x")
     axes[0].set_ylabel("y")
 
-    paths = scene.thinned(max(20_000 // n, 20)).positions.swapaxes(0, 1)
-    weight = 1.5 if panels == 1 else 1.0 if n <= 50 else 0.6
-    axes[0].add_artist(LineCollection(list(paths), colors=colours.each, lw=weight, zorder=3))
+    paths = [path[np.isfinite(path[:, 0])] for path in scene.positions.swapaxes(0, 1)]
+    paths = [path[spread_over(len(path), max(40_000 // n, 20))] for path in paths]
+    weight = 1.5 if n <= _ONE_PANEL_UP_TO else 1.0 if n <= 50 else 0.6
+    axes[0].add_artist(LineCollection(paths, colors=colours.each, lw=weight, zorder=3))
     draw_discs(axes[0], scenario, fc="none", ec=colours.each, lw=min(weight, 1.0))
     force = float(scene.force_lines(last)[1].max(initial=0.0))
-    Bodies(axes[-1], scene, colours, force, pixels).show(last)
+    if not all_out:
+        Bodies(axes[-1], scene, colours, force, pixels).show_at(scene.times[last])
 
     if panels == 1:
         axes[0].set_title(scene.caption)
@@ -41,7 +46,11 @@ def paths_figure(scene: Scene, colours: Colours) -> Figure:
         "end": Line2D([], [], ls="", marker="o", ms=8, color=WALL, alpha=0.6),
         "exit": Line2D([], [], ls="", marker="*", ms=9, color=INK),
     }
-    if force:
+    if len(scenario.exits):
+        key["exit"] = Line2D([], [], color=EXIT, lw=3)
+    if all_out:
+        del key["end"]
+    elif force:
         key[f"contact force at the end, up to η = {force:.3g}"] = Line2D([], [], color=FORCE, lw=3)
     figure.legend(key.values(), key.keys(), loc="outside lower center", ncols=4, **LEGEND)
     return figure

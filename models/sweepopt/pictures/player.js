@@ -34,9 +34,11 @@ class Panel {
     for (const name of ["positions", "velocities", "a", "heading", "eta"]) {
       this[name] = scene[name] === null ? null : unpack(scene[name], Float32Array);
     }
+    this.departures = scene.left === null ? null : unpack(scene.left, Float64Array);
     this.now = new Float64Array(2 * count);
     const figure = element("panels").appendChild(document.createElement("figure"));
-    figure.appendChild(document.createElement("figcaption")).textContent = scene.caption;
+    this.caption = scene.caption;
+    this.title = figure.appendChild(document.createElement("figcaption"));
     this.canvas = figure.appendChild(document.createElement("canvas"));
     this.canvas.setAttribute("role", "img");
     this.canvas.setAttribute("aria-label", scene.caption);
@@ -77,6 +79,7 @@ class Panel {
   }
 
   // Positions are interpolated. All else is that of the frame that ends the current interval.
+  // Whoever has left is at NaN, where a canvas draws nothing.
   moveTo(time) {
     const { times, positions } = this;
     const found = times.findIndex((t) => t >= time - 1e-12 * data.horizon);
@@ -85,8 +88,12 @@ class Panel {
     const share = this.frame ? (time - times[before]) / (times[this.frame] - times[before]) : 0;
     for (let k = 0; k < 2 * count; k++) {
       const from = positions[2 * count * before + k];
-      this.now[k] = from + share * (positions[2 * count * this.frame + k] - from);
+      const to = positions[2 * count * this.frame + k];
+      this.now[k] = Number.isNaN(to) ? from : from + Math.min(share, 1) * (to - from);
+      if (this.departures && this.departures[k >> 1] <= time) this.now[k] = NaN;
     }
+    const out = this.departures?.filter((t) => t <= time).length;
+    this.title.textContent = this.caption + (this.departures ? `; ${out} of ${count} out` : "");
   }
 
   *pushes() {
@@ -222,6 +229,9 @@ class Panel {
 
   drawExits() {
     const pen = this.pen;
+    for (const ends of data.exitLines) {
+      this.stroke(data.paint.exit, 4, ends.map((end) => this.pixel(...end)));
+    }
     const size = data.exits.length <= 10 ? 8 : 4;
     pen.beginPath();
     for (const exit of data.exits) {
@@ -330,6 +340,7 @@ addEventListener("scroll", () => {
   draw();
 });
 element("trails").checked = data.labelled;
+element("exits").textContent = data.exits.length ? "★ is an exit." : "Green lines are exits.";
 element("forces").textContent = data.greatestForce
   ? `Red lines are contacts, wider with the force, up to η = ${shown(data.greatestForce)}.`
   : "Nobody pushes.";

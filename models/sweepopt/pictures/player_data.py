@@ -10,8 +10,9 @@ import shapely
 
 from sweepopt.crowd.controls import piece_at
 from sweepopt.pictures.floor import MOST_LABELS, greatest_force, view_of
-from sweepopt.pictures.scene import Scene
+from sweepopt.pictures.scene import Scene, duration_of
 from sweepopt.pictures.style import FORCE, INK, OUTSIDE, WALL, Colours
+from sweepopt.result.notebook import EXIT, exit_marks
 
 _BYTES = 2_400_000  # per scene, before base64 adds a third
 _BYTES_PER_DISC, _BYTES_PER_PUSH = 24, 8
@@ -24,18 +25,20 @@ def player_json(scenes: Sequence[Scene], colours: Colours) -> str:
     origin, rings = view[0], []
     if scenario.walls.area is not None:
         rings = shapely.get_rings(shapely.get_parts(shapely.from_wkt(scenario.walls.area)))
+    marks = exit_marks(scenario)
     data = {
         "ids": scenario.ids,
         "labelled": len(scenario) <= MOST_LABELS,
         "colours": colours.each,
-        "paint": {"force": FORCE, "wall": WALL, "outside": OUTSIDE, "ink": INK},
+        "paint": {"force": FORCE, "wall": WALL, "outside": OUTSIDE, "ink": INK, "exit": EXIT},
         "radius": scenario.radius.tolist(),
         "origin": origin.tolist(),
         "size": (view[1] - origin).tolist(),
-        "exits": (np.unique(scenario.exit, axis=0) - origin).tolist(),
+        "exits": (marks.points - origin).tolist(),
+        "exitLines": (marks.ends - origin).reshape(-1, 2, 2).tolist(),
         "walls": (scenario.walls.segments - np.r_[origin, origin, 0.0]).tolist(),
         "area": [(shapely.get_coordinates(ring) - origin).tolist() for ring in rings],
-        "horizon": float(scenes[0].times[-1]),
+        "horizon": duration_of(scenes),
         "greatestForce": greatest_force(scenes),
         "scenes": [_scene(scene, origin) for scene in scenes],
     }
@@ -52,6 +55,7 @@ def _scene(scene: Scene, origin: np.ndarray) -> dict[str, Any]:
     return {
         "caption": scene.caption,
         "times": scene.times.tolist(),
+        "left": None if scene.departures is None else _packed(scene.departures.time, "<f8"),
         "positions": _packed(scene.positions - origin, "<f4"),
         "velocities": _packed(scene.velocities, "<f4"),
         "a": _packed(controls.a[piece], "<f4"),

@@ -14,6 +14,7 @@ from sweepopt.pictures.animation import motion_gif
 from sweepopt.pictures.baseline import contacts_ignored
 from sweepopt.pictures.checks import checks_html
 from sweepopt.pictures.crowd_charts import adjoints_figure, controls_figure, gaps_figure
+from sweepopt.pictures.evacuation import evacuation_figure, forces_figure
 from sweepopt.pictures.model_charts import model_figures
 from sweepopt.pictures.page import page_html, player_html
 from sweepopt.pictures.paths import paths_figure
@@ -68,9 +69,14 @@ def write_report(result: Result, out: Path, source: Path | None) -> Path:
 
 def _crowd_pictures(result: Result, scene: Scene) -> tuple[dict[str, bytes], str]:
     """The files, and the player for the page."""
-    colours = colours_of_crowd(scene.scenario)
-    figures = {
-        "paths": paths_figure(scene, colours),
+    colours = colours_of_crowd(scene.scenario, scene.departures)
+    figures: dict[str, Figure | None] = {"paths": paths_figure(scene, colours)}
+    if scene.departures is not None:
+        figures["evacuation"] = evacuation_figure(
+            scene, scene.departures, result.summary.get("rush")
+        )
+        figures["forces"] = forces_figure(scene)
+    figures |= {
         "controls": controls_figure(scene, colours),
         "gaps": gaps_figure(scene),
     }

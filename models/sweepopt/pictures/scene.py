@@ -1,5 +1,6 @@
 """A crowd's motion as the arrays that pictures are drawn from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -35,9 +36,17 @@ class Pushes(NamedTuple):
         return Pushes(*(column[rows] for column in self))
 
 
+class Departures(NamedTuple):
+    time: np.ndarray  # for each participant; infinite for whoever stays inside
+    exit: np.ndarray  # the exit's number, or −1
+
+
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Velocities and forces in a frame are those of the step that ends there."""
+    """Velocities and forces in a frame are those of the step that ends there.
+
+    Whoever has left has NaN for a position.
+    """
 
     title: str
     cost: float
@@ -47,6 +56,7 @@ class Scene:
     positions: np.ndarray  # (frames, n, 2)
     velocities: np.ndarray
     pushes: Pushes
+    departures: Departures | None = None
 
     @property
     def caption(self) -> str:
@@ -64,16 +74,35 @@ class Scene:
         )
 
     def thinned(self, most: int) -> "Scene":
-        frames = np.linspace(0, len(self.times) - 1, min(most, len(self.times)))
-        return self.at_frames(frames.round().astype(int))
+        return self.at_frames(spread_over(len(self.times), most))
 
     def force_lines(self, frame: int) -> tuple[np.ndarray, np.ndarray]:
         """From centre to centre, or to the surface of a wall; and each line's η."""
-        frames, i, j, eta = self.pushes.where(self.pushes.frame == frame)
+        return self.lines_of(self.pushes.where(self.pushes.frame == frame))
+
+    def lines_of(self, pushes: Pushes) -> tuple[np.ndarray, np.ndarray]:
+        frames, i, j, eta = pushes
         gap, normal = gaps_and_normals(self.scenario, self.positions, frames, i, j)
-        radius, begin = self.scenario.radius, self.positions[frame, i]
+        radius, begin = self.scenario.radius, self.positions[frames, i]
         length = gap + radius[i] + np.where(j < 0, 0.0, radius[np.maximum(j, 0)])
-        return np.stack([begin, begin - length[:, None] * normal], axis=1), eta
+        drawn = np.isfinite(length)  # one of the two may have left within the step
+        return np.stack([begin, begin - length[:, None] * normal], axis=1)[drawn], eta[drawn]
+
+
+def spread_over(count: int, most: int) -> np.ndarray:
+    """Up to ``most`` of that many indices, evenly, with the first and the last."""
+    return np.linspace(0, count - 1, min(most, count)).round().astype(int)
+
+
+def duration_of(scenes: Sequence[Scene]) -> float:
+    """Until the last frame, or until all have left."""
+    ends = [
+        scene.times[-1]
+        if scene.departures is None or np.isinf(scene.departures.time).any()
+        else scene.departures.time.max()
+        for scene in scenes
+    ]
+    return float(max(ends) or scenes[0].times[-1])
 
 
 def title_of(result: Result) -> str:
@@ -85,9 +114,8 @@ def scene_of(result: Result) -> Scene | None:
     scenario = result.scenario
     if scenario is None or result.trajectories is None:
         return None
-    times, motion = per_participant(result.trajectories, "trajectories", scenario, "x y vx vy")
-    if len(times) < 2 or not np.isfinite(motion[..., :2]).all():
-        raise InputError("trajectories.csv needs a finite position for everybody at every time")
+    departures = _departures(result.departures, scenario)
+    times, motion = _frames(result.trajectories, scenario, departures)
     numbers = {name: -1 - k for k, name in enumerate(scenario.walls.ids)}
     numbers |= {name: k for k, name in enumerate(scenario.ids)}
     table = result.multipliers
@@ -106,7 +134,33 @@ def scene_of(result: Result) -> Scene | None:
         motion[..., 2:],
         # A changed model may hold gaps of the user's own, which join no two bodies.
         pushes_in(rows[(rows["i"] >= 0) & rows["j"].notna()]),
+        departures,
     )
+
+
+def _departures(table: pd.DataFrame | None, scenario: Scenario) -> Departures | None:
+    if table is None:
+        return None
+    own = table.drop_duplicates("id").set_index("id").reindex(scenario.ids)
+    time = own["t"].astype(float).fillna(np.inf).to_numpy()
+    number = pd.Index(scenario.exits.names).get_indexer(own["exit"])
+    if (np.isfinite(time) & (number < 0)).any():
+        raise InputError("departures.csv: somebody leaves by an exit that the scenario lacks")
+    return Departures(time, number)
+
+
+def _frames(
+    trajectories: pd.DataFrame, scenario: Scenario, departures: Departures | None
+) -> tuple[np.ndarray, np.ndarray]:
+    left = np.full(len(scenario), np.inf) if departures is None else departures.time
+    # A row at the very time of a departure is no frame, unless all who are inside have one.
+    at, count = np.unique(trajectories["t"].to_numpy(dtype=float), return_counts=True)
+    inside = len(left) - np.searchsorted(np.sort(left), at)
+    rows = trajectories[~trajectories["t"].isin(at[np.isin(at, left) & (count < inside)])]
+    times, motion = per_participant(rows, "trajectories", scenario, "x y vx vy")
+    if len(times) < 2 or not np.isfinite(motion[times[:, None] < left, :2]).all():
+        raise InputError("trajectories.csv needs a finite position for everybody at every time")
+    return times, motion
 
 
 def pushes_in(rows: pd.DataFrame) -> Pushes:

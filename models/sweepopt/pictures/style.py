@@ -17,6 +17,7 @@ from matplotlib.font_manager import fontManager
 from matplotlib.lines import Line2D
 
 from sweepopt.crowd.scenario import Scenario
+from sweepopt.pictures.scene import Departures
 from sweepopt.result.notebook import PALETTE
 
 FORCE, WALL, OUTSIDE, INK, FAINT = "#d62020", "#4a4f57", "#dfe2e6", "#20242a", "#c3c8cf"
@@ -43,6 +44,7 @@ class Colours(NamedTuple):
     each: list[str]
     legend: dict[str, str]
     scale: ScalarMappable | None = None
+    scale_label: str = "distance from start to exit"
 
 
 @contextmanager
@@ -63,10 +65,12 @@ def colours_of_names(names: Sequence[str]) -> Colours:
     return Colours(each, {names[k]: each[k] for k in np.linspace(0, len(names) - 1, 5, dtype=int)})
 
 
-def colours_of_crowd(scenario: Scenario) -> Colours:
-    """By participant if they are few, else by exit, else by distance from the exit."""
+def colours_of_crowd(scenario: Scenario, departures: Departures | None = None) -> Colours:
+    """By participant if they are few, else by exit, else by time of leaving or distance to go."""
     if len(scenario) <= len(PALETTE):
         return colours_of_names(scenario.ids)
+    if departures is not None:
+        return _colours_of_departures(scenario, departures)
     exits, group = np.unique(scenario.exit, axis=0, return_inverse=True)
     if 1 < len(exits) <= len(PALETTE):
         legend = {f"to ({x:g}, {y:g})": PALETTE[k] for k, (x, y) in enumerate(exits)}
@@ -77,10 +81,22 @@ def colours_of_crowd(scenario: Scenario) -> Colours:
     return Colours([to_hex(colour) for colour in scale.to_rgba(distance)], {}, scale)
 
 
+def _colours_of_departures(scenario: Scenario, departures: Departures) -> Colours:
+    names, left = scenario.exits.names, np.isfinite(departures.time)
+    if 1 < len(names) <= len(PALETTE) or not left.any():
+        legend = {f"by exit {names[k]}": PALETTE[k] for k in np.unique(departures.exit[left])}
+        each = [PALETTE[k] if out else FAINT for k, out in zip(departures.exit, left, strict=True)]
+        return Colours(each, legend if left.all() else legend | {"still inside": FAINT})
+    scale = ScalarMappable(Normalize(0.0, departures.time[left].max() or 1.0), _RAMP)
+    each = [to_hex(scale.to_rgba(time)) if time < np.inf else FAINT for time in departures.time]
+    return Colours(each, {}, scale, "time of leaving" + ("" if left.all() else " (grey: inside)"))
+
+
 def explain(colours: Colours, figure: Figure, axes: Axes | list[Axes]) -> None:
     if colours.scale is not None:
-        label = "distance from start to exit"
-        bar = figure.colorbar(colours.scale, ax=axes, label=label, shrink=0.8, aspect=30)
+        bar = figure.colorbar(
+            colours.scale, ax=axes, label=colours.scale_label, shrink=0.8, aspect=30
+        )
         bar.outline.set_visible(False)
         return
     handles = [Line2D([], [], color=colour, lw=2.5) for colour in colours.legend.values()]

@@ -2,7 +2,7 @@
 
 import math
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ PALETTE = (
     *("#2a6fbb", "#e8912d", "#2f9e6e", "#8b62c4", "#1fa9c4"),
     *("#a0703c", "#d670ad", "#8c9c22", "#5c6b7a", "#27408b"),
 )
+EXIT = "#0a8a3a"
 _MEANINGS = {
     "optimal": "a local optimum",
     "feasible": "the best found; not certified by IPOPT",
@@ -28,9 +29,22 @@ _WIDTH, _HEIGHT = 320, 240
 _MOST_DISCS, _MOST_POINTS = 1000, 6000
 
 
+class ExitMarks(NamedTuple):
+    points: np.ndarray
+    ends: np.ndarray  # of lines, two rows each
+
+
+def exit_marks(scenario: Scenario) -> ExitMarks:
+    """The exits of an evacuation, or else the exit points."""
+    exits, none = scenario.exits, np.zeros((0, 2))
+    if not len(exits):
+        return ExitMarks(np.unique(scenario.exit, axis=0), none)
+    return ExitMarks(none, np.vstack([*map(exits.segments, range(len(exits)))]).reshape(-1, 2))
+
+
 def as_html(result: "Result") -> str:
     if result.scenario is not None and result.trajectories is not None:
-        picture = _crowd(result.scenario, result.trajectories)
+        picture = _crowd(result.scenario, result.trajectories, result.departures)
     else:
         picture = _curves(state_table(result))
     notes = "".join(f"<p>{escape(str(note))}</p>" for note in result.summary.get("notes") or ())
@@ -53,6 +67,10 @@ def summary_table(result: "Result") -> str:
         "cost on the grid": result.cost_grid,
         "lower bound": result.lower_bound,
         "participants": None if result.scenario is None else len(result.scenario),
+        "evacuated": summary.get("evacuated"),
+        "evacuation time": summary.get("evacuation_time"),
+        "mean time": summary.get("mean_time"),
+        "peak force": _rounded(summary.get("peak_force")),
         "horizon": summary.get("horizon"),
         "heading": summary.get("heading"),
         "contacts": f"{pairs}, the first at t = {result.contacts['t_start'].min():.6g}"
@@ -87,14 +105,16 @@ def _rounded(value: object) -> object:
     return f"{value:.3g}" if isinstance(value, float) else value
 
 
-def _crowd(scenario: Scenario, trajectories: pd.DataFrame) -> str:
-    """Paths, with the discs where they end."""
+def _crowd(scenario: Scenario, trajectories: pd.DataFrame, departures: pd.DataFrame | None) -> str:
+    """Exits and paths, with the discs where they end unless they leave."""
+    marks = exit_marks(scenario)
+    left = set() if departures is None else set(departures.dropna(subset="t")["id"])
     tracks = trajectories.groupby("id", sort=False)
     every = math.ceil(len(tracks) / _MOST_DISCS)
     paths = {name: rows[["x", "y"]].to_numpy() for name, rows in list(tracks)[::every]}
     if not paths:
         return ""
-    points, margin = np.vstack(list(paths.values())), 2 * scenario.radius.max()
+    points, margin = np.vstack([*paths.values(), *marks]), 2 * scenario.radius.max()
     low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
     scale = min(np.array([_WIDTH, _HEIGHT]) / (high - low))
 
@@ -109,11 +129,17 @@ def _crowd(scenario: Scenario, trajectories: pd.DataFrame) -> str:
     for k, (name, path) in enumerate(paths.items()):
         colour = PALETTE[k if len(paths) <= len(PALETTE) else 0]
         x, y = pixels(path[-1])
-        shapes += [
-            _line(pixels(_thinned(path, len(paths))), colour, 1.2 if len(paths) < 30 else 0.3),
-            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radii[name] * scale:.2f}" fill="{colour}" '
-            f'fill-opacity=".6"><title>{escape(str(name))}</title></circle>',
-        ]
+        shapes.append(
+            _line(pixels(_thinned(path, len(paths))), colour, 1.2 if len(paths) < 30 else 0.3)
+        )
+        if name not in left:
+            shapes.append(
+                f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radii[name] * scale:.2f}" fill="{colour}" '
+                f'fill-opacity=".6"><title>{escape(str(name))}</title></circle>'
+            )
+    shapes += [_line(ends, EXIT, 3) for ends in pixels(marks.ends).reshape(-1, 2, 2)]
+    stars = pixels(marks.points[:_MOST_DISCS]).round(1)
+    shapes += [_text(x - 5, y + 4, "★", "currentColor") for x, y in stars]
     return _svg(shapes, "Paths and final positions")
 
 
