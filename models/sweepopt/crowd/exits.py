@@ -53,10 +53,23 @@ def with_doorways(walls: Walls, exits: Exits, least_radius: float) -> Walls:
     """
     segments = walls.segments
     for k in range(len(exits)):
-        if walls.area is not None or not exits.is_area(k):
-            for line in exits.segments(k):
-                segments = _opened(segments, line, ON_A_WALL * least_radius)
+        lines = exits.segments(k)
+        for line in on_the_outline(lines, walls, least_radius) if exits.is_area(k) else lines:
+            segments = _opened(segments, line, ON_A_WALL * least_radius)
     return replace(walls, segments=segments)
+
+
+def on_the_outline(lines: np.ndarray, walls: Walls, least_radius: float) -> np.ndarray:
+    """Those of the lines whose middle lies on the outline of the walkable area."""
+    if walls.area is None:
+        return lines[:0]
+    import shapely
+
+    outline = shapely.multilinestrings(
+        shapely.get_rings(shapely.get_parts(shapely.from_wkt(walls.area)))
+    )
+    middles = shapely.points((lines[:, :2] + lines[:, 2:]) / 2)
+    return lines[shapely.dwithin(outline, middles, ON_A_WALL * least_radius)]
 
 
 def _opened(walls: np.ndarray, line: np.ndarray, slack: float) -> np.ndarray:

@@ -57,6 +57,11 @@ def allowed_exits(scenario: Scenario) -> np.ndarray:
     return (door < 0) | (door == np.arange(len(scenario.exits)))
 
 
+def lone_pace(scenario: Scenario) -> np.ndarray:
+    """The control a that takes someone alone out at the least cost: it minimises (1 + τa²) / a."""
+    return np.clip(scenario.effort**-0.5, scenario.a_min, scenario.a_max)
+
+
 def directions(scenario: Scenario) -> np.ndarray:
     """The fixed headings d_i. Without a heading, a start on the exit gives the zero vector."""
     towards = scenario.exit - scenario.start

@@ -112,9 +112,11 @@ def build_fields(
     doors = [(*line, 0.0, k) for k, target in enumerate(targets) for line in target.doorways]
     table = np.vstack([np.column_stack([walls, np.full(len(walls), -1)]), *doors])
     lines = np.vstack([table[:, :4], *(target.lines for target in targets)])
-    points = np.vstack([lines.reshape(-1, 2), starts])
-    margin = 4 * max(radius for _, radius in wanted) + table[:, 4].max(initial=0.0)
-    low, size = points.min(axis=0) - margin, np.ptp(points, axis=0) + 2 * margin
+    low, size = _box(
+        lines.reshape(-1, 2),
+        starts,
+        table[:, 4].max(initial=0.0) + 4 * max(radius for _, radius in wanted),
+    )
 
     cells = min(max(_CELLS_PER_WALL * len(table), _LEAST_CELLS), _CELLS_IN_ALL / len(wanted))
     side, shape = _grid(size, max(cells, 2 * len(table)) if len(table) else 1)
@@ -132,6 +134,14 @@ def build_fields(
         while not _LIBRARY(route_search.extend_field, search, number, 50):
             budget.check()
     return Fields(search.routes)
+
+
+def _box(ends: np.ndarray, starts: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
+    """The corner and size of the grid. A start that is far off must not coarsen it."""
+    reach = np.ptp(ends, axis=0).max() + 50 * margin
+    points = np.vstack([ends, starts]).clip(ends.min(axis=0) - reach, ends.max(axis=0) + reach)
+    margin += 0.05 * np.ptp(points, axis=0).max()
+    return points.min(axis=0) - margin, np.ptp(points, axis=0) + 2 * margin
 
 
 def _grid(size: np.ndarray, cells: float) -> tuple[float, np.ndarray]:
@@ -162,7 +172,7 @@ def _search(
         square_walls=wall[order],
         seen=np.zeros(len(table)),
         found=np.zeros(len(table)),
-        edges=np.zeros(2 * len(corners)),
+        edges=np.zeros(2 * len(corners) + 1),
     )
 
 

@@ -6,9 +6,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import shapely
 
-from sweepopt.crowd.exits import ON_A_WALL
+from sweepopt.crowd.exits import on_the_outline
 from sweepopt.crowd.routes.fields import Fields, Target, build_fields
-from sweepopt.crowd.routes.geometry import free_parts, lines_of, passages
+from sweepopt.crowd.routes.geometry import free_parts, passages
 from sweepopt.crowd.scenario import Scenario, allowed_exits
 from sweepopt.errors import InputError
 from sweepopt.motion.kernel.routes import GRAZE
@@ -35,9 +35,7 @@ _known: WeakKeyDictionary[Scenario, Wayfinding] = WeakKeyDictionary()
 
 def wayfinding(scenario: Scenario, budget: Budget | None = None) -> Wayfinding:
     """Made once for a scenario. Raises InputError if a walker has no way, and Stopped."""
-    if scenario not in _known:
-        _known[scenario] = survey(scenario, budget)
-    ways = _known[scenario]
+    ways = survey(scenario, budget)
     stuck = np.flatnonzero(np.isinf(ways.distance).all(axis=1) & (scenario.speed > 0))
     if len(stuck):
         i, others = stuck[0], f" (nor can {len(stuck) - 1} more)" if len(stuck) > 1 else ""
@@ -50,6 +48,8 @@ def wayfinding(scenario: Scenario, budget: Budget | None = None) -> Wayfinding:
 
 def survey(scenario: Scenario, budget: Budget | None = None) -> Wayfinding:
     """The same, whether or not everyone has a way."""
+    if scenario in _known:
+        return _known[scenario]
     walls, n = scenario.walls.segments, len(scenario)
     targets, target = _targets(scenario)
     radii = _class_radii(scenario, targets)[:, None]
@@ -62,7 +62,7 @@ def survey(scenario: Scenario, budget: Budget | None = None) -> Wayfinding:
         distance[shapely.intersects_xy(shape, scenario.start), k] = 0.0
     if len(scenario.exits):
         distance[~allowed_exits(scenario)] = np.inf
-    return Wayfinding(fields, field.reshape(n, -1), distance)
+    return _known.setdefault(scenario, Wayfinding(fields, field.reshape(n, -1), distance))
 
 
 def shortest_paths(scenario: Scenario, budget: Budget | None = None) -> list[np.ndarray]:
@@ -93,7 +93,9 @@ def why_no_way(scenario: Scenario, i: int, budget: Budget | None = None) -> str:
         x, y = scenario.exit[i]
         if shapely.from_wkt(walls.area).distance(shapely.Point(x, y)) > 1e-3 * radius:
             return f"({x:g}, {y:g}) lies outside the walkable area"
-    slim = build_fields(walls.segments, targets, [(k, radius / 100) for k in own], start, budget)
+    slim = build_fields(
+        walls.segments, targets, [(k, radius / 100) for k in own], start[None], budget
+    )
     if np.isinf(slim.at(np.arange(len(own)), np.tile(start, (len(own), 1))).distance).all():
         return "the walls leave no opening between them"
     return f"no way round the walls is wide enough for a radius of {radius:g}"
@@ -105,11 +107,11 @@ def _targets(scenario: Scenario) -> tuple[list[Target], np.ndarray]:
     if not len(exits):
         points, own = np.unique(scenario.exit, axis=0, return_inverse=True)
         return [Target(np.tile(point, (1, 2))) for point in points], own.reshape(-1, 1)
-    targets = [Target(exits.segments(k)) for k in range(len(exits))]
-    if scenario.walls.area is not None:  # or a way could lead out of one doorway and in at another
-        outline = shapely.from_wkt(scenario.walls.area).boundary
-        band = outline.buffer(ON_A_WALL * scenario.radius.min())
-        targets = [Target(t.lines, t.lines[band.covers(lines_of(t.lines))]) for t in targets]
+    # Other doorways are shut, or a way could lead out of one and round the building.
+    targets = [
+        Target(lines, on_the_outline(lines, scenario.walls, scenario.radius.min()))
+        for lines in map(exits.segments, range(len(exits)))
+    ]
     return targets, np.tile(np.arange(len(exits)), (len(scenario), 1))
 
 

@@ -148,7 +148,9 @@ def _settle(search: Search, field: Floats, new: Floats) -> None:
         routes.goals = resized(routes.goals, 2 * search.goals_end)
     own = routes.goals[goal : goal + GOAL]
     own[:] = new
-    search.edge_count = 0
+    # The span ends just inside a wall. The first edge is the way along that wall.
+    sunk = math.sqrt(2 * GRAZE * field[RADIUS] / max(abs(own[BEND]), field[RADIUS]))
+    search.edges[0], search.edge_count = own[SPAN] - 1.0001 * sunk, 1
     for corner in range(0, len(search.corners), CORNER):
         bend = search.corners[corner + HALF] + field[RADIUS]
         _offer(search, field, goal, search.corners[corner:], bend)

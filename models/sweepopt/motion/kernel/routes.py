@@ -69,13 +69,14 @@ def best_goal(
     goal, distance, u, v, length = best_listed(routes, field, x, y, math.inf)
     if goal >= 0:
         return goal, distance, u, v, length
-    for other in range(int(field[FIRST]), int(field[END]), GOAL):  # off the grid
+    wall = 0  # off the grid; the wall that hid one goal is the likeliest to hide the next
+    for other in range(int(field[FIRST]), int(field[END]), GOAL):
         total, du, dv, ahead = approach(routes.goals, other, x, y)
-        wall = 0
-        while total < distance and wall < len(routes.walls):
+        for _ in range(0, len(routes.walls) if total < distance else 0, WALL):
             if is_near(routes.walls, wall, field, x, y, ahead * du, ahead * dv, 0.0):
                 total = math.inf
-            wall += WALL
+                break
+            wall = wall + WALL if wall + WALL < len(routes.walls) else 0
         if total < distance:
             goal, distance, u, v, length = other, total, du, dv, ahead
     return goal, distance, u, v, length

@@ -1,0 +1,67 @@
+"""Say when people end far from their exit by the way round the walls, and what to try."""
+
+import numpy as np
+
+from sweepopt.crowd.routes.wayfinding import survey, why_no_way
+from sweepopt.crowd.scenario import Scenario
+from sweepopt.runtime import Budget
+
+_FOLLOW = "Try --heading route, which follows the way round the walls"
+
+
+def route_notes(scenario: Scenario, final: np.ndarray, budget: Budget | None = None) -> list[str]:
+    """``final`` holds the positions at the horizon, NaN for whoever has left. Raises Stopped."""
+    who = np.flatnonzero(np.isfinite(final).all(axis=1) & (scenario.speed > 0))
+    if not len(who) or not (len(scenario.walls) or len(scenario.exits)):
+        return []
+    ways, notes = survey(scenario, budget), []
+    open_to = np.isfinite(ways.distance)
+    if len(shut_in := who[~open_to[who].any(axis=1)]):
+        cause = why_no_way(scenario, shut_in[0], budget)
+        notes.append(f"{_named(scenario, shut_in)} cannot reach the exit: {cause}.")
+    rest = np.full(open_to.shape, np.inf)
+    rows, columns = np.nonzero(open_to & np.isin(np.arange(len(scenario)), who)[:, None])
+    rest[rows, columns] = ways.fields.at(ways.field[rows, columns], final[rows]).distance
+    rest = rest.min(axis=1)
+
+    far = np.isfinite(rest)
+    if not len(scenario.exits):
+        far &= rest > _near_enough(scenario, np.where(far, ways.distance[:, 0], 0.0))
+    if far.any():
+        worst_first = np.flatnonzero(far)[np.argsort(-rest[far], kind="stable")]
+        notes.append(_far_note(scenario, worst_first, final, rest))
+    return notes
+
+
+def _near_enough(scenario: Scenario, length: np.ndarray) -> np.ndarray:
+    """What someone alone would choose to leave of that length, and room for all to huddle."""
+    alone = length / (1 + scenario.speed**2 * scenario.horizon / scenario.effort)
+    group = np.unique(scenario.exit, axis=0, return_inverse=True)[1].ravel()
+    huddle = np.sqrt(np.bincount(group, scenario.radius**2))[group]
+    return 1.5 * alone + 2 * huddle + 2 * scenario.radius
+
+
+def _far_note(scenario: Scenario, who: np.ndarray, final: np.ndarray, rest: np.ndarray) -> str:
+    i, verb = who[0], "ends" if len(who) == 1 else "end"
+    straight = np.hypot(*(final[i] - scenario.exit[i]))
+    amount = f"{'up to ' * (len(who) > 1)}{rest[i]:.3g} from the exit by the shortest way"
+    advice = "Try a longer --horizon, or a wider door if they are stuck at one"
+    if len(scenario.exits):
+        place = "inside,"
+        advice = _FOLLOW if scenario.heading in ("fixed", "exit") else advice
+    elif rest[i] <= 1.1 * straight + 2 * scenario.radius[i]:
+        place = "short of the exit,"
+    else:
+        place, amount = "behind a wall,", f"{amount} and {straight:.3g} in a straight line"
+        if scenario.heading in ("fixed", "exit"):
+            advice = f"The heading {scenario.heading} does not lead round it. {_FOLLOW}"
+        else:
+            advice = "The cost counts the straight line. To make them go round, try --exits"
+            advice += (
+                " or --heading route" if scenario.heading == "free" else " or a longer --horizon"
+            )
+    return f"{_named(scenario, who)} {verb} {place} {amount}. {advice}."
+
+
+def _named(scenario: Scenario, who: np.ndarray) -> str:
+    return f"Participant {scenario.ids[who[0]]}" + f" and {len(who) - 1} more" * (len(who) > 1)
