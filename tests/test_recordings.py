@@ -218,7 +218,7 @@ def test_a_stored_area_moves_the_starts_and_is_in_the_next_command(capsys, kind)
     assert main(command) == 2
     assert Path("my walk.wkt").read_text() == "mine" and not Path("my walk.csv").exists()
     assert main([*command, "--force"]) == 0
-    *_, file, flag, walls, _, _ = shlex.split(capsys.readouterr().out.splitlines()[-1])
+    *_, file, _, _, flag, walls, _, _ = shlex.split(capsys.readouterr().out.splitlines()[-1])
     imported = sweepopt.read_scenario(file, walls=walls)
     assert flag == "--walls" and imported.walls.area == ROOM
     assert imported.start[0] == pytest.approx([0.3, 1.5])

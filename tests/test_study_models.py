@@ -177,3 +177,11 @@ def test_exits_are_an_option_and_their_place_and_name_are_in_the_fingerprint():
     assert [len(run.subject.problem.exits) for run in runs] == [0, 1, 1, 1]
     assert len({run.fingerprint() for run in runs}) == 4
     assert plan_runs("two.csv", {}, {"exits": "a.csv"})[0].fingerprint() == runs[1].fingerprint()
+
+
+def test_the_figures_of_an_evacuation_are_columns(monkeypatch):
+    summary = {"status": "feasible", "cost": 3.0, "evacuated": 1, "evacuation_time": None}
+    result = sweepopt.Result(summary, *[pd.DataFrame()] * 3)
+    monkeypatch.setattr("sweepopt.batch.study.api.run_all", lambda *_: (x for x in [(0, result)]))
+    [row] = study("two.csv", out="out").to_dict("records")
+    assert row["evacuated"] == 1 and np.isnan(row["evacuation_time"])

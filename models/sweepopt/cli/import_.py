@@ -51,7 +51,9 @@ def run(args: argparse.Namespace) -> int:
             plan = write_file(plan, text)
         walls, account["walls"] = str(plan), f"{plan}, the walkable area of the recording"
     written = write_scenario(imported.scenario, out)
-    command = ["sweepopt", "solve", str(written), *(["--walls", walls] if walls else [])]
+    command = ["sweepopt", "solve", str(written)]
+    if walls:  # a fixed heading would lead into them
+        command += ["--heading", "free", "--walls", walls]
     command += ["--out", f"{out.with_suffix('')}_result"]
     quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
     for topic, said in (account | {"file": written, "next": quote(command)}).items():

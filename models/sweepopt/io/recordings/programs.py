@@ -6,6 +6,7 @@ Where a format has times, PedPy rounds the frame rate to a whole number, which t
 
 import contextlib
 import json
+import logging
 import sqlite3
 import tempfile
 import warnings
@@ -39,12 +40,16 @@ _LOADERS = {"Viswalk": "viswalk", "crowd:it": "crowdit", "Pathfinder": "pathfind
 
 
 def require_pedpy() -> Any:
+    # Importing PedPy gives the root logger a handler if it has none, and notices would show twice.
+    logging.root.addHandler(placeholder := logging.NullHandler())
     try:
         import pedpy
     except ImportError:
         raise InputError(
             'this needs PedPy. In the sweepopt checkout, run: pip install ".[pedpy]"'
         ) from None
+    finally:
+        logging.root.removeHandler(placeholder)
     return pedpy
 
 
