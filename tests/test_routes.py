@@ -179,7 +179,7 @@ def test_similar_radii_share_a_field_unless_a_door_tells_them_apart():
     crowd = read_scenario(
         DATA / "door60.csv", walls=DATA / "door60_walls.csv", exits=DATA / "door60_exits.csv"
     )
-    radius = np.linspace(0.39, 0.41, 60)
+    radius = np.linspace(0.398, 0.402, 60)
     ways = survey(replace(crowd, radius=radius, start=np.tile([2.0, 3], (60, 1))))
     assert ways.field.max() == 1
     assert (np.isfinite(ways.distance[:, 0]) == (radius < 0.4)).all()

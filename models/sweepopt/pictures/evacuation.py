@@ -13,7 +13,7 @@ from sweepopt.pictures.scene import Departures, Scene
 from sweepopt.pictures.style import INK, Colours, colours_of_names
 
 _RUSH = "#9aa1ab"
-_PEOPLE_PER_BAR, _MOST_BARS = 8, 30
+_PEOPLE_PER_BAR, _MOST_BARS = 12, 15
 _MOST_SQUARES = 120  # along the longer side of the map
 
 

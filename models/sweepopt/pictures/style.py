@@ -21,6 +21,7 @@ from sweepopt.pictures.scene import Departures
 from sweepopt.result.notebook import PALETTE
 
 FORCE, WALL, OUTSIDE, INK, FAINT = "#d62020", "#4a4f57", "#dfe2e6", "#20242a", "#c3c8cf"
+_INSIDE = "#868d97"
 
 _RAMP = ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0.2, 0.92, 128)))
 _CJK_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Hiragino Sans", "Arial Unicode MS")
@@ -76,8 +77,7 @@ def colours_of_crowd(scenario: Scenario, departures: Departures | None = None) -
         legend = {f"to ({x:g}, {y:g})": PALETTE[k] for k, (x, y) in enumerate(exits)}
         return Colours([PALETTE[k] for k in group.ravel()], legend)
     distance = np.hypot(*(scenario.start - scenario.exit).T)
-    low, high = distance.min(), distance.max()
-    scale = ScalarMappable(Normalize(low if low < 0.999 * high else 0.0, high or 1.0), _RAMP)
+    scale = _scale_of(distance)
     return Colours([to_hex(colour) for colour in scale.to_rgba(distance)], {}, scale)
 
 
@@ -85,11 +85,17 @@ def _colours_of_departures(scenario: Scenario, departures: Departures) -> Colour
     names, left = scenario.exits.names, np.isfinite(departures.time)
     if 1 < len(names) <= len(PALETTE) or not left.any():
         legend = {f"by exit {names[k]}": PALETTE[k] for k in np.unique(departures.exit[left])}
-        each = [PALETTE[k] if out else FAINT for k, out in zip(departures.exit, left, strict=True)]
-        return Colours(each, legend if left.all() else legend | {"still inside": FAINT})
-    scale = ScalarMappable(Normalize(0.0, departures.time[left].max() or 1.0), _RAMP)
-    each = [to_hex(scale.to_rgba(time)) if time < np.inf else FAINT for time in departures.time]
+        each = [PALETTE[k] if out else _INSIDE for k, out in zip(departures.exit, left, strict=True)]
+        return Colours(each, legend if left.all() else legend | {"still inside": _INSIDE})
+    scale = _scale_of(departures.time[left])
+    shades = scale.to_rgba(np.where(left, departures.time, 0.0))
+    each = [to_hex(shade) if out else _INSIDE for shade, out in zip(shades, left, strict=True)]
     return Colours(each, {}, scale, "time of leaving" + ("" if left.all() else " (grey: inside)"))
+
+
+def _scale_of(values: np.ndarray) -> ScalarMappable:
+    low, high = values.min(), values.max()
+    return ScalarMappable(Normalize(low if low < 0.999 * high else 0.0, high or 1.0), _RAMP)
 
 
 def explain(colours: Colours, figure: Figure, axes: Axes | list[Axes]) -> None:

@@ -14,7 +14,7 @@ from sweepopt.errors import InputError
 from sweepopt.motion.kernel.routes import GRAZE
 from sweepopt.runtime import Budget
 
-_EXACT_RADII, _CLASS_WIDTH = 6, 1.03
+_EXACT_RADII, _CLASS_WIDTH = 6, 1.015
 
 
 @dataclass(frozen=True, eq=False)
