@@ -28,6 +28,7 @@ class Settings:
     starts: int | None = None
     seed: int = 0
     time_limit: float | None = None
+    tolerance: float = 1e-3
 
     def __post_init__(self) -> None:
         require_choice("controls", self.controls, CONTROLS)
@@ -40,6 +41,8 @@ class Settings:
         limit = self.time_limit
         if limit is not None and not (isinstance(limit, Real) and 0 < limit < math.inf):
             raise InputError(f"the time limit must be a positive number of seconds, not {limit}")
+        if not (isinstance(self.tolerance, Real) and 1e-9 <= self.tolerance < 1):
+            raise InputError(f"the tolerance must be from 1e-9 to under 1, not {self.tolerance}")
 
 
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

@@ -32,12 +32,13 @@ def add_grid_flags(parser: argparse.ArgumentParser) -> None:
     add("--elements", type=int, metavar="N", help="finite elements, or control pieces (30)")
     add("--points", type=int, metavar="K", help="collocation points per element (2)")
     add("--detect-switches", action="store_true", help="move element ends onto contact times")
+    add("--tolerance", type=float, metavar="E", help="relative error of the cost to aim for (1e-3)")
     add("--relaxation", choices=RELAXATIONS, help="treatment of complementarity (scholtes)")
 
 
 def add_search_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("search").add_argument
-    add("--controls", choices=CONTROLS, help="free to vary in time (default), or constant")
+    add("--controls", choices=CONTROLS, help="free: constant on each element (default)")
     add("--method", choices=METHODS, help="default: auto")
     add("--solver", metavar="auto|idaes|embedded|PATH", help="which IPOPT to run (default: auto)")
     add("--starts", type=int, metavar="N", help="starting points to try (default: by size)")

@@ -11,7 +11,7 @@ log = logging.getLogger("sweepopt")
 
 _MEANINGS = {
     "optimal": " (a local optimum)",
-    "feasible": " (the best found; not certified by IPOPT)",
+    "feasible": " (the best found; not shown to be an optimum)",
     "time_limit": " (the best so far)",
     "interrupted": " (the best so far)",
 }

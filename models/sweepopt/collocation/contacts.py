@@ -15,7 +15,7 @@ from sweepopt.collocation.nodes import Nodes
 from sweepopt.collocation.scales import Scales, runaway_states, shrunk
 from sweepopt.collocation.switches import switching_grid, with_phases
 from sweepopt.collocation.transcription import Transcription
-from sweepopt.process.evaluator import Evaluator
+from sweepopt.motion.evaluator import Evaluator
 from sweepopt.process.problem import Motion, Problem, Role
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sweepopt.process.evaluator import Evaluator
+from sweepopt.motion.evaluator import Evaluator
 from sweepopt.process.problem import Motion, Problem, Role
 
 

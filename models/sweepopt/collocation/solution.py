@@ -7,7 +7,7 @@ import numpy as np
 
 from sweepopt.collocation.builder import number
 from sweepopt.collocation.nodes import Node, Nodes
-from sweepopt.process.problem import Motion
+from sweepopt.process.problem import Motion, Problem
 
 
 @dataclass
@@ -19,6 +19,7 @@ class GridSolution:
     weights: np.ndarray  # of the collocation points within an element; they sum to 1
     costates: np.ndarray  # q, by collocation point and series; NaN where it is no state
     controls: np.ndarray  # (elements, 2, controls): at each element's beginning and end
+    problem: Problem  # whose series these are
 
 
 def read_solution(nodes: Nodes, cost: Any, cost_unit: float, duals: dict) -> GridSolution:
@@ -42,5 +43,5 @@ def read_solution(nodes: Nodes, cost: Any, cost_unit: float, duals: dict) -> Gri
         controls[:, :, k] = [(number(piece.begin), number(piece.end)) for piece in pieces]
     checked = motion(nodes.checked, np.r_[nodes.tau[:-1], 1.0], [nodes.start])
     return GridSolution(
-        checked, boundaries, number(cost), points, nodes.weights, costates, controls
+        checked, boundaries, number(cost), points, nodes.weights, costates, controls, nodes.problem
     )

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from sweepopt.collocation.grid import Grid, Phase
-from sweepopt.process.evaluator import Evaluator
+from sweepopt.motion.evaluator import Evaluator
 from sweepopt.process.formula import series_in
 from sweepopt.process.problem import Motion, Problem, Role
 

@@ -1,9 +1,11 @@
-"""Piecewise-constant controls of a crowd."""
+"""The controls of a crowd."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
+from sweepopt.timegrid import piece_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,12 +16,18 @@ class Controls:
     a: np.ndarray  # (pieces, n)
     heading: np.ndarray | None = None  # (pieces, n) in degrees, when the heading is free
     door: tuple[str, ...] | None = None  # the exit that each heads for; "" leaves it open
+    a_end: np.ndarray | None = None  # at the end of each piece, if the controls are linear on it
+    heading_end: np.ndarray | None = None
 
     def on(self, times: np.ndarray) -> "Controls":
         """The values at the middle of each piece of another grid."""
         piece = piece_at(self.times, (times[:-1] + times[1:]) / 2)
         heading = None if self.heading is None else self.heading[piece]
-        return replace(self, times=times, a=self.a[piece], heading=heading)
+        a = self.a[piece]
+        if self.a_end is not None:
+            share = ((times[:-1] + times[1:]) / 2 - self.times[piece]) / np.diff(self.times)[piece]
+            a = a + share[:, None] * (self.a_end[piece] - a)
+        return Controls(times, a, heading, self.door)
 
     def table(self, ids: tuple[str, ...]) -> pd.DataFrame:
         pieces = len(self.a)
@@ -31,13 +39,9 @@ class Controls:
                 "a": self.a.T.ravel(),
             }
         )
-        if self.heading is not None:
-            table["heading"] = self.heading.T.ravel()
+        for name in ("a_end", "heading", "heading_end"):
+            if (values := getattr(self, name)) is not None:
+                table[name] = values.T.ravel()
         if self.door is not None:
             table["door"] = np.repeat(np.array(self.door, dtype=object), pieces)
         return table
-
-
-def piece_at(boundaries: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The piece that holds each time. A boundary belongs to the piece that ends there."""
-    return np.clip(np.searchsorted(boundaries, times) - 1, 0, len(boundaries) - 2)

@@ -1,32 +1,59 @@
 """A motion as the necessary conditions see it, and the dual arcs that belong to a q.
 
-Everything is averaged over cells of time. The variables fall into independent blocks: one per
-participant, or a single one for a general model. Within a block, z lists the swept states x,
-then the shift u, then the controls that have a derivative.
+Everything is averaged over cells of time. z lists the swept states x, then the shift u, then the
+controls that have a derivative.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 
+class Slopes(NamedTuple):
+    """A sparse matrix for each cell, with a row for each of the swept states."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray  # (cells, entries)
+    width: int
+
+    def pull(self, psi: np.ndarray) -> np.ndarray:
+        """The transpose, times ψ."""
+        total = np.zeros((len(psi), self.width))
+        np.add.at(total.T, self.columns, (self.values * psi[:, self.rows]).T)
+        return total
+
+    @property
+    def gain(self) -> float:
+        """The typical length of a column."""
+        return float(np.sqrt(np.sum(self.values**2) / max(len(self.values) * self.width, 1)))
+
+
+class Normals(NamedTuple):
+    """The unit ∇g of each contact in each cell throughout which it pushes, entry by entry."""
+
+    number: np.ndarray
+    cell: np.ndarray
+    state: np.ndarray
+    value: np.ndarray
+
+
 @dataclass
 class Arc:
-    edges: np.ndarray  # (cells + 1,), in real time
-    swept: int  # the length of x within a block
-    drift_by_z: np.ndarray  # (cells, blocks, x, z)
-    drift_by_control: np.ndarray  # (cells, blocks, x, controls)
-    cost_by_z: np.ndarray  # (cells, blocks, z): the paper's w
-    cost_by_rate: np.ndarray  # (2, cells, blocks, z): the ends of the interval that holds v
-    cost_by_control: np.ndarray  # (2, cells, blocks, controls), likewise
-    blocked: np.ndarray  # (cells, blocks, controls): the outward normal of an active bound
-    pinned: np.ndarray  # (cells, blocks, controls): whether the two bounds are equal
-    terminal_slope: np.ndarray  # (blocks, z): ∇φ
-    terminal_force: np.ndarray  # (blocks, x): Σ η(T) ∇g
-    touching: np.ndarray  # (cells, blocks)
-    push_cell: np.ndarray  # (pushes,): a cell throughout which a contact pushes
-    push_index: np.ndarray  # (pushes, width): places in the flattened (blocks, x)
-    push_normal: np.ndarray  # (pushes, width): the unit ∇g at those places
+    edges: np.ndarray  # (cells + 1,)
+    swept: int  # the length of x
+    drift_by_z: Slopes
+    drift_by_control: Slopes
+    cost_by_z: np.ndarray  # (cells, z): the paper's w
+    cost_by_rate: np.ndarray  # (2, cells, z): the ends of the interval that holds v
+    cost_by_control: np.ndarray  # (2, cells, controls), likewise
+    blocked: np.ndarray  # (cells, controls): the outward normal of an active bound
+    pinned: np.ndarray  # (cells, controls): whether the two bounds are equal
+    terminal_slope: np.ndarray  # (z,): ∇φ
+    terminal_force: np.ndarray  # (x,): Σ η(T) ∇g
+    touching: np.ndarray  # (cells, x)
+    pushes: Normals
     shift: np.ndarray | None = None  # (cells + 1, u): u at the edges
     shift_limit: np.ndarray | None = None  # (2, cells): whether ‖u‖ reaches r1, and r2
 
@@ -34,22 +61,18 @@ class Arc:
     def widths(self) -> np.ndarray:
         return np.diff(self.edges)
 
-    @property
-    def middles(self) -> np.ndarray:
-        return (self.edges[:-1] + self.edges[1:]) / 2
-
     def psi(self, q: np.ndarray) -> np.ndarray:
         """The multiplier of the dynamics: qˣ − vˣ."""
-        return (q - self.cost_by_rate.mean(axis=0))[..., : self.swept]
+        return (q - self.cost_by_rate.mean(axis=0))[:, : self.swept]
 
     def p_slope(self, q: np.ndarray, weight: float = 1.0) -> np.ndarray:
-        return weight * self.cost_by_z - np.einsum("kbxz,kbx->kbz", self.drift_by_z, self.psi(q))
+        return weight * self.cost_by_z - self.drift_by_z.pull(self.psi(q))
 
     def p_terminal(self) -> np.ndarray:
         p = -self.terminal_slope
-        p[:, : self.swept] += self.terminal_force
+        p[: self.swept] += self.terminal_force
         if self.shift is not None:
-            p[:, self.swept : 2 * self.swept] -= self.terminal_force
+            p[self.swept : 2 * self.swept] -= self.terminal_force
         return p
 
 
@@ -57,9 +80,9 @@ class Arc:
 class Duals:
     """At the middle of each cell, for λ = 1. A measure is given by its mass on [t, T]."""
 
-    q: np.ndarray  # (cells, blocks, z)
+    q: np.ndarray  # (cells, z)
     p: np.ndarray
-    gamma: np.ndarray  # (cells, blocks, x)
+    gamma: np.ndarray  # (cells, x)
     xi: np.ndarray  # (2, cells): ξ¹ and ξ²
 
 
@@ -74,11 +97,11 @@ def masses(tails: np.ndarray) -> np.ndarray:
 
 def complete(arc: Arc, q: np.ndarray) -> Duals:
     """p from its equation, then γ and ξ as what is left of q."""
-    change = arc.widths[:, None, None] * arc.p_slope(q)
+    change = arc.widths[:, None] * arc.p_slope(q)
     p = arc.p_terminal() - tail_sums(change) + change / 2
     gamma, xi = (q - p)[..., : arc.swept], np.zeros((2, len(q)))
     if arc.shift is not None:
-        pull = masses((p - q)[:, 0, arc.swept : 2 * arc.swept] - gamma[:, 0])
+        pull = masses((p - q)[:, arc.swept : 2 * arc.swept] - gamma)
         u = arc.shift[1:]
         mass = np.sum(pull * u, axis=1) / np.maximum(2 * np.sum(u * u, axis=1), 1e-300)
         xi = np.array([tail_sums(np.maximum(mass, 0)), tail_sums(np.minimum(mass, 0))])

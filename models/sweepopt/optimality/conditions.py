@@ -30,7 +30,7 @@ def dual_rows(
     arc: Arc, duals: Duals, weight: float, names: dict[str, str], constant: bool
 ) -> list[Row]:
     """``weight`` is λ. With ``constant`` controls, only the control equation's mean must vanish."""
-    x, h, loose = arc.swept, arc.widths[:, None, None], grid_tolerance(arc.edges)
+    x, h, loose = arc.swept, arc.widths[:, None], grid_tolerance(arc.edges)
     q, p, psi, size = duals.q, duals.p, arc.psi(duals.q), dual_size(arc)
     change = h * arc.p_slope(q, weight)
     steps = p[1:] - p[:-1] - (change[1:] + change[:-1]) / 2
@@ -40,14 +40,15 @@ def dual_rows(
     expected[..., :x] += duals.gamma
     if arc.shift is not None:
         pull = 2 * arc.shift[1:] * masses(duals.xi.sum(axis=0))[:, None]
-        expected[:, 0, x : 2 * x] -= duals.gamma[:, 0] + tail_sums(pull)
-    flat = psi.reshape(len(psi), -1)[arc.push_cell[:, None], arc.push_index]
-    stray = np.linalg.norm(masses(duals.gamma), axis=-1) * ~_here_or_next(arc.touching)
-    gain = _rms(arc.drift_by_control) * np.sqrt(x) * size + _rms(arc.cost_by_control)
+        expected[:, x : 2 * x] -= duals.gamma + tail_sums(pull)
+    pushes = arc.pushes
+    along = np.bincount(pushes.number, pushes.value * psi[pushes.cell, pushes.state])
+    stray = np.abs(masses(duals.gamma)) * ~_here_or_next(arc.touching)
+    gain = arc.drift_by_control.gain * size + _rms(arc.cost_by_control)
     # Off contact, γ collects the grid's error in p, which grows with the drift's slope.
-    growth = max(_rms(arc.drift_by_z) * arc.widths.sum(), 1.0)
+    growth = max(arc.drift_by_z.gain * arc.widths.sum(), 1.0)
     residuals = {
-        "orthogonal": (_rms(np.sum(flat * arc.push_normal, axis=1)) / size, loose),
+        "orthogonal": (_rms(along) / size, loose),
         "adjoint": (_rms(np.abs(steps).sum(axis=0)) / size, EXACT),
         "control": (_rms(control_residual(arc, q, weight, constant)) / (gain or 1.0), loose),
         "sum": (_rms(q - expected) / size, EXACT if q.shape[-1] == x else loose),
@@ -78,7 +79,7 @@ def dual_rows(
 
 def control_residual(arc: Arc, q: np.ndarray, weight: float, constant: bool) -> np.ndarray:
     """λ ∂ℓ/∂a − (∂drift/∂a)ᵀ q, less what an active bound may take up."""
-    pull = np.einsum("kbxc,kbx->kbc", arc.drift_by_control, arc.psi(q))
+    pull = arc.drift_by_control.pull(arc.psi(q))
     residual = np.clip(pull, *(weight * arc.cost_by_control)) - pull
     if constant:
         residual = np.broadcast_to(np.average(residual, axis=0, weights=arc.widths), residual.shape)
@@ -89,7 +90,7 @@ def control_residual(arc: Arc, q: np.ndarray, weight: float, constant: bool) -> 
 
 def dual_size(arc: Arc) -> float:
     """The size that q must have, judged from the motion alone, so that no q can inflate it."""
-    by_control = _rms(arc.cost_by_control) / (_rms(arc.drift_by_control) or np.inf)
+    by_control = _rms(arc.cost_by_control) / (arc.drift_by_control.gain or np.inf)
     by_state = _rms(arc.cost_by_z) * arc.widths.sum()
     return max(_rms(arc.terminal_slope), by_control, by_state, _rms(arc.cost_by_rate)) or 1.0
 

@@ -1,14 +1,29 @@
 """``sweepopt.verify``."""
 
+import math
 import os
 from typing import Any
 
-from sweepopt.duals.crowd import as_arrays
+import numpy as np
+
+from sweepopt import limits
+from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.crowd.bound import ATTAINED
 from sweepopt.errors import InputError
 from sweepopt.io.model_file import build_model
-from sweepopt.optimality.crowd import contact_rows, verify_crowd
-from sweepopt.optimality.rows import Verification, not_applicable
+from sweepopt.motion.replay import replay
+from sweepopt.optimality.descent import DESCENT, SECONDS, descent_row
+from sweepopt.optimality.dual import condition_rows
+from sweepopt.optimality.primal import PrimalCheck, contact_rows, disc_rows
+from sweepopt.optimality.rows import Row, Verification, not_applicable
+from sweepopt.optimize.judge import Candidate
+from sweepopt.optimize.stages import Stages
+from sweepopt.optimize.stored import plan_in
+from sweepopt.optimize.task import Task, task_of
+from sweepopt.process.problem import Discs, Role
 from sweepopt.result.result import Result, load_result
+from sweepopt.runtime import Budget
+from sweepopt.settings import Settings, require_count
 
 
 def verify(
@@ -29,25 +44,62 @@ def verify(
     if result.states is None:
         if result.scenario is None or result.trajectories is None:
             raise InputError("the result holds neither trajectories.csv nor states.csv")
-        return verify_crowd(result, result.scenario, descent)
+        if ("heading" in result.controls) != (result.scenario.heading == "free"):
+            raise InputError(
+                "controls.csv must have a heading column just when the heading is free"
+            )
+        return _verified(result, task_of(result.scenario), descent)
 
     model = result._model if model is None else model
     if model is None and result._model_source is not None and run_model:
         model = build_model(result._model_source, "model.py")
     if model is not None:
-        from sweepopt.optimality.model import verify_model
-        from sweepopt.process.discs import with_all_pairs
-        from sweepopt.process.reader import read_model
-
-        return verify_model(result, with_all_pairs(read_model(model)), descent)
+        task = task_of(model)
+        known = result.summary.get("parameters", {})
+        if missing := [static.name for static in task.problem.statics if static.name not in known]:
+            raise InputError(f"the result does not belong to this model: it lacks {missing[0]}")
+        return _verified(result, Task(task.simulator, result.scenario and task.scenario), descent)
 
     rows = []
-    if result.scenario is not None and result.trajectories is not None:
-        tables = as_arrays(result.scenario, result.trajectories, result.multipliers)
-        rows = contact_rows(result, result.scenario, tables)
+    if (crowd := result.scenario) is not None and result.trajectories is not None:
+        discs = Discs(crowd.ids, np.zeros(0), crowd.radius, crowd.walls.ids, crowd.walls.segments)
+        found = disc_rows(result, discs)
+        rows = contact_rows(found.overlap, found.complementarity, True)
     if result._model_source is None:
         reason = "the model was built in Python and is not stored; use verify(result, model=m)"
     else:
         reason = "model.py was not run here; `sweepopt verify` runs it"
     rows += not_applicable(["dynamics and cost", "optimality conditions"], reason)
     return Verification._of("Without the model", rows, result.adjoints)
+
+
+def _verified(result: Result, task: Task, descent: bool) -> Verification:
+    problem, summary, scenario = task.problem, result.summary, task.scenario
+    theorem = "Theorem 2.2" if problem.shift else "Corollary 2.3"
+    if task.unchanged and scenario is not None:
+        plain = scenario.heading == "fixed" and not len(scenario.walls)
+        theorem = "Theorem 3.1" if plain else f"{theorem}, numbered as in Theorem 3.1"
+    steps = summary.get("replay_steps") or task.simulator.default_steps
+    require_count("replay_steps", steps, limits.STEPS + limits.CONTROL_VALUES)
+    asked = {name: summary[name] for name in ("controls", "tolerance") if name in summary}
+    stages = Stages(task, Settings(**asked), Solver("embedded"), Budget(SECONDS))
+    answer = Candidate("", replay(task.simulator, plan_in(result, task), steps, not task.unchanged))
+    stages.judge.steps = steps
+    stages.judge.cost_scale = summary.get("cost_scale", 0.0)
+    if not math.isfinite(answer.replay.cost):
+        note = f"the equations cannot be followed past t = {answer.replay.motion.times[-1]:.6g}"
+        return Verification._of(
+            theorem, [Row("the controls can be replayed", 1.0, 0.0, note)], None
+        )
+
+    conditions, adjoints = condition_rows(result, task, answer.replay)
+    rows = [*PrimalCheck(result, stages.judge, answer).rows(), *conditions]
+    if not problem.having(Role.CONTROL) and not stages.shooting.space(answer.plan).size:
+        rows.append(Row(DESCENT, note="nothing is controlled"))
+    elif descent:
+        rows.append(descent_row(stages, answer, not task.unchanged))
+    else:
+        rows.append(Row(DESCENT, note="not searched here; `sweepopt verify` does"))
+    bound = task.lower_bound
+    attained = bound is not None and abs(result.cost - bound) <= ATTAINED * result.cost
+    return Verification._of(theorem, rows, adjoints, attained)

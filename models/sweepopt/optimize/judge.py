@@ -1,122 +1,167 @@
-"""Fine replays of a crowd's candidate controls, as fine as the time allows."""
+"""Fine replays of the candidate plans, as fine as their error asks and the time allows."""
 
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sweepopt.crowd.controls import Controls
-from sweepopt.crowd.dynamics import Dynamics
-from sweepopt.crowd.replay import DEFAULT_STEPS, CrowdMotion, replay
 from sweepopt.crowd.scenario import significant
-from sweepopt.runtime import Budget, Stopped, cores, in_threads
+from sweepopt.motion.plan import Plan
+from sweepopt.motion.replay import Replay, replay
+from sweepopt.optimize.task import Task
+from sweepopt.runtime import Budget, in_threads
+from sweepopt.shooting.search import MANY_BODIES
 
-SPREAD_STEPS = (2000, 10_000)
-_GRACE = 2.0  # seconds for each round of replays, once time is up
-_SAMPLE_STEPS = 60
-_FEWEST_STEPS = 600  # on longer steps, sliding discs lose touch
+if TYPE_CHECKING:  # a simulation needs no IPOPT
+    from sweepopt.collocation.grid import Grid
+    from sweepopt.collocation.homotopy import Attempt
+
+EARLIER = "earlier result"
+VIOLATION = 1e-2  # of a constraint in the replay, as a share of its terms
+TIE = 5e-5  # within this share of the least cost, IPOPT's answer is preferred for its multipliers
+_PRICE = 20.0  # of a violation, in shares of the cost, so that breaking a constraint does not pay
+_GRACE = 1.0  # seconds for a replay, once time is up
+_SAMPLE_STEPS = 30
 _GROWTH = 0.6  # a jam's replay time goes as this power of the steps, since short ones are easier
 
 
 @dataclass(eq=False)
 class Candidate:
     stage: str
-    controls: Controls
-    cost_grid: float | None = None
-    costates: np.ndarray | None = None  # from IPOPT
-    cost: float = math.inf
-    steps: int = 0  # of the replay that gave ``cost``
+    replay: Replay
+    figure: float | None = None  # the cost, as the stage that proposed it saw it
+    attempt: "Attempt | None" = None
+    grid: "Grid | None" = None
+    switches: bool = False  # whether the grid's element ends were moved onto them
+    switches: bool = False  # whether the grid's element ends were moved onto them
+    variations: dict[str, float] = field(default_factory=dict)  # the cost on other replays
+
+    @property
+    def plan(self) -> Plan:
+        return self.replay.plan
+
+    @property
+    def solved(self) -> bool:
+        return self.attempt is not None and self.attempt.outcome == "solved"
 
 
 class Judge:
-    def __init__(self, dynamics: Dynamics, budget: Budget) -> None:
-        self.dynamics, self.budget = dynamics, budget
-        self.replay_seconds = 0.0
+    def __init__(self, task: Task, budget: Budget, tolerance: float, rugged: bool) -> None:
+        self.task, self.budget, self.tolerance = task, budget, tolerance
+        self.simulator = simulator = task.simulator
+        discs = simulator.problem.discs
+        self.bodies, self.rugged = 0 if discs is None else len(discs.radius), rugged
+        self.steps = simulator.default_steps // (4 if self.bodies > MANY_BODIES else 1)
+        self.cost_scale = 0.0  # what a poor plan costs
+        self._sample_seconds = 0.0
 
-    def reserve_time(self, sample: Controls) -> None:
-        """Keep back from the search what the last replays will take, up to a third."""
-        began = time.monotonic()
-        self._cost(sample, _SAMPLE_STEPS, None)
-        scale = (DEFAULT_STEPS / _SAMPLE_STEPS) ** _GROWTH
-        self.replay_seconds = scale * (time.monotonic() - began)
-        needed = 5 * self.replay_seconds + 0.5
-        self.budget.reserve = min(needed, (self.budget.deadline - self.budget.started) / 3)
+    def reserve_time(self, sample: Plan) -> None:
+        """Keep back what the last replays and the tables will take."""
+        began, plan = time.monotonic(), sample.on(np.array(self.simulator.problem.landmarks))
+        self._together([partial(self.simulator.cost, plan, _SAMPLE_STEPS)])
+        self._sample_seconds = time.monotonic() - began
+        limit = self.budget.deadline - self.budget.started
+        self.steps = self._affordable(max(limit / 12, _GRACE / 2))
+        needed = 2.5 * self._seconds(self.steps) + 2e-3 * self.bodies
+        self.budget.reserve = min(needed, limit / 4)
+
+    def judged(self, stage: str, plans: list[Plan], figures: list | None = None) -> list[Candidate]:
+        for _ in range(2):  # after a Ctrl-C, again on the few steps that are then affordable
+            interrupted = self.budget.interrupted
+            self.steps = self._affordable(_GRACE) if interrupted else self.steps
+            found = self._together([partial(self._judged, stage, plan) for plan in plans])
+            if interrupted == self.budget.interrupted:
+                break
+        for candidate, figure in zip(found, figures or (), strict=False):
+            candidate.figure = figure if math.isfinite(figure) else None
+        return found
+
+    def size(self, candidate: Candidate) -> float:
+        """Errors of the cost are shares of this: the cost itself, unless that is as good as 0."""
+        cost, scale = abs(candidate.replay.cost), max(self.cost_scale, candidate.replay.cost_scale)
+        return cost if cost > 1e-7 * scale else 1e-4 * scale if 0 < scale < math.inf else 1.0
+
+    def score(self, candidate: Candidate) -> tuple[float, float]:
+        """Lower is better."""
+        cost, violation = candidate.replay.cost, candidate.replay.violation
+        if not math.isfinite(cost):
+            return math.inf, math.inf
+        price = _PRICE * max(violation - 1e-6, 0.0) * self.size(candidate)
+        return max(violation, VIOLATION), self.simulator.problem.sense * cost + price
 
     def best(self, candidates: list[Candidate]) -> Candidate:
-        """The cheapest by replay. Among equals, the one with IPOPT's multipliers."""
+        leader = min(candidates, key=self.score)
+        violation, cost = self.score(leader)
+        enough = violation, cost + self.size(leader) * (1e-7 if leader.stage == EARLIER else TIE)
+        tied = [c for c in candidates if c.solved and self.score(c) <= enough]
+        return min(tied, key=self.score, default=leader)
 
-        def rank(stop: np.ndarray) -> None:
-            steps = self._affordable(math.ceil(len(candidates) / cores()) + 1.5)
-            due = [candidate for candidate in candidates if candidate.steps != steps]
-            costs = self._together(
-                [partial(self._cost, c.controls, steps, stop) for c in due], stop
+    def error(self, candidate: Candidate) -> float:
+        """Of the replay's cost, as a share of its size."""
+        costs = [cost for name, cost in candidate.variations.items() if "steps" in name]
+        changes = np.abs(np.subtract(costs, candidate.replay.cost))
+        return float(np.nan_to_num(changes, nan=math.inf).max(initial=0.0)) / self.size(candidate)
+
+    def vary(self, candidate: Candidate) -> None:
+        """Find the cost on other steps, and with the controls as someone might copy them."""
+        plan, steps = candidate.plan, candidate.replay.steps
+        unhurried = self.budget.remaining > 5 * self._seconds(steps)
+        usual = steps == 3000 and unhurried and 0 < self.bodies <= 100
+        counts = (10_000, 2000) if usual else (steps // 2,)
+        trials = {f"{count} steps": (plan, count) for count in counts}
+        if unhurried and plan.anchors is None:
+            rounded = replace(plan, controls=significant(plan.controls, 4))
+            trials["controls rounded to 4 digits"] = (rounded, steps)
+        trials = {name: trial for name, trial in trials.items() if name not in candidate.variations}
+        if math.isfinite(candidate.replay.cost):
+            costs = self._together([partial(self.simulator.cost, *t) for t in trials.values()])
+            candidate.variations |= zip(trials, costs, strict=True)
+
+    def costates(self, plan: Plan, steps: int) -> np.ndarray:
+        return self._together([partial(self.simulator.costates, plan, steps)])[0]
+
+    def _judged(self, stage: str, plan: Plan) -> Candidate:
+        """More steps cure the error of a smooth motion, but not that of a chaotic one."""
+        plan = self.task.as_stored(plan)
+        steps = max(self.steps, (2 if self.rugged else 6) * len(plan.controls))
+        for _ in range(4):
+            candidate = Candidate(
+                stage, replay(self.simulator, plan, steps, not self.task.unchanged)
             )
-            for candidate, cost in zip(due, costs, strict=True):
-                candidate.cost, candidate.steps = cost if math.isfinite(cost) else math.inf, steps
+            if self.rugged or not math.isfinite(candidate.replay.cost):
+                break
+            candidate.variations[f"{steps // 2} steps"] = self.simulator.cost(plan, steps // 2)
+            if self.error(candidate) <= self.tolerance / 10 or self.budget.remaining <= 0:
+                break
+            steps *= 3
+        return candidate
 
-        self._restarting(rank)
-        least = min(candidate.cost for candidate in candidates)
-        tied = [c for c in candidates if c.cost <= least * (1 + 1e-7) + 1e-14 * self._cost_size()]
-        return min(tied, key=lambda candidate: (candidate.costates is None, candidate.cost))
+    def _seconds(self, steps: int) -> float:
+        return self._sample_seconds * (steps / _SAMPLE_STEPS) ** _GROWTH
 
-    def final(self, chosen: Candidate) -> tuple[CrowdMotion, dict[str, float]]:
-        """The motion, and the cost when the replay or the controls change a little."""
-        controls, heading = chosen.controls, chosen.controls.heading
-        rounded = replace(
-            controls,
-            a=significant(controls.a, 4),
-            heading=None if heading is None else significant(heading, 4),
+    def _affordable(self, seconds: float) -> int:
+        share = min(seconds / max(self._seconds(self.steps), 1e-9), 1.0)
+        return (
+            self.steps
+            if share == 1
+            else max(int(self.steps * share ** (1 / _GROWTH)) // 60, 1) * 60
         )
 
-        def run(stop: np.ndarray) -> tuple[CrowdMotion, dict[str, float]]:
-            steps = min(chosen.steps, self._affordable(1.5))
-            trials = {f"{count} steps": (controls, count) for count in SPREAD_STEPS[::-1]}
-            trials["controls rounded to 4 digits"] = (rounded, steps)
-            if (
-                self._affordable(6 if cores() == 1 else 3.5) < DEFAULT_STEPS
-                or steps < DEFAULT_STEPS
-            ):
-                trials = {f"{steps // 2} steps": (controls, steps // 2)}
-            jobs = [partial(self._cost, *trial, stop=stop) for trial in trials.values()]
-            motion, *costs = self._together(
-                [lambda: replay(self.dynamics, controls, steps, stop=stop), *jobs], stop
-            )
-            return motion, dict(zip(trials, costs, strict=True))
-
-        return self._restarting(run)
-
-    def _cost_size(self) -> float:
-        scenario = self.dynamics.scenario
-        return float(np.sum((scenario.start - scenario.exit) ** 2) + np.sum(scenario.radius**2))
-
-    def _cost(self, controls: Controls, steps: int, stop: np.ndarray | None) -> float:
-        return self.dynamics.cost(self.dynamics.efforts(controls), controls.times, steps, stop)
-
-    def _affordable(self, replays: float) -> int:
-        seconds = 0.0 if self.budget.interrupted else self.budget.deadline - time.monotonic()
-        share = min(max(seconds, _GRACE) / replays / max(self.replay_seconds, 1e-9), 1.0)
-        return max(int(DEFAULT_STEPS * share ** (1 / _GROWTH)) // 60 * 60, _FEWEST_STEPS)
-
-    def _together(self, jobs: list[Callable[..., Any]], stop: np.ndarray) -> list:
-        if not self.dynamics.compiled:
-            return [job() for job in jobs]
-        already = self.budget.interrupted
+    def _together(self, jobs: list[Callable[[], Any]]) -> list:
+        budget, interrupted = self.budget, self.budget.interrupted
+        last_moment = budget.deadline + (budget.deadline - budget.started) / 20 + _GRACE
 
         def watch() -> None:
-            stop[0] = self.budget.interrupted and not already
+            late = time.monotonic() > max(last_moment, began + _GRACE / 2)
+            budget.cut_short |= late
+            self.simulator.stop[0] = late or budget.interrupted != interrupted
 
-        outcomes = in_threads(lambda job: job(), jobs, watch)
-        if stop[0]:
-            raise Stopped
-        return outcomes
-
-    def _restarting(self, work: Callable[[np.ndarray], Any]) -> Any:
-        """After a Ctrl-C, do the work again with the few steps that are then affordable."""
         try:
-            return work(np.zeros(1, dtype=bool))
-        except Stopped:
-            return work(np.zeros(1, dtype=bool))
+            began = time.monotonic()
+            return in_threads(lambda job: job(), jobs, watch)
+        finally:
+            self.simulator.stop[0] = 0

@@ -9,21 +9,22 @@ import pandas as pd
 
 from sweepopt import limits
 from sweepopt.crowd.controls import Controls
-from sweepopt.crowd.dynamics import Dynamics
-from sweepopt.crowd.replay import DEFAULT_STEPS, replay
+from sweepopt.crowd.plans import with_controls
 from sweepopt.crowd.scenario import Scenario, directions
 from sweepopt.errors import InputError
 from sweepopt.io.scenarios.controls_file import read_controls
-from sweepopt.optimize.crowd_result import motion_result
+from sweepopt.motion.replay import replay
+from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.judge import Candidate, Judge
+from sweepopt.optimize.results import result_of
+from sweepopt.optimize.task import task_of
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, in_threads
-from sweepopt.settings import require_count
+from sweepopt.settings import Settings, require_count
 
 log = logging.getLogger("sweepopt")
 
-# Up to both of these, interpreting takes a few seconds at most, and spares the compiler.
-_INTERPRETED_WORK = 30_000  # participants × steps
-_INTERPRETED_CROWD = 12
+DEFAULT_STEPS = 3000
 
 
 def simulate(
@@ -49,25 +50,24 @@ def simulate(
     elif scenario.heading == "free":
         angles = np.degrees(np.arctan2(*directions(scenario).T[::-1]))
         given = replace(given, heading=np.tile(angles, (len(given.a), 1)))
-    if ((given.a < scenario.a_min) | (given.a > scenario.a_max)).any():
+    ends = np.array([given.a, given.a if given.a_end is None else given.a_end])
+    if ((ends < scenario.a_min) | (ends > scenario.a_max)).any():
         notes.append("The controls break a_min or a_max; they were followed as given.")
 
     log.info(f"simulating {steps} steps")
-    n = len(scenario)
-    dynamics = Dynamics(scenario, compiled=n > _INTERPRETED_CROWD or n * steps > _INTERPRETED_WORK)
-    stop, other = (
-        np.zeros(1, dtype=bool),
-        steps // 2 if steps >= 2 * len(given.a) else 2 * len(given.a),
-    )
+    task = task_of(scenario)
+    simulator, landmarks = task.simulator, np.array(task.problem.landmarks)
+    plan = with_controls(task.problem, scenario, given_plan(task.problem, landmarks), given)
+    other = steps // 2 if steps >= 2 * len(given.a) else 2 * len(given.a)
     jobs: tuple = (
-        lambda: replay(dynamics, given, steps, stop=stop),
-        lambda: dynamics.cost(dynamics.efforts(given), given.times, other, stop),
+        lambda: replay(simulator, plan, steps, False),
+        lambda: simulator.cost(plan, other),
     )
     try:
         motion, check = in_threads(lambda job: job(), jobs, lambda: None)
     finally:
-        stop[0] = True  # after a Ctrl-C, let the threads end
+        simulator.stop[0] = True  # after a Ctrl-C, let the threads end
+    answer = Candidate("simulation", motion, variations={f"{other} steps": check})
     facts = {"status": "simulated", "method": "simulate", "steps": steps, "notes": notes}
-    return motion_result(
-        motion, given, facts | {"replay_variations": {f"{other} steps": check}}, budget
-    )
+    result = result_of(Judge(task, budget, Settings.tolerance, True), answer, facts, duals=False)
+    return replace(result, controls=given.table(scenario.ids))

@@ -1,13 +1,14 @@
 """The motion to compare with: everybody plans as if alone, and meets the others all the same."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from sweepopt.crowd.dynamics import Dynamics
-from sweepopt.crowd.replay import DEFAULT_STEPS, replay
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.starts import as_controls, ignoring_contacts
 from sweepopt.errors import InputError
-from sweepopt.pictures.scene import Scene, pushes_in
+from sweepopt.optimize.simulation import DEFAULT_STEPS, simulate
+from sweepopt.pictures.scene import Scene, scene_of
 from sweepopt.result.result import Result
 
 _WORK = 240_000  # participants × steps that the replay may take
@@ -29,14 +30,13 @@ def contacts_ignored(result: Result, scenario: Scenario) -> tuple[Scene | None, 
     except InputError as error:
         return None, f"There is no motion with contacts ignored to compare with: {error}."
     steps = int(np.clip(_WORK // len(scenario), _LEAST_STEPS, DEFAULT_STEPS))
-    motion = replay(Dynamics(scenario), controls, steps)
+    motion = simulate(scenario, controls.table(scenario.ids), steps=steps)
     note = (
         "“Contacts ignored” gives everybody the controls that would be best if they were alone, "
-        f"and replays them with contacts. Its cost is for {motion.steps} steps."
+        f"and replays them with contacts. Its cost is for {steps} steps."
     )
     title = "contacts ignored"
     if result.summary.get("changed_model"):
         title += ", unchanged model"
         note += " Its motion and cost are the unchanged model's, so the costs need not compare."
-    arrays = motion.times, motion.positions, motion.velocities
-    return Scene(title, motion.cost, scenario, controls, *arrays, pushes_in(motion.pushes)), note
+    return replace(scene_of(motion), title=title), note

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sweepopt.crowd.replay import gaps_and_normals, near_pairs
+from sweepopt.crowd.pairs import gaps_and_normals, near_pairs
 from sweepopt.crowd.scenario import body_names
 from sweepopt.pictures.charts import Panel, chart, curves, staircase
 from sweepopt.pictures.scene import Scene, per_participant

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sweepopt.crowd.controls import Controls
-from sweepopt.crowd.replay import gaps_and_normals
+from sweepopt.crowd.pairs import gaps_and_normals
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.io.scenarios.controls_file import read_controls

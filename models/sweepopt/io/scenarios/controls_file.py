@@ -14,7 +14,8 @@ from sweepopt.io.tables.table import Layout, Table, frame_table, read_table
 from sweepopt.io.text import FilePath
 
 REQUIRED = ("id", "t_start", "t_end", "a")
-LAYOUT = Layout((*REQUIRED, "heading", "door"), REQUIRED, "control pieces", limits.CONTROL_VALUES)
+_OPTIONAL = ("a_end", "heading", "heading_end")
+LAYOUT = Layout((*REQUIRED, *_OPTIONAL, "door"), REQUIRED, "control pieces", limits.CONTROL_VALUES)
 
 # Shares of the horizon: ends that miss each other by less are joined; closer times are one time.
 _JOIN = 1e-9
@@ -29,7 +30,9 @@ def read_controls(source: FilePath | pd.DataFrame, scenario: Scenario) -> Contro
         table = read_table(source, LAYOUT)
     unreadable_rows = bool(table.faults)
     begin, end, a = table.numbers("t_start"), table.numbers("t_end"), table.numbers("a")
-    heading = None if table.is_blank("heading") else table.numbers("heading")
+    given = {name: table.numbers(name) for name in _OPTIONAL if not table.is_blank(name)} | {"a": a}
+    if "heading_end" in given and "heading" not in given:
+        table.faults.add("needs a column heading beside it", column="heading_end")
     table.refuse("t_end", end < begin, "must not come before t_start")
     # Rows or columns that could not be read would show up again as holes and missing ids.
     if unreadable_rows:
@@ -54,7 +57,14 @@ def read_controls(source: FilePath | pd.DataFrame, scenario: Scenario) -> Contro
     chosen = np.column_stack(
         [rows[np.searchsorted(begin[rows][1:], middles, side="right")] for rows in pieces]
     )
-    return Controls(times, a[chosen], None if heading is None else heading[chosen], door)
+    columns = {name: values[chosen] for name, values in given.items()}
+    for name in ("a", "heading"):
+        if f"{name}_end" in columns:  # the common grid may cut a line into several pieces
+            first, last = columns[name], columns[f"{name}_end"]
+            slope = (last - first) / np.maximum(end - begin, 1e-300)[chosen]
+            columns[name] = first + slope * (times[:-1, None] - begin[chosen])
+            columns[f"{name}_end"] = last + slope * (times[1:, None] - end[chosen])
+    return Controls(times, door=door, **columns)
 
 
 def _chosen_doors(table: Table, scenario: Scenario, rows: dict[str, np.ndarray]) -> tuple[str, ...]:

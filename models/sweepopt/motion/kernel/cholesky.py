@@ -1,0 +1,164 @@
+"""Sparse Cholesky factorisation of I + Gᵀ diag(weight) G, in 2 × 2 blocks.
+
+No library offers one that compiled code can call thousands of times per simulation.
+"""
+
+import math
+
+from sweepopt.motion.kernel.geometry import largest, longer_axis
+from sweepopt.native.language import Floats, Ints, Record, floats, ints, resized
+
+
+class Factor(Record):
+    rank: Ints  # each disc's place in the order of elimination
+    first_contact: Ints  # of each row
+    next_contact: Ints  # for each contact: the next of its row, and its column
+    row_start: Ints
+    columns: Ints
+    column_start: Ints
+    rows: Ints
+    diagonal: Floats  # triangular blocks, as 1/l₀₀, l₁₀, 1/l₁₁
+    below: Floats  # blocks, by columns
+
+
+def prepare(factor: Factor, n: int) -> None:
+    factor.rank, factor.first_contact = resized(factor.rank, n), resized(factor.first_contact, n)
+    factor.row_start = resized(factor.row_start, n + 1)
+    factor.column_start = resized(factor.column_start, n + 1)
+    factor.diagonal = resized(factor.diagonal, 3 * n)
+    for i in range(n):
+        factor.rank[i] = i
+
+
+def dissect(factor: Factor, x: Floats, radius: Floats) -> None:
+    """Rank the discs by nested dissection, which keeps the factor sparse."""
+    order = ints(len(radius))
+    for i in range(len(radius)):
+        order[factor.rank[i]] = i
+    bisect(x, 2 * largest(radius), order, floats(len(radius)))
+    for k in range(len(radius)):
+        factor.rank[order[k]] = k
+
+
+def bisect(x: Floats, width: float, members: Ints, along: Floats) -> None:
+    """A strip one diameter wide separates the contacts on its two sides, so it is numbered last."""
+    n = len(members)
+    if n <= 6:
+        return
+    longer_axis(x, members, along)
+    middle, before, after = along[members[n // 2]], 0, 0
+    for k in range(n):
+        before += along[members[k]] < middle - width / 2
+        after += along[members[k]] > middle + width / 2
+    strip = ints(n - before - after)
+    strip[:] = members[before : n - after]
+    members[before : before + after] = members[n - after :]
+    members[before + after :] = strip
+    bisect(x, width, members[:before], along)
+    bisect(x, width, members[before : before + after], along)
+
+
+def analyse(factor: Factor, pairs: Ints) -> None:
+    """Where the factor has blocks: by columns, by rows, and each row's contacts."""
+    rank, first_contact, n = factor.rank, factor.first_contact, len(factor.rank)
+    if len(factor.next_contact) < len(pairs):
+        factor.next_contact = resized(factor.next_contact, 2 * len(pairs))
+    following, column_start = factor.next_contact, factor.column_start
+    first_contact[:] = -1
+    for c in range(0, len(pairs), 2):
+        if pairs[c + 1] >= 0:
+            a, b = rank[pairs[c]], rank[pairs[c + 1]]
+            following[c], following[c + 1] = first_contact[max(a, b)], min(a, b)
+            first_contact[max(a, b)] = c
+
+    # Row k holds the columns on the elimination tree's paths up from its contacts.
+    parent, seen, path, size = ints(n), ints(n), ints(n), 0
+    column_start[:], factor.row_start[0] = 0, 0
+    for k in range(n):
+        if size + k > len(factor.columns):
+            factor.columns = resized(factor.columns, 2 * (size + k))
+        seen[k], parent[k], c = k, -1, first_contact[k]
+        while c >= 0:
+            j, length = following[c + 1], 0
+            while seen[j] != k:
+                seen[j] = k
+                if parent[j] < 0:
+                    parent[j] = k
+                column_start[j + 1] += 1
+                path[length], length, j = j, length + 1, parent[j]
+            for step in range(length):  # stored so that reading backwards meets children first
+                factor.columns[size + step] = path[length - 1 - step]
+            size, c = size + length, following[c]
+        factor.row_start[k + 1] = size
+    for k in range(n):
+        column_start[k + 1] += column_start[k]
+    if size > len(factor.rows):
+        factor.rows, factor.below = resized(factor.rows, 2 * size), resized(factor.below, 8 * size)
+
+
+def factorise(factor: Factor, pairs: Ints, normal: Floats, weight: Floats) -> None:
+    rank, diagonal, below, rows = factor.rank, factor.diagonal, factor.below, factor.rows
+    n = len(rank)
+    work, filled = floats(4 * n), ints(n)
+    filled[:], diagonal[:] = factor.column_start[:n], 0.0
+    for side in range(len(pairs)):
+        if pairs[side] >= 0:
+            c, k = side // 2, 3 * rank[pairs[side]]
+            diagonal[k] += weight[c] * normal[2 * c] * normal[2 * c]
+            diagonal[k + 1] += weight[c] * normal[2 * c] * normal[2 * c + 1]
+            diagonal[k + 2] += weight[c] * normal[2 * c + 1] * normal[2 * c + 1]
+    for k in range(n):
+        c = factor.first_contact[k]
+        while c >= 0:
+            j, pull = 4 * factor.next_contact[c + 1], -weight[c // 2]
+            work[j], work[j + 3] = pull * normal[c] ** 2, pull * normal[c + 1] ** 2
+            work[j + 1] = work[j + 2] = pull * normal[c] * normal[c + 1]
+            c = factor.next_contact[c]
+        d00, d10, d11 = diagonal[3 * k] + 1.0, diagonal[3 * k + 1], diagonal[3 * k + 2] + 1.0
+        for entry in range(factor.row_start[k + 1] - 1, factor.row_start[k] - 1, -1):
+            j = factor.columns[entry]
+            w, d = work[4 * j : 4 * j + 4], diagonal[3 * j :]
+            l00, l10 = w[0] * d[0], w[1] * d[0]
+            l01, l11 = (w[2] - l00 * d[1]) * d[2], (w[3] - l10 * d[1]) * d[2]
+            w[0] = w[1] = w[2] = w[3] = 0.0
+            for p in range(factor.column_start[j], filled[j]):  # most time in a jam goes here
+                w, m = work[4 * rows[p] :], below[4 * p :]
+                w[0], w[1], w[2], w[3] = (  # all read before any is written: vector instructions
+                    w[0] - l00 * m[0] - l01 * m[2],
+                    w[1] - l10 * m[0] - l11 * m[2],
+                    w[2] - l00 * m[1] - l01 * m[3],
+                    w[3] - l10 * m[1] - l11 * m[3],
+                )
+            m, rows[filled[j]] = below[4 * filled[j] :], k
+            m[0], m[1], m[2], m[3], filled[j] = l00, l10, l01, l11, filled[j] + 1
+            d00 -= l00 * l00 + l01 * l01
+            d10 -= l10 * l00 + l11 * l01
+            d11 -= l10 * l10 + l11 * l11
+        diagonal[3 * k] = 1.0 / math.sqrt(d00)
+        diagonal[3 * k + 1] = d10 * diagonal[3 * k]
+        diagonal[3 * k + 2] = 1.0 / math.sqrt(d11 - diagonal[3 * k + 1] ** 2)
+
+
+def solve(factor: Factor, right: Floats) -> None:
+    """In place."""
+    rank, start, rows, n = factor.rank, factor.column_start, factor.rows, len(factor.rank)
+    y = floats(2 * n)
+    for i in range(n):
+        y[2 * rank[i]], y[2 * rank[i] + 1] = right[2 * i], right[2 * i + 1]
+    for j in range(n):
+        d = factor.diagonal[3 * j :]
+        y0 = y[2 * j] * d[0]
+        y1 = (y[2 * j + 1] - d[1] * y0) * d[2]
+        y[2 * j], y[2 * j + 1] = y0, y1
+        for p in range(start[j], start[j + 1]):
+            w, m = y[2 * rows[p] :], factor.below[4 * p :]
+            w[0], w[1] = w[0] - m[0] * y0 - m[2] * y1, w[1] - m[1] * y0 - m[3] * y1
+    for j in range(n - 1, -1, -1):
+        d, y0, y1 = factor.diagonal[3 * j :], y[2 * j], y[2 * j + 1]
+        for p in range(start[j], start[j + 1]):
+            w, m = y[2 * rows[p] :], factor.below[4 * p :]
+            y0, y1 = y0 - (m[0] * w[0] + m[1] * w[1]), y1 - (m[2] * w[0] + m[3] * w[1])
+        y[2 * j + 1] = y1 * d[2]
+        y[2 * j] = (y0 - d[1] * y[2 * j + 1]) * d[0]
+    for i in range(n):
+        right[2 * i], right[2 * i + 1] = y[2 * rank[i]], y[2 * rank[i] + 1]

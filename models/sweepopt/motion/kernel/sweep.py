@@ -1,0 +1,235 @@
+"""Explicit steps, with contacts by neighbour list: Moreau's catching-up scheme.
+
+A Runge–Kutta step gives the free velocity, which is projected onto the gaps linearised at the old
+positions. Gaps are convex, so their linearisations are lower bounds. No two bodies overlap
+anywhere along a step, however long: nothing tunnels, and each step has one solution.
+"""
+
+import math
+
+from sweepopt.motion.kernel.cholesky import dissect, prepare
+from sweepopt.motion.kernel.geometry import (
+    Neighbours,
+    add_forces,
+    combine,
+    list_neighbours,
+    longest,
+    measure,
+    rate,
+)
+from sweepopt.motion.kernel.observe import (
+    begin_step,
+    end_step,
+    finish,
+    integrate,
+    keep_frame,
+    load,
+    mark,
+    watch,
+)
+from sweepopt.motion.kernel.program import execute, extend, gather, note, scatter
+from sweepopt.motion.kernel.projection import Projection, project
+from sweepopt.motion.kernel.records import KEEP, MARK, Bodies, Run, System
+from sweepopt.native.language import Floats, Ints, Record, floats
+
+
+class Workspace(Record):
+    near: Neighbours
+    how: Projection
+    reach: float  # of the neighbour list
+    size: float  # the least radius
+    settling: bool
+    ranked: int  # where the history holds the order of elimination
+
+
+def free_velocity(
+    system: System, run: Run, k: int, x: Floats, stages: Floats, drift: Floats
+) -> None:
+    """Each of the ``stages`` is a state, reached along the slope at the one before."""
+    t, h, count = run.times[k], run.times[k + 1] - run.times[k], len(x)
+    slope = floats(count)
+    drift[:] = 0.0
+    for j in range(len(run.nodes)):
+        stage = stages[j * count : (j + 1) * count]
+        combine(x, h * run.nodes[j], slope, stage)
+        load(system, run, k, t + h * run.nodes[j], stage)
+        execute(system.motion.values, run.v)
+        gather(run.v, system.motion.outputs, slope)
+        combine(drift, run.weights[j], slope, drift)
+
+
+def place_obstacles(system: System, run: Run, k: int, x: Floats, end: Floats) -> None:
+    """As they are at the step's end, seen from the discs at x."""
+    if len(system.bodies.obstructed) > 0:
+        load(system, run, k, run.times[k + 1], end)
+        scatter(x, system.states[: 2 * len(system.bodies.radius)], run.v)
+        execute(system.bodies.obstacles.values, run.v)
+
+
+def force_register(bodies: Bodies, i: int, j: int) -> int:
+    """−1 if no formula uses this η."""
+    for c in range(bodies.first_named[i], bodies.first_named[i + 1]):
+        if bodies.named[2 * c] == j:
+            return bodies.named[2 * c + 1]
+    return -1
+
+
+def load_forces(bodies: Bodies, v: Floats, velocity: Floats, pairs: Ints, eta: Floats) -> None:
+    scatter(velocity, bodies.velocities, v)
+    for c in range(1, len(bodies.named), 2):
+        v[bodies.named[c]] = 0.0
+    for i in range(len(bodies.strongest)):
+        v[bodies.strongest[i]] = 0.0
+    for c in range(len(eta) if len(bodies.named) + len(bodies.strongest) > 0 else 0):
+        if eta[c] > 0:
+            i, j = pairs[2 * c], pairs[2 * c + 1]
+            if force_register(bodies, i, j) >= 0:
+                v[force_register(bodies, i, j)] = eta[c]
+            if len(bodies.strongest) > 0 and -1 - j < len(bodies.walls) // 5:
+                v[bodies.strongest[i]] = max(v[bodies.strongest[i]], eta[c])
+
+
+def sweep(system: System, run: Run, work: Workspace) -> bool:
+    """Whether the horizon was reached."""
+    bodies, near, x, count = system.bodies, work.near, run.x, len(run.x)
+    planar = 2 * len(bodies.radius)
+    drift, velocity, middle, end = floats(count), floats(count), floats(count), floats(count)
+    stages, listed_at = floats(count * len(run.nodes)), floats(planar)
+    work.how.rho, work.how.sloppiness, work.reach = run.rho, run.sloppiness, -1.0
+    near.ghosts = run.rho == 0
+    prepare(work.how.factor, len(bodies.radius))
+    for k in range(len(run.piece)):
+        t, h = run.times[k], run.times[k + 1] - run.times[k]
+        begin_step(system, run, k)
+        free_velocity(system, run, k, x, stages, drift)
+        total = 0.0
+        for s in range(count):
+            velocity[s], end[s], total = drift[s], x[s] + h * drift[s], total + drift[s] ** 2
+        if run.stop[0] != 0 or not math.isfinite(total):
+            return False
+        if planar > 0:
+            place_obstacles(system, run, k, x, end)
+            collide(system, run, work, k, drift[:planar], listed_at, velocity[:planar])
+        pairs, eta = near.pairs[: 2 * near.count], near.eta[: near.count]
+        if run.remember:
+            remember(run, work, pairs, eta)
+        combine(x, h / 2, velocity, middle)
+        combine(x, h, velocity, end)
+        load_forces(bodies, run.v, velocity, pairs, eta)
+        load(system, run, k, t + h / 2, middle)
+        integrate(system, run, h)
+        if len(system.path.outputs) > 0 or run.duties[k] != 0:
+            load(system, run, k, t + h, end)
+            watch(system, run, k, h)
+        if run.duties[k] >= MARK:
+            mark(system, run, k)
+        if run.duties[k] % MARK == KEEP:
+            keep_settled(system, run, work, k, drift[:planar], velocity)
+        x[:] = end
+        end_step(run, k)
+    if run.remember:
+        extend(run.history, count)[:] = x
+    finish(system, run)
+    return True
+
+
+def collide(
+    system: System, run: Run, work: Workspace, k: int, drift: Floats, listed_at: Floats, v: Floats
+) -> None:
+    bodies, near, x = system.bodies, work.near, run.x[: len(drift)]
+    h, fastest, moves = run.times[k + 1] - run.times[k], longest(drift), floats(len(x))
+    combine(x, -1.0, listed_at, moves)
+    moved = longest(moves)
+    while True:
+        # The list is complete while no disc has moved half its reach.
+        if moved + h * fastest > work.reach / 2:
+            work.reach, listed_at[:], moved = max(work.size, 2.5 * h * fastest), x, 0.0
+            list_neighbours(bodies, x, work.reach, near)
+            if len(x) > 80 and near.count > len(x) // 4:
+                dissect(work.how.factor, x, bodies.radius)
+                work.ranked = 0
+        m = near.count
+        pairs, room, eta = near.pairs[: 2 * m], floats(m), floats(m)
+        measure(bodies, x, run.v, pairs, near.gap, near.normal)
+        for c in range(m):
+            room[c], eta[c] = near.gap[c] / h, near.eta[c]
+        project(work.how, drift, pairs, near.normal, room, eta, v)
+        fastest = longest(v)
+        if not moved + h * fastest > work.reach / 2:
+            break
+    if run.duties[0] % MARK == KEEP:
+        note_events(run, near, k, drift, eta)
+    near.eta[:m] = eta
+
+
+def note_events(run: Run, near: Neighbours, k: int, drift: Floats, eta: Floats) -> None:
+    """A contact begins when the motion without it would close its gap."""
+    t, h, pairs = run.times[k], run.times[k + 1] - run.times[k], near.pairs[: 2 * near.count]
+    before = floats(len(drift))
+    before[:] = drift
+    add_forces(pairs, near.normal, near.eta, before)
+    for c in range(near.count):
+        run.least_gap = min(run.least_gap, near.gap[c])
+        if near.eta[c] > 0 and eta[c] == 0:
+            note(run.events, pairs[2 * c], pairs[2 * c + 1], t, 0.0)
+        if near.eta[c] == 0 and eta[c] > 0:
+            closing = -rate(pairs, near.normal, c, before)
+            wait = max(near.gap[c], 0.0) / closing if max(near.gap[c], 0.0) < h * closing else h
+            note(run.events, pairs[2 * c], pairs[2 * c + 1], t + wait, 1.0)
+
+
+def remember(run: Run, work: Workspace, pairs: Ints, eta: Floats) -> None:
+    """The states and the pushing contacts, with their count last, for reading backwards."""
+    rank, count = work.how.factor.rank, 0
+    extend(run.history, len(run.x))[:] = run.x
+    for c in range(len(eta)):
+        if eta[c] > 0:
+            row, count = extend(run.history, 3), count + 1
+            row[0], row[1], row[2] = pairs[2 * c], pairs[2 * c + 1], eta[c]
+    ranks = len(rank) if work.ranked == 0 else 0
+    row = extend(run.history, ranks + 3)
+    for i in range(ranks):
+        row[i], work.ranked = rank[i], run.history.count - ranks - 3
+    row[ranks], row[ranks + 1], row[ranks + 2] = work.ranked, ranks, count
+
+
+def keep_settled(
+    system: System, run: Run, work: Workspace, k: int, drift: Floats, velocity: Floats
+) -> None:
+    """Keep the step's end, with the gaps linearised there, so that η ⊥ gap holds in the tables.
+
+    Sliding discs end a step O(h²) apart. The simulation itself goes on from there.
+    """
+    bodies, m, planar, h = (
+        system.bodies,
+        work.near.count,
+        len(drift),
+        run.times[k + 1] - run.times[k],
+    )
+    pairs, gap, normal, eta = work.near.pairs[: 2 * m], floats(m), floats(2 * m), floats(m)
+    v, end, new_v, new_eta = floats(len(velocity)), floats(len(velocity)), floats(planar), floats(m)
+    v[:], eta[:] = velocity, work.near.eta[:m]
+    for _ in range(8 if work.settling else 0):
+        combine(run.x, h, v, end)
+        place_obstacles(system, run, k, end, end)
+        measure(bodies, end, run.v, pairs, gap, normal)
+        apart = 0.0
+        for c in range(m):
+            apart = max(apart, abs(gap[c]) if eta[c] > 0 else 0.0)
+            gap[c], new_eta[c] = gap[c] / h - rate(pairs, normal, c, v), eta[c]
+        if apart < 1e-8 * work.size:
+            break
+        project(work.how, drift, pairs, normal, gap, new_eta, new_v)
+        combine(new_v, -1.0, velocity, end[:planar])
+        if h * longest(end[:planar]) > 0.1 * work.size:
+            work.settling = False  # the steps are so long that this heads for a buckled solution
+            break
+        v[:planar], eta[:] = new_v, new_eta
+    combine(run.x, h, v, end)
+    load(system, run, k, run.times[k + 1], end)
+    load_forces(bodies, run.v, v, pairs, eta)
+    for c in range(m):
+        if eta[c] > 0:
+            frame = run.frames.count // len(system.row.outputs)
+            note(run.pushes, pairs[2 * c], pairs[2 * c + 1], frame, eta[c])
+    keep_frame(system, run)

@@ -1,0 +1,154 @@
+"""The exact derivative of the catching-up scheme, by one backward pass."""
+
+import math
+
+from sweepopt.motion.kernel.cholesky import analyse, factorise, solve
+from sweepopt.motion.kernel.geometry import (
+    combine,
+    measure,
+    obstacle_of,
+    push,
+    relative,
+    separation,
+)
+from sweepopt.motion.kernel.observe import (
+    load,
+    pull_integrals,
+    pull_marks,
+    pull_penalty,
+    pull_start,
+    unload,
+)
+from sweepopt.motion.kernel.program import drain, execute, pull
+from sweepopt.motion.kernel.projection import Projection, stiffness
+from sweepopt.motion.kernel.records import MARK, Bodies, Run, System
+from sweepopt.motion.kernel.sweep import (
+    Workspace,
+    force_register,
+    free_velocity,
+    load_forces,
+    place_obstacles,
+)
+from sweepopt.native.language import Floats, Ints, floats, ints
+
+
+def sweep_back(system: System, run: Run, work: Workspace) -> None:
+    bodies, count, by_x, stored = system.bodies, len(run.x), run.by_x, run.history.numbers
+    planar, place = 2 * len(bodies.radius), run.history.count - count
+    velocity, middle, by_middle, by_v = floats(count), floats(count), floats(count), floats(count)
+    execute(system.final.values, run.v)
+    pull(system.final, run.v, run.by)
+    for k in range(len(run.piece) - 1, -1, -1):
+        t, h, end = run.times[k], run.times[k + 1] - run.times[k], stored[place : place + count]
+        ranked, ranks, m = int(stored[place - 3]), int(stored[place - 2]), int(stored[place - 1])
+        place -= 3 + ranks + 3 * m + count
+        x, pairs, eta = stored[place : place + count], ints(2 * m), floats(m)
+        for c in range(m):
+            row = stored[place + count + 3 * c :]
+            pairs[2 * c], pairs[2 * c + 1], eta[c] = int(row[0]), int(row[1]), row[2]
+        for s in range(count):
+            velocity[s], middle[s], by_middle[s] = (end[s] - x[s]) / h, (x[s] + end[s]) / 2, 0.0
+
+        load_forces(bodies, run.v, velocity, pairs, eta)
+        if len(run.penalties) > 0 or run.duties[k] >= MARK:
+            load(system, run, k, t + h, end)
+            pull_penalty(system, run, k, h)
+            if run.duties[k] >= MARK:
+                pull_marks(system, run, k)
+            unload(system, run, k, t + h, by_x)
+        load(system, run, k, t + h / 2, middle)
+        pull_integrals(system, run, h)
+        unload(system, run, k, t + h / 2, by_middle)
+        for s in range(count):
+            by_v[s], by_x[s] = h * (by_x[s] + by_middle[s] / 2), by_x[s] + by_middle[s]
+        drain(run.by, bodies.velocities, 1.0, by_v)
+        by_eta = floats(m)
+        unload_forces(bodies, run, pairs, eta, by_eta)
+
+        if m > 0:
+            for i in range(len(bodies.radius)):
+                work.how.factor.rank[i] = int(stored[ranked + i])
+            place_obstacles(system, run, k, x, end)
+            through_contacts(
+                bodies, run, work.how, h, x, velocity, pairs, eta, by_eta, by_v[:planar]
+            )
+        if m > 0 and len(bodies.obstructed) > 0:
+            by_middle[:] = 0.0
+            pull(bodies.obstacles, run.v, run.by)
+            unload(system, run, k, t + h, by_middle)
+            combine(by_x, 1.0, by_middle, by_x)
+            combine(by_v[planar:], h, by_middle[planar:], by_v[planar:])
+        costates = run.costates[run.piece[k] * count : (run.piece[k] + 1) * count]
+        combine(costates, 1.0, by_v, costates)
+        through_drift(system, run, k, x, by_v)
+    pull_start(system, run, stored[:count])
+
+
+def unload_forces(bodies: Bodies, run: Run, pairs: Ints, eta: Floats, by_eta: Floats) -> None:
+    for c in range(len(eta) if len(bodies.named) + len(bodies.strongest) > 0 else 0):
+        i, register = pairs[2 * c], force_register(bodies, pairs[2 * c], pairs[2 * c + 1])
+        if register >= 0:
+            by_eta[c] += run.by[register]
+        if len(bodies.strongest) > 0 and run.v[bodies.strongest[i]] == eta[c]:
+            by_eta[c] += run.by[bodies.strongest[i]]
+    for c in range(1, len(bodies.named), 2):
+        run.by[bodies.named[c]] = 0.0
+    for i in range(len(bodies.strongest)):
+        run.by[bodies.strongest[i]] = 0.0
+
+
+def through_contacts(
+    bodies: Bodies,
+    run: Run,
+    how: Projection,
+    h: float,
+    x: Floats,
+    v: Floats,
+    pairs: Ints,
+    eta: Floats,
+    by_eta: Floats,
+    y: Floats,
+) -> None:
+    """Pull y = ∂J/∂v back to ∂J/∂drift, and add the contacts' part of ∂J/∂x."""
+    m = len(eta)
+    gap, normal, firm = floats(m), floats(2 * m), floats(m)
+    measure(bodies, x, run.v, pairs, gap, normal)
+    for c in range(m):
+        firm[c] = stiffness(pairs, c, run.rho)
+        source = -firm[c] * by_eta[c]
+        push(pairs, c, source * normal[2 * c], source * normal[2 * c + 1], y)
+    analyse(how.factor, pairs)
+    factorise(how.factor, pairs, normal, firm)
+    solve(how.factor, y)
+    for c in range(m):
+        nx, ny = normal[2 * c], normal[2 * c + 1]
+        (yx, yy), (vx, vy) = relative(pairs, c, y), relative(pairs, c, v)
+        by_room = -firm[c] * (nx * yx + ny * yy + by_eta[c])
+        by_nx, by_ny = eta[c] * yx + by_room * vx, eta[c] * yy + by_room * vy
+        k = obstacle_of(bodies, pairs[2 * c + 1])
+        if k >= 0:
+            found = bodies.obstacles.outputs[3 * k :]
+            run.by[found[0]] += by_room / h
+            run.by[found[1]] += by_nx
+            run.by[found[2]] += by_ny
+        else:
+            dx, dy, _, curved = separation(bodies, x, pairs[2 * c], pairs[2 * c + 1])
+            turn = (nx * by_ny - ny * by_nx) / math.sqrt(dx * dx + dy * dy) if curved else 0.0
+            push(pairs, c, by_room / h * nx - turn * ny, by_room / h * ny + turn * nx, run.by_x)
+
+
+def through_drift(system: System, run: Run, k: int, x: Floats, by_drift: Floats) -> None:
+    t, h, count, last = run.times[k], run.times[k + 1] - run.times[k], len(x), len(run.nodes) - 1
+    stages, by_stage = floats(count * len(run.nodes)), floats(count)
+    free_velocity(system, run, k, x, stages, floats(count))
+    for j in range(last, -1, -1):
+        if j < last:
+            load(system, run, k, t + h * run.nodes[j], stages[j * count :])
+            execute(system.motion.values, run.v)
+        onward = h * run.nodes[j + 1] if j < last else 0.0
+        for s in range(count):
+            run.by[system.motion.outputs[s]] += run.weights[j] * by_drift[s] + onward * by_stage[s]
+            by_stage[s] = 0.0
+        pull(system.motion, run.v, run.by)
+        unload(system, run, k, t + h * run.nodes[j], by_stage)
+        combine(run.by_x, 1.0, by_stage, run.by_x)

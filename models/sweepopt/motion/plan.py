@@ -1,0 +1,40 @@
+"""Everything that is chosen in a problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sweepopt.timegrid import piece_at
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Times are the model's, and the boundaries include its landmarks."""
+
+    boundaries: np.ndarray
+    controls: np.ndarray  # (pieces, 2, controls): at the beginning and the end of each piece
+    start: np.ndarray  # every series; for those that are no states, only a guess
+    statics: np.ndarray
+    # (pieces, series): if given, the states begin each piece from here, wherever the last ended.
+    anchors: np.ndarray | None = None
+
+    @property
+    def is_linear(self) -> bool:
+        return bool((self.controls[:, 0] != self.controls[:, 1]).any())
+
+    def at(self, times: np.ndarray, piece: np.ndarray | None = None) -> np.ndarray:
+        piece = piece_at(self.boundaries, times) if piece is None else piece
+        share = ((times - self.boundaries[piece]) / np.diff(self.boundaries)[piece])[:, None]
+        begin, end = self.controls[piece, 0], self.controls[piece, 1]
+        return begin + share * (end - begin)
+
+    def on(self, boundaries: np.ndarray) -> "Plan":
+        """On other pieces, each of which goes by its middle."""
+        piece = piece_at(self.boundaries, (boundaries[:-1] + boundaries[1:]) / 2)
+        ends = np.stack([self.at(boundaries[:-1], piece), self.at(boundaries[1:], piece)], axis=1)
+        return replace(self, boundaries=boundaries, controls=ends, anchors=None)
+
+
+def stepwise(values: np.ndarray) -> np.ndarray:
+    """The controls of a plan that are constant on each piece."""
+    return np.stack([values, values], axis=1)

@@ -1,0 +1,210 @@
+"""The motion under a plan, with all that a result shows of it."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sweepopt.motion.constraints import size_of
+from sweepopt.motion.kernel.program import Log
+from sweepopt.motion.pairs import Pairs
+from sweepopt.motion.plan import Plan
+from sweepopt.motion.simulator import Passage, Simulator, Stepping
+from sweepopt.process.formula import FLOATS, evaluate
+from sweepopt.process.problem import Motion, Role
+
+JOINS = "the joins between elements"
+_VALUES = 250_000  # the frames of a large problem hold about this many, but there are 120 at least
+
+
+class Pushes(NamedTuple):
+    """The forces between discs and walls that are not 0, by frame."""
+
+    frame: np.ndarray
+    i: np.ndarray
+    j: np.ndarray
+    eta: np.ndarray
+
+
+class Spell(NamedTuple):
+    """A time of contact. The problem's contact k is the pair (−1, k)."""
+
+    i: int
+    j: int
+    begin: float
+    end: float
+
+
+@dataclass
+class Replay:
+    """If the equations could not be followed, the cost is NaN and the motion ends early."""
+
+    plan: Plan
+    steps: int
+    cost: float
+    motion: Motion  # a row's rates and forces are those of the step that ends there
+    pushes: Pushes
+    spells: list[Spell]
+    least_gap: float  # over all steps, among neighbouring discs
+    arrivals: np.ndarray  # (pieces, series): the states at the end of each piece
+    path_sizes: np.ndarray  # of each constraint's largest term
+    point_sizes: np.ndarray
+    slack: dict[str, float]  # each constraint's least value, as a share of that size
+    integrals: np.ndarray
+    cost_scale: float  # how far the cost moves if the values at named times move as in the motion
+
+    @property
+    def violations(self) -> dict[str, float]:
+        """The worst first."""
+        return {name: -slack for name, slack in self.slack.items() if slack < 0}
+
+    @property
+    def constrained(self) -> list[str]:
+        """The constraints on the motion that are active, or nearly so."""
+        return [name for name, slack in self.slack.items() if slack < 1e-3]
+
+    @property
+    def violation(self) -> float:
+        return max(self.violations.values(), default=0.0) if math.isfinite(self.cost) else math.inf
+
+
+def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) -> Replay:
+    """Up to 600 frames, and the ends of the pieces; without ``all_ends``, only if they are few."""
+    problem, grid = simulator.problem, simulator.grid(plan.boundaries, steps)
+    count = len(grid.piece)
+    frames = min(600, max(_VALUES // len(problem.series), 120))
+    keep = np.arange(1, count + 1) % math.ceil(count / frames) == 0
+    if len(plan.controls) <= frames or all_ends:
+        keep[np.flatnonzero(np.diff(grid.piece))] = True
+    first_is_shown, keep[[0, -1]] = keep[0] or count == 1, True
+    passage = simulator.run(plan, Stepping(steps), keep=keep)
+    rows = _table(passage.run.frames, len(problem.series))
+    times = grid.times[1:][keep][: len(rows)]
+    i, j, frame, eta = _table(passage.run.pushes, 4).T
+    real = j >= -len(simulator.programs.system.bodies.walls)  # the others are series
+    eta = eta / problem.stretch(plan.statics)
+    pushes = Pushes(*(column[real].astype(int) for column in (frame, i, j)), eta[real])
+
+    first, at_start = _first_frame(simulator, plan, rows, pushes)
+    shown = slice(0 if first_is_shown else 1, None)
+    later = pushes.frame >= shown.start
+    pushes = pushes._replace(frame=pushes.frame + first_is_shown)
+    pushes = Pushes(*(np.r_[a, b[later]] for a, b in zip(at_start, pushes, strict=True)))
+    motion = Motion(
+        np.r_[grid.times[0], times[shown]], np.vstack([first, rows[shown]]), plan.statics
+    )
+    arrivals = np.zeros((len(plan.controls), len(first)))
+    arrivals[:, simulator.states] = passage.run.arrivals.reshape(len(arrivals), -1)
+    sizes = _sizes(simulator, passage, motion)
+    return Replay(
+        plan,
+        steps,
+        passage.cost,
+        motion,
+        pushes,
+        _spells(simulator, passage),
+        passage.run.least_gap,
+        arrivals,
+        *sizes,
+        _slack(simulator, passage, arrivals, motion, *sizes),
+        passage.run.integrals,
+        _cost_scale(simulator, passage, motion),
+    )
+
+
+def slacks(simulator: Simulator, passage: Passage) -> tuple[np.ndarray, np.ndarray]:
+    """Of each path constraint, and of each other constraint. An equality has none to spare."""
+    programs = simulator.programs
+    path, equalities = passage.lowest.min(axis=0), programs.system.equalities
+    path[:equalities] = np.minimum(path, -passage.highest.max(axis=0))[:equalities]
+    equal = np.array([formula.is_equality for formula in programs.points], dtype=bool)
+    return path, np.where(equal, -np.abs(passage.points), passage.points)
+
+
+def _table(log: Log, width: int) -> np.ndarray:
+    return log.numbers[: log.count].reshape(-1, width)
+
+
+def _first_frame(
+    simulator: Simulator, plan: Plan, rows: np.ndarray, pushes: Pushes
+) -> tuple[np.ndarray, Pushes]:
+    """The first step's rates and forces, but only those of discs that touch already."""
+    problem, first = simulator.problem, rows[0].copy() if len(rows) else plan.start.copy()
+    first[simulator.states], first[simulator.controls] = (
+        plan.start[simulator.states],
+        plan.controls[0, 0],
+    )
+    pushes = Pushes(*(column[pushes.frame == 0] for column in pushes))
+    if (discs := problem.discs) is None:
+        return first, pushes
+    gap, normal = Pairs(discs.radius, discs.walls).measure(first[None, discs.centres], *pushes[:3])
+    apart = gap >= 1e-7 * discs.radius.min()
+    rates = np.reshape(problem.rates_of(discs.centres.ravel().tolist()), (-1, 2))
+    force, between = pushes.eta[:, None] * normal, apart & (pushes.j >= 0)
+    np.subtract.at(first, rates[pushes.i[apart]], force[apart])
+    np.add.at(first, rates[pushes.j[between]], force[between])
+    return first, Pushes(*(column[~apart] for column in pushes))
+
+
+def _sizes(simulator: Simulator, passage: Passage, motion: Motion) -> list[np.ndarray]:
+    programs, problem = simulator.programs, simulator.problem
+    along = np.abs(motion.values).max(axis=0)
+    # Else a force that is next to nothing would break a bound of 0 by all of its size.
+    speed = along[problem.rates_of(problem.swept)].max(initial=0.0)
+    along[problem.having(Role.MULTIPLIER)] += 1e-3 * speed
+
+    def magnitude(leaf: tuple) -> float:
+        if leaf[0] in ("now", "at"):
+            return float(along[leaf[1]])
+        if leaf[0] == "clock":
+            return problem.span
+        return abs(float(passage.run.v[programs.graph.inputs[leaf]]))
+
+    parts = (programs.path, programs.points)
+    return [np.array([size_of(f.typical, magnitude) or 1.0 for f in part]) for part in parts]
+
+
+def _slack(
+    simulator: Simulator, passage: Passage, arrivals: np.ndarray, motion: Motion, *sizes: np.ndarray
+) -> dict[str, float]:
+    shares = np.concatenate(slacks(simulator, passage)) / np.concatenate(sizes)
+    names = [formula.name for formula in (*simulator.programs.path, *simulator.programs.points)]
+    if (anchors := passage.plan.anchors) is not None:
+        jumps = np.abs(arrivals[:-1] - anchors[1:]) / (np.abs(motion.values).max(axis=0) + 1e-300)
+        names, shares = [*names, JOINS], np.r_[shares, -jumps[:, simulator.states].max(initial=0.0)]
+    shares, found = np.where(np.isnan(shares), -math.inf, shares), dict[str, float]()
+    for k in np.argsort(shares):
+        found.setdefault(names[k], float(shares[k]))
+    return found
+
+
+def _cost_scale(simulator: Simulator, passage: Passage, motion: Motion) -> float:
+    travel, registers = np.ptp(motion.values, axis=0), simulator.programs.graph.inputs
+
+    def moved(leaf: tuple) -> float:
+        return float(passage.run.v[registers[leaf]] + (travel[leaf[1]] if leaf[0] == "at" else 0))
+
+    try:
+        return abs(evaluate(simulator.problem.objective, moved, FLOATS) - passage.cost)
+    except (ArithmeticError, ValueError):
+        return 0.0
+
+
+def _spells(simulator: Simulator, passage: Passage) -> list[Spell]:
+    """Pair each contact's beginning with its end, bridging breaks of a step or two."""
+    first, last = passage.grid.times[[0, -1]]
+    blip = 2.5 * (last - first) / max(len(passage.grid.piece), 3000)
+    walls = len(simulator.programs.system.bodies.walls)
+    by_pair: dict[tuple[int, int], list[list[float]]] = {}
+    for i, j, t, begins in _table(passage.run.events, 4).tolist():
+        pair = (-1, -1 - int(j) - walls) if j < -walls else (int(i), int(j))
+        spells = by_pair.setdefault(pair, [])
+        if not begins:
+            spells[-1][1] = max(t, spells[-1][0])
+        elif spells and t - spells[-1][1] < blip:
+            spells[-1][1] = last
+        else:
+            spells.append([t if t - first > 1e-7 * (last - first) else first, last])
+    found = [Spell(*pair, *spell) for pair, spells in by_pair.items() for spell in spells]
+    return sorted(found, key=lambda spell: (spell.begin, spell.i, spell.j))

@@ -1,0 +1,188 @@
+"""The cost and the constraints of a plan, and their gradients."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweepopt.motion.kernel.implicit import march, march_back
+from sweepopt.motion.kernel.library import compiled
+from sweepopt.motion.kernel.newton import Step
+from sweepopt.motion.kernel.records import KEEP, MARK, Run
+from sweepopt.motion.kernel.sweep import Workspace, sweep
+from sweepopt.motion.kernel.sweep_adjoint import sweep_back
+from sweepopt.motion.plan import Plan
+from sweepopt.motion.system import Programs
+from sweepopt.process.problem import Problem
+from sweepopt.timegrid import Steps, subdivide
+
+HARD = 1e9  # the stiffness ρ of disc contacts in every replay
+_FEW_CONTACTS = 24  # by formula. More switch so often that finding each switch takes too long
+_CHAINS = {  # explicit schemes: nodes and weights
+    1: ([0.5], [1.0]),
+    2: ([0.0, 0.5], [0.0, 1.0]),
+    4: ([0.0, 0.5, 0.5, 1.0], [1 / 6, 1 / 3, 1 / 3, 1 / 6]),
+}
+
+
+class Stepping(NamedTuple):
+    steps: int
+    rough: bool = False  # a lower order, and switches of contacts are not located
+    rho: float = HARD
+    sloppiness: float = 0.0  # allowed in the projection of soft discs
+
+
+class Penalty(NamedTuple):
+    """½ w ∫ (c − shift)² for each path constraint c; for an inequality, only below the shift."""
+
+    weights: np.ndarray
+    shifts: np.ndarray  # (pieces, constraints)
+
+
+@dataclass
+class Passage:
+    """One run through time. If it did not reach the horizon, the figures are NaN."""
+
+    plan: Plan
+    grid: Steps
+    cost: float
+    points: np.ndarray  # the values of the constraints without a running time
+    lowest: np.ndarray  # (pieces, path constraints)
+    highest: np.ndarray
+    run: Run
+    work: Any
+
+
+class Simulator:
+    """Safe to share between threads. Setting ``stop[0]`` ends every run."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.programs = programs = Programs(problem)
+        self.problem, self.stop = programs.problem, np.zeros(1, dtype=np.int64)
+        self.states, self.controls = (
+            np.array(programs.states, int),
+            np.array(programs.controls, int),
+        )
+        self.high_order = programs.implicit and len(self.problem.contacts) <= _FEW_CONTACTS
+        self.default_steps = 600 if self.high_order else 3000
+        is_state = set(programs.states)
+        self._mark_times = np.array([t for _, _, t in programs.marks], dtype=float)
+        self._least_step = np.array([-(s in is_state) for _, s, _ in programs.marks], dtype=int)
+
+    def grid(self, boundaries: np.ndarray, steps: int) -> Steps:
+        """A short piece is short because much happens in it, so it gets its share of steps."""
+        least = steps // (3 * (len(boundaries) - 1)) if self.programs.implicit else 1
+        return subdivide(boundaries, steps, max(least, 1))
+
+    def run(
+        self,
+        plan: Plan,
+        stepping: Stepping,
+        penalty: Penalty | None = None,
+        remember: bool = False,
+        keep: np.ndarray | None = None,
+    ) -> Passage:
+        """``remember`` prepares for ``gradient``. ``keep`` flags the steps that leave a frame."""
+        programs, grid = self.programs, self.grid(plan.boundaries, stepping.steps)
+        v, system = programs.registers.copy(), programs.system
+        v[programs.statics], v[system.marks] = (
+            plan.statics,
+            plan.start[[s for _, s, _ in programs.marks]],
+        )
+        ends = np.searchsorted(grid.times, self._mark_times - 1e-12 * self.problem.span) - 1
+        mark_steps, duties = np.maximum(ends, self._least_step), np.zeros(len(grid.piece), int)
+        duties[mark_steps[mark_steps >= 0]] = MARK
+        shape = (len(plan.controls), len(programs.path))
+        for _ in range(30 if programs.looks_elsewhere else 1):  # until it agrees with itself
+            before = v[[*system.marks, *system.integrals]] if programs.looks_elsewhere else None
+            v[system.unknowns] = plan.start[programs.unknowns[: len(system.unknowns)]]
+            run = Run(
+                v=v,
+                x=plan.start[self.states],
+                boundaries=plan.boundaries,
+                controls=plan.controls.ravel(),
+                times=grid.times,
+                piece=grid.piece,
+                duties=duties if keep is None else duties + KEEP * keep,
+                mark_steps=mark_steps,
+                rho=stepping.rho,
+                sloppiness=stepping.sloppiness,
+                remember=remember,
+                stop=self.stop,
+                integrals=np.zeros(len(system.integrals)),
+                lowest=np.full(shape, math.inf).ravel(),
+                highest=np.full(shape, -math.inf).ravel(),
+                arrivals=np.full(shape[0] * len(self.states), math.nan),
+                least_gap=math.inf,
+                **self._scheme(stepping.rough),
+            )
+            if plan.anchors is not None:
+                run.anchors = plan.anchors[:, self.states].ravel()
+            if penalty is not None:
+                run.penalties, run.shifts = penalty.weights, penalty.shifts.ravel()
+            work = self._workspace()
+            arrived = compiled(march if programs.implicit else sweep, system, run, work)
+            if before is None or np.allclose(
+                before, v[[*system.marks, *system.integrals]], 1e-10, 0
+            ):
+                break
+        else:
+            arrived = False
+        cost, *points = (
+            v[system.final.outputs] if arrived else [math.nan] * (1 + len(programs.points))
+        )
+        extremes = run.lowest.reshape(shape), run.highest.reshape(shape)
+        return Passage(plan, grid, float(cost), np.array(points), *extremes, run, work)
+
+    def cost(self, plan: Plan, steps: int) -> float:
+        return self.run(plan, Stepping(steps)).cost
+
+    def gradient(self, passage: Passage, by_cost: float, by_points: np.ndarray) -> Plan:
+        """Of by_cost × cost + by_points · points + the penalty, in the shape of a plan."""
+        programs, run, plan = self.programs, passage.run, passage.plan
+        run.by, run.by_x = np.zeros(len(run.v)), np.zeros(len(self.states))
+        run.by_controls = np.zeros(plan.controls.size)
+        run.costates = np.zeros(len(plan.controls) * len(self.states))
+        np.add.at(run.by, programs.system.final.outputs, np.r_[by_cost, by_points])
+        compiled(
+            march_back if programs.implicit else sweep_back, programs.system, run, passage.work
+        )
+        start = np.zeros(len(plan.start))
+        start[self.states] = run.by_x
+        controls = run.by_controls.reshape(plan.controls.shape)
+        return replace(plan, controls=controls, start=start, statics=run.by[programs.statics])
+
+    def costates(self, plan: Plan, steps: int) -> np.ndarray:
+        """q = −∂J/∂x by piece and series, with the constraints left out."""
+        passage = self.run(plan, Stepping(steps), remember=True)
+        q = np.full((len(plan.controls), len(plan.start)), math.nan)
+        if math.isfinite(passage.cost):
+            self.gradient(passage, self.problem.sense, np.zeros(len(passage.points)))
+            q[:, self.states] = -passage.run.costates.reshape(len(q), -1)
+        return q / np.diff(plan.boundaries)[:, None]
+
+    def _scheme(self, rough: bool) -> dict[str, Any]:
+        if not self.programs.implicit:
+            nodes, weights = _CHAINS[(2 if rough else 4) if self.programs.drifts else 1]
+            return {"nodes": nodes, "weights": weights}
+        nodes, matrix = _radau(1 + (not rough) + self.high_order)
+        return {"nodes": nodes, "matrix": matrix, "halvings": 16 * (self.high_order and not rough)}
+
+    def _workspace(self) -> Step | Workspace:
+        discs, system = self.problem.discs, self.programs.system
+        if not self.programs.implicit:
+            return Workspace(size=1.0 if discs is None else discs.radius.min(), settling=True)
+        size, entries = len(system.motion.outputs), len(system.jacobian.outputs)
+        lengths = {"z": 3 * size, "values": 3 * size, "slopes": 3 * entries}
+        lengths |= dict.fromkeys(("closed", "response", "noise"), size)
+        return Step(**{name: np.zeros(length) for name, length in lengths.items()})
+
+
+@cache
+def _radau(stages: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes = np.array([[1.0], [1 / 3, 1.0], [(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0]][stages - 1])
+    powers = np.arange(1, stages + 1)
+    integrals = nodes[:, None] ** powers / powers
+    return nodes, (integrals @ np.linalg.inv(np.vander(nodes, increasing=True))).ravel()

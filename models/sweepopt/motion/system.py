@@ -1,0 +1,118 @@
+"""A Problem as the programs that the kernel runs."""
+
+import math
+
+import numpy as np
+
+from sweepopt.motion.constraints import path_constraints, point_constraints
+from sweepopt.motion.equations import Equations, solved_equations
+from sweepopt.motion.graph import Graph, Value
+from sweepopt.motion.kernel.records import Bodies, System
+from sweepopt.process.discs import with_all_pairs
+from sweepopt.process.formula import series_in
+from sweepopt.process.problem import Discs, Formula, Problem, Role
+
+_FAR = 1e100  # the slack of an inequality at the times that it skips
+IMPLICIT_UP_TO = 100  # states. Implicit steps are dense, so beyond this only where they must be
+
+
+class Programs:
+    """``problem`` has its discs' pairs written out, if the neighbour list cannot serve it."""
+
+    def __init__(self, problem: Problem) -> None:
+        if (equations := solved_equations(graph := Graph(problem))) is None:
+            problem = with_all_pairs(problem)
+            equations = solved_equations(graph := Graph(problem))
+        assert equations is not None
+        self.problem, self.graph, discs, known = problem, graph, problem.discs, equations.known
+        centres = [] if discs is None else discs.centres.ravel().tolist()
+        self.states = list(dict.fromkeys([*centres, *problem.having(Role.STATE)]))
+        self.controls = problem.having(Role.CONTROL)
+        self.unknowns = [*equations.unknowns, *(c.multiplier for c in problem.contacts)]
+        self.implicit = discs is None and (
+            bool(self.unknowns) or len(self.states) <= IMPLICIT_UP_TO
+        )
+        multipliers = {contact.multiplier for contact in problem.contacts}
+        # In a relay or with dry friction, as opposed to a contact.
+        self.rates_jump = any(series_in(c.gap.typical) & multipliers for c in problem.contacts)
+        self.path, self.points = path_constraints(problem), point_constraints(problem)
+
+        def in_model_time(value: Value) -> Value:
+            return graph.apply("*", value, graph.stretch)
+
+        motion = [in_model_time(equations.rates[s]) for s in self.states]
+        motion += [*equations.implicit, *equations.gaps] if self.implicit else []
+        integrands = [in_model_time(graph.of(formula, known)) for formula in problem.integrands]
+        path = [graph.of(f, known, 0.0 if f.is_equality else _FAR) for f in self.path]
+        running = set(graph.below([*motion, *equations.gaps, *integrands, *path]))
+        self.looks_elsewhere = any(  # whether a formula uses another time, or an integral
+            leaf[0] in ("at", "integral") and k in running for leaf, k in graph.inputs.items()
+        )
+        final = [graph.of(f, {}) for f in (Formula("cost", problem.objective), *self.points)]
+        row = [known.get(s, graph.input(("now", s))) for s in range(len(problem.series))]
+        self.marks = [leaf for leaf in graph.inputs if leaf[0] == "at"]
+        self.statics = [graph.input(("static", k)) for k in range(len(problem.statics))]
+        changing = {graph.time, *graph.signals.values(), *self._registers(self.states)}
+        self.drifts = bool(changing.intersection(graph.below(motion)))  # within a step
+
+        self.system = system = System(
+            time=graph.time,
+            states=self._registers(self.states),
+            controls=self._registers(self.controls),
+            integrals=[graph.input(("integral", k)) for k in range(len(integrands))],
+            marks=[graph.input(leaf) for leaf in self.marks],
+            equalities=sum(formula.is_equality for formula in self.path),
+        )
+        if self.implicit:
+            self._add_jacobian(motion)
+        elif discs is not None:
+            system.bodies = self._bodies(discs, equations, path)
+        system.motion, system.integrands = graph.program(motion), graph.program(integrands)
+        system.path, system.final = graph.program(path), graph.program(final)
+        system.marked = graph.program([row[leaf[1]] for leaf in self.marks])
+        system.row, system.signals = graph.program(row, False), graph.signal_table()
+        self.registers = np.array(graph.contents)
+
+    def _registers(self, series: list[int]) -> list[int]:
+        return [self.graph.input(("now", s)) for s in series]
+
+    def _add_jacobian(self, motion: list[Value]) -> None:
+        graph, system = self.graph, self.system
+        column = {k: c for c, k in enumerate(self._registers(self.states + self.unknowns))}
+        wanted = set(column)
+        slopes = {
+            (row, column[register]): slope
+            for row, value in enumerate(motion)
+            for register, slope in graph.gradient(value, wanted).items()
+        }
+        system.unknowns, system.contacts = (
+            self._registers(self.unknowns),
+            len(self.problem.contacts),
+        )
+        system.jacobian = graph.program([*slopes.values(), *motion], False)
+        system.jacobian.outputs, system.entries = system.jacobian.outputs[: len(slopes)], [*slopes]
+
+    def _bodies(self, discs: Discs, equations: Equations, path: list[Value]) -> Bodies:
+        """Also adds the limit on η to ``path``, as one constraint for each disc."""
+        graph, problem, n = self.graph, self.problem, len(discs.radius)
+        named = dict(discs.named)
+        for k, (disc, contact) in enumerate(
+            zip(equations.obstructed, problem.contacts, strict=True)
+        ):
+            named[disc, -1 - len(discs.walls) - k] = contact.multiplier
+        pairs = sorted(named)
+        strongest = [graph.input(("force", i)) for i in range(n) if discs.force_limit < math.inf]
+        for force, name in zip(strongest, discs.names, strict=False):
+            limit = float(discs.force_limit)
+            path.append(graph.apply("-", limit, graph.apply("/", force, graph.stretch)))
+            self.path.append(Formula(f"the bounds of eta[{name},:]", limit))
+        return Bodies(
+            radius=discs.radius,
+            walls=discs.walls,
+            obstructed=equations.obstructed,
+            obstacles=graph.program(equations.gaps),
+            velocities=self._registers(problem.rates_of(self.states[: 2 * n])),
+            strongest=strongest,
+            named=[(j, graph.input(("now", named[i, j]))) for i, j in pairs],
+            first_named=np.searchsorted([i for i, _ in pairs], np.arange(n + 1)),
+        )

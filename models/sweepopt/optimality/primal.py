@@ -1,0 +1,260 @@
+"""The rows for the motion: a result's tables against a new replay, and against the model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sweepopt.collocation.grid import quadrature_weights
+from sweepopt.collocation.scales import scales_of
+from sweepopt.duals.table import by_time_and_id
+from sweepopt.errors import InputError
+from sweepopt.motion.evaluator import Evaluator
+from sweepopt.motion.pairs import Pairs
+from sweepopt.optimality.conditions import grid_tolerance
+from sweepopt.optimality.rows import EXACT, Row
+from sweepopt.optimize.judge import VIOLATION, Candidate, Judge
+from sweepopt.optimize.stored import model_times, motion_in
+from sweepopt.optimize.tables import Tables
+from sweepopt.process.formula import series_in
+from sweepopt.process.problem import Discs, Motion, Role
+from sweepopt.result.result import Result
+from sweepopt.shooting.limits import ControlLimits
+
+REPLAY = "trajectory is the replay of the controls"
+_FIRST_ORDER = 2e-2  # what a result without a replay_scheme may be off by: it took Euler's steps
+
+
+@dataclass
+class DiscRows:
+    """What a crowd's trajectories.csv and multipliers.csv say of its discs."""
+
+    times: np.ndarray
+    positions: np.ndarray
+    velocities: np.ndarray
+    forces: np.ndarray  # Σ η ∇g
+    overlap: float  # in radii
+    complementarity: float
+
+
+def disc_rows(result: Result, discs: Discs) -> DiscRows:
+    assert result.trajectories is not None
+    times, pairs = (
+        np.unique(result.trajectories["t"].to_numpy(dtype=float)),
+        Pairs(discs.radius, discs.walls),
+    )
+    motion = by_time_and_id(
+        result.trajectories, "trajectories.csv", discs.names, ["x", "y", "vx", "vy"]
+    )
+    x, v, radius = motion[..., :2], motion[..., 2:], discs.radius.min()
+    number = {name: k for k, name in enumerate(discs.names)}
+    bodies = number | {name: -1 - k for k, name in enumerate(discs.wall_names)}
+    table = result.multipliers.assign(
+        i=result.multipliers["i"].map(number), j=result.multipliers["j"].map(bodies)
+    )
+    table = table.dropna(subset=["i", "j"]) if result.states is not None else table  # further gaps
+    if table[["i", "j"]].isna().any(axis=None) or not table["t"].isin(times).all():
+        raise InputError("multipliers.csv names a time or an id that trajectories.csv lacks")
+    frame, i, j = (
+        np.searchsorted(times, table["t"]),
+        table["i"].to_numpy(int),
+        table["j"].to_numpy(int),
+    )
+    (gap, normal), eta, forces = (
+        pairs.measure(x, frame, i, j),
+        table["eta"].to_numpy(float),
+        np.zeros_like(x),
+    )
+    np.add.at(forces, (frame, i), eta[:, None] * normal)
+    np.subtract.at(forces, (frame[j >= 0], j[j >= 0]), (eta[:, None] * normal)[j >= 0])
+    overlap = max(-pairs.near(now, 0.0)[1].min(initial=0.0) for now in x)
+    force = max(np.abs(v).max(), eta.max(initial=0.0), 1e-300)
+    parts = (
+        np.abs(eta * gap) / force / radius,
+        -eta / force,
+        np.abs(gap - table["gap"].to_numpy(float)) / radius,
+    )
+    return DiscRows(times, x, v, forces, abs(overlap) / radius, float(np.max(parts, initial=0.0)))
+
+
+def contact_rows(
+    overlap: float, complementarity: float, crowd: bool, allowed: float = EXACT
+) -> list[Row]:
+    return [
+        Row("no overlap" if crowd else "the state stays in the set", overlap, EXACT),
+        Row("(3) " * crowd + "η ≥ 0, and 0 off contact", complementarity, allowed),
+    ]
+
+
+class PrimalCheck:
+    def __init__(self, result: Result, judge: Judge, answer: Candidate) -> None:
+        self.result, self.judge, self.answer, self.replay = result, judge, answer, answer.replay
+        self.task, self.problem, self.summary = judge.task, judge.task.problem, result.summary
+        problem, plan, discs = self.problem, answer.plan, self.problem.discs
+        self.scales = scales_of(problem, self.replay.motion, judge.size(answer))
+        self.states, self.loose = problem.having(Role.STATE), grid_tolerance(plan.boundaries)
+        self.discs = (
+            None if discs is None or result.trajectories is None else disc_rows(result, discs)
+        )
+        self.stored = {
+            name: motion_in(table, f"{name}.csv", problem, plan)
+            for name in ("states", "replay")
+            if (table := getattr(result, name)) is not None
+        }
+        self.on_grid = "states" in self.stored and self.summary.get("stage") == "collocation"
+        nodes = 1 + self.summary.get("elements", 0) * self.summary.get("points", 0)
+        if self.on_grid and len(self.stored["states"].times) != nodes:
+            raise InputError(
+                "states.csv must have one row for each node of the grid in summary.json"
+            )
+
+    def rows(self) -> list[Row]:
+        crowd, replay, result = self.task.unchanged, self.replay, self.result
+        same_scheme = "replay_scheme" in self.summary or (
+            crowd and not self.task.simulator.programs.drifts
+        )
+        exact = EXACT if same_scheme else _FIRST_ORDER
+        cost = abs(result.cost - replay.cost) / self.judge.size(self.answer)
+        rows = [Row(REPLAY, self._copies(), exact * (100 if crowd else 1))]
+        if not crowd:
+            rows.append(
+                Row(
+                    "grid states follow the replay",
+                    self._distance(self.stored["states"]),
+                    5 * self.loose,
+                )
+            )
+        rows.append(Row("cost is that of the replay", cost, exact))
+        worst = next(iter(replay.violations), "") * (replay.violation > VIOLATION)
+        if not crowd:
+            rows.append(Row("constraints hold in the replay", replay.violation, VIOLATION, worst))
+        return [*rows, self._bounds(), *self._equations()]
+
+    def _distance(self, stored: Motion) -> float:
+        """A crowd's is in radii."""
+        discs, states = self.problem.discs, self.states
+        unit = discs.radius.min() if discs and self.task.unchanged else self.scales.series[states]
+        apart = (stored.values - self.replay.motion.sampled(stored.times))[:, states]
+        return float(np.abs(apart / unit).max(initial=0.0))
+
+    def _copies(self) -> float:
+        """How far any table is from the replay, or from the controls that were replayed."""
+        problem, plan, found = self.problem, self.answer.plan, [0.0]
+        if "replay" in self.stored:
+            found.append(self._distance(self.stored["replay"]))
+            given = [s for s in self.states if problem.series[s].initial is not None]
+            start = self.stored["states"].values[0, given] - plan.start[given]
+            found.append(np.abs(start / self.scales.series[given]).max(initial=0.0))
+            found.append(
+                _controls_differ(self.result.controls, Tables(self.task, self.answer).controls())
+            )
+        if self.task.scenario is not None and self.result.trajectories is not None:
+            shown = self._crowd_motion()
+            uncovered = np.abs(shown.times[[0, -1]] - plan.boundaries[[0, -1]]).sum() / problem.span
+            found.append(self._distance(shown) + uncovered)
+        return float(np.max(found))
+
+    def _crowd_motion(self) -> Motion:
+        """The replay, but for what trajectories.csv says."""
+        problem, plan, table = self.problem, self.answer.plan, self.result.trajectories
+        assert table is not None and self.task.scenario is not None
+        times = model_times(problem, plan, np.unique(table["t"].to_numpy(dtype=float)))
+        values = self.replay.motion.held(times - 1e-12 * problem.span)
+        values[:, self.states] = self.replay.motion.sampled(times)[:, self.states]
+        shown = by_time_and_id(
+            table, "trajectories.csv", self.task.scenario.ids, ["x", "y", "vx", "vy"]
+        )
+        values[:, problem.swept] = shown[..., :2].reshape(len(times), -1)
+        values[:, problem.rates_of(problem.swept)] = shown[..., 2:].reshape(len(times), -1)
+        return Motion(times, values, plan.statics)
+
+    def _bounds(self) -> Row:
+        plan = self.answer.plan
+        low, high = ControlLimits(self.problem).on(plan.boundaries)[:, :, ::2]
+        excess = np.maximum(low - plan.controls, plan.controls - high).max(initial=0.0)
+        return Row(
+            "controls within their bounds",
+            excess / (np.abs(plan.controls).max(initial=0.0) or 1.0),
+            EXACT,
+        )
+
+    def _equations(self) -> list[Row]:
+        """On the grid's motion if it holds every force, and else on the replay's as stored."""
+        problem, scales, summary, discs = self.problem, self.scales, self.summary, self.discs
+        motion, on_grid = (
+            self.stored["states"] if discs is None else self._crowd_motion(),
+            self.on_grid and not discs,
+        )
+        free = replace(motion, values=motion.values.copy())
+        if discs is not None:
+            free.values[:, problem.rates_of(problem.swept)] -= discs.forces.reshape(
+                len(motion.times), -1
+            )
+        residuals = Evaluator(problem, problem.equations).values(free)[1:] / scales.equations
+        drift = float(np.sqrt(np.mean(residuals**2))) if residuals.size else 0.0
+        allowed = self.loose
+        if (
+            on_grid and summary.get("scheme") != "legendre"
+        ):  # whose ends hold the last point's rates
+            drift, allowed = max(drift, self._quadrature_defect(motion)), 10 * EXACT
+        elif discs is not None and problem.discs is not None:
+            # Normals and headings turn by about this angle during one step of the replay.
+            speed = np.abs(discs.velocities - discs.forces).max() * problem.stretch(motion.statics)
+            allowed = (
+                0.1 * speed * problem.span / problem.discs.radius.min() + 10
+            ) / self.replay.steps
+
+        forces = [contact.multiplier for contact in problem.contacts]
+        gaps = Evaluator(problem, [c.gap for c in problem.contacts]).values(motion) / scales.gaps
+        eta = (motion.values[:, forces] / scales.series[forces])[1:]
+        continuous = [series_in(c.gap.typical) <= set(self.states) for c in problem.contacts]
+        gaps[0, np.logical_not(continuous)] = 0.0  # the other series have no value at the start
+        overlap = max(-gaps.min(initial=0.0), discs.overlap if discs else 0.0)
+        products = np.max(
+            [np.abs(eta * gaps[1:]), -eta], initial=discs.complementarity if discs else 0.0
+        )
+        # With switch detection, a force that fades to 0 may undershoot by the grid's error.
+        fades = on_grid and (summary.get("detect_switches") or summary.get("switches_found"))
+        crowd = self.task.unchanged
+        return [
+            Row("(2) " * crowd + "dynamics", drift, allowed),
+            *contact_rows(abs(overlap), float(products), crowd, self.loose**2 if fades else EXACT),
+        ]
+
+    def _quadrature_defect(self, motion: Motion) -> float:
+        problem, points, edges = self.problem, self.summary["points"], self.answer.plan.boundaries
+        weights = quadrature_weights(
+            (motion.times[1 : points + 1] - edges[0]) / (edges[1] - edges[0])
+        )
+        rates = motion.values[1:, problem.rates_of(self.states)].reshape(len(edges) - 1, points, -1)
+        moves = (
+            np.diff(edges)[:, None]
+            * problem.stretch(motion.statics)
+            * np.einsum("eps,p->es", rates, weights)
+        )
+        defects = np.diff(motion.values[::points, self.states], axis=0) - moves
+        return float(np.abs(defects / self.scales.series[self.states]).max(initial=0.0))
+
+
+def _controls_differ(stored: pd.DataFrame, replayed: pd.DataFrame) -> float:
+    """controls.csv against the controls in states.csv, at the middle of each of its pieces."""
+    if missing := sorted(set(replayed["id"]) - set(stored["id"])):
+        raise InputError(f"controls.csv has no rows for {missing[0]}")
+    if replayed.empty:
+        return 0.0
+    ours, theirs = (
+        table.assign(t=(table["t_start"] + table["t_end"]) / 2, id=table["id"].astype(str))
+        for table in (replayed, stored)
+    )
+    pairs = pd.merge_asof(
+        theirs.sort_values("t"),
+        ours.sort_values("t_start"),
+        left_on="t",
+        right_on="t_start",
+        by="id",
+    )
+    columns = [name for name in ("a", "a_end") if name in stored and name in replayed]
+    apart = max(
+        np.abs(pairs[f"{name}_x"] - pairs[f"{name}_y"]).max(skipna=False) for name in columns
+    )
+    return float(apart / (replayed["a"].abs().max() or 1.0))

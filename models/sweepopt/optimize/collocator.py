@@ -1,0 +1,114 @@
+"""Collocation from a replay, on a problem that holds only the pairs of discs that come near."""
+
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sweepopt.collocation.contacts import Collocation
+from sweepopt.collocation.grid import Grid
+from sweepopt.collocation.homotopy import Attempt
+from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.collocation.scales import scales_of
+from sweepopt.collocation.solution import GridSolution
+from sweepopt.errors import InputError
+from sweepopt.motion.pairs import Pairs
+from sweepopt.motion.plan import Plan
+from sweepopt.motion.replay import Replay
+from sweepopt.optimize.guesses import held, undefined_along
+from sweepopt.process.discs import with_all_pairs, with_pairs
+from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.runtime import Budget
+from sweepopt.settings import Settings
+
+log = logging.getLogger("sweepopt")
+
+NEAR = 0.75  # radii: a pair is held in the elements where its gap falls below this
+# Left alone, IPOPT strays from a good start to packings that only its grid allows. So straying
+# by NEAR costs this much, in per cent, while the contacts are being chosen.
+STRAYING = 100.0
+
+
+class Undefined(InputError):
+    """A formula has no value along a start."""
+
+
+@dataclass(frozen=True)
+class Approach:
+    epsilons: Sequence[float]  # the looser the first relaxation, the less the start is trusted
+    anchored: bool = False
+    switches: bool = False
+    iterations: int = 1000
+
+
+@dataclass
+class Collocator:
+    problem: Problem
+    settings: Settings
+    solver: Solver
+    budget: Budget
+
+    def solve(self, grid: Grid, start: Replay, cost: float, approach: Approach) -> Attempt:
+        """``cost`` is the size of the cost. The solution's series begin with the problem's."""
+        discs, motion = self.problem.discs, start.motion
+        pairs = self._pairs_near(motion.values[::-1][:: len(motion.times) // 100 + 1], 2 * NEAR)
+        while True:
+            self.budget.check()
+            plain = self.settings.method == "plain"
+            problem = with_all_pairs(self.problem) if plain else with_pairs(self.problem, pairs)
+            guess = self._guess(problem, start)
+            if undefined := undefined_along(problem, guess):
+                raise Undefined(
+                    f"m.{undefined} has no value along the starting guess. Give the variables in "
+                    "it other initial values, or bounds."
+                )
+            scales = scales_of(problem, guess, cost)
+            collocation = Collocation(problem, scales, self.settings, self.solver, self.budget)
+            collocation.max_iterations = approach.iterations
+            if discs is not None and problem.contacts:
+                collocation.near = NEAR * discs.radius.min() / scales.gaps.max()
+                collocation.anchor = STRAYING / collocation.near**2 * approach.anchored
+            if plain and discs is not None:  # a cold start
+                states = problem.having(Role.STATE)
+                guess = replace(
+                    guess,
+                    values=guess.values * 0
+                    + np.isin(range(len(problem.series)), states) * guess.values[0],
+                )
+            if approach.switches:
+                attempt = collocation.with_switches(grid, guess)
+            else:
+                attempt = collocation.solve(grid, guess, approach.epsilons)
+            rows = attempt.solution.motion.values
+            if plain or attempt.outcome != "solved" or self._pairs_near(rows, 0.0) <= pairs:
+                return attempt
+            log.info("  further pairs can touch; solving again")
+            pairs |= self._pairs_near(rows, 2 * NEAR)
+
+    def plan(self, solution: GridSolution) -> Plan:
+        start = solution.motion.values[0, : len(self.problem.series)]
+        return Plan(solution.boundaries, solution.controls, start, solution.motion.statics)
+
+    def _pairs_near(self, rows: Iterable[np.ndarray], radii: float) -> set[tuple[int, int]]:
+        if (discs := self.problem.discs) is None:
+            return set()
+        pairs, reach = Pairs(discs.radius, discs.walls), radii * discs.radius.min()
+        found = [pairs.near(row[discs.centres], reach)[0] for row in rows]
+        return set(map(tuple, np.concatenate(found).tolist()))
+
+    def _guess(self, problem: Problem, start: Replay) -> Motion:
+        """The replay, with a series for each pair's η; the plan alone if it cannot be followed."""
+        followed = math.isfinite(start.cost)
+        motion = start.motion if followed else held(self.problem, start.plan)
+        values = np.pad(
+            motion.values, ((0, 0), (0, len(problem.series) - len(self.problem.series)))
+        )
+        if (discs := self.problem.discs) is not None and followed:
+            names = [*discs.names, *discs.wall_names[::-1]]
+            series = {contact.index: contact.multiplier for contact in problem.contacts}
+            for frame, i, j, eta in zip(*(part.tolist() for part in start.pushes), strict=True):
+                if (s := series.get((names[i], names[j]))) is not None:
+                    values[frame, s] = eta
+        return replace(motion, values=values)

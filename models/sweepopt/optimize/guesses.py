@@ -1,0 +1,118 @@
+"""Plans to start from."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from sweepopt.crowd.closed_form import two_participants
+from sweepopt.crowd.controls import Controls
+from sweepopt.crowd.plans import with_controls
+from sweepopt.crowd.starts import as_controls, ignoring_contacts
+from sweepopt.errors import InputError
+from sweepopt.motion.evaluator import Evaluator
+from sweepopt.motion.plan import Plan, stepwise
+from sweepopt.optimize.task import Task
+from sweepopt.process.formula import series_in
+from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.shooting.space import Space
+
+
+def given_plan(problem: Problem, boundaries: np.ndarray) -> Plan:
+    """The values that the variables were given, held for all time.
+
+    The others are 0, or 1 if a formula such as log(a) has no value or no slope at 0.
+    """
+    statics = np.array([static.guess for static in problem.statics], dtype=float)
+    formulas, plans = Evaluator(problem, problem.integrands + problem.path), []
+    low, high = np.array([series.bounds(boundaries[0]) for series in problem.series]).T
+    for default in (0.0, 1.0):
+        row = np.clip([default if s.guess is None else s.guess for s in problem.series], low, high)
+        row = np.array(
+            [
+                v if s.initial is None else s.initial
+                for s, v in zip(problem.series, row, strict=True)
+            ]
+        )
+        controls = np.tile(row[problem.having(Role.CONTROL)], (len(boundaries) - 1, 1))
+        plans.append(Plan(boundaries, stepwise(controls), row, statics))
+        start = Motion(boundaries[:1], row[None], statics)
+        if (
+            np.isfinite(formulas.values(start)).all()
+            and (abs(formulas.slopes(start)[2]) < 1e100).all()
+        ):
+            return starting_in_set(problem, plans[-1])
+    return starting_in_set(problem, plans[0])
+
+
+def first_guesses(task: Task, given: Plan) -> dict[str, Plan]:
+    """By the name of their stage. A scenario knows better ones than the model's own values."""
+    if (scenario := task.scenario) is None:
+        return {"starting guess": given}
+    times = given.boundaries
+    guesses = {"contacts ignored": as_controls(scenario, times, ignoring_contacts(scenario, times))}
+    with suppress(InputError):  # most scenarios have no closed form
+        a = np.tile(two_participants(scenario).controls, (len(times) - 1, 1))
+        guesses["closed form"] = Controls(times, a)
+    return {name: with_controls(task.problem, scenario, given, c) for name, c in guesses.items()}
+
+
+def random_plan(space: Space, rng: np.random.Generator) -> Plan:
+    """The controls tilted at random, the free parts of the start moved, the parameters drawn."""
+    problem, plan = space.problem, space.like
+    states = problem.having(Role.STATE)
+    rates, reach = set(problem.rates_of(states)), np.abs(plan.start[states]).max(initial=0.0) or 1.0
+    controls, start = plan.controls.copy(), plan.start.copy()
+    for c, s in enumerate(problem.having(Role.CONTROL)):
+        size = reach / problem.span if s in rates else 0.5 * np.abs(controls[..., c]).max() or 1.0
+        controls[..., c] += size * np.linspace(rng.normal(), rng.normal(), len(controls))[:, None]
+    start[space.free] += reach * rng.normal(size=len(space.free))
+    statics = [
+        rng.uniform(*static.bounds)
+        if np.isfinite(static.bounds).all() and k != problem.final_time
+        else value + 0.5 * (abs(value) or 1.0) * rng.normal()
+        for k, (static, value) in enumerate(zip(problem.statics, plan.statics, strict=True))
+    ]
+    moved = space.fitted(Plan(plan.boundaries, controls, start, np.array(statics, dtype=float)))
+    return space.fitted(starting_in_set(problem, moved))
+
+
+def starting_in_set(problem: Problem, plan: Plan) -> Plan:
+    """Move the free parts of the start, such as u(0), until the gaps and ‖u‖ allow them."""
+    states = problem.having(Role.STATE)
+    free = [s for s in states if problem.series[s].initial is None]
+    formulas = [
+        formula
+        for formula in (*(contact.gap for contact in problem.contacts), *problem.path)
+        if free and (used := series_in(formula.typical)) <= set(states) and used & set(free)
+    ]
+    if not formulas:
+        return plan
+    evaluator, row = Evaluator(problem, formulas), plan.start.copy()
+    about, equality = held(problem, plan), np.array([formula.is_equality for formula in formulas])
+    reach, rng = np.abs(row[states]).max() or 1.0, np.random.default_rng(0)
+    for values in [row[free], -row[free], *(row[free] + reach * rng.normal(size=(8, len(free))))]:
+        for _ in range(30):  # Gauss–Newton on whatever is violated
+            row[free] = values
+            found, slopes = evaluator(plan.boundaries[0], row, about)
+            if not (np.isfinite(found).all() and np.isfinite(slopes).all()):
+                break
+            excess = np.where(equality, np.abs(found), -found)
+            if not (wrong := excess > 1e-11 * reach * np.linalg.norm(slopes, axis=1)).any():
+                return replace(plan, start=row)
+            values = values - np.linalg.lstsq(slopes[wrong][:, free], found[wrong])[0]
+    return plan
+
+
+def held(problem: Problem, plan: Plan) -> Motion:
+    """The plan's controls, with all else left at its start."""
+    values = np.tile(plan.start, (len(plan.boundaries), 1))
+    values[:, problem.having(Role.CONTROL)] = plan.at(plan.boundaries)
+    return Motion(plan.boundaries, values, plan.statics)
+
+
+def undefined_along(problem: Problem, motion: Motion) -> str | None:
+    """The name of a formula that has no value somewhere on the motion."""
+    formulas = [*problem.equations, *problem.integrands, *problem.path]
+    finite = np.isfinite(Evaluator(problem, formulas).values(motion)).all(axis=0)
+    return None if finite.all() else formulas[int(finite.argmin())].name

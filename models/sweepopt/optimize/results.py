@@ -1,0 +1,90 @@
+"""The Result of a plan that has been replayed."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sweepopt.duals.arc import complete
+from sweepopt.duals.of_motion import arc_of, cell_edges, differential, outside_problem_p
+from sweepopt.duals.table import adjoints_table
+from sweepopt.optimize.judge import Candidate, Judge
+from sweepopt.optimize.summary import finished_summary
+from sweepopt.optimize.tables import Tables
+from sweepopt.result.result import Result
+
+FEASIBILITY = 1e-6  # the complementarity residual of a result
+
+
+def result_of(judge: Judge, answer: Candidate, facts: dict[str, Any], duals: bool = True) -> Result:
+    task, replay, plan = judge.task, answer.replay, answer.plan
+    problem, scenario, tables = task.problem, task.scenario, Tables(judge.task, answer)
+    residual, notes = tables.complementarity(), list(facts["notes"])
+    if residual > FEASIBILITY and problem.discs is not None:
+        notes.append(f"On these long steps, pushing discs end up to {residual:.2g} radii apart.")
+    horizon = float(problem.real_time(plan.boundaries[-1], plan.statics))
+    facts = facts | {
+        "cost": replay.cost if math.isfinite(replay.cost) else None,
+        "lower_bound": task.lower_bound,
+        "min_gap": tables.least_gap(),
+        "complementarity": residual,
+        "replay_steps": replay.steps,
+        "replay_scheme": "radau" if task.simulator.programs.implicit else "catching-up",
+        "replay_variations": answer.variations,
+        "cost_scale": judge.cost_scale,
+        "horizon": horizon,
+        "notes": notes,
+    }
+    if scenario is not None:
+        facts |= {
+            "heading": scenario.heading,
+            "participants": len(scenario),
+            "walls": len(scenario.walls),
+        }
+    if not task.unchanged:
+        facts |= {
+            "changed_model": True,
+            "violation": replay.violation if math.isfinite(replay.violation) else None,
+            "parameters": {
+                s.name: float(v) for s, v in zip(problem.statics, plan.statics, strict=True)
+            },
+            "boundaries": plan.boundaries.tolist(),
+            "element_by_element": plan.anchors is not None,
+        }
+    adjoints = _adjoints(judge, answer) if duals and math.isfinite(replay.cost) else None
+    if adjoints is not None:
+        facts |= {"adjoints_from": "ipopt" if answer.solved else "simulator", "lambda": 1.0}
+    result = Result(
+        finished_summary(facts, judge.size(answer)),
+        tables.controls(),
+        tables.multipliers,
+        tables.contacts(),
+        tables.trajectories(),
+        adjoints,
+        states=None if task.unchanged else tables.states(),
+        replay=None if task.unchanged else tables.replayed(),
+        scenario=scenario and replace(scenario, horizon=horizon),
+    )
+    result.summary["seconds"] = judge.budget.elapsed
+    return result
+
+
+def _adjoints(judge: Judge, answer: Candidate) -> pd.DataFrame | None:
+    """From IPOPT's multipliers if it gave the answer, else from the simulator's adjoint."""
+    task, plan = judge.task, answer.plan
+    problem, edges = task.problem, plan.boundaries if answer.solved else cell_edges(plan)
+    if answer.attempt is not None and answer.solved:
+        solution = answer.attempt.solution
+        by_point = solution.costates.reshape(len(plan.controls), len(solution.weights), -1)
+        q = np.einsum("eps,p->es", by_point, solution.weights)
+    elif answer.replay.constrained:  # the simulator knows no multiplier of a constraint
+        return None
+    else:
+        q = judge.costates(plan.on(edges), answer.replay.steps // 6)
+    q = q[:, differential(problem)]
+    arc = None if outside_problem_p(problem) else arc_of(problem, answer.replay, edges)
+    ids = None if task.scenario is None else task.scenario.ids
+    times = problem.real_time((edges[:-1] + edges[1:]) / 2, plan.statics)
+    return adjoints_table(problem, ids, times, q, arc and complete(arc, q))

@@ -1,0 +1,1 @@
+"""Descent on the controls and parameters themselves, with the simulator's adjoint."""

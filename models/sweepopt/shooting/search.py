@@ -1,0 +1,176 @@
+"""Searches and polishes, on all cores.
+
+The cost has a local minimum for every final packing. Soft contacts smooth them away, so a search
+starts soft and hardens them.
+"""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sweepopt.motion.plan import Plan
+from sweepopt.motion.replay import Replay
+from sweepopt.motion.simulator import HARD, Simulator, Stepping
+from sweepopt.runtime import Budget, cores, in_threads
+from sweepopt.shooting.adam import Adam, Schedule
+from sweepopt.shooting.limits import ControlLimits
+from sweepopt.shooting.merit import Merit
+from sweepopt.shooting.quasi_newton import minimise
+from sweepopt.shooting.space import Space
+
+log = logging.getLogger("sweepopt")
+
+FEW_BODIES = 4  # up to this many, the cost has kinks but no maze of packings
+MANY_BODIES = 300  # beyond, hard contacts take too long for a descent
+_FIRM = 1e4  # the stiffness ρ of the polish
+
+
+class Descent(NamedTuple):
+    plan: Plan
+    cost: float  # on the descent's last grid; NaN if it was stopped
+    merit: float
+
+
+class Shooting:
+    """``about`` is a replay that gives the sizes of things, and ``size`` that of the cost."""
+
+    def __init__(self, simulator: Simulator, budget: Budget, kind: str) -> None:
+        self.simulator, self.budget, self.kind = simulator, budget, kind
+        problem, self.limits = simulator.problem, ControlLimits(simulator.problem)
+        by_formula = (1 + math.sqrt(1 + 8 * len(problem.contacts))) / 2  # as if they were pairs
+        self.bodies = int(by_formula) if problem.discs is None else len(problem.discs.radius)
+        self.rugged = self.bodies > FEW_BODIES + (problem.discs is None)
+        self.hurried = False  # whether a descent was shortened to fit the time
+
+    def space(self, like: Plan) -> Space:
+        return Space(self.limits, like, self.kind_of(like))
+
+    def kind_of(self, plan: Plan) -> str:
+        return "linear" if plan.is_linear and self.kind == "free" else self.kind
+
+    def without_contacts(self, about: Replay, size: float) -> Plan:
+        """The best plan if discs could pass through each other."""
+        merit = Merit(self.simulator, self.space(about.plan), about, size)
+        stepping, z = Stepping(self._coarse_steps(about), True, 0.0), merit.space.vector(about.plan)
+        return self._together([lambda: merit.space.plan(minimise(merit, z, stepping, 200))])[0]
+
+    def search(
+        self, about: Replay, size: float, starts: int, seed: int, length: float, seconds: float
+    ) -> list[Descent]:
+        """Soft-to-hard descents from a plan and from random changes of it; the best first."""
+        space, steps = self.space(about.plan), self._coarse_steps(about)
+        stride = min(max(1 / self.bodies, 0.005), 0.025)  # bold moves hurt a large crowd
+        first, step, jobs = space.vector(about.plan), stride / length**0.5, []
+        for start in range(starts):
+            rng = np.random.default_rng([seed, start])
+            softness = 15.0 * (2.5 ** rng.uniform(-1, 1) if start else 1.0) / steps
+            ramps = (step, step / 8), (softness, 50.0), (steps, 2 * steps), MU_SEARCH
+            schedule = Schedule(int(200 * length), *ramps, sloppiness=SLOPPY)
+            adam = Adam(Merit(self.simulator, space, about, size), schedule, rng)
+            jobs.append((adam, space.shaken(first, 8 * stride, rng) if start else first))
+        return sorted(self._run("search", jobs, seconds), key=lambda descent: descent.merit)
+
+    def polish(
+        self,
+        plans: list[Plan],
+        about: Replay,
+        size: float,
+        seed: int,
+        length: float,
+        seconds: float,
+    ) -> list[Descent]:
+        """Short steps with firm contacts on fine grids."""
+        jobs = [self._polisher(plan, about, size, seed, length) for plan in plans]
+        return self._run("polish", jobs, seconds)
+
+    def converge(
+        self, plans: list[Plan], about: Replay, size: float, evaluations: int
+    ) -> list[Descent]:
+        """To the nearest minimum or kink of the motion as a replay sees it."""
+        return self._together([self._converger(plan, about, size, evaluations) for plan in plans])
+
+    def challenge(self, about: Replay, size: float, effort: float) -> list[Descent]:
+        """Short descents of both kinds from a plan."""
+        evaluations = effort * min(max(1000 / self.bodies**1.2, 8), 300)
+        jobs = [self._converger(about.plan, about, size, evaluations)]
+        if about.spells and not self.simulator.programs.rates_jump:
+            adam, z = self._polisher(about.plan, about, size, 0, effort / 4)
+            jobs.append(partial(_descended, adam, z, math.inf))
+        return self._together(jobs)
+
+    def _polisher(
+        self, plan: Plan, about: Replay, size: float, seed: int, length: float
+    ) -> tuple[Adam, np.ndarray]:
+        large = self.bodies > MANY_BODIES
+        steps, rho = (3 if large else 6) * self._coarse_steps(about), 100.0 if large else _FIRM
+        stride = min(max(0.15 / self.bodies, 0.0007), 0.003)
+        iterations = int((80 if self.bodies <= 60 else 40) * length)
+        ramps = (stride, stride / 15), (rho, rho), (steps, 2 * steps), MU_POLISH
+        merit = Merit(self.simulator, self.space(plan), about, size)
+        schedule, rng = Schedule(iterations, *ramps, SLOPPY), np.random.default_rng([seed, 2**32])
+        return Adam(merit, schedule, rng), merit.space.vector(plan)
+
+    def _converger(
+        self, plan: Plan, about: Replay, size: float, evaluations: float
+    ) -> Callable[[], Descent]:
+        simulator, merit = self.simulator, Merit(self.simulator, self.space(plan), about, size)
+        steps = simulator.default_steps // (5 if self.rugged or simulator.high_order else 3)
+        rho = HARD if simulator.programs.implicit else 10 * _FIRM  # rounding spoils η's slope
+        stepping, z = (
+            Stepping(max(steps, 3 * len(plan.controls)), rho=rho),
+            merit.space.vector(plan),
+        )
+        allowed = int(evaluations * (3 if merit.constrained else 1))
+        return lambda: _ended(merit, minimise(merit, z, stepping, allowed), stepping)
+
+    def _coarse_steps(self, about: Replay) -> int:
+        """Enough for a disc to move about its radius in a step."""
+        discs, radii = self.simulator.problem.discs, math.inf
+        if discs is not None:
+            moves = np.diff(about.motion.values[:, discs.centres], axis=0)
+            ways = np.linalg.norm(moves, axis=2).sum(axis=0) / discs.radius
+            radii = round(float(np.nan_to_num(np.sqrt(np.mean(ways**2)))))
+        return int(max(min(0.7 * radii, 100.0), 60.0, len(about.plan.controls)))
+
+    def _run(
+        self, stage: str, jobs: list[tuple[Adam, np.ndarray]], seconds: float
+    ) -> list[Descent]:
+        share, shown = seconds / math.ceil(len(jobs) / cores()), time.monotonic()
+
+        def show() -> None:
+            nonlocal shown
+            if time.monotonic() - shown > 3:
+                shown = time.monotonic()
+                done = np.mean([adam.done / adam.schedule.iterations for adam, _ in jobs])
+                log.info(f"  {stage}: {done:.0%} after {self.budget.elapsed:.0f} s")
+
+        found = self._together([partial(_descended, *job, share) for job in jobs], show)
+        self.hurried |= any(adam.hurried for adam, _ in jobs)
+        return found
+
+    def _together(self, jobs: list[Callable], show: Callable[[], None] = lambda: None) -> list:
+        def watch() -> None:
+            self.simulator.stop[0] = self.budget.spent()
+            show()
+
+        try:
+            return in_threads(lambda job: job(), jobs, watch)
+        finally:
+            self.simulator.stop[0] = 0
+
+
+def _descended(adam: Adam, z: np.ndarray, seconds: float) -> Descent:
+    return _ended(adam.merit, adam.descend(z, seconds), Stepping(int(adam.schedule.steps[1])))
+
+
+def _ended(merit: Merit, z: np.ndarray, stepping: Stepping) -> Descent:
+    value = merit.value(z, stepping, False)
+    return Descent(merit.last.plan, merit.last.cost, value if math.isfinite(value) else math.inf)
+
+
+MU_SEARCH, MU_POLISH, SLOPPY = (10.0, 300.0), (300.0, 1000.0), 1e-2
