@@ -13,6 +13,7 @@ _SHOWN = {  # column: heading, format
     "elements": ("N", "{}"),
     "relaxation": ("treatment", "{}"),
     "detect_switches": ("switch", "{}"),
+    "controls": ("controls", "{}"),
     "status": ("status", "{}"),
     "variables": ("vars", "{:.0f}"),
     "iterations": ("iter", "{:.0f}"),
@@ -35,12 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--points", type=_list_of(int), action="extend", help="default: radau 2,3; legendre 2")
     add("--elements", type=_list_of(int), action="extend", help="default: 10,20,40,80")
     add("--relaxation", type=_list_of(str), action="extend", help="scholtes, penalty, ncp")
+    add("--controls", type=_list_of(str), action="extend", help="free (default), constant, linear")
     add("--detect-switches", action="store_true", help="in every run")
     add("--both-grids", action="store_true", help="every run with and without switch detection")
     add("--tolerance", type=float, default=1e-3, help="for naming the cheapest setting (1e-3)")
     add("--workers", type=int, metavar="N", help="processes (default: all cores)")
     options.add_scenario_flags(parser)
-    options.add_search_flags(parser)
+    options.add_search_flags(parser, one_kind=False)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -52,12 +54,14 @@ def run(args: argparse.Namespace) -> int:
 
     from sweepopt.batch.compare.api import compare, describe
 
+    del flags["tolerance"]
     if args.both_grids:
         flags["detect_switches"] = (False, True)
     table = compare(problem, out=args.out, force=args.force, workers=args.workers, **flags)
     columns = {
         title: ["-" if pd.isna(value) else form.format(value) for value in table[name]]
         for name, (title, form) in _SHOWN.items()
+        if name != "controls" or table[name].nunique() > 1
     }
     print(pd.DataFrame(columns).to_string(index=False))
     for _, row in table[table["status"] != "optimal"].dropna(subset="message").iterrows():

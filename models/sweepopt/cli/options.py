@@ -36,9 +36,10 @@ def add_grid_flags(parser: argparse.ArgumentParser) -> None:
     add("--relaxation", choices=RELAXATIONS, help="treatment of complementarity (scholtes)")
 
 
-def add_search_flags(parser: argparse.ArgumentParser) -> None:
+def add_search_flags(parser: argparse.ArgumentParser, one_kind: bool = True) -> None:
     add = parser.add_argument_group("search").add_argument
-    add("--controls", choices=CONTROLS, help="free: constant on each element (default)")
+    if one_kind:
+        add("--controls", choices=CONTROLS, help="free: constant on each element (default)")
     add("--method", choices=METHODS, help="default: auto")
     add("--solver", metavar="auto|idaes|embedded|PATH", help="which IPOPT to run (default: auto)")
     add("--starts", type=int, metavar="N", help="starting points to try (default: by size)")

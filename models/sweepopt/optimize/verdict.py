@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, replace
 from typing import Any
 
+from sweepopt.collocation.homotopy import Attempt
 from sweepopt.optimize.judge import VIOLATION, Candidate
 from sweepopt.optimize.strategy import Strategy
 from sweepopt.optimize.summary import REPLAY_ACCURACY
@@ -33,14 +34,14 @@ def solve_facts(strategy: Strategy, best: Candidate) -> dict[str, Any]:
         "stages": {stage: cost for stage, cost in costs.items() if math.isfinite(sense * cost)},
         "descent_left": strategy.descent_left,
     }
-    if attempts := stages.attempts:
-        last, iterations = best.attempt or attempts[-1], sum(a.iterations for a in attempts)
-        facts |= {
-            "iterations": iterations,
-            "variables": last.variables,
-            "constraints": last.constraints,
-        }
-    return facts
+    return facts | attempt_facts(stages.attempts, best.attempt)
+
+
+def attempt_facts(attempts: list[Attempt], chosen: Attempt | None = None) -> dict[str, Any]:
+    if not attempts:
+        return {}
+    last, iterations = chosen or attempts[-1], sum(attempt.iterations for attempt in attempts)
+    return {"iterations": iterations, "variables": last.variables, "constraints": last.constraints}
 
 
 def _status(strategy: Strategy, best: Candidate) -> tuple[str, list[str]]:

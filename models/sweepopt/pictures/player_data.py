@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import shapely
 
-from sweepopt.crowd.controls import piece_at
 from sweepopt.pictures.floor import MOST_LABELS, greatest_force, view_of
 from sweepopt.pictures.scene import Scene, duration_of
 from sweepopt.pictures.style import FORCE, INK, OUTSIDE, WALL, Colours
 from sweepopt.result.notebook import EXIT, exit_marks
+from sweepopt.timegrid import piece_at
 
 _BYTES = 2_400_000  # per scene, before base64 adds a third
 _BYTES_PER_DISC, _BYTES_PER_PUSH = 24, 8

@@ -21,10 +21,9 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.io.results.folder import check_output, staged_folder
 from sweepopt.io.writing import write_table
-from sweepopt.optimize.api import Subject, checked_settings, load_subject
+from sweepopt.optimize.api import checked_settings
+from sweepopt.optimize.task import Subject, load_subject, task_of
 from sweepopt.process.components import pickled
-from sweepopt.process.discs import with_all_pairs
-from sweepopt.process.reader import read_model
 from sweepopt.settings import RELAXATIONS, Settings
 
 log = logging.getLogger("sweepopt")
@@ -32,12 +31,13 @@ log = logging.getLogger("sweepopt")
 SCHEMES = (("euler", 1), ("radau", 2), ("radau", 3), ("legendre", 2))
 ELEMENTS = (10, 20, 40, 80)
 _MOST_PARTICIPANTS = 50  # every run is an NLP of the whole crowd
-FAMILY = ["scheme", "points", "relaxation", "detect_switches"]
+FAMILY = ["scheme", "points", "relaxation", "detect_switches", "controls"]
 _COUNTS = ("variables", "constraints", "iterations")
 COLUMNS = [
     *("scheme", "points", "elements", "status", "cost", "cost_grid", "seconds", "relaxation"),
     *("detect_switches", *_COUNTS, "step", "first_contact", "error", "error_cost", "error_state"),
     *("error_between", "error_velocity", "error_controls", "error_contact", "order", "message"),
+    "controls",
 ]
 
 
@@ -49,6 +49,7 @@ def compare(
     elements: int | Sequence[int] | None = None,
     relaxation: str | Sequence[str] | None = None,
     detect_switches: bool | Sequence[bool] = False,
+    controls: str | Sequence[str] | None = None,
     out: str | os.PathLike | None = None,
     force: bool = False,
     workers: int | None = None,
@@ -59,8 +60,12 @@ def compare(
     Further settings are those of ``solve``; ``time_limit`` holds for each run. With ``out``,
     comparison.csv and a figure are written there.
     """
-    base, workers = checked_settings(settings), worker_count(workers)
+    kinds = _listed(controls) or [Settings.controls]
+    # The reference has the richest kind of control.
+    richest = max(kinds, key=lambda kind: (kind == "linear", kind != "constant"))
+    base, workers = checked_settings(settings | {"controls": richest}), worker_count(workers)
     plans = _plans(base, *map(_listed, (scheme, points, elements, relaxation, detect_switches)))
+    plans = [replace(plan, controls=kind) for kind in dict.fromkeys(kinds) for plan in plans]
     subject = load_subject(problem)[0]
     if out is not None:
         check_output(out, force)
@@ -70,7 +75,7 @@ def compare(
         limits.require_at_most(len(subject), _MOST_PARTICIPANTS, "participants", advice)
         model = crowd_model(subject)
     most = max(plan.elements or 0 for plan in plans)
-    reference = reference_for(subject, with_all_pairs(read_model(model)), base, most)
+    reference = reference_for(subject, task_of(model), base, most)
 
     packed = pickled(model)
     trials = [Trial(packed, plan, reference) for plan in plans]
@@ -95,6 +100,7 @@ def describe(row: Any) -> str:
     """A row's setting, as flags of ``sweepopt solve``."""
     flags = f"--scheme {row['scheme']} --points {row['points']} --elements {row['elements']}"
     flags += f" --relaxation {row['relaxation']}" * (row["relaxation"] != Settings.relaxation)
+    flags += f" --controls {row['controls']}" * (row["controls"] == "linear")
     return flags + " --detect-switches" * bool(row["detect_switches"])
 
 

@@ -29,13 +29,13 @@ def motion_errors(problem: Problem, run: GridSolution, exact: GridSolution) -> d
         "error_between": np.abs(apart(np.r_[samples, run.boundaries], states, True)).max(),
         "error_velocity": l2(rates),
         "error_controls": l2(controls) if controls else math.nan,
-        "error_contact": abs(first_contact(problem, run) - first_contact(problem, exact)),
+        "error_contact": abs(first_contact(run) - first_contact(exact)),
     }
 
 
-def first_contact(problem: Problem, solution: GridSolution) -> float:
+def first_contact(solution: GridSolution) -> float:
     """The last node before any force acts; NaN if none does."""
-    motion = solution.motion
+    motion, problem = solution.motion, solution.problem
     eta = motion.values[1:, [contact.multiplier for contact in problem.contacts]]
     pushing = (eta > 1e-6 * eta.max(initial=0.0)).any(axis=1)
     if not pushing.any():

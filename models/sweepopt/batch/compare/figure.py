@@ -24,14 +24,17 @@ def _figure(table: pd.DataFrame, measure: str) -> Figure:
     figure = Figure(figsize=(10, 4.6), layout="constrained")
     by_step, by_time = figure.subplots(1, 2, sharey=True)
     solved = table.dropna(subset=measure).sort_values("elements")
+    family = ["scheme", "points", "relaxation", "detect_switches", "controls"]
     colours: dict[tuple, str] = {}
-    for key, runs in solved.groupby(["scheme", "points", "relaxation", "detect_switches"]):
-        scheme, points, relaxation, switches = key
+    for key, runs in solved.groupby(family):
+        scheme, points, relaxation, switches, controls = key
         label = f"{scheme} {points}, {relaxation}" + ", switches" * bool(switches)
+        label += f", {controls}" * (table["controls"].nunique() > 1)
         colour = colours.setdefault(key[:2], f"C{len(colours) % 10}")
         style = {
             "color": colour,
             "marker": "os^vD"[RELAXATIONS.index(relaxation) % 5],
+            "fillstyle": "none" if controls == "linear" else "full",
             "ls": "--" if switches else "-",
         }
         error = runs[measure].clip(lower=1e-14)

@@ -10,13 +10,15 @@ from sweepopt import limits
 from sweepopt.collocation.contacts import FEW_CONTACTS
 from sweepopt.collocation.homotopy import WARM
 from sweepopt.collocation.ipopt.choice import choose_solver
-from sweepopt.collocation.scales import scales_of
-from sweepopt.collocation.transcription import GridSolution
-from sweepopt.optimize import guess
-from sweepopt.optimize.api import Subject, solve
-from sweepopt.optimize.general import ModelSolve, Outcome
-from sweepopt.optimize.model_start import plan_from
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.collocation.solution import GridSolution
+from sweepopt.motion.plan import Plan
+from sweepopt.optimize.api import solve
+from sweepopt.optimize.collocator import Approach
+from sweepopt.optimize.judge import Candidate
+from sweepopt.optimize.stages import Stages
+from sweepopt.optimize.stored import plan_in
+from sweepopt.optimize.task import Subject, Task
+from sweepopt.process.problem import Formula, Problem, Role
 from sweepopt.result.result import FINISHED
 from sweepopt.runtime import Budget, Stopped
 from sweepopt.settings import Settings
@@ -32,8 +34,7 @@ _SWITCHING_CONTACTS = 3
 class Reference:
     solution: GridSolution | None  # None if it did not converge
     cost: float  # NaN if unknown
-    start: Motion  # every run starts here, so that all aim at the same local optimum
-    start_cost: float
+    start: Plan  # every run starts here, so that all aim at the same local optimum
     size: float  # how far the states travel
     controlled: bool
 
@@ -43,13 +44,16 @@ class Reference:
         return "error_cost" if self.controlled else "error_state"
 
 
-def reference_for(subject: Subject, problem: Problem, base: Settings, elements: int) -> Reference:
+def reference_for(subject: Subject, task: Task, base: Settings, elements: int) -> Reference:
     """``elements`` is the most that any run has."""
     log.info("solving for the reference")
     first = solve(subject, **vars(base))
     if first.status == "interrupted":
         raise KeyboardInterrupt
+    problem, discs = task.problem, task.problem.discs
     controlled, contacts = bool(problem.having(Role.CONTROL)), len(problem.contacts)
+    if discs is not None:
+        contacts += math.comb(len(discs.radius), 2) + len(discs.radius) * len(discs.walls)
     few = contacts <= FEW_CONTACTS
     settings = replace(
         base,
@@ -59,36 +63,47 @@ def reference_for(subject: Subject, problem: Problem, base: Settings, elements: 
         elements=min(2 * elements if controlled else max(elements, 40), limits.ELEMENTS),
         detect_switches=contacts <= _SWITCHING_CONTACTS if controlled else few,
     )
-    run = ModelSolve(problem, settings, choose_solver(base.solver), Budget(base.time_limit))
-    start, cost = guess.simulated(run.replayer, plan_from(problem, run.plan, first))
-    size = float(np.ptp(start.values[:, problem.having(Role.STATE)], axis=0).max())
-    with run.budget.catching_interrupt():
-        outcome = solve_from(run, start, cost, NEAR_THE_START if few else WARM)
-    if run.budget.interrupted:
+    stages = Stages(task, settings, choose_solver(base.solver), Budget(base.time_limit))
+    start = plan_in(first, task)
+    with stages.budget.catching_interrupt():
+        found = solve_from(stages, start, NEAR_THE_START if few else WARM)
+    if stages.budget.interrupted:
         raise KeyboardInterrupt
-    if outcome is None or not outcome.solved or outcome.attempt is None or outcome.replay is None:
+    motion = stages.candidates[0].replay.motion
+    size = float(np.ptp(motion.values[:, problem.having(Role.STATE)], axis=0).max())
+    if (
+        found is None
+        or found.attempt is None
+        or not (found.solved and math.isfinite(found.replay.cost))
+    ):
         log.warning(
             "The reference solution did not converge, so the errors of the motion stay empty. "
             "Try fewer --elements or more time, and see what `sweepopt solve` says."
         )
         known = first.cost if first.status in FINISHED else math.nan
-        return Reference(None, known, start, cost, size, controlled)
-    grid = "switches detected" if settings.detect_switches and not run.notes else "even grid"
+        return Reference(None, known, start, size, controlled)
     log.info(
-        f"reference: radau, {settings.points} points, {len(outcome.boundaries) - 1} elements, "
-        f"{grid}, cost {outcome.replay.cost:.8g}"
+        f"reference: radau, {settings.points} points, {len(found.plan.controls)} elements, "
+        f"{'switches detected' if found.switches else 'even grid'}, cost {found.replay.cost:.8g}"
     )
-    return Reference(outcome.attempt.solution, outcome.replay.cost, start, cost, size, controlled)
+    # A worker needs only the numbers, and the problem's rules do not travel.
+    solution = found.attempt.solution
+    plain = Problem(
+        problem.landmarks,
+        contacts=[replace(c, gap=Formula("", None)) for c in solution.problem.contacts],
+        final_time=problem.final_time,
+    )
+    return Reference(replace(solution, problem=plain), found.replay.cost, start, size, controlled)
 
 
-def solve_from(
-    run: ModelSolve, start: Motion, cost: float, epsilons: tuple[float, ...]
-) -> Outcome | None:
+def solve_from(stages: Stages, start: Plan, epsilons: tuple[float, ...]) -> Candidate | None:
     """None if time ran out before there was anything to show."""
+    first, kind = stages.propose("start", [start])[0], stages.settings.controls
     try:
-        outcome = run.solve(run.grid, start, scales_of(run.problem, start, cost), epsilons)
-        if run.settings.detect_switches and outcome.solved:
-            return run.detect_switches(outcome)
-        return outcome
+        found = stages.collocate(first, Approach(epsilons), kind=kind)
+        if stages.settings.detect_switches and found.solved:
+            moved = stages.collocate(found, Approach(WARM, switches=True), kind=kind)
+            return moved if moved.solved else found
+        return found
     except Stopped:
         return None

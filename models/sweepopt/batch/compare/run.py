@@ -12,11 +12,10 @@ from sweepopt.batch.compare.errors import first_contact, motion_errors
 from sweepopt.batch.compare.reference import NEAR_THE_START, Reference, solve_from
 from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.collocation.ipopt.nlp import write_nlp
-from sweepopt.optimize.general import VIOLATION, ModelSolve, Outcome
-from sweepopt.optimize.summary import attempt_facts
-from sweepopt.process.discs import with_all_pairs
-from sweepopt.process.problem import Problem
-from sweepopt.process.reader import read_model
+from sweepopt.optimize.judge import VIOLATION, Candidate
+from sweepopt.optimize.stages import Stages
+from sweepopt.optimize.task import Task, task_of
+from sweepopt.optimize.verdict import attempt_facts
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
 
@@ -29,51 +28,52 @@ class Trial:
 
 
 def run_trial(trial: Trial) -> dict[str, Any]:
-    reference, problem = trial.reference, _problem_in(trial.model)
+    reference, task = trial.reference, _task_in(trial.model)
     _warm_up(trial.settings.solver)
     solver, budget = choose_solver(trial.settings.solver), Budget(trial.settings.time_limit)
-    run = ModelSolve(problem, trial.settings, solver, budget)
-    outcome = solve_from(run, reference.start, reference.start_cost, NEAR_THE_START)
-    row = attempt_facts(run.attempts) | _verdict(run, outcome)
-    row["seconds"] = sum(attempt.seconds for attempt in run.attempts) or math.nan
+    stages = Stages(task, trial.settings, solver, budget)
+    found = solve_from(stages, reference.start, NEAR_THE_START)
+    row = attempt_facts(stages.attempts) | _verdict(stages, found)
+    row["seconds"] = sum(attempt.seconds for attempt in stages.attempts) or math.nan
     if row["status"] != "optimal":
         return row
-    assert outcome is not None and outcome.attempt is not None and outcome.replay is not None
-    solution, cost = outcome.attempt.solution, outcome.replay.cost
+    assert found is not None and found.attempt is not None
+    solution, cost = found.attempt.solution, found.replay.cost
     row |= {
         "cost": cost,
         "cost_grid": solution.cost,
-        "step": problem.span / (len(solution.boundaries) - 1),
-        "first_contact": first_contact(problem, solution),
+        "step": task.problem.span / (len(solution.boundaries) - 1),
+        "first_contact": first_contact(solution),
         "error_cost": abs(cost - reference.cost) / (abs(reference.cost) or 1.0),
     }
     if reference.solution is not None:
-        row |= motion_errors(problem, solution, reference.solution)
+        row |= motion_errors(task.problem, solution, reference.solution)
     return row
 
 
-def _verdict(run: ModelSolve, outcome: Outcome | None) -> dict[str, Any]:
-    status, attempt = "not_converged", outcome and outcome.attempt
-    if run.budget.status is not None or outcome is None or not attempt:
+def _verdict(stages: Stages, found: Candidate | None) -> dict[str, Any]:
+    """Here ``optimal`` is the optimum of the run's own grid: its error is what is measured."""
+    status = "not_converged"
+    if stages.budget.status is not None or found is None or found.attempt is None:
         status, message = "time_limit", "The time limit ran out."
-    elif not outcome.solved:
-        status = "infeasible" if attempt.outcome == "infeasible" else status
-        message = f"IPOPT: {attempt.message}."
-    elif run.notes:
-        message = f"With moving element ends, IPOPT says: {run.attempts[-1].message}."
-    elif outcome.replay is None:
+    elif not found.solved:
+        status = "infeasible" if found.attempt.outcome == "infeasible" else status
+        message = f"IPOPT: {found.attempt.message}."
+    elif stages.settings.detect_switches and not found.switches:
+        message = f"With moving element ends, IPOPT says: {stages.attempts[-1].message}."
+    elif not math.isfinite(found.replay.cost):
         message = "The replay could not follow the model's equations under these controls."
-    elif outcome.violation > VIOLATION:
-        message = f"The replay breaks a constraint by {outcome.violation:.1%} of its size."
+    elif found.replay.violation > VIOLATION:
+        message = f"The replay breaks a constraint by {found.replay.violation:.1%} of its size."
     else:
         return {"status": "optimal"}
     return {"status": status, "message": message}
 
 
 @lru_cache(maxsize=1)
-def _problem_in(model: bytes) -> Problem:
+def _task_in(model: bytes) -> Task:
     """Once per worker: reading a model can take longer than solving it."""
-    return with_all_pairs(read_model(pickle.loads(model)))
+    return task_of(pickle.loads(model))
 
 
 @lru_cache(maxsize=1)
