@@ -79,6 +79,7 @@ def test_no_way_leads_out_of_one_doorway_and_round_to_another(tmp_path):
     horseshoe = "POLYGON((0 0,4 0,4 20,5 20,5 0,9 0,9 24,0 24,0 0))"
     scenario = evacuation(tmp_path, "LINESTRING(4 1,4 3) LINESTRING(5 1,5 3)", horseshoe, door="2")
     assert wayfinding(scenario).distance[1, 1] > 2 * 17
+    assert wayfinding(normalised(scenario)[0]).distance[1, 1] > 2 * 17 / 0.2
 
 
 @pytest.mark.parametrize(

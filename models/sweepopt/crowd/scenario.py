@@ -89,7 +89,8 @@ def normalised(scenario: Scenario) -> tuple[Scenario, float]:
     names = ("start", "exit", "speed", "radius", "effort")
     rounded: dict = {name: significant(getattr(scaled, name), 11) for name in names}
     rounded["exits"] = scaled.exits.mapped(lambda points: significant(points, 11))
-    return replace(scaled, walls=Walls(significant(scaled.walls.segments, 11)), **rounded), unit
+    walls = replace(scaled.walls, segments=significant(scaled.walls.segments, 11))
+    return replace(scaled, walls=walls, **rounded), unit
 
 
 def significant(values: np.ndarray, digits: int) -> np.ndarray:
@@ -104,6 +105,11 @@ def recentred(scenario: Scenario, unit: float = 1.0) -> Scenario:
     """
     origin = scenario.exit[0]
     segments = (scenario.walls.segments - np.r_[origin, origin, 0.0]) / unit
+    area = scenario.walls.area
+    if area is not None:  # routes need it to tell doorways from other exits
+        import shapely
+
+        area = shapely.transform(shapely.from_wkt(area), lambda xy: (xy - origin) / unit).wkt
     return replace(
         scenario,
         start=(scenario.start - origin) / unit,
@@ -111,6 +117,6 @@ def recentred(scenario: Scenario, unit: float = 1.0) -> Scenario:
         speed=scenario.speed / unit,
         radius=scenario.radius / unit,
         effort=scenario.effort / unit**2,
-        walls=Walls(segments),
+        walls=Walls(segments, area),
         exits=scenario.exits.mapped(lambda points: (points - origin) / unit),
     )

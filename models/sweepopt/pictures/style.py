@@ -85,7 +85,7 @@ def _colours_of_departures(scenario: Scenario, departures: Departures) -> Colour
     names, left = scenario.exits.names, np.isfinite(departures.time)
     if 1 < len(names) <= len(PALETTE) or not left.any():
         legend = {f"by exit {names[k]}": PALETTE[k] for k in np.unique(departures.exit[left])}
-        each = [PALETTE[k] if out else _INSIDE for k, out in zip(departures.exit, left, strict=True)]
+        each = [PALETTE[k] if k >= 0 else _INSIDE for k in departures.exit]
         return Colours(each, legend if left.all() else legend | {"still inside": _INSIDE})
     scale = _scale_of(departures.time[left])
     shades = scale.to_rgba(np.where(left, departures.time, 0.0))
