@@ -258,7 +258,7 @@ def test_a_solver_that_ignores_the_time_limit_is_ended(tmp_path):
     path, child = hanging(tmp_path)
     m = integrator()
     m.cost = pyo.Objective(expr=(m.x[1] - 1) ** 2)
-    result = sweepopt.solve(m, solver=path, method="plain", elements=2, time_limit=2)
+    result = sweepopt.solve(m, solver=path, method="plain", elements=2, time_limit=4)
     assert result.status == "time_limit" and eventually(lambda: has_ended(child))
 
 

@@ -10,14 +10,19 @@ from hypothesis import strategies as st
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from pyomo.mpec import Complementarity, complements
 
+import sweepopt
+from helpers import DATA
+from sweepopt.collocation.builder import Builder
 from sweepopt.collocation.contacts import Collocation
 from sweepopt.collocation.grid import Grid, even_grid
 from sweepopt.collocation.homotopy import COLD
 from sweepopt.collocation.ipopt.choice import choose_solver
+from sweepopt.collocation.ipopt.nlp import write_nlp
 from sweepopt.collocation.scales import scales_of
+from sweepopt.process.discs import with_all_pairs
 from sweepopt.process.problem import Motion
 from sweepopt.process.reader import read_model
-from sweepopt.runtime import Budget
+from sweepopt.runtime import Budget, Stopped
 from sweepopt.settings import Settings
 
 SCHEMES = [("euler", 1), ("radau", 2), ("radau", 5), ("legendre", 1), ("legendre", 3)]
@@ -300,3 +305,25 @@ def test_a_contact_time_moves_far_from_its_guess(kind, guessed):
     assert attempt.outcome == "solved"
     assert np.abs(attempt.solution.boundaries - 1 / 0.505).min() < 0.02
     assert attempt.solution.cost == pytest.approx(10 * 0.005**2 - (5.05 - 1) / 100, abs=1e-5)
+
+
+def test_a_queue_that_could_buckle_does_not_stall_ipopt():
+    queue = sweepopt.read_scenario(DATA / "queue8.csv")
+    problem, times = with_all_pairs(read_model(sweepopt.crowd_model(queue))), np.linspace(0, 6, 2)
+    row = [series.initial or 0.0 for series in problem.series]
+    guess = Motion(times, np.array([row, row]), np.zeros(0))
+    for elements, epsilons in ((10, COLD), (40, (1e-3, 1e-5, 1e-7))):
+        scales, solver = scales_of(problem, guess, 35.0), choose_solver("embedded")
+        collocation = Collocation(problem, scales, Settings(), solver, Budget())
+        attempt = collocation.solve(even_grid([0, 6], "euler", 1, elements), guess, epsilons)
+        guess = attempt.solution.motion
+    assert attempt.outcome == "solved" and attempt.iterations < 300
+    assert attempt.solution.cost == pytest.approx(35.546104, rel=1e-6)  # the lower bound
+
+
+def test_writing_an_nlp_gives_way_to_the_time_limit():
+    builder = Builder(Budget())
+    builder.require("row", builder.variable(1.0, 1.0, (0, 2)) - 1)
+    builder.budget.interrupted = True
+    with pytest.raises(Stopped):
+        write_nlp(builder.model)

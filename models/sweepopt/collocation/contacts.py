@@ -17,7 +17,7 @@ from sweepopt.collocation.switches import switching_grid, with_phases
 from sweepopt.collocation.transcription import Transcription
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.process.problem import Motion, Problem, Role
-from sweepopt.runtime import Budget
+from sweepopt.runtime import Budget, Stopped
 from sweepopt.settings import Settings
 
 log = logging.getLogger("sweepopt")
@@ -118,7 +118,10 @@ class Collocation:
             if attempt.outcome != "solved" or (growth.min() > 1.01 * SHORTEST and growth.max() < 2):
                 break
             moved = with_phases(grid, list(phased.phases), ends)
-            again = _after(attempt, self.solve(moved, attempt.solution.motion, WARM))
+            try:
+                again = _after(attempt, self.solve(moved, attempt.solution.motion, WARM))
+            except Stopped:
+                return attempt
             gain = problem.sense * (attempt.solution.cost - again.solution.cost) / self.scales.cost
             if again.outcome != "solved" or (growth.max() < 2 and gain < 1e-5):
                 attempt = replace(attempt, iterations=again.iterations, seconds=again.seconds)

@@ -22,9 +22,9 @@ def switching_grid(problem: Problem, grid: Grid, replayed: Motion, gaps: Evaluat
     closed = _without_blips(eta > np.maximum(1e-6 * size, 1e-12 * size.max(initial=0.0)))
     cuts = {int(np.abs(replayed.times - t).argmin()): t for t in problem.landmarks}
     pinned = set(cuts)
-    for row in np.flatnonzero((closed[1:] != closed[:-1]).any(axis=1)):
+    for row in np.flatnonzero((closed[1:] != closed[:-1]).any(axis=1)).tolist():
         if min(abs(row - cut) for cut in cuts) > 2:  # closer switches are simultaneous
-            cuts[int(row)] = float(replayed.times[row])
+            cuts[row] = float(replayed.times[row])
     rows = sorted(cuts)
     patterns = [closed[(a + b + 1) // 2] for a, b in pairwise(rows)]
 

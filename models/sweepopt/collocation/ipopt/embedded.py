@@ -9,7 +9,7 @@ import casadi
 import numpy as np
 
 from sweepopt.collocation.ipopt.nlp import Iterate, Nlp
-from sweepopt.runtime import Budget
+from sweepopt.runtime import Budget, Stopped
 
 _OUTCOMES = {
     "Solve_Succeeded": "solved",
@@ -22,7 +22,7 @@ _OUTCOMES = {
 class EmbeddedRun:
     def __init__(self, nlp: Nlp, budget: Budget) -> None:
         self.nlp, self.watch = nlp, _Watch(budget)
-        builder = casadi.NlpBuilder()
+        builder, began = casadi.NlpBuilder(), budget.elapsed
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "problem.nl")
             path.write_text(nlp.text)
@@ -35,6 +35,10 @@ class EmbeddedRun:
         f, g = casadi.cse([casadi.densify(f), casadi.densify(casadi.vertcat(*g))])
         self.problem: dict[str, Any] = {"x": x, "f": f, "g": g}
         self.derivatives: dict[str, Any] = {}
+        # Differentiating cannot be stopped, and takes at least half as long as loading did.
+        if budget.remaining < (budget.elapsed - began) / 2:
+            budget.cut_short = True
+            raise Stopped
 
     def __call__(self, start: Iterate, options: dict[str, Any]) -> Iterate:
         if self.watch.budget.spent():
