@@ -1,6 +1,11 @@
 """Imports run one way, and the public names stay."""
 
 import ast
+import re
+from dataclasses import fields
+from pathlib import Path
+
+import pyomo.core as pyomo_core
 
 import sweepopt
 from helpers import ROOT
@@ -43,6 +48,35 @@ def test_no_module_imports_from_a_later_layer():
             ):
                 upward.append((path.name, node.module))
     assert upward == []
+
+
+def test_private_attributes_of_pyomo_are_used_in_one_file():
+    pyomo = Path(pyomo_core.__file__).parents[1]
+    sources = [
+        path
+        for part in ("core/base", "core/expr", "dae", "mpec")
+        for path in (pyomo / part).glob("*.py")
+    ]
+    theirs = {name for path in sources for name in re.findall(r"\.(_\w+)", path.read_text("utf-8"))}
+
+    theirs -= {field.name for field in fields(sweepopt.Result)}
+
+    def borrowed(path):
+        """What a file reads from other objects than its own."""
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "cls"):
+                yield node.attr
+            elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("attr"):
+                yield from (arg.value for arg in node.args[1:2] if isinstance(arg, ast.Constant))
+
+    users = {
+        path.name
+        for path in PACKAGE.rglob("*.py")
+        for name in borrowed(path)
+        if name in theirs and not name.startswith("__")
+    }
+    assert users == {"components.py"}
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

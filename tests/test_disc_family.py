@@ -15,7 +15,7 @@ import sweepopt
 from helpers import scenario
 from sweepopt.crowd.changes import is_unchanged
 from sweepopt.crowd.model import crowd_problem
-from sweepopt.process.components import pickled, stored_keys
+from sweepopt.process.components import pickled, stored
 from sweepopt.process.discs import with_pairs
 from sweepopt.process.formula import FLOATS, evaluate
 from sweepopt.process.problem import Role
@@ -57,7 +57,7 @@ def test_a_large_crowd_builds_only_the_pairs_that_are_named():
         (0, 1): ("eta[1,2]", (0, 0.1), Role.MULTIPLIER),
         (2, 3): ("eta[3,4]", (0, 0.05), Role.MULTIPLIER),
     }
-    assert len(stored_keys(m.eta)) == 4
+    assert len(stored(m.eta)) == 4
     with pytest.raises(sweepopt.InputError, match="pairs in one Pyomo model.*m.eta"):
         list(m.eta)
     m.contact.deactivate()

@@ -17,10 +17,11 @@ from pyomo.dae import ContinuousSet, Integral
 from sweepopt.crowd.scenario import EXIT_SOFTENING, Scenario, directions
 from sweepopt.errors import InputError
 from sweepopt.process.components import PairSet
-from sweepopt.process.declare import Sweeping, declare
+from sweepopt.process.declare import declare
 from sweepopt.process.disc_family import DiscFamily, Pairs
 from sweepopt.process.problem import Problem
 from sweepopt.process.reader import read_model
+from sweepopt.process.sweeping import Sweeping
 
 
 def crowd_model(

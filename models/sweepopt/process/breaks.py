@@ -13,6 +13,7 @@ from typing import Any
 from pyomo.common.numeric_types import RegisterNumericType
 
 MOST_BREAKS = 500  # of one rule
+GOLDEN = 0.6180339887498949  # its multiples never fall into step with a periodic rule
 
 
 def _noting(name: str) -> Callable[..., Any]:
@@ -45,7 +46,7 @@ def breaks_of(
         while len(known) < MOST_BREAKS and (new := set(pairwise(sorted(known))) - tried):
             tried |= new
             for begin, end in new:
-                t = _WatchedTime(begin + 0.6180339887498949 * (end - begin))
+                t = _WatchedTime(begin + GOLDEN * (end - begin))
                 t.compared_with = set()
                 add_time(float(t))
                 with suppress(Exception):  # the reader reports a rule that fails

@@ -4,11 +4,13 @@ import logging
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.dae import ContinuousSet, DerivativeVar
 
 from sweepopt.errors import InputError
-from sweepopt.process.components import time_position, time_set
+from sweepopt.process.components import is_deleted, time_position, time_set
 from sweepopt.process.formula import leaves
 from sweepopt.process.problem import Problem, Role
+from sweepopt.process.replaced import deleted_message
 
 log = logging.getLogger("sweepopt")
 
@@ -31,12 +33,18 @@ def check_model(model: Any) -> None:
     for block in model.component_objects(pyo.Block, active=True):
         if time_position(block, time) is not None:
             raise InputError(f"m.{block.name} is a Block indexed by time; index its parts instead")
+    _check_deletions(model, time)
     if (process := getattr(model, "_sweeping", None)) is None:
         return
-    if (
-        model.component("boundary") is not process.declared["boundary"]
-        or not model.boundary.is_as_built()
-    ):
+    needed = {"state": process.state, "state's derivative": process.velocity}
+    needed |= {"shift": process.shift, "gaps' argument": process.declared["z"]}
+    for role, component in needed.items():
+        if is_deleted(component):
+            raise InputError(
+                f"m.{component.local_name}, the {role} of the sweeping process, was deleted. "
+                "Build the model again."
+            )
+    if is_deleted(boundary := process.declared["boundary"]) or not boundary.is_as_built():
         raise InputError(
             "m.boundary was edited, but the normals in m.dynamics are those of the old gaps. "
             "Put mutable Params into the gaps, or build the model again."
@@ -46,6 +54,21 @@ def check_model(model: Any) -> None:
             "with a free final time the shift's time is an unknown, so write its rule with "
             "Pyomo's functions (pyo.sin), without math, NumPy or if."
         )
+
+
+def _check_deletions(model: pyo.ConcreteModel, time: ContinuousSet) -> None:
+    for derivative in model.component_objects(DerivativeVar):
+        if is_deleted(state := derivative.get_state_var()):
+            raise InputError(deleted_message(derivative.name, state))
+        if len(derivative.get_continuousset_list()) > 1:
+            raise InputError(f"m.{derivative.name} is a second derivative; add a velocity")
+    for component in model.component_objects(active=True):
+        for subset in component.index_set().subsets() if component.is_indexed() else ():
+            if isinstance(subset, ContinuousSet) and subset is not time:
+                raise InputError(deleted_message(component.name, subset))
+    final_time = model.component("final_time")
+    if getattr(model, "_free_final_time", False) and not isinstance(final_time, pyo.Var):
+        raise InputError("m.final_time was deleted. To set the final time, fix m.final_time.")
 
 
 def check_problem(problem: Problem, named: list[float]) -> None:

@@ -1,17 +1,21 @@
 """Small questions about Pyomo components. Every use of Pyomo's private attributes is here."""
 
 import io
+import math
 import pickle
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial, partialmethod
 from itertools import product
+from numbers import Real
 from typing import Any
 
 import cloudpickle
 import pyomo.environ as pyo
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.expression import IndexedExpression
+from pyomo.core.base.indexed_component import normalize_index
+from pyomo.core.base.initializer import ConstantInitializer
 from pyomo.core.base.set import OrderedSetOf
 from pyomo.core.base.var import IndexedVar, VarData
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
@@ -60,12 +64,8 @@ class OnDemand:
 
     def complete(self: Any) -> None:
         if self._constructed and len(self.as_built) < len(self.index_set()):
-            limits.require_at_most(
-                len(getattr(self.parent_block(), "gap_ids", ())),
-                limits.MODEL_PAIRS,
-                "pairs in one Pyomo model",
-                f"Listing or changing m.{self.name} builds every one of them.",
-            )
+            advice = f"Listing m.{self.name} builds every one of them."
+            require_room_for_pairs(self.parent_block(), advice)
             for index in self.index_set():
                 if index not in self.as_built:
                     self.as_built[index] = None if index in self._data else _content(self[index])
@@ -136,6 +136,11 @@ class OnDemandConstraint(_Switchable, IndexedConstraint):
 
 class OnDemandComplementarity(_Switchable, Complementarity):
     pass
+
+
+def require_room_for_pairs(model: pyo.Block, advice: str) -> None:
+    count = len(getattr(model, "gap_ids", ()))
+    limits.require_at_most(count, limits.MODEL_PAIRS, "pairs in one Pyomo model", advice)
 
 
 def _content(entry: Any) -> Any:
@@ -213,54 +218,126 @@ def derivative_of(variable: pyo.Var) -> DerivativeVar | None:
     return next((d for d in derivatives if d.get_state_var() is variable), None)
 
 
-def rule_of(component: Any) -> Callable[[pyo.Block, Any], Any] | None:
-    """The component's rule as a function of (block, index)."""
-    return component._init_rule if component.ctype is Complementarity else component._rule
+def has_rule(component: Any) -> bool:
+    """Whether it was declared with a function, which could give something else today."""
+    if isinstance(component, pyo.Var):
+        return bounds_may_vary(component)
+    rules = _rules(component)
+    listed = isinstance(component, pyo.ConstraintList | pyo.ObjectiveList)
+    return bool(rules) and not listed and not isinstance(rules[0], ConstantInitializer)
 
 
-def integrand_of(integral: Integral) -> tuple[Callable[..., Any], int]:
-    """The user's rule, which Pyomo wraps in a trapezoid sum, and the place of its time."""
-    return integral._rule._fcn.__globals__["rule"], integral.loc
+def _rules(component: Any) -> list:
+    if component.ctype is pyo.Param:
+        rules = [component._rule, component._default]
+        return [rule for rule in rules if rule is not None and not rule.contains_indices()]
+    rule = component._init_rule if component.ctype is Complementarity else component._rule
+    return [] if rule is None else [rule]
 
 
-def rules_in_time(model: pyo.ConcreteModel) -> Iterator[Callable[[float], Any]]:
-    """The user's rules, each for one index, as functions of the time alone."""
+def by_rule(component: Any, key: Any) -> Any:
+    """What an entry would be if it were built now; None without a rule."""
+    rules = _rules(component)
+    return rules[0](component.parent_block(), key) if rules else None
+
+
+def bounds_may_vary(variable: pyo.Var) -> bool:
+    rules = (variable._rule_domain, variable._rule_bounds)
+    return any(rule is not None and not rule.constant() for rule in rules)
+
+
+def declared_bounds(variable: pyo.Var, key: Any) -> tuple[float, float]:
+    block, rule = variable.parent_block(), variable._rule_bounds
+    limits = [variable._rule_domain(block, key, variable).bounds()]
+    limits += [] if rule is None else [rule(block, key)]
+    return (
+        max((float(pyo.value(low)) for low, _ in limits if low is not None), default=-math.inf),
+        min((float(pyo.value(high)) for _, high in limits if high is not None), default=math.inf),
+    )
+
+
+def given_bounds(entry: VarData) -> dict[str, Any]:
+    """As expressions, and without the domain's."""
+    return {"lower": entry._lb, "upper": entry._ub}
+
+
+def integrand_of(integral: Integral) -> Callable[..., Any]:
+    """The user's rule, which Pyomo wraps in a trapezoid sum."""
+    return integral._rule._fcn.__globals__["rule"]
+
+
+def stored(component: Any) -> dict:
+    """The entries by key, without those that would be built on demand."""
+    return component._data
+
+
+def is_deleted(node: Any) -> bool:
+    """Whether a node of an expression belongs to a component that has left its model."""
+    if not hasattr(node, "parent_component"):
+        return False
+    component = node.parent_component()
+    return component is None or component.model() is None
+
+
+def accept_new_times(model: pyo.Block) -> None:
+    """From now on, indexing today's components at a time inside the horizon adds that time."""
     time = time_set(model)
-
-    def call(rule: Any, block: pyo.Block, index: tuple, position: int, t: float) -> Any:
-        return rule(block, with_time(index, position, t))
-
-    def integrand(integral: Integral, index: tuple, t: float) -> Any:
-        rule, position = integrand_of(integral)
-        return rule(integral.parent_block(), *index[:position], t, *index[position:])
-
-    if (process := getattr(model, "_sweeping", None)) is not None:
-        yield partial(process.call_rules, model)
-    for component in model.component_objects(active=True):
-        if isinstance(component, Integral):
-            yield from (partial(integrand, component, as_tuple(key)) for key in component)
-        if not hasattr(component, "index_set") or component.ctype is pyo.Block:
-            continue
-        if (position := time_position(component, time)) is None:
-            continue
-        for name in ("_rule", "_rule_bounds", "_default", "_init_rule"):
-            rule = getattr(component, name, None)
-            if callable(rule) and not isinstance(component, OnDemand):
-                for index in indices_without_time(component, time):
-                    yield partial(call, rule, component.parent_block(), index, position)
+    for component in model.component_objects((pyo.Var, DerivativeVar, pyo.Expression)):
+        if time_position(component, time) is not None and not component.is_reference():
+            component._validate_index = partial(_with_its_time_added, component, time)
+            if isinstance(component, pyo.Var):
+                component._getitem_when_not_present = partial(_like_other_times, component, time)
 
 
-def by_rule(parameter: pyo.Param, key: Any) -> float | None:
-    """The value that a Param would take if it were asked for ``key`` the first time."""
-    rule = parameter._rule
-    rule = parameter._default if rule is None or rule.contains_indices() else rule
-    value = None if rule is None else rule(parameter.parent_block(), key)
-    return None if value is None or value is pyo.Param.NoValue else pyo.value(value)
+def keep_times_as_they_are(model: pyo.Block) -> None:
+    for component in model.component_objects():
+        vars(component).pop("_validate_index", None)
+        vars(component).pop("_getitem_when_not_present", None)
 
 
-def stored_keys(component: Any) -> list:
-    """Without those that would be built on demand."""
-    return list(component._data)
+def _with_its_time_added(component: Any, time: ContinuousSet, key: Any) -> Any:
+    position, parts = time_position(component, time), as_tuple(normalize_index(key))
+    assert position is not None
+    t = parts[position] if len(parts) == component.dim() else None
+    discretized = time.get_changed() or time.get_discretization_info()
+    if isinstance(t, Real) and t not in time and time.first() < t < time.last() and not discretized:
+        index, first = parts[:position] + parts[position + 1 :], time.first()
+        type(component)._validate_index(component, with_time(index, position, first))
+        time.add(t)
+        for variable in component.model().component_objects((pyo.Var, DerivativeVar)):
+            place = time_position(variable, time)
+            if place is not None and not variable.is_reference():
+                keys = [as_tuple(k) for k in variable._data]
+                for other in {k[:place] + k[place + 1 :]: None for k in keys if k[place] == first}:
+                    _like_other_times(variable, time, with_time(other, place, t))
+    return type(component)._validate_index(component, key)
+
+
+def _like_other_times(variable: pyo.Var, time: ContinuousSet, key: Any) -> VarData:
+    """A new entry, with the bounds and the fixed value that were given to all the others."""
+    entry = variable._data.get(key)
+    if entry is not None:
+        return entry
+    entry = type(variable)._getitem_when_not_present(variable, key)
+    if time.get_changed():  # by a discretization
+        return entry
+    position, parts = time_position(variable, time), as_tuple(key)
+    assert position is not None
+    keys = [with_time(parts[:position] + parts[position + 1 :], position, t) for t in time]
+    others = {k: variable._data[k] for k in keys if k != key and k in variable._data}
+    if len(others) > 1:
+        like = next(iter(others.values()))
+        for k, side in enumerate(("lower", "upper")):
+            shared = all(other.bounds[k] == like.bounds[k] for other in others.values())
+            if shared and like.bounds[k] is None and entry.bounds[k] is None:
+                continue
+            if shared and any(declared_bounds(variable, o)[k] != like.bounds[k] for o in others):
+                entry.domain = like.domain
+                setattr(entry, side, given_bounds(like)[side])
+        fixed = all(other.fixed and other.value == like.value for other in others.values())
+        if fixed and derivative_of(variable) is None:
+            entry.fix(like.value)
+    return entry
 
 
 def as_tuple(index: Any) -> tuple:

@@ -30,12 +30,16 @@ class DiscFamily:
         """``centre(i, k)`` is a coordinate."""
         return self._built(m, self._trees(*pair).value, centre)
 
-    def normals(self, m: pyo.Block, i: Any, k: int, centre: Any) -> Iterator[tuple[tuple, Any]]:
-        """Each pair of disc i, with the slope of its gap along axis k."""
-        for j, number in self.number.items():
-            if j != i:
-                pair = (j, i) if 0 <= number < self.number[i] else (i, j)
-                yield pair, self._built(m, self._trees(i, j).normal[k], centre)
+    def slope(self, m: pyo.Block, pair: tuple, key: tuple, centre: Any) -> Any:
+        """Of the gap, in the coordinate ``key`` of one of its discs."""
+        disc, axis = key
+        return self._built(m, self._trees(disc, pair[pair[0] == disc]).normal[axis], centre)
+
+    def pairs_of(self, disc: Any) -> list[tuple]:
+        own = self.number[disc]
+        return [
+            (j, disc) if 0 <= k < own else (disc, j) for j, k in self.number.items() if k != own
+        ]
 
     def _trees(self, i: Any, j: Any) -> Gap:
         disc, other = (Disc(("now", n, 0), ("now", n, 1), ("static", n)) for n in (i, j))

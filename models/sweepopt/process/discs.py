@@ -7,7 +7,7 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 from sweepopt import limits
-from sweepopt.process.formula import Tree, difference
+from sweepopt.process.formula import Tree, difference, left_side
 from sweepopt.process.problem import Contact, Formula, Problem, Role, Series, SteadyBounds
 
 TINY = 1e-24  # under a root, so that a distance has a slope at 0
@@ -91,17 +91,7 @@ def with_all_pairs(problem: Problem) -> Problem:
     return with_pairs(problem, [*combinations(range(n), 2), *product(range(n), range(-walls, 0))])
 
 
-def left_side(tree: Tree) -> Tree | None:
-    """The series that stands alone on the left of an equation, as a leaf."""
-    left = tree[1] if isinstance(tree, tuple) and tree[0] == "+" else tree
-    return left if isinstance(left, tuple) and left[0] == "now" else None
-
-
 def _plus(formula: Formula, terms: list[Tree]) -> Formula:
-    def extended(tree: Tree) -> Tree:
-        return (*tree, *terms) if tree[0] == "+" else ("+", tree, *terms)
-
     if not terms:
         return formula
-    varying = None if formula.varying is None else lambda t: extended(formula.at(t))
-    return replace(formula, typical=extended(formula.typical), varying=varying)
+    return formula.changed(lambda tree: (*tree, *terms) if tree[0] == "+" else ("+", tree, *terms))

@@ -10,7 +10,9 @@ A tree is a float or a tuple ``(operation, *operands)``. The leaves are
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import cache
+from random import Random
 from typing import Any
 
 import pyomo.core.expr as expr
@@ -54,10 +56,14 @@ def _operation(kind: type) -> str | None:
 
 
 def to_tree(node: Any, leaf: Callable[[Any], Tree | None]) -> Tree:
-    """``leaf`` names each variable, and may name a named expression instead of opening it."""
+    """``leaf`` names each variable, and may name a named expression instead of opening it.
+
+    It is shown each Param too, though that becomes a number.
+    """
     if not hasattr(node, "is_potentially_variable"):
         return float(node)
     if not node.is_potentially_variable():
+        _show_parameters(node, leaf)
         return float(pyo.value(node))
     if node.is_variable_type():
         return leaf(node)
@@ -75,6 +81,13 @@ def to_tree(node: Any, leaf: Callable[[Any], Tree | None]) -> Tree:
     if node.getname() not in PYOMO:
         raise InputError(f"the function {node.getname()} is not supported, in {node}")
     return (node.getname(), *operands)
+
+
+def _show_parameters(node: Any, leaf: Callable[[Any], Any]) -> None:
+    if hasattr(node, "parent_component"):
+        leaf(node)
+    for part in getattr(node, "args", ()):
+        _show_parameters(part, leaf)
 
 
 def rewritten(node: Any, swap: Callable[[Any], Any]) -> Any:
@@ -149,11 +162,6 @@ def substitute(tree: Tree, replacement: Callable[[tuple], Tree]) -> Tree:
     return (tree[0], *(substitute(operand, replacement) for operand in tree[1:]))
 
 
-def pinned(tree: Tree, t: float) -> Tree:
-    """The tree at one given time."""
-    return substitute(tree, lambda leaf: ("at", leaf[1], t) if leaf[0] == "now" else leaf)
-
-
 def with_rounded_norms(tree: Tree) -> Tree:
     """√(Σ e²) becomes a ``norm``, √(Σ e² + δ²), which has a slope where every e is 0."""
     if not isinstance(tree, tuple) or tree[0] in LEAVES:
@@ -196,6 +204,27 @@ def alike(first: Tree, second: Tree) -> bool:
     return without_constants(first, a) == without_constants(second, b) and all(
         math.isclose(x, y, rel_tol=1e-8, abs_tol=1e-9) for x, y in zip(a, b, strict=True)
     )
+
+
+def same_function(first: Tree, second: Tree) -> bool:
+    """Equal in value, whatever the leaves are. It is tried on random ones."""
+    if first == second:
+        return True
+    random, tried = Random(0), 0
+    for low, high in [(0.1, 0.9), (-3, 3), (1, 30), (-1000, 1000)] * 2:
+        leaf = cache(lambda _, low=low, high=high: random.uniform(low, high))
+        with suppress(ArithmeticError, ValueError, TypeError):  # outside a function's domain
+            a, b = evaluate(first, leaf, FLOATS), evaluate(second, leaf, FLOATS)
+            if not math.isclose(a, b, rel_tol=1e-8, abs_tol=1e-9):
+                return False
+            tried += 1
+    return tried > 0 or alike(first, second)
+
+
+def left_side(tree: Tree) -> Tree | None:
+    """The series that stands alone on the left of an equation, as a leaf."""
+    left = tree[1] if isinstance(tree, tuple) and tree[0] == "+" else tree
+    return left if isinstance(left, tuple) and left[0] == "now" else None
 
 
 def difference(left: Tree, right: Tree) -> Tree:

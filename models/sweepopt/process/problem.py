@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
 
@@ -68,6 +68,11 @@ class Formula:
 
     def at(self, t: float) -> Tree | None:
         return self.typical if self.varying is None else self.varying(t)
+
+    def changed(self, change: Callable[..., Tree]) -> "Formula":
+        """With ``change`` applied to its tree at every time."""
+        varying = None if self.varying is None else lambda t: change(self.at(t))
+        return replace(self, typical=change(self.typical), varying=varying)
 
 
 @dataclass

@@ -1,34 +1,58 @@
 """Tell controls from the series that equations determine, by matching the two."""
 
 from collections import Counter
+from functools import reduce
 from itertools import pairwise
+from operator import or_
 
 from sweepopt.errors import InputError
-from sweepopt.process.discs import left_side
-from sweepopt.process.formula import leaves, series_in
+from sweepopt.process.formula import leaves, left_side, series_in
 from sweepopt.process.problem import Formula, Problem, Role
 
 
 def assign_roles(problem: Problem) -> None:
     """Move the equalities that define a series from ``problem.path`` to ``problem.equations``."""
-    series = problem.series
-    rates = {s.rate for s in series if s.rate is not None}
-    free = set(problem.having(Role.CONTROL))
-    swept_rates = {series[s].rate for s in problem.swept}
+    series, rows_of = problem.series, defining_rows(problem)
+    rates, swept_rates = {s.rate for s in series}, set(problem.rates_of(problem.swept))
+    alone = {left_side(problem.path[row].typical) for rows in rows_of.values() for row in rows}
+    order = sorted(
+        (s for s in rows_of if len(set(series[s].bounds(problem.landmarks[-1]))) > 1),
+        key=lambda s: (s not in swept_rates, s not in rates, ("now", s) not in alone, -s),
+    )
+    owner = matching(order, rows_of)
+    for s in owner.values():
+        series[s].role = Role.DEPENDENT
+    problem.equations = [formula for row, formula in enumerate(problem.path) if row in owner]
+    problem.path = [formula for row, formula in enumerate(problem.path) if row not in owner]
+    if missing := swept_rates - set(owner.values()):
+        raise InputError(f"no equation gives m.{series[min(missing)].name}; is m.dynamics missing?")
+    _take_initial_conditions(problem)
+
+
+def defining_rows(problem: Problem, restrictions: bool = False) -> dict[int, list[int]]:
+    """For each series without a role, the rows of ``problem.path`` that could define it.
+
+    A constant relation among controls alone only restricts them, and they stay controls. It
+    counts if ``restrictions`` is set.
+    """
+    rates, free = {s.rate for s in problem.series}, set(problem.having(Role.CONTROL))
+    controls = set() if restrictions else free - rates
     rows_of: dict[int, list[int]] = {}
-    standing_alone = set()
     for row, formula in enumerate(problem.path):
-        used = series_in(formula.typical)
-        if formula.is_equality and formula.partial and used & rates:
+        used = series_in(formula.typical) if formula.is_equality else set()
+        if formula.partial and used & rates:
             raise InputError(
                 f"m.{formula.name} holds a derivative but is skipped at some inner times. "
                 "Return the whole differential equation from one rule."
             )
-        if formula.is_equality and _can_define(formula, used, free, rates):
-            standing_alone.add(left_side(formula.typical))
+        if not formula.partial and not (used <= controls and formula.timeless):
             for s in used & free:
                 rows_of.setdefault(s, []).append(row)
+    return rows_of
 
+
+def matching(order: list[int], rows_of: dict[int, list[int]]) -> dict[int, int]:
+    """Row → series. A series that has a row keeps one, so the order is the preference."""
     owner: dict[int, int] = {}
 
     def claim(s: int, tried: set[int]) -> bool:
@@ -40,65 +64,40 @@ def assign_roles(problem: Problem) -> None:
                     return True
         return False
 
-    # A series that has an equation keeps one, so the order is the preference.
-    order = sorted(
-        rows_of,
-        key=lambda s: (s not in swept_rates, s not in rates, ("now", s) not in standing_alone, -s),
-    )
     for s in order:
-        low, high = series[s].bounds(problem.landmarks[-1])
-        if low < high and claim(s, set()):
-            series[s].role = Role.DEPENDENT
-    problem.equations = [formula for row, formula in enumerate(problem.path) if row in owner]
-    problem.path = [formula for row, formula in enumerate(problem.path) if row not in owner]
-    for s in problem.swept:
-        rate = series[s].rate
-        if rate is not None and series[rate].role is not Role.DEPENDENT:
-            raise InputError(f"no equation gives m.{series[rate].name}; is m.dynamics missing?")
-    _take_initial_conditions(problem)
-
-
-def _can_define(formula: Formula, used: set[int], free: set[int], rates: set[int]) -> bool:
-    """A constant relation among controls alone restricts them, and they stay controls."""
-    return not formula.partial and not (formula.timeless and used <= free - rates)
+        claim(s, set())
+    return owner
 
 
 def forces_act_through_equations(problem: Problem) -> bool:
-    """Whether the motion depends on the discs' η, or on their velocities, outside m.dynamics."""
+    """Whether the motion depends on the discs' η or velocities, other than as ``Discs`` says."""
     assert problem.discs is not None
-    forces = set(problem.discs.named.values())
     velocities = set(problem.rates_of(problem.swept))
-    pieces = pairwise(problem.landmarks)
-    times = [t for piece in pieces for t in problem.throughout(*piece)]
+    times = [(begin + end) / 2 for begin, end in pairwise(problem.landmarks)]
 
     def used(formula: Formula) -> list[int]:
         trees = [formula.typical, *(map(formula.at, times) if formula.varying else ())]
-        return [leaf[1] for tree in trees for leaf in leaves(tree) if leaf[0] == "now"]
+        counts = (Counter(leaf[1] for leaf in leaves(e) if leaf[0] == "now") for e in trees)
+        return list(reduce(or_, counts).elements())
 
-    rows, gaps = [], [set(used(contact.gap)) for contact in problem.contacts]
+    needed = {s for contact in problem.contacts for s in used(contact.gap)}
+    others, ungiven = [], set(velocities)
     for formula in problem.equations:
         series, left = used(formula), left_side(formula.typical)
-        if formula.name.startswith("dynamics[") and left is not None:
-            if list(leaves(formula.typical)).count(left) > 1:
-                return True
-            rows.append(set(series) - {left[1]} | {-1})  # −1 marks it as acting
+        if left is not None and left[1] in ungiven:
+            ungiven.remove(left[1])
+            series.remove(left[1])
+            needed.update(series)
         else:
-            rows.append(set(series))
-    outputs = set(problem.having(Role.DEPENDENT)) - {s.rate for s in problem.series}
+            others.append(set(series))
+    outputs = set(problem.having(Role.DEPENDENT)) - {s.rate for s in problem.series} - needed
     while True:  # an equation whose series nothing else needs only reports on the motion
-        count = Counter(s for series in rows + gaps for s in series & outputs)
-        acting = [
-            series
-            for series in rows
-            if -1 in series or all(count[s] != 1 for s in series & outputs)
-        ]
-        if len(acting) == len(rows):
-            break
-        rows = acting
-    felt = forces | velocities
-    return sum(-1 in series for series in rows) < len(velocities) or any(
-        series & felt for series in rows + gaps
-    )
+        count = Counter(s for series in others for s in series & outputs)
+        acting = [series for series in others if all(count[s] > 1 for s in series & outputs)]
+        if len(acting) == len(others):
+            felt = velocities | set(problem.discs.named.values())
+            return bool(ungiven or felt & needed.union(*acting))
+        others = acting
 
 
 def _take_initial_conditions(problem: Problem) -> None:

@@ -1,0 +1,121 @@
+"""Components that were deleted or declared again, while stored expressions still hold the old."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.dae import DerivativeVar, Integral
+from pyomo.mpec import Complementarity
+
+from sweepopt.errors import InputError
+from sweepopt.process import components
+from sweepopt.process.components import is_deleted
+from sweepopt.process.formula import rewritten
+from sweepopt.process.tracks import declared_parts
+
+_USED = (pyo.Param, pyo.Var, DerivativeVar, pyo.Expression, Integral, pyo.Set, pyo.RangeSet)
+_USERS = (pyo.Var, DerivativeVar, pyo.Expression, Integral, pyo.Constraint, pyo.Objective)
+
+
+def deleted_message(user: str, entry: Any) -> str:
+    component = entry.parent_component()
+    what = "a component that" if component is None else f"m.{component.local_name}, which"
+    return f"m.{user} uses {what} was deleted. Declare m.{user.split('[')[0]} again."
+
+
+class Replacements:
+    def __init__(self, model: pyo.ConcreteModel) -> None:
+        self.model, self.order = model, _in_order(model)
+        self.successors: dict[int, Any] = {}  # of deleted entries
+        self.followed: set[int] = set()  # the components that took a deleted one's place
+
+    def follow(self) -> None:
+        """Put the new entries in place of the deleted ones. Those that have none stay."""
+        for component in self.model.component_objects((*_USERS, Complementarity), active=True):
+            for key, entry in components.stored(component).items():
+                swap = partial(self._swap, component, key)
+                if entry.is_variable_type():
+                    self._follow_bounds(entry, swap)
+                    continue
+                pair = component.ctype is Complementarity
+                old = components.sides_of(entry) if pair else (entry.expr,)
+                new = tuple(rewritten(side, swap) for side in old)
+                if any(a is not b for a, b in zip(old, new, strict=True)):
+                    entry.set_value(new if pair else new[0])
+
+    def _follow_bounds(self, entry: Any, swap: Callable[[Any], Any]) -> None:
+        def strictly(node: Any) -> Any:
+            new = swap(node)
+            if is_deleted(node) and (
+                new is None or not pyo.is_constant(new) and new.is_potentially_variable()
+            ):
+                raise InputError(deleted_message(entry.name, node))
+            return new
+
+        for side, bound in components.given_bounds(entry).items():
+            if (new := rewritten(bound, strictly)) is not bound:
+                setattr(entry, side, new)
+
+    def _swap(self, user: Any, key: Any, node: Any) -> Any:
+        if not is_deleted(node):
+            return node if node.is_named_expression_type() else None
+        if id(node) not in self.successors:
+            if (old := node.parent_component()) is not None:
+                found = [c for c in self.order if c.local_name == old.local_name]
+            else:  # its name is gone, but the rule asks for the new one
+                found = self._needed_but_later(user, partial(declared_parts, user, key))
+            found = [c for c in found if c.ctype in _USED and node.index() in c.index_set()]
+            if len(found) > 1:
+                found = [c for c in found if isinstance(c, pyo.Var) == node.is_variable_type()]
+            if len(found) != 1 or found[0] is user:
+                return None
+            self.followed.add(id(found[0]))
+            self.successors[id(node)] = (node, found[0][node.index()])  # keeps the id in use
+        return self.successors[id(node)][1]
+
+    def require_no_stale_value(self, user: Any, rule: Callable[[], Any]) -> None:
+        """For an entry that differs from its rule: an edit, unless the rule's inputs changed.
+
+        An immutable Param leaves only its value in an expression.
+        """
+        for component in self._needed_but_later(user, rule):
+            if id(component) not in self.followed:
+                raise InputError(
+                    f"m.{user.name} holds the values of an earlier m.{component.name}. Declare "
+                    f"m.{user.name} again, or change a Param with mutable=True in place."
+                )
+
+    def _needed_but_later(self, user: Any, rule: Callable[[], Any]) -> list:
+        """What a rule needs was there when the rule first ran, so these were declared again."""
+
+        def runs_without(hidden: list) -> bool:
+            saved = [vars(c.parent_block()).pop(c.local_name) for c in hidden]
+            try:
+                with suppress(Exception):
+                    rule()
+                    return True
+                return False
+            finally:
+                for component in saved:
+                    vars(component.parent_block())[component.local_name] = component
+
+        place = next(k for k, component in enumerate(self.order) if component is user)
+        later = [c for c in self.order[place + 1 :] if c.ctype in _USED]
+        # The order of declaration is known only within one block.
+        homes = (self.model, user.parent_block())
+        earlier = [c for c in self.order[:place] if c.ctype is pyo.Param and not c.mutable]
+        later += [c for c in earlier if not any(c.parent_block() is home for home in homes)]
+        if runs_without(later) or not runs_without([]):
+            return []
+        return [component for component in later if not runs_without([component])]
+
+
+def _in_order(block: pyo.Block) -> list:
+    found = []
+    for component in block.component_objects(descend_into=False):
+        found.append(component)
+        if component.ctype is pyo.Block:
+            found += [part for inner in component.values() for part in _in_order(inner)]
+    return found

@@ -1,0 +1,190 @@
+"""Turn a model's expressions into trees, and its variables into the series and statics in them."""
+
+import logging
+import math
+from functools import cache, partial
+from typing import Any
+
+from pyomo.dae import DerivativeVar, Integral
+
+from sweepopt.errors import InputError
+from sweepopt.process.components import as_tuple, is_deleted
+from sweepopt.process.formula import Tree, difference, to_tree, with_rounded_norms
+from sweepopt.process.problem import Formula, Problem, Role, Series, Static
+from sweepopt.process.replaced import deleted_message
+from sweepopt.process.timeline import VARIABLES, Timeline
+from sweepopt.process.tracks import Parts, Track, bounds_of
+
+log = logging.getLogger("sweepopt")
+
+
+class Trees:
+    """It enters into the problem whatever a leaf refers to."""
+
+    def __init__(self, timeline: Timeline, problem: Problem) -> None:
+        self.timeline, self.problem = timeline, problem
+        self.series: dict[int, dict[tuple, int]] = {}  # Var → index → series
+        self.position: dict[int, int] = {}  # Var → where its time stands
+        self.numbered: dict[int, Tree] = {}  # static variables and integrals
+        self.integrals = {(id(t.component), t.index): t for t in timeline.of(Integral)}
+        self.finished = False  # whether the problem may gain no more leaves
+        derivatives = list(timeline.model.component_objects(DerivativeVar))
+        self.states = {id(derivative.get_state_var()) for derivative in derivatives}
+        for variable in timeline.model.component_objects(VARIABLES):
+            for track in timeline.tracks.get(id(variable), ()):
+                self._add_series(track)
+        for derivative in derivatives:
+            rates = self.series.get(id(derivative), {})
+            for index, s in self.series.get(id(derivative.get_state_var()), {}).items():
+                problem.series[s].role, problem.series[s].rate = Role.STATE, rates[index]
+
+    def of(self, name: str, expression: Any, now: float | None = None) -> Tree:
+        """``name`` is that of the component that holds the expression."""
+        return to_tree(expression, partial(self._leaf, name, now))
+
+    def sides(self, name: str, parts: Parts, now: float | None = None) -> dict[str, Tree]:
+        return {
+            side: difference(self.of(name, high, now), self.of(name, low, now))
+            for side, (high, low) in parts.items()
+        }
+
+    def formulas(self, track: Track) -> dict[str, Formula]:
+        """One for each part that the rule gives between the landmarks."""
+        timeline, name = self.timeline, track.name
+
+        def read(t: float) -> dict[str, Tree]:
+            sides = self.sides(name, timeline.parts(track, t), t)
+            is_integral = track.component.ctype is Integral
+            return {"value": with_rounded_norms(sides["value"])} if is_integral else sides
+
+        probed, found = [read(t) for t in timeline.probes], {}
+        for side in dict.fromkeys(side for sides in probed for side in sides):
+            trees = [sides.get(side) for sides in probed]
+            typical = next(tree for tree in trees if tree is not None)
+            found[side] = Formula(name, typical, is_equality=side == "=", partial=None in trees)
+            if any(tree != typical for tree in trees):
+                found[side].varying = cache(lambda t, s=side: read(timeline.inside(t)).get(s))
+        return found
+
+    def add_points(self, name: str, sides: dict[str, Tree]) -> None:
+        self.problem.points += [Formula(name, e, is_equality=s == "=") for s, e in sides.items()]
+
+    def force(self, pair: tuple) -> int:
+        """The series of an η among the discs."""
+        timeline, discs = self.timeline, self.problem.discs
+        if pair not in self.series.get(id(timeline.model.eta), ()):
+            self._require_unfinished(f"eta[{','.join(pair)}]")
+            s = self._add_series(timeline.track_of_pair(pair))
+            if discs is not None:
+                self.problem.series[s].role = Role.MULTIPLIER
+                discs.named[timeline.discs.numbered(pair)] = s
+        return self.series[id(timeline.model.eta)][pair]
+
+    def _leaf(self, name: str, now: float | None, entry: Any) -> Tree | None:
+        if is_deleted(entry):
+            raise InputError(deleted_message(name, entry))
+        if entry.is_parameter_type():
+            return None
+        component, key = entry.parent_component(), as_tuple(entry.index())
+        if not entry.is_variable_type():
+            if self.timeline.is_clock(entry):
+                return ("clock",) if key[0] == now else self._real_time(key[0])
+            return self._integral(entry) if component.ctype is Integral else None
+        if id(component) not in self.timeline.tracks:
+            return _fixed_value(entry) if entry.fixed else self.static(entry)
+        if self.timeline.discs and component is self.timeline.model.eta:
+            self.force(key[:2])
+        position = self.position[id(component)]
+        s, t = self.series[id(component)][key[:position] + key[position + 1 :]], key[position]
+        if t != now and t not in self.problem.landmarks:
+            raise InputError(
+                f"m.{name} uses m.{component.name} at a neighbouring time, which has no meaning "
+                "before discretization. Use a DerivativeVar."
+            )
+        return ("now", s) if t == now else ("at", s, float(t))
+
+    def _real_time(self, t: float) -> Tree:
+        first, final = self.problem.landmarks[0], self.problem.final_time
+        if final is None:
+            return float(t)
+        return (
+            "+",
+            first,
+            ("*", (t - first) / self.problem.span, ("+", ("static", final), -first)),
+        )
+
+    def static(self, entry: Any) -> Tree:
+        if id(entry) not in self.numbered:
+            self._require_unfinished(entry.name)
+            low, high = [_fixed_value(entry)] * 2 if entry.fixed else bounds_of(entry)
+            self.numbered[id(entry)] = ("static", len(self.problem.statics))
+            guess = min(max(entry.value or 0.0, low), high)
+            self.problem.statics.append(Static(entry.name, (low, high), guess))
+        return self.numbered[id(entry)]
+
+    def _integral(self, entry: Any) -> Tree:
+        if id(entry) not in self.numbered:
+            self._require_unfinished(entry.name)
+            track = self.integrals[id(entry.parent_component()), as_tuple(entry.index())]
+            formula = self.formulas(track)["value"]
+            self.numbered[id(entry)] = ("integral", len(self.problem.integrands))
+            self.problem.integrands.append(formula)
+        return self.numbered[id(entry)]
+
+    def _require_unfinished(self, name: str) -> None:
+        if self.finished:
+            raise InputError(
+                f"a rule uses m.{name} only for a short while. Compare t itself with the two "
+                "ends of that while, as in 2 <= t <= 2.1."
+            )
+
+    def _add_series(self, track: Track) -> int:
+        variable, first, s = track.component, self.timeline.named[0], len(self.problem.series)
+        self.series.setdefault(id(variable), {})[track.index] = s
+        self.position[id(variable)] = track.position
+        is_state, start = id(variable) in self.states, variable[track.key(first)]
+        bounds = self.timeline.bounds(track, is_state)
+        series = Series(track.name, variable.name, track.index, bounds, start.value)
+        self.problem.series.append(series)
+        entries = track.stored.values()
+        if (
+            is_state
+            and len(entries) > 1
+            and all(e.fixed and e.value == start.value for e in entries)
+        ):
+            log.warning(
+                f"m.{series.name} has a derivative, so it is fixed only at the times of m.t. "
+                "To hold it throughout, fix its derivative at 0."
+            )
+        for t, entry in track.stored.items() or [(first, start)]:
+            low, high = (_fixed_value(entry),) * 2 if entry.fixed else bounds_of(entry)
+            if is_state and low == high and t == first:
+                series.initial = low
+            elif (low, high) != bounds(t) and track.stored:
+                limits = bounds(t), bounds(self.problem.just_after(t))
+                self.add_points(
+                    f"{series.name} at t = {t:g}", _beyond(("at", s, t), low, high, limits)
+                )
+        return s
+
+
+def _beyond(here: Tree, low: float, high: float, limits: tuple) -> dict[str, Tree]:
+    """What the bounds at one time ask that those just before and after it do not."""
+    if low == high and not any(_close(low, a) and _close(high, b) for a, b in limits):
+        return {"=": difference(here, low)}
+    sides = {}
+    if all(low > a and not _close(low, a) for a, _ in limits):
+        sides["lower"] = difference(here, low)
+    if all(high < b and not _close(high, b) for _, b in limits):
+        sides["upper"] = difference(high, here)
+    return sides
+
+
+def _fixed_value(entry: Any) -> float:
+    if entry.value is None:
+        raise InputError(f"m.{entry.name} is fixed, but has no value")
+    return float(entry.value)
+
+
+def _close(a: float, b: float) -> bool:
+    return math.isclose(a, b, rel_tol=1e-8, abs_tol=1e-9)
