@@ -153,6 +153,14 @@ def test_the_explicit_reading_is_the_rule_with_every_pair():
     assert residuals(by_rule) == approx(residuals(explicit))
 
 
+def test_the_same_bound_on_each_force_in_turn_is_a_force_limit():
+    m = sweepopt.crowd_model(ROOM)
+    for eta in m.eta.values():
+        eta.setub(2)
+    discs = read_model(m).discs
+    assert (discs.force_limit, discs.named) == (2, {})
+
+
 def test_a_force_that_is_only_reported_leaves_the_rule_intact():
     m = sweepopt.crowd_model(ROOM)
     m.strain = pyo.Var(m.t)

@@ -78,7 +78,7 @@ def test_a_term_that_vanishes_at_the_start_costs_its_closed_form(rule, exact):
 )
 def test_an_equation_adds_no_condition_at_an_instant(rule):
     m = plant(rule)
-    m.cap = pyo.Constraint(m.t, rule=lambda m, t: t * m.x[t] + m.a[t] <= 9 + t)
+    m.cap = pyo.Constraint(m.t, rule=lambda m, t: t * m.x[t] + m.a[t] <= m.x[0] + t)
     assert read_model(m).points == []
 
 
@@ -177,6 +177,21 @@ def test_a_deleted_component_is_refused_by_name(name):
     m.del_component(name)
     with pytest.raises(InputError, match=rf"m\.{name}\b|'{name}'"):
         read_model(m)
+
+
+def test_an_expression_declared_again_in_terms_of_itself_is_refused():
+    m = example2_model()
+    redeclare(m, "terminal_cost", pyo.Expression(expr=2 * m.terminal_cost))
+    with pytest.raises(InputError, match="m.cost uses m.terminal_cost, which was deleted"):
+        read_model(m)
+
+
+def test_params_that_hold_text_are_left_alone():
+    m = plant(
+        lambda m, t: len(m.word[t]) * m.a[t],
+        word=lambda m: pyo.Param(m.t, initialize=lambda m, t: "abc", within=pyo.Any),
+    )
+    assert rate(m, a=1) == 3
 
 
 def test_a_deleted_component_that_nothing_needs_is_no_fault():

@@ -174,7 +174,7 @@ class _Table:
             raise _NoValue(entry.name)
         return entry.value if entry.fixed else self.parameters[entry.name]
 
-    def _trials(self, value: float, doubt: float) -> np.ndarray:
+    def _trials(self, value: Any, doubt: float) -> np.ndarray:
         return value + doubt * np.r_[0, self.random.choice([-1, 1], TRIALS)]
 
     def _integral(self, entry: Any) -> _Term:
@@ -296,7 +296,7 @@ def _bounds(table: _Table) -> Iterator[_Miss]:
             yield from outside(track.name, column.value[1:], bounds(0), column.size)
         else:
             rows = table.samples(40)
-            limits = [bounds(t) for t in table.times[rows]]
+            limits: list = [bounds(t) for t in table.times[rows]]
             yield from outside(track.name, column.value[rows], limits, column.size)
         for t, entry in track.stored.items() if is_state else ():
             limits = [entry.value] * 2 if entry.fixed else [*bounds_of(entry)]

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet, DerivativeVar
 
 from sweepopt.errors import InputError
-from sweepopt.process.components import is_deleted, time_position, time_set
+from sweepopt.process.components import is_deleted, sets_of, time_position, time_set
 from sweepopt.process.formula import leaves
 from sweepopt.process.problem import Problem, Role
 from sweepopt.process.replaced import deleted_message
@@ -63,7 +63,7 @@ def _check_deletions(model: pyo.ConcreteModel, time: ContinuousSet) -> None:
         if len(derivative.get_continuousset_list()) > 1:
             raise InputError(f"m.{derivative.name} is a second derivative; add a velocity")
     for component in model.component_objects(active=True):
-        for subset in component.index_set().subsets() if component.is_indexed() else ():
+        for subset in sets_of(component):
             if isinstance(subset, ContinuousSet) and subset is not time:
                 raise InputError(deleted_message(component.name, subset))
     final_time = model.component("final_time")

@@ -79,7 +79,8 @@ class OnDemand:
         )
 
     def forget(self: Any) -> None:
-        self._data, self.as_built = {}, {}
+        self.clear()
+        self.as_built.clear()
 
     def keys(self, *arguments: Any, **options: Any) -> Any:
         self.complete()
@@ -119,8 +120,11 @@ class OnDemandVar(OnDemand, IndexedVar):
     fix = partialmethod(OnDemand._do_to_all, "fix")
     unfix = partialmethod(OnDemand._do_to_all, "unfix")
 
-    def unbuilt(self) -> VarData:
-        """Like every entry that is not built yet."""
+    def usual(self) -> VarData:
+        """An entry like those that were not edited one by one, or like all if they are alike."""
+        kinds = {(e.bounds, e.fixed and (e.value,)): e for e in self._data.values()}
+        if len(kinds) == 1 and len(self._data) == len(self.index_set()):
+            return kinds.popitem()[1]
         entry = VarData(self)
         entry.domain, entry.value = pyo.NonNegativeReals, 0
         return self._like_all(entry)
@@ -180,12 +184,16 @@ def time_set(model: pyo.Block) -> ContinuousSet:
     return sets[0]
 
 
+def sets_of(component: Any) -> list:
+    if not component.is_indexed():
+        return []
+    return list(component.index_set().subsets(expand_all_set_operators=False))
+
+
 def time_position(component: Any, time: ContinuousSet) -> int | None:
     """Where the time stands in a component's index, if it is there."""
-    if not component.is_indexed():
-        return None
     position = 0
-    for subset in component.index_set().subsets():
+    for subset in sets_of(component):
         if subset is time or getattr(subset, "_ref", None) is time:
             return position
         position += subset.dimen if isinstance(subset.dimen, int) else 1
@@ -193,7 +201,7 @@ def time_position(component: Any, time: ContinuousSet) -> int | None:
 
 
 def indices_without_time(component: Any, time: ContinuousSet) -> list[tuple]:
-    others = [s for s in component.index_set().subsets() if getattr(s, "_ref", s) is not time]
+    others = [s for s in sets_of(component) if getattr(s, "_ref", s) is not time]
     return [sum(parts, ()) for parts in product(*([*map(as_tuple, s)] for s in others))]
 
 
@@ -298,7 +306,7 @@ def keep_times_as_they_are(model: pyo.Block) -> None:
 def _with_its_time_added(component: Any, time: ContinuousSet, key: Any) -> Any:
     position, parts = time_position(component, time), as_tuple(normalize_index(key))
     assert position is not None
-    t = parts[position] if len(parts) == component.dim() else None
+    t: Any = parts[position] if len(parts) == component.dim() else None
     discretized = time.get_changed() or time.get_discretization_info()
     if isinstance(t, Real) and t not in time and time.first() < t < time.last() and not discretized:
         index, first = parts[:position] + parts[position + 1 :], time.first()
@@ -309,7 +317,7 @@ def _with_its_time_added(component: Any, time: ContinuousSet, key: Any) -> Any:
             if place is not None and not variable.is_reference():
                 keys = [as_tuple(k) for k in variable._data]
                 for other in {k[:place] + k[place + 1 :]: None for k in keys if k[place] == first}:
-                    _like_other_times(variable, time, with_time(other, place, t))
+                    _like_other_times(variable, time, with_time(other, place, parts[position]))
     return type(component)._validate_index(component, key)
 
 
@@ -328,10 +336,9 @@ def _like_other_times(variable: pyo.Var, time: ContinuousSet, key: Any) -> VarDa
     if len(others) > 1:
         like = next(iter(others.values()))
         for k, side in enumerate(("lower", "upper")):
+            bound = (-math.inf, math.inf)[k] if like.bounds[k] is None else like.bounds[k]
             shared = all(other.bounds[k] == like.bounds[k] for other in others.values())
-            if shared and like.bounds[k] is None and entry.bounds[k] is None:
-                continue
-            if shared and any(declared_bounds(variable, o)[k] != like.bounds[k] for o in others):
+            if shared and any(declared_bounds(variable, o)[k] != bound for o in others):
                 entry.domain = like.domain
                 setattr(entry, side, given_bounds(like)[side])
         fixed = all(other.fixed and other.value == like.value for other in others.values())

@@ -6,7 +6,7 @@ alone on one side, the side gets a new multiplier, and the variable follows from
 
 import math
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sweepopt.errors import InputError
@@ -22,7 +22,8 @@ class Condition(NamedTuple):
     formulas: dict[str, Formula]  # by part
 
 
-class _Pair(NamedTuple):
+@dataclass
+class _Pair:
     index: tuple
     sides: tuple[Formula, Formula]
 
@@ -78,13 +79,15 @@ def _determined(problem: Problem, pairs: list[_Pair]) -> list[int]:
     unfixed = [s for s in rows_of if len(set(problem.series[s].bounds(problem.landmarks[-1]))) > 1]
     owner = matching(sorted(unfixed, key=preference), rows_of)
     for row, pair in enumerate(pairs, first):
-        spare = [s for side in pair.sides if (s := _alone(side)) in free - set(owner.values())]
-        if row not in owner and not spare:
+        if row in owner:
+            continue
+        spare = sorted(free.intersection(map(_alone, pair.sides)) - set(owner.values()))
+        if not spare:
             raise InputError(
                 f"m.{pair.sides[0].name} has no variable left to determine: it needs one without "
                 "a derivative that no equation gives, as in complements(force >= 0, gap >= 0)"
             )
-        owner.setdefault(row, *spare[:1])
+        owner[row] = spare[0]  # a fixed one
     return [owner[row] for row in range(first, first + len(pairs))]
 
 

@@ -21,6 +21,7 @@ from sweepopt.process.components import (
     at,
     derivative_of,
     indices_without_time,
+    sets_of,
     time_set,
 )
 from sweepopt.process.disc_family import Pairs
@@ -58,7 +59,7 @@ def sweeping_process(
 def declare(m: pyo.Block, process: Sweeping, start: Any, drift: Callable | None) -> None:
     time, state, shift, shift_norm = time_set(m), process.state, process.shift, process.shift_norm
     _check(m, state, shift, shift_norm)
-    indices, sets = indices_without_time(state, time), list(state.index_set().subsets())[:-1]
+    indices, sets = indices_without_time(state, time), sets_of(state)[:-1]
     _set_start(m, state, indices, start)
     process.velocity = _with_derivative(m, state)
     if isinstance(shift, pyo.Var):
@@ -128,7 +129,7 @@ def _check(m: pyo.Block, state: Any, shift: Any, shift_norm: tuple[float, float]
             continue
         indexed = isinstance(variable, pyo.Var if name == "state" else SHIFTS)
         indexed = indexed and variable.is_indexed()
-        if not indexed or list(variable.index_set().subsets())[-1] is not time:
+        if not indexed or sets_of(variable)[-1] is not time:
             raise InputError(f"the {name} must be a Var whose last index is m.{time.name}")
         if name == "shift" and set(variable.index_set()) != set(state.index_set()):
             raise InputError(f"the shift m.{variable.name} must be indexed as m.{state.name} is")

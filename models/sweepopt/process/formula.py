@@ -76,7 +76,7 @@ def to_tree(node: Any, leaf: Callable[[Any], Tree | None]) -> Tree:
             f"IPOPT cannot branch on a variable, as in {node}. Use Python's if on t, or abs: "
             "max(a, b) is (a + b + abs(a - b)) / 2."
         )
-    if name := _operation(type(node)):
+    if name := _operation(node.__class__):
         return (name, *operands)
     if node.getname() not in PYOMO:
         raise InputError(f"the function {node.getname()} is not supported, in {node}")
@@ -107,7 +107,7 @@ def rewritten(node: Any, swap: Callable[[Any], Any]) -> Any:
     if node.is_named_expression_type():
         return parts[0]
     if isinstance(node, expr.NumericExpression):  # a Param may have become a variable
-        name = _operation(type(node)) or node.getname()
+        name = _operation(node.__class__) or node.getname()
         if name in PYOMO or name in ("+", "*"):
             return {"+": lambda *terms: sum(terms), "*": operator.mul, **PYOMO}[name](*parts)
     return node.create_node_with_local_data(tuple(parts))

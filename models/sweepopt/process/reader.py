@@ -27,7 +27,6 @@ class _Instant(NamedTuple):
 
     point: Formula
     usual: Formula | None
-    time: float
 
 
 def read_model(model: pyo.ConcreteModel, fresh: bool = False) -> Problem:
@@ -84,7 +83,10 @@ def _read(timeline: Timeline) -> Problem:
 
 def _read_discs(trees: Trees) -> None:
     model, family, problem = trees.timeline.model, trees.timeline.discs, trees.problem
-    centres, usual = np.reshape(problem.swept, (-1, 2)), bounds_of(model.eta.unbuilt())
+    centres, usual = (
+        np.reshape(problem.swept, (-1, 2)),
+        bounds_of(trees.timeline.process.usual_force),
+    )
     radius = np.array([pyo.value(model.radius[i]) for i in family.names], dtype=float)
     problem.discs = Discs(family.names, centres, radius, family.wall_names, family.walls, usual[1])
     for key, entry in list(components.stored(model.eta).items()):
@@ -96,12 +98,12 @@ def _read_path(trees: Trees, track: Track) -> list[_Instant]:
     problem, formulas, instants = trees.problem, trees.formulas(track), []
     problem.path += formulas.values()
     for t, parts in trees.timeline.at_landmarks(track).items():
-        for side, tree in trees.sides(track.name, parts, t).items():
+        for side, point in trees.sides(track.name, parts).items():
             usual = formulas.get(side)
             limits = [usual.at(t), usual.at(problem.just_after(t))] if usual else []
-            if not any(limit is not None and same_function(tree, limit) for limit in limits):
-                name, pinned = f"{track.name} at t = {t:g}", trees.sides(track.name, parts)[side]
-                instants.append(_Instant(Formula(name, pinned, is_equality=side == "="), usual, t))
+            if not any(e is not None and same_function(point, trees.pinned(e, t)) for e in limits):
+                name = f"{track.name} at t = {t:g}"
+                instants.append(_Instant(Formula(name, point, is_equality=side == "="), usual))
     return instants
 
 

@@ -69,7 +69,7 @@ class Replacements:
             found = [c for c in found if c.ctype in _USED and node.index() in c.index_set()]
             if len(found) > 1:
                 found = [c for c in found if isinstance(c, pyo.Var) == node.is_variable_type()]
-            if len(found) != 1 or found[0] is user:
+            if len(found) != 1 or _holds(found[0][node.index()], node):
                 return None
             self.followed.add(id(found[0]))
             self.successors[id(node)] = (node, found[0][node.index()])  # keeps the id in use
@@ -110,6 +110,11 @@ class Replacements:
         if runs_without(later) or not runs_without([]):
             return []
         return [component for component in later if not runs_without([component])]
+
+
+def _holds(expression: Any, old: Any) -> bool:
+    """A new Expression that is written in terms of the old one cannot take its place."""
+    return rewritten(expression, lambda node: 0 if node is old else None) is not expression
 
 
 def _in_order(block: pyo.Block) -> list:

@@ -60,6 +60,7 @@ class Sweeping:
     shift_needs_number: bool = False  # whether its rule cannot take a symbolic time
     # The pairs of each disc whose forces m.dynamics holds, if not all.
     touching: dict[Any, list[tuple]] | None = None
+    usual_force: Any = None  # an entry that stands for every η of the discs
     untouched: set[int] = field(default_factory=set)  # the added components that have no edits
 
     @cached_property
@@ -124,7 +125,7 @@ class Sweeping:
         """Whether all push as they were declared, or else none does."""
         if not {id(m.component("gap")), id(m.component("dynamics"))} <= self.untouched:
             return False
-        usual = m.eta.unbuilt()
+        usual = self.usual_force = m.eta.usual()
         forces = [usual, *(eta for key, eta in stored(m.eta).items() if discs.numbered(key[:2]))]
         if m.component("contact") is None or not m.contact.active:
             return all(eta.fixed and eta.value == 0 for eta in forces)

@@ -106,7 +106,7 @@ class Timeline:
     def bounds(self, track: Track, is_state: bool) -> Callable[[float], tuple[float, float]]:
         """Of a variable between the named times. A state is fixed only at those."""
         entries = list(track.stored.values())
-        values = {entry.value if entry.fixed else None for entry in entries}
+        values: set = {entry.value if entry.fixed else None for entry in entries}
         if len(entries) > 1 and len(values) == 1 and None not in values and not is_state:
             return SteadyBounds(*[float(values.pop())] * 2)
         if self.fresh:
@@ -140,9 +140,10 @@ class Timeline:
             return [Track(component, as_tuple(key), component.loc) for key in component]
         position = time_position(component, self.time)
         assert position is not None
-        if isinstance(component, OnDemand) and component.ctype is pyo.Expression:
+        on_demand = isinstance(component, OnDemand)
+        if on_demand and component.ctype is pyo.Expression:
             indices = list(dict.fromkeys(key[:-1] for key in components.stored(component)))
-        elif isinstance(component, OnDemand) and self.discs and component.name != "dynamics":
+        elif on_demand and self.discs and component.name != "dynamics":
             indices = list(self.process.own)
         else:
             indices = components.indices_without_time(component, self.time)

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import NumericValue
 from pyomo.dae import ContinuousSet, Integral
 from pyomo.mpec import Complementarity
 
@@ -125,6 +127,8 @@ def same(first: Parts, second: Parts) -> bool:
     """However they are spelt: Pyomo drops a term or a factor that is 0 or 1 at some time."""
 
     def tree(part: tuple[Any, Any]) -> Tree:
+        if not isinstance(part[0], Real | NumericValue):  # a Param may hold anything
+            return ("static", repr(part[0]))
         return difference(*(to_tree(term, lambda entry: ("static", id(entry))) for term in part))
 
     return first.keys() == second.keys() and all(

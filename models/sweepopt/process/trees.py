@@ -9,7 +9,7 @@ from pyomo.dae import DerivativeVar, Integral
 
 from sweepopt.errors import InputError
 from sweepopt.process.components import as_tuple, is_deleted
-from sweepopt.process.formula import Tree, difference, to_tree, with_rounded_norms
+from sweepopt.process.formula import Tree, difference, substitute, to_tree, with_rounded_norms
 from sweepopt.process.problem import Formula, Problem, Role, Series, Static
 from sweepopt.process.replaced import deleted_message
 from sweepopt.process.timeline import VARIABLES, Timeline
@@ -65,6 +65,13 @@ class Trees:
             if any(tree != typical for tree in trees):
                 found[side].varying = cache(lambda t, s=side: read(timeline.inside(t)).get(s))
         return found
+
+    def pinned(self, tree: Tree, t: float) -> Tree:
+        """The tree at one given time."""
+        fixed: dict[str, Any] = {"now": lambda s: ("at", s, t), "clock": lambda: self._real_time(t)}
+        return substitute(
+            tree, lambda leaf: fixed[leaf[0]](*leaf[1:]) if leaf[0] in fixed else leaf
+        )
 
     def add_points(self, name: str, sides: dict[str, Tree]) -> None:
         self.problem.points += [Formula(name, e, is_equality=s == "=") for s, e in sides.items()]
