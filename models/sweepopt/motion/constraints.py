@@ -10,7 +10,6 @@ from sweepopt.process.formula import (
     Tree,
     difference,
     evaluate,
-    pinned,
     series_in,
     substitute,
 )
@@ -34,9 +33,9 @@ def point_constraints(problem: Problem) -> list[Formula]:
     first, states = problem.landmarks[0], set(problem.having(Role.STATE))
     free = {s for s in states if problem.series[s].initial is None}
     at_start = [
-        Formula(formula.name, pinned(tree, first), is_equality=formula.is_equality)
+        Formula(formula.name, _pinned(tree, first), is_equality=formula.is_equality)
         for formula in ([*(c.gap for c in problem.contacts), *problem.path] if free else ())
-        if (tree := _with_clock(formula.at(first), first)) is not None
+        if (tree := formula.at(first)) is not None
         and (used := series_in(tree)) <= states
         and used & free
     ]
@@ -59,8 +58,11 @@ def size_of(tree: Tree, magnitude: Callable[[tuple], float]) -> float:
         return 1.0
 
 
-def _with_clock(tree: Tree, t: float) -> Tree:
-    return tree and substitute(tree, lambda leaf: float(t) if leaf[0] == "clock" else leaf)
+def _pinned(tree: Tree, first: float) -> Tree:
+    def at_start(leaf: tuple) -> Tree:
+        return {"now": ("at", *leaf[1:], first), "clock": float(first)}.get(leaf[0], leaf)
+
+    return substitute(tree, at_start)
 
 
 def _bounds_of(s: int, series: Series, times: list[float]) -> Iterator[Formula]:

@@ -37,7 +37,6 @@ class Candidate:
     attempt: "Attempt | None" = None
     grid: "Grid | None" = None
     switches: bool = False  # whether the grid's element ends were moved onto them
-    switches: bool = False  # whether the grid's element ends were moved onto them
     variations: dict[str, float] = field(default_factory=dict)  # the cost on other replays
 
     @property
