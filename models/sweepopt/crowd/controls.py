@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sweepopt.timegrid import piece_at
-
 
 @dataclass(frozen=True, eq=False)
 class Controls:
@@ -18,16 +16,6 @@ class Controls:
     door: tuple[str, ...] | None = None  # the exit that each heads for; "" leaves it open
     a_end: np.ndarray | None = None  # at the end of each piece, if the controls are linear on it
     heading_end: np.ndarray | None = None
-
-    def on(self, times: np.ndarray) -> "Controls":
-        """The values at the middle of each piece of another grid."""
-        piece = piece_at(self.times, (times[:-1] + times[1:]) / 2)
-        heading = None if self.heading is None else self.heading[piece]
-        a = self.a[piece]
-        if self.a_end is not None:
-            share = ((times[:-1] + times[1:]) / 2 - self.times[piece]) / np.diff(self.times)[piece]
-            a = a + share[:, None] * (self.a_end[piece] - a)
-        return Controls(times, a, heading, self.door)
 
     def table(self, ids: tuple[str, ...]) -> pd.DataFrame:
         pieces = len(self.a)

@@ -1,6 +1,5 @@
 """Exits that take people off the floor, and the doorways that they open in walls."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,14 +35,6 @@ class Exits:
         """The place of each name among the exits; −1 for a blank."""
         places = {"": -1} | {name: k for k, name in enumerate(self.names)}
         return np.array([places[name] for name in names], dtype=int)
-
-    def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Exits":
-        """With ``change`` applied to each (points, 2) array of coordinates."""
-        if not self.shapes:
-            return self
-        import shapely
-
-        return replace(self, shapes=tuple(shapely.transform(s, change) for s in self.shapes))
 
 
 def with_doorways(walls: Walls, exits: Exits, least_radius: float) -> Walls:

@@ -2,6 +2,9 @@
 
 minimise   ½ Σ ‖x_i(T) − exit_i‖² + ½ Σ τ_i ∫ a_i² dt
 subject to ẋ_i = s_i a_i d_i + Σ_j η_ij ∇g_ij,   0 ≤ η_ij ⊥ g_ij ≥ 0
+
+With exits, person i leaves at the time T_i, and the cost is ½ Σ ∫₀^T_i (1 + τ_i a_i²) dt, plus for
+those still inside what walking the rest alone would cost.
 """
 
 from collections.abc import Callable
@@ -14,7 +17,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.dae import ContinuousSet, Integral
 
-from sweepopt.crowd.scenario import EXIT_SOFTENING, Scenario, directions
+from sweepopt.crowd.scenario import EXIT_SOFTENING, Scenario, directions, lone_pace
 from sweepopt.errors import InputError
 from sweepopt.process.components import PairSet
 from sweepopt.process.declare import declare
@@ -69,21 +72,36 @@ def _model(scenario: Scenario, gaps: Callable[..., Any] | None) -> pyo.ConcreteM
     elif scenario.heading == "free":
         m.heading = pyo.Var(m.agents, m.t, doc="radians, anticlockwise from +x")
 
+    process = Sweeping(m.x, gaps, discs=discs)
+    if scenario.has_routes:  # the simulator fills these in; no equation of the model gives them
+        m.distance = pyo.Var(m.agents, m.t, doc="D, the length of the shortest way to the exit")
+        m.way = pyo.Var(m.agents, m.axes, m.t, doc="−∇D")
+        process.distance, process.way = m.distance, m.way
+    if len(scenario.exits):
+        m.inside = process.inside = pyo.Var(m.agents, m.t, doc="1 until the person leaves, then 0")
+
     def d(m: pyo.Block, i: str, k: int, t: float) -> Any:
         if scenario.heading == "fixed":
             return m.direction[i, k]
         if scenario.heading == "free":
             return (pyo.cos, pyo.sin)[k](m.heading[i, t])
+        if scenario.heading == "route":
+            return m.way[i, k, t]
         r = [m.exit[i, axis] - m.x[i, axis, t] for axis in m.axes]
         return r[k] / ((r[0] ** 2 + r[1] ** 2) ** 2 + (EXIT_SOFTENING * m.radius[i]) ** 4) ** 0.25
 
     declare(
         m,
-        Sweeping(m.x, gaps, discs=discs),
+        process,
         start=_by_agent(ids, scenario.start),
         drift=lambda m, i, k, t: m.speed[i] * m.a[i, t] * d(m, i, k, t),
     )
+    (_evacuation_cost if len(scenario.exits) else _point_cost)(m, scenario)
+    return m
 
+
+def _point_cost(m: pyo.Block, scenario: Scenario) -> None:
+    T = scenario.horizon
     m.terminal_cost = pyo.Expression(
         expr=sum((m.x[i, k, T] - m.exit[i, k]) ** 2 for i in m.agents for k in m.axes) / 2
     )
@@ -91,7 +109,32 @@ def _model(scenario: Scenario, gaps: Callable[..., Any] | None) -> pyo.ConcreteM
         m.t, rule=lambda m, t: sum(m.effort[i] * m.a[i, t] ** 2 for i in m.agents) / 2
     )
     m.cost = pyo.Objective(expr=m.terminal_cost + m.effort_cost)
-    return m
+
+
+def _evacuation_cost(m: pyo.Block, scenario: Scenario) -> None:
+    T, walks = scenario.horizon, _by_agent(scenario.ids, scenario.speed * lone_pace(scenario) > 0)
+
+    def pace(i: str) -> Any:
+        """Of someone alone: 1 / √τ, within the bounds."""
+        a, (low, high) = m.effort[i] ** -0.5, m.a[i, T].bounds
+        a = a if low is None else (a + low + abs(a - low)) / 2
+        return a if high is None else (a + high - abs(a - high)) / 2
+
+    paces = {i: pace(i) for i in m.agents}
+    m.time_left = pyo.Expression(
+        m.agents, rule=lambda m, i: m.distance[i, T] / (m.speed[i] * paces[i]) if walks[i] else 0
+    )
+    m.time_inside = Integral(m.agents, m.t, wrt=m.t, rule=lambda m, i, t: m.inside[i, t])
+    m.leaving_time = pyo.Expression(m.agents, rule=lambda m, i: m.time_inside[i] + m.time_left[i])
+    m.time_cost = Integral(m.t, rule=lambda m, t: sum(m.inside[i, t] for i in m.agents) / 2)
+    m.effort_cost = Integral(
+        m.t,
+        rule=lambda m, t: sum(m.inside[i, t] * m.effort[i] * m.a[i, t] ** 2 for i in m.agents) / 2,
+    )
+    m.terminal_cost = pyo.Expression(
+        expr=sum((1 + m.effort[i] * paces[i] ** 2) * m.time_left[i] for i in m.agents) / 2
+    )
+    m.cost = pyo.Objective(expr=m.terminal_cost + m.time_cost + m.effort_cost)
 
 
 def _by_agent(ids: tuple[str, ...], values: np.ndarray) -> dict[Any, float]:

@@ -35,7 +35,8 @@ def with_controls(problem: Problem, scenario: Scenario, plan: Plan, controls: Co
                 plan.controls[..., column[s]] = values.controls[..., i]
             elif problem.series[s].initial is None:
                 start[s] = values.controls[0, 0, i]
-    return replace(plan, start=start)
+    doors = plan.doors if controls.door is None else scenario.exits.numbers(controls.door)
+    return replace(plan, start=start, doors=doors)
 
 
 def controls_of(
@@ -57,6 +58,7 @@ def controls_of(
         problem.real_time(times, plan.statics),
         values[:, 0, a],
         begin,
+        None if plan.doors is None else tuple((*scenario.exits.names, "")[k] for k in plan.doors),
         a_end=values[:, 1, a] if linear else None,
         heading_end=np.round(begin + turn, 10) if linear and begin is not None else None,
     )

@@ -1,6 +1,6 @@
 """The data of a crowd problem."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -45,6 +45,10 @@ class Scenario:
     def __len__(self) -> int:
         return len(self.ids)
 
+    @property
+    def has_routes(self) -> bool:
+        return self.heading == "route" or len(self.exits) > 0
+
 
 def body_names(scenario: Scenario) -> list[str]:
     """Indexed as the simulator numbers them: discs from 0, and wall k as −1 − k."""
@@ -78,45 +82,6 @@ def unit_vectors(degrees: np.ndarray) -> np.ndarray:
     return np.where(np.abs(vectors) < 1e-15, 0.0, vectors)
 
 
-def normalised(scenario: Scenario) -> tuple[Scenario, float]:
-    """The scenario in units of its largest radius, and that radius.
-
-    Rounding makes the copies of a scenario in different units equal bit for bit, so that a
-    search, which magnifies rounding errors, takes the same course in all of them.
-    """
-    unit = float(scenario.radius.max())
-    scaled = recentred(scenario, unit)
-    names = ("start", "exit", "speed", "radius", "effort")
-    rounded: dict = {name: significant(getattr(scaled, name), 11) for name in names}
-    rounded["exits"] = scaled.exits.mapped(lambda points: significant(points, 11))
-    walls = replace(scaled.walls, segments=significant(scaled.walls.segments, 11))
-    return replace(scaled, walls=walls, **rounded), unit
-
-
 def significant(values: np.ndarray, digits: int) -> np.ndarray:
     rounded = [float(f"{value:.{digits}g}") for value in values.ravel().tolist()]
     return np.array(rounded).reshape(values.shape)
-
-
-def recentred(scenario: Scenario, unit: float = 1.0) -> Scenario:
-    """The same problem with the first exit as origin and lengths in ``unit``.
-
-    Controls carry over unchanged; the cost is divided by unit².
-    """
-    origin = scenario.exit[0]
-    segments = (scenario.walls.segments - np.r_[origin, origin, 0.0]) / unit
-    area = scenario.walls.area
-    if area is not None:  # routes need it to tell doorways from other exits
-        import shapely
-
-        area = shapely.transform(shapely.from_wkt(area), lambda xy: (xy - origin) / unit).wkt
-    return replace(
-        scenario,
-        start=(scenario.start - origin) / unit,
-        exit=(scenario.exit - origin) / unit,
-        speed=scenario.speed / unit,
-        radius=scenario.radius / unit,
-        effort=scenario.effort / unit**2,
-        walls=Walls(segments, area),
-        exits=scenario.exits.mapped(lambda points: (points - origin) / unit),
-    )

@@ -39,6 +39,8 @@ def outside_problem_p(problem: Problem) -> str | None:
     """Why the model does not have the form of the paper's problem (P), if it does not."""
     if not problem.swept:
         return "the model was not declared with sweeping_process"
+    if problem.having(Role.MAPPED):
+        return "a route's direction jumps, and so does the motion of whoever leaves"
     if problem.final_time is not None:
         return "the final time is free"
     if problem.statics:

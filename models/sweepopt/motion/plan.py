@@ -17,6 +17,7 @@ class Plan:
     statics: np.ndarray
     # (pieces, series): if given, the states begin each piece from here, wherever the last ended.
     anchors: np.ndarray | None = None
+    doors: np.ndarray | None = None  # the exit that each disc heads for; −1 is the nearest
 
     @property
     def is_linear(self) -> bool:

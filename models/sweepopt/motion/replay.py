@@ -11,6 +11,7 @@ from sweepopt.motion.kernel.program import Log
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.simulator import Passage, Simulator, Stepping
+from sweepopt.motion.ways import Departures, departures_in
 from sweepopt.process.formula import FLOATS, evaluate
 from sweepopt.process.problem import Motion, Role
 
@@ -53,6 +54,8 @@ class Replay:
     slack: dict[str, float]  # each constraint's least value, as a share of that size
     integrals: np.ndarray
     cost_scale: float  # how far the cost moves if the values at named times move as in the motion
+    peak_force: float  # among the discs, over all steps
+    departures: Departures | None  # if there are exits
 
     @property
     def violations(self) -> dict[str, float]:
@@ -78,13 +81,17 @@ def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) 
     if len(plan.controls) <= frames or all_ends:
         keep[np.flatnonzero(np.diff(grid.piece))] = True
     first_is_shown, keep[[0, -1]] = keep[0] or count == 1, True
-    passage = simulator.run(plan, Stepping(steps), keep=keep)
-    rows = _table(passage.run.frames, len(problem.series))
+    passage = simulator.tightened(simulator.run(plan, Stepping(steps), keep=keep))
+    plan, rows = passage.plan, _table(passage.run.frames, len(problem.series))
     times = grid.times[1:][keep][: len(rows)]
     i, j, frame, eta = _table(passage.run.pushes, 4).T
     real = j >= -len(simulator.programs.system.bodies.walls)  # the others are series
     eta = eta / problem.stretch(plan.statics)
-    pushes = Pushes(*(column[real].astype(int) for column in (frame, i, j)), eta[real])
+    if (discs := problem.discs) is not None and discs.inside:  # one of two may have just left
+        inside = rows[:, discs.inside] > 0
+        for disc in (i, np.where(j < 0, i, j)):
+            real &= inside[frame.astype(int), disc.astype(int)]
+    pushes = Pushes(frame[real].astype(int), i[real].astype(int), j[real].astype(int), eta[real])
 
     first, at_start = _first_frame(simulator, plan, rows, pushes)
     shown = slice(0 if first_is_shown else 1, None)
@@ -96,7 +103,7 @@ def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) 
     )
     arrivals = np.zeros((len(plan.controls), len(first)))
     arrivals[:, simulator.states] = passage.run.arrivals.reshape(len(arrivals), -1)
-    sizes = _sizes(simulator, passage, motion)
+    path_sizes, point_sizes = _sizes(simulator, passage, motion)
     return Replay(
         plan,
         steps,
@@ -106,11 +113,21 @@ def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) 
         _spells(simulator, passage),
         passage.run.least_gap,
         arrivals,
-        *sizes,
-        _slack(simulator, passage, arrivals, motion, *sizes),
+        path_sizes,
+        point_sizes,
+        _slack(simulator, passage, arrivals, motion, path_sizes, point_sizes),
         passage.run.integrals,
         _cost_scale(simulator, passage, motion),
+        passage.run.peak_force / problem.stretch(plan.statics),
+        departures_of(simulator, passage),
     )
+
+
+def departures_of(simulator: Simulator, passage: Passage) -> Departures | None:
+    if not simulator.has_exits or (discs := simulator.problem.discs) is None:
+        return None
+    start = passage.plan.start[discs.centres]
+    return departures_in(passage.run.departures, passage.grid.times, start)
 
 
 def slacks(simulator: Simulator, passage: Passage) -> tuple[np.ndarray, np.ndarray]:
@@ -138,6 +155,8 @@ def _first_frame(
     pushes = Pushes(*(column[pushes.frame == 0] for column in pushes))
     if (discs := problem.discs) is None:
         return first, pushes
+    if (ways := simulator.ways) is not None and discs.inside:
+        first[discs.inside] = ways.distance.min(axis=1) > 0
     gap, normal = Pairs(discs.radius, discs.walls).measure(first[None, discs.centres], *pushes[:3])
     apart = gap >= 1e-7 * discs.radius.min()
     rates = np.reshape(problem.rates_of(discs.centres.ravel().tolist()), (-1, 2))

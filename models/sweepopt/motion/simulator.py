@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sweepopt.motion.kernel.geometry import Neighbours
 from sweepopt.motion.kernel.implicit import march, march_back
 from sweepopt.motion.kernel.library import compiled
 from sweepopt.motion.kernel.newton import Step
@@ -15,6 +16,7 @@ from sweepopt.motion.kernel.sweep import Workspace, sweep
 from sweepopt.motion.kernel.sweep_adjoint import sweep_back
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.system import Programs
+from sweepopt.motion.ways import Ways
 from sweepopt.process.problem import Problem
 from sweepopt.timegrid import Steps, subdivide
 
@@ -58,15 +60,17 @@ class Passage:
 class Simulator:
     """Safe to share between threads. Setting ``stop[0]`` ends every run."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.programs = programs = Programs(problem)
+    def __init__(self, problem: Problem, ways: Ways | None = None) -> None:
+        self.programs = programs = Programs(problem, ways)
+        self.ways, self.has_exits = ways, ways is not None and len(ways.lines) > 0
         self.problem, self.stop = programs.problem, np.zeros(1, dtype=np.int64)
-        self.states, self.controls = (
-            np.array(programs.states, int),
-            np.array(programs.controls, int),
-        )
+        self.states = np.array(programs.states, int)
+        self.controls = np.array(programs.controls, int)
         self.high_order = programs.implicit and len(self.problem.contacts) <= _FEW_CONTACTS
         self.default_steps = 600 if self.high_order else 3000
+        if ways is not None:  # half a radius in a step
+            radii = ways.radii_per_time * self.problem.span
+            self.default_steps = min(max(1000 * math.ceil(radii / 500), 3000), 30_000)
         is_state = set(programs.states)
         self._mark_times = np.array([t for _, _, t in programs.marks], dtype=float)
         self._least_step = np.array([-(s in is_state) for _, s, _ in programs.marks], dtype=int)
@@ -120,6 +124,8 @@ class Simulator:
             )
             if plan.anchors is not None:
                 run.anchors = plan.anchors[:, self.states].ravel()
+            if self.ways is not None:
+                run.field, run.departures = self.ways.fields(plan.doors), self.ways.at_start()
             if penalty is not None:
                 run.penalties, run.shifts = penalty.weights, penalty.shifts.ravel()
             work = self._workspace()
@@ -137,7 +143,25 @@ class Simulator:
         return Passage(plan, grid, float(cost), np.array(points), *extremes, run, work)
 
     def cost(self, plan: Plan, steps: int) -> float:
-        return self.run(plan, Stepping(steps)).cost
+        return self.tightened(self.run(plan, Stepping(steps))).cost
+
+    def tightened(self, passage: Passage) -> Passage:
+        """With each ceiling, such as the time by which all have left, as low as it can be."""
+        for k, (by_cost, by_path, by_points) in self.programs.ceilings.items():
+            slopes, statics = np.r_[by_path, by_points], passage.plan.statics.copy()
+            room = np.r_[passage.lowest.min(axis=0), passage.points][slopes > 0] / slopes[slopes > 0]
+            shift = np.clip(statics[k] - room.min(), *self.problem.statics[k].bounds) - statics[k]
+            if math.isfinite(shift + passage.cost) and abs(shift) > 1e-12 * abs(statics[k]):
+                statics[k] += shift
+                passage = replace(
+                    passage,
+                    plan=replace(passage.plan, statics=statics),
+                    cost=passage.cost + by_cost * shift,
+                    points=passage.points + by_points * shift,
+                    lowest=passage.lowest + by_path * shift,
+                )
+                passage.run.v[self.programs.statics[k]] = statics[k]
+        return passage
 
     def gradient(self, passage: Passage, by_cost: float, by_points: np.ndarray) -> Plan:
         """Of by_cost × cost + by_points · points + the penalty, in the shape of a plan."""
@@ -165,15 +189,16 @@ class Simulator:
 
     def _scheme(self, rough: bool) -> dict[str, Any]:
         if not self.programs.implicit:
-            nodes, weights = _CHAINS[(2 if rough else 4) if self.programs.drifts else 1]
-            return {"nodes": nodes, "weights": weights}
+            order = (2 if rough else 4) if self.programs.drifts else 1
+            return dict(zip(("nodes", "weights"), _CHAINS[order], strict=True))
         nodes, matrix = _radau(1 + (not rough) + self.high_order)
         return {"nodes": nodes, "matrix": matrix, "halvings": 16 * (self.high_order and not rough)}
 
     def _workspace(self) -> Step | Workspace:
         discs, system = self.problem.discs, self.programs.system
         if not self.programs.implicit:
-            return Workspace(size=1.0 if discs is None else discs.radius.min(), settling=True)
+            near = Neighbours(gone=np.zeros(len(system.floor.inside)))
+            return Workspace(near=near, size=discs.radius.min() if discs else 1.0, settling=True)
         size, entries = len(system.motion.outputs), len(system.jacobian.outputs)
         lengths = {"z": 3 * size, "values": 3 * size, "slopes": 3 * entries}
         lengths |= dict.fromkeys(("closed", "response", "noise"), size)

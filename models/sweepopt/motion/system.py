@@ -7,7 +7,8 @@ import numpy as np
 from sweepopt.motion.constraints import path_constraints, point_constraints
 from sweepopt.motion.equations import Equations, solved_equations
 from sweepopt.motion.graph import Graph, Value
-from sweepopt.motion.kernel.records import Bodies, System
+from sweepopt.motion.kernel.records import Bodies, Floor, System
+from sweepopt.motion.ways import Ways
 from sweepopt.process.discs import with_all_pairs
 from sweepopt.process.formula import series_in
 from sweepopt.process.problem import Discs, Formula, Problem, Role
@@ -19,7 +20,7 @@ IMPLICIT_UP_TO = 100  # states. Implicit steps are dense, so beyond this only wh
 class Programs:
     """``problem`` has its discs' pairs written out, if the neighbour list cannot serve it."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, ways: Ways | None = None) -> None:
         if (equations := solved_equations(graph := Graph(problem))) is None:
             problem = with_all_pairs(problem)
             equations = solved_equations(graph := Graph(problem))
@@ -67,6 +68,16 @@ class Programs:
             self._add_jacobian(motion)
         elif discs is not None:
             system.bodies = self._bodies(discs, equations, path)
+        if discs is not None and ways is not None:
+            system.floor = Floor(
+                routes=ways.routes,
+                way=self._registers(discs.way),
+                inside=self._registers(discs.inside),
+                exits=ways.lines,
+                may_take=ways.may_take,
+                slack=1e-4 * discs.radius.min(),
+            )
+        self.ceilings = self._ceilings([*motion, *equations.gaps, *integrands, *row], path, final)
         system.motion, system.integrands = graph.program(motion), graph.program(integrands)
         system.path, system.final = graph.program(path), graph.program(final)
         system.marked = graph.program([row[leaf[1]] for leaf in self.marks])
@@ -75,6 +86,21 @@ class Programs:
 
     def _registers(self, series: list[int]) -> list[int]:
         return [self.graph.input(("now", s)) for s in series]
+
+    def _ceilings(self, acting: list[Value], path: list[Value], final: list[Value]) -> dict:
+        """The statics that only cost and only loosen inequalities, with their constant slopes."""
+        graph, found = self.graph, {}
+        idle = set(self.statics).difference(graph.below(acting) if self.statics else ())
+        by = [graph.gradient(value, idle) for value in (*final, *path)] if idle else []
+        equal = np.array([f.is_equality for f in (*self.points, *self.path)], dtype=bool)
+        for k, register in enumerate(self.statics):
+            slopes = [slopes.get(register, 0.0) for slopes in by]
+            if register in idle and all(slope.__class__ is float for slope in slopes):
+                cost, rows = slopes[0], np.array(slopes[1:])
+                loosens = rows.any() and (rows >= 0).all() and not rows[equal].any()
+                if loosens and self.problem.sense * cost > 0:
+                    found[k] = (cost, rows[len(self.points) :], rows[: len(self.points)])
+        return found
 
     def _add_jacobian(self, motion: list[Value]) -> None:
         graph, system = self.graph, self.system
@@ -85,12 +111,11 @@ class Programs:
             for row, value in enumerate(motion)
             for register, slope in graph.gradient(value, wanted).items()
         }
-        system.unknowns, system.contacts = (
-            self._registers(self.unknowns),
-            len(self.problem.contacts),
-        )
+        system.unknowns = np.array(self._registers(self.unknowns))
+        system.contacts = len(self.problem.contacts)
         system.jacobian = graph.program([*slopes.values(), *motion], False)
-        system.jacobian.outputs, system.entries = system.jacobian.outputs[: len(slopes)], [*slopes]
+        system.jacobian.outputs = system.jacobian.outputs[: len(slopes)]
+        system.entries = np.array([*slopes])
 
     def _bodies(self, discs: Discs, equations: Equations, path: list[Value]) -> Bodies:
         """Also adds the limit on η to ``path``, as one constraint for each disc."""

@@ -35,7 +35,7 @@ def solve(problem: Subject, *, start: Result | None = None, **settings: Any) -> 
         with budget.waiting():
             compiled.load()
         try:
-            task = task_of(subject)
+            task = task_of(subject, budget)
             strategy = Strategy(task, chosen, solver, budget)
             best = strategy.run(
                 None if start is None else replace(plan_in(start, task), anchors=None)

@@ -7,15 +7,22 @@ import numpy as np
 
 from sweepopt.crowd.closed_form import two_participants
 from sweepopt.crowd.controls import Controls
+from sweepopt.crowd.model import crowd_problem
 from sweepopt.crowd.plans import with_controls
-from sweepopt.crowd.starts import as_controls, ignoring_contacts
+from sweepopt.crowd.starts import as_controls, ignoring_contacts, rushing
 from sweepopt.errors import InputError
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.plan import Plan, stepwise
+from sweepopt.motion.replay import replay
+from sweepopt.motion.simulator import Simulator
 from sweepopt.optimize.task import Task
 from sweepopt.process.formula import series_in
 from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.runtime import Budget
 from sweepopt.shooting.space import Space
+from sweepopt.timegrid import piece_at
+
+RUSH = "everyone rushing"
 
 
 def given_plan(problem: Problem, boundaries: np.ndarray) -> Plan:
@@ -45,16 +52,42 @@ def given_plan(problem: Problem, boundaries: np.ndarray) -> Plan:
     return starting_in_set(problem, plans[0])
 
 
-def first_guesses(task: Task, given: Plan) -> dict[str, Plan]:
+def first_guesses(task: Task, given: Plan, budget: Budget | None = None) -> dict[str, Plan]:
     """By the name of their stage. A scenario knows better ones than the model's own values."""
     if (scenario := task.scenario) is None:
         return {"starting guess": given}
     times = given.boundaries
-    guesses = {"contacts ignored": as_controls(scenario, times, ignoring_contacts(scenario, times))}
+    if task.simulator.has_exits:
+        return {RUSH: along_routes(task, given, [rushing(scenario, times)])[0]}
+    efforts = ignoring_contacts(scenario, times, budget)
+    guesses = {"contacts ignored": as_controls(scenario, times, efforts)}
     with suppress(InputError):  # most scenarios have no closed form
         a = np.tile(two_participants(scenario).controls, (len(times) - 1, 1))
         guesses["closed form"] = Controls(times, a)
     return {name: with_controls(task.problem, scenario, given, c) for name, c in guesses.items()}
+
+
+def along_routes(task: Task, given: Plan, paces: list[Controls]) -> list[Plan]:
+    """A free heading starts as the mean direction of someone who follows the route."""
+    assert task.scenario is not None
+    if task.scenario.heading == "free":
+        scenario = replace(task.scenario, heading="route")
+        walkers = Simulator(crowd_problem(scenario), task.simulator.ways)
+        plain = given_plan(walkers.problem, np.array(walkers.problem.landmarks))
+        plans = [with_controls(walkers.problem, scenario, plain, pace) for pace in paces]
+        headings = [_mean_headings(walkers, plan) for plan in plans]
+        paces = [replace(pace, heading=h) for pace, h in zip(paces, headings, strict=True)]
+    return [with_controls(task.problem, task.scenario, given, pace) for pace in paces]
+
+
+def _mean_headings(walkers: Simulator, plan: Plan) -> np.ndarray:
+    assert walkers.problem.discs is not None
+    motion, way = replay(walkers, plan, 1000).motion, np.reshape(walkers.problem.discs.way, (-1, 3))
+    total = np.zeros((len(plan.controls), len(way), 2))
+    np.add.at(total, piece_at(plan.boundaries, motion.times), motion.values[:, way[:, 1:]])
+    for piece in range(1, len(total)):  # whoever is late keeps on as the others left
+        total[piece] += 1e-3 * total[piece - 1] + ~total[piece].any(1)[:, None] * total[piece - 1]
+    return np.degrees(np.arctan2(total[..., 1], total[..., 0]))
 
 
 def random_plan(space: Space, rng: np.random.Generator) -> Plan:

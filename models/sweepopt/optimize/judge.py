@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sweepopt.crowd.bound import ATTAINED
 from sweepopt.crowd.scenario import significant
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay, replay
@@ -26,6 +27,7 @@ TIE = 5e-5  # within this share of the least cost, IPOPT's answer is preferred f
 _PRICE = 20.0  # of a violation, in shares of the cost, so that breaking a constraint does not pay
 _GRACE = 1.0  # seconds for a replay, once time is up
 _SAMPLE_STEPS = 30
+_OTHER_STEPS = (0.67, 0.81, 1.67, 0.74, 0.9, 1.11, 1.23, 1.37, 1.51, 1.85, 2.2, 3.0)  # shares
 _GROWTH = 0.6  # a jam's replay time goes as this power of the steps, since short ones are easier
 
 
@@ -38,6 +40,7 @@ class Candidate:
     grid: "Grid | None" = None
     switches: bool = False  # whether the grid's element ends were moved onto them
     variations: dict[str, float] = field(default_factory=dict)  # the cost on other replays
+    varied: bool = False  # whether all of those have been made
 
     @property
     def plan(self) -> Plan:
@@ -54,7 +57,8 @@ class Judge:
         self.simulator = simulator = task.simulator
         discs = simulator.problem.discs
         self.bodies, self.rugged = 0 if discs is None else len(discs.radius), rugged
-        self.steps = simulator.default_steps // (4 if self.bodies > MANY_BODIES else 1)
+        coarse = self.bodies > MANY_BODIES and not simulator.has_exits
+        self.steps = simulator.default_steps // (4 if coarse else 1)
         self.cost_scale = 0.0  # what a poor plan costs
         self._sample_seconds = 0.0
 
@@ -77,6 +81,9 @@ class Judge:
                 break
         for candidate, figure in zip(found, figures or (), strict=False):
             candidate.figure = figure if math.isfinite(figure) else None
+        for candidate in found if self.simulator.has_exits and self.rugged else ():
+            counts = [round(candidate.replay.steps * share) for share in _OTHER_STEPS[:2]]
+            self._try(candidate, {f"{count} steps": (candidate.plan, count) for count in counts})
         return found
 
     def size(self, candidate: Candidate) -> float:
@@ -90,7 +97,34 @@ class Judge:
         if not math.isfinite(cost):
             return math.inf, math.inf
         price = _PRICE * max(violation - 1e-6, 0.0) * self.size(candidate)
-        return max(violation, VIOLATION), self.simulator.problem.sense * cost + price
+        return max(violation, VIOLATION), self.expected(candidate) + self.scatter(candidate) + price
+
+    def expected(self, candidate: Candidate) -> float:
+        """The cost to be minimised."""
+        return self.simulator.problem.sense * float(np.mean(self._costs(candidate)))
+
+    def scatter(self, candidate: Candidate) -> float:
+        """A plan that clogs a door on some replays is no answer, however well it does on one."""
+        return float(np.ptp(self._costs(candidate)))
+
+    def _costs(self, candidate: Candidate) -> np.ndarray:
+        others = candidate.variations.values() if self.simulator.has_exits else ()
+        return np.array([candidate.replay.cost, *filter(math.isfinite, others)])
+
+    def attains_bound(self, candidate: Candidate) -> bool:
+        bound, cost = self.task.lower_bound, candidate.replay.cost
+        return bound is not None and cost <= bound + ATTAINED * self.size(candidate)
+
+    def apart(self, candidate: Candidate) -> float:
+        """How far the replay's cost is from what the stage said, as a share of the cost."""
+        if candidate.figure is None or not math.isfinite(candidate.replay.cost):
+            return math.inf
+        return abs(candidate.figure - candidate.replay.cost) / self.size(candidate)
+
+    def bears_out(self, candidate: Candidate, tolerances: float = 5.0) -> bool:
+        allowed = tolerances * self.tolerance
+        holds = candidate.replay.violation <= min(allowed / 2, VIOLATION)
+        return self.attains_bound(candidate) or (holds and self.apart(candidate) <= allowed)
 
     def best(self, candidates: list[Candidate]) -> Candidate:
         leader = min(candidates, key=self.score)
@@ -110,11 +144,18 @@ class Judge:
         plan, steps = candidate.plan, candidate.replay.steps
         unhurried = self.budget.remaining > 5 * self._seconds(steps)
         usual = steps == 3000 and unhurried and 0 < self.bodies <= 100
-        counts = (10_000, 2000) if usual else (steps // 2,)
+        counts = [10_000, 2000] if usual else [steps // 2]
+        if self.simulator.has_exits and self.rugged:
+            many = unhurried and self.bodies <= MANY_BODIES
+            counts = [round(steps * share) for share in _OTHER_STEPS[: None if many else 2]]
         trials = {f"{count} steps": (plan, count) for count in counts}
         if unhurried and plan.anchors is None:
             rounded = replace(plan, controls=significant(plan.controls, 4))
             trials["controls rounded to 4 digits"] = (rounded, steps)
+        self._try(candidate, trials)
+        candidate.varied = True
+
+    def _try(self, candidate: Candidate, trials: dict[str, tuple[Plan, int]]) -> None:
         trials = {name: trial for name, trial in trials.items() if name not in candidate.variations}
         if math.isfinite(candidate.replay.cost):
             costs = self._together([partial(self.simulator.cost, *t) for t in trials.values()])

@@ -1,19 +1,24 @@
 """The Result of a plan that has been replayed."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sweepopt.crowd.scenario import Scenario
 from sweepopt.duals.arc import complete
 from sweepopt.duals.of_motion import arc_of, cell_edges, differential, outside_problem_p
 from sweepopt.duals.table import adjoints_table
+from sweepopt.motion.replay import Replay
+from sweepopt.optimize.evacuation import by_the_wrong_door, departures_table, evacuation_facts
 from sweepopt.optimize.judge import Candidate, Judge
 from sweepopt.optimize.summary import finished_summary
 from sweepopt.optimize.tables import Tables
 from sweepopt.result.result import Result
+from sweepopt.runtime import Budget, Stopped
 
 FEASIBILITY = 1e-6  # the complementarity residual of a result
 
@@ -43,6 +48,10 @@ def result_of(judge: Judge, answer: Candidate, facts: dict[str, Any], duals: boo
             "participants": len(scenario),
             "walls": len(scenario.walls),
         }
+    if replay.departures is not None:
+        facts |= evacuation_facts(problem, replay)
+    if scenario is not None and math.isfinite(replay.cost):
+        notes += _route_notes(judge, scenario, replay)
     if not task.unchanged:
         facts |= {
             "changed_model": True,
@@ -66,9 +75,26 @@ def result_of(judge: Judge, answer: Candidate, facts: dict[str, Any], duals: boo
         states=None if task.unchanged else tables.states(),
         replay=None if task.unchanged else tables.replayed(),
         scenario=scenario and replace(scenario, horizon=horizon),
+        departures=scenario and departures_table(problem, scenario, replay),
     )
     result.summary["seconds"] = judge.budget.elapsed
     return result
+
+
+def _route_notes(judge: Judge, scenario: Scenario, replay: Replay) -> list[str]:
+    """Who ends far from the exit. Whoever changed the cost may want just that."""
+    notes, final = [], replay.motion.values[-1, judge.task.problem.swept].reshape(-1, 2)
+    if replay.departures is not None:
+        final[replay.departures.exit >= 0] = np.nan
+        if wrong := by_the_wrong_door(scenario, replay):
+            notes.append(f"Pushed out of another doorway than their door: {', '.join(wrong[:9])}.")
+    elif not judge.task.unchanged or not len(scenario.walls):
+        return []
+    from sweepopt.crowd.routes.notes import route_notes
+
+    with suppress(Stopped):
+        notes += route_notes(scenario, final, Budget(min(max(judge.budget.remaining, 0.5), 30.0)))
+    return notes
 
 
 def _adjoints(judge: Judge, answer: Candidate) -> pd.DataFrame | None:
@@ -79,12 +105,12 @@ def _adjoints(judge: Judge, answer: Candidate) -> pd.DataFrame | None:
         solution = answer.attempt.solution
         by_point = solution.costates.reshape(len(plan.controls), len(solution.weights), -1)
         q = np.einsum("eps,p->es", by_point, solution.weights)
-    elif answer.replay.constrained:  # the simulator knows no multiplier of a constraint
-        return None
+    elif answer.replay.constrained or task.simulator.has_exits:
+        return None  # the simulator knows no multiplier of a constraint
     else:
         q = judge.costates(plan.on(edges), answer.replay.steps // 6)
     q = q[:, differential(problem)]
     arc = None if outside_problem_p(problem) else arc_of(problem, answer.replay, edges)
     ids = None if task.scenario is None else task.scenario.ids
     times = problem.real_time((edges[:-1] + edges[1:]) / 2, plan.statics)
-    return adjoints_table(problem, ids, times, q, arc and complete(arc, q))
+    return adjoints_table(problem, ids, times, q, None if arc is None else complete(arc, q))

@@ -3,6 +3,7 @@
 import logging
 import os
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from sweepopt.crowd.scenario import Scenario, directions
 from sweepopt.errors import InputError
 from sweepopt.io.scenarios.controls_file import read_controls
 from sweepopt.motion.replay import replay
-from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.evacuation import rush_facts
+from sweepopt.optimize.guesses import RUSH, first_guesses, given_plan
 from sweepopt.optimize.judge import Candidate, Judge
 from sweepopt.optimize.results import result_of
 from sweepopt.optimize.task import task_of
@@ -23,8 +25,6 @@ from sweepopt.runtime import Budget, in_threads
 from sweepopt.settings import Settings, require_count
 
 log = logging.getLogger("sweepopt")
-
-DEFAULT_STEPS = 3000
 
 
 def simulate(
@@ -37,16 +37,15 @@ def simulate(
     if not isinstance(scenario, Scenario):
         raise InputError("simulate takes a Scenario: simulate(read_scenario(path))")
     require_count("steps", steps, limits.STEPS)
-    budget, steps, notes = Budget(), steps or DEFAULT_STEPS, []
-    limits.require_at_most(
-        len(scenario) * steps, limits.PARTICIPANT_STEPS, "participants × steps", "Use fewer steps."
-    )
+    budget, notes = Budget(), []
     if controls is None:
         given = Controls(np.array([0.0, scenario.horizon]), np.ones((1, len(scenario))))
     else:
         given = read_controls(controls, scenario)
     if given.heading is not None:
         scenario = replace(scenario, heading="free")
+    elif scenario.heading == "free" and len(scenario.exits):
+        scenario = replace(scenario, heading="route")
     elif scenario.heading == "free":
         angles = np.degrees(np.arctan2(*directions(scenario).T[::-1]))
         given = replace(given, heading=np.tile(angles, (len(given.a), 1)))
@@ -54,8 +53,10 @@ def simulate(
     if ((ends < scenario.a_min) | (ends > scenario.a_max)).any():
         notes.append("The controls break a_min or a_max; they were followed as given.")
 
+    task, most = task_of(scenario), limits.PARTICIPANT_STEPS
+    steps = steps or min(task.simulator.default_steps, most // len(scenario))
+    limits.require_at_most(len(scenario) * steps, most, "participants × steps", "Use fewer steps.")
     log.info(f"simulating {steps} steps")
-    task = task_of(scenario)
     simulator, landmarks = task.simulator, np.array(task.problem.landmarks)
     plan = with_controls(task.problem, scenario, given_plan(task.problem, landmarks), given)
     other = steps // 2 if steps >= 2 * len(given.a) else 2 * len(given.a)
@@ -65,9 +66,13 @@ def simulate(
     )
     try:
         motion, check = in_threads(lambda job: job(), jobs, lambda: None)
-    finally:
-        simulator.stop[0] = True  # after a Ctrl-C, let the threads end
+    except KeyboardInterrupt:
+        simulator.stop[0] = True  # let the threads end
+        raise
     answer = Candidate("simulation", motion, variations={f"{other} steps": check})
-    facts = {"status": "simulated", "method": "simulate", "steps": steps, "notes": notes}
+    facts: dict[str, Any] = {"status": "simulated", "method": "simulate", "steps": steps, "notes": notes}
+    if simulator.has_exits and controls is not None:
+        rushing = first_guesses(task, given_plan(task.problem, landmarks))[RUSH]
+        facts["rush"] = rush_facts(task.problem, replay(simulator, rushing, steps, False))
     result = result_of(Judge(task, budget, Settings.tolerance, True), answer, facts, duals=False)
     return replace(result, controls=given.table(scenario.ids))

@@ -47,10 +47,15 @@ class Stages:
         self.attempts: list[Attempt] = []
         self.notes: list[str] = []
         self.growth = 1.0
+        self.short_of_tolerance = False  # whether refinement gave up
 
     @property
     def best(self) -> Candidate:
         return self.judge.best(self.candidates)
+
+    @property
+    def solved(self) -> list[Candidate]:
+        return [candidate for candidate in self.candidates if candidate.solved]
 
     @property
     def all_infeasible(self) -> bool:
@@ -111,14 +116,8 @@ class Stages:
         kind: str | None = None,
     ) -> Candidate:
         grid = grid or self.grid
-        log.info(
-            "collocation: "
-            + (
-                "finding the switches"
-                if approach.switches
-                else f"{grid.scheme}, {grid.elements} elements"
-            )
-        )
+        what = f"{grid.scheme}, {grid.elements} elements"
+        log.info(f"collocation: {'finding the switches' if approach.switches else what}")
         kind = kind or self.shooting.kind_of(start.plan)
         collocator = replace(self.collocator, settings=replace(self.settings, controls=kind))
         size = max(self.judge.size(start), 1e-3 * self.judge.cost_scale)
@@ -183,17 +182,14 @@ class Stages:
         if not math.isfinite(replay.cost) or not shooting.space(candidate.plan).size:
             return 0.0, None
         descents = shooting.challenge(replay, judge.size(candidate), effort)
-        stage = (
-            candidate.stage
-            if "shooting" in candidate.stage or "polish" in candidate.stage
-            else f"{candidate.stage}, then polish"
-        )
+        descended = "shooting" in candidate.stage or "polish" in candidate.stage
+        stage = candidate.stage + ", then polish" * (not descended)
         found = judge.judged(stage, [d.plan for d in descents], [d.cost for d in descents])
         return self.gain(candidate, found), min(found, key=judge.score)
 
     def gain(self, candidate: Candidate, rivals: list[Candidate]) -> float:
-        allowed, sense = max(candidate.replay.violation, 1e-5), self.problem.sense
-        costs = [sense * c.replay.cost for c in rivals if c.replay.violation <= allowed]
-        return max(
-            sense * candidate.replay.cost - min(costs, default=math.inf), 0.0
-        ) / self.judge.size(candidate)
+        """As a share of the cost. What is within the scatter of the replays is no gain."""
+        judge, allowed = self.judge, max(candidate.replay.violation, 1e-5)
+        costs = [judge.expected(c) for c in rivals if c.replay.violation <= allowed]
+        gain = judge.expected(candidate) - min(costs, default=math.inf) - judge.scatter(candidate)
+        return max(gain, 0.0) / judge.size(candidate)

@@ -1,7 +1,8 @@
-"""The tables of a result. A crowd's are the replay's; any other model's are IPOPT's, if it has one."""
+"""A result's tables. A crowd's are the replay's; any other model's are IPOPT's, if it has one."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from sweepopt.crowd.plans import controls_of
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.pairs import Pairs
+from sweepopt.optimize.evacuation import until_leaving
 from sweepopt.optimize.judge import Candidate
 from sweepopt.optimize.task import Task
 from sweepopt.process.problem import Motion, Problem, Role
@@ -23,11 +25,8 @@ class Tables:
     answer: Candidate
 
     def __post_init__(self) -> None:
-        self.problem, self.replay, self.plan = (
-            self.task.problem,
-            self.answer.replay,
-            self.answer.plan,
-        )
+        self.problem, self.replay = self.task.problem, self.answer.replay
+        self.plan = self.answer.plan
         self.on_grid = None
         if self.answer.attempt is not None and self.answer.solved:
             solution = self.answer.attempt.solution
@@ -58,7 +57,8 @@ class Tables:
         x, y = motion.values[:, swept].reshape(-1, 2).T
         vx, vy = motion.values[:, self.problem.rates_of(swept)].reshape(-1, 2).T
         t, ids = np.repeat(self._real(motion.times), len(ids)), np.tile(ids, len(motion.times))
-        return pd.DataFrame({"t": t, "id": ids, "x": x, "y": y, "vx": vx, "vy": vy})
+        table = pd.DataFrame({"t": t, "id": ids, "x": x, "y": y, "vx": vx, "vy": vy})
+        return until_leaving(table, self.problem, self.replay)
 
     @cached_property
     def multipliers(self) -> pd.DataFrame:
@@ -93,12 +93,13 @@ class Tables:
         least = min(least, self._gaps.min(initial=self.replay.least_gap if discs else np.inf))
         if discs is not None and len(discs.radius) + len(discs.walls) > 1:
             pairs, reach = Pairs(discs.radius, discs.walls), discs.radius.min()
-            frames = self.shown.values[-1:]
+            everyone = self.shown.values[:1] if discs.inside else self.shown.values
+            frames = everyone[-1:]
             while np.isfinite(reach):  # the simulator sees only near neighbours; look further
                 least = min(
                     pairs.near(x[discs.centres], reach)[1].min(initial=least) for x in frames
                 )
-                frames, reach = self.shown.values, 4 * reach if least > reach else np.inf
+                frames, reach = everyone, 4 * reach if least > reach else np.inf
         return float(least) if np.isfinite(least) else None
 
     def complementarity(self) -> float:
@@ -111,10 +112,9 @@ class Tables:
             np.abs(eta * gap).max(initial=0.0) / speed / (discs.radius.min() if discs else extent)
         )
 
-    def _real(self, t: np.ndarray | float) -> np.ndarray:
-        return (
-            t if self.problem.final_time is None else self.problem.real_time(t, self.plan.statics)
-        )  # type: ignore[return-value]
+    def _real(self, t: Any) -> Any:
+        problem = self.problem
+        return t if problem.final_time is None else problem.real_time(t, self.plan.statics)
 
     def _bodies(self) -> np.ndarray:
         discs = self.problem.discs
@@ -146,6 +146,9 @@ class Tables:
         if len(pairs) * len(self.shown.times) <= _ROWS:
             every = pd.DataFrame({"frame": range(len(self.shown.times))})
             rows = every.merge(pairs.to_frame(index=False), how="cross").merge(rows, how="left")
+        if discs.inside:
+            inside, frame = self.shown.values[:, discs.inside] > 0, rows["frame"]
+            rows = rows[inside[frame, rows["i"]] & (inside[frame, rows["j"].clip(0)] | (rows["j"] < 0))]
         rows = rows.sort_values(["frame", "i", "j"]).fillna({"eta": 0.0})
         frame, i, j = (rows[name].to_numpy(dtype=int) for name in ("frame", "i", "j"))
         gap = Pairs(discs.radius, discs.walls).measure(

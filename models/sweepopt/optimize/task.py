@@ -3,6 +3,7 @@
 import logging
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,17 +14,19 @@ from sweepopt.crowd.changes import current_scenario, is_unchanged
 from sweepopt.crowd.model import crowd_problem
 from sweepopt.crowd.plans import columns_of, controls_of, with_controls
 from sweepopt.crowd.scenario import Scenario
-from sweepopt.errors import InputError
+from sweepopt.errors import InputError, SweepoptError
 from sweepopt.io.model_file import read_model_file
 from sweepopt.io.scenarios.scenario_file import read_scenario
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.simulator import Simulator
+from sweepopt.motion.ways import Ways
 from sweepopt.process.checks import check_model
 from sweepopt.process.formula import series_in
 from sweepopt.process.problem import Motion, Problem, Role
 from sweepopt.process.reader import read_model
+from sweepopt.runtime import Budget, Stopped
 
 log = logging.getLogger("sweepopt")
 
@@ -47,9 +50,15 @@ class Task:
         controls = controls_of(self.problem, self.scenario, plan)
         return with_controls(self.problem, self.scenario, plan, controls)
 
-    @property
+    @cached_property
     def lower_bound(self) -> float | None:
-        return lower_bound(self.scenario) if self.scenario is not None and self.unchanged else None
+        if self.scenario is None or not self.unchanged:
+            return None
+        if self.simulator.ways is not None and self.simulator.has_exits:
+            from sweepopt.crowd.evacuation_bound import evacuation_bound
+
+            return evacuation_bound(self.scenario, self.simulator.ways.distance.min(axis=1))
+        return lower_bound(self.scenario)
 
 
 def load_subject(problem: Subject) -> tuple[Any, str | None]:
@@ -67,13 +76,28 @@ def load_subject(problem: Subject) -> tuple[Any, str | None]:
     return subject, source
 
 
-def task_of(subject: Scenario | pyo.ConcreteModel) -> Task:
+def task_of(subject: Scenario | pyo.ConcreteModel, budget: Budget | None = None) -> Task:
     if isinstance(subject, Scenario):
-        return Task(Simulator(crowd_problem(subject)), subject, True)
+        return Task(Simulator(crowd_problem(subject), _ways(subject, budget)), subject, True)
     problem, scenario = read_model(subject), current_scenario(subject)
+    simulator = Simulator(problem, _ways(scenario, budget))
     if scenario is None or not (columns_of(problem, scenario, "a") and problem.swept):
-        return Task(Simulator(problem))
-    return Task(Simulator(problem), scenario, is_unchanged(problem, scenario))
+        return Task(simulator)
+    return Task(simulator, scenario, is_unchanged(problem, scenario))
+
+
+def _ways(scenario: Scenario | None, budget: Budget | None) -> Ways | None:
+    if scenario is None or not scenario.has_routes:
+        return None
+    from sweepopt.crowd.routes.wayfinding import ways_of
+
+    try:
+        return ways_of(scenario, budget)
+    except Stopped:
+        raise SweepoptError(
+            "stopped before the routes round the walls were found, so there is no plan yet. "
+            "Allow more time."
+        ) from None
 
 
 def check_start(problem: Problem, plan: Plan) -> None:

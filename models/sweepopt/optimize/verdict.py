@@ -5,6 +5,8 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from sweepopt.collocation.homotopy import Attempt
+from sweepopt.optimize.evacuation import rush_facts
+from sweepopt.optimize.guesses import RUSH
 from sweepopt.optimize.judge import VIOLATION, Candidate
 from sweepopt.optimize.strategy import Strategy
 from sweepopt.optimize.summary import REPLAY_ACCURACY
@@ -15,8 +17,9 @@ GRID_AGREEMENT = 5e-3  # between cost_grid and cost
 def solve_facts(strategy: Strategy, best: Candidate) -> dict[str, Any]:
     stages, settings, sense = strategy.stages, strategy.settings, strategy.problem.sense
     grid, (status, notes) = best.grid or stages.grid, _status(strategy, best)
-    if settings.method == "auto":
-        settings = replace(settings, method="collocation" if strategy.collocates else "shooting")
+    course = strategy.course
+    if settings.method == "auto" or not course.collocates:
+        settings = replace(settings, method="collocation" if course.collocates else "shooting")
     ranked = sorted(stages.candidates, key=stages.judge.score, reverse=True)
     costs = {candidate.stage: candidate.replay.cost for candidate in stages.candidates + ranked}
     facts = asdict(settings) | {
@@ -26,14 +29,16 @@ def solve_facts(strategy: Strategy, best: Candidate) -> dict[str, Any]:
         "scheme": grid.scheme,
         "points": grid.points,
         "elements": len(best.plan.controls),
-        "starts": strategy.starts,
-        "solver": stages.collocator.solver.name if strategy.collocates else None,
+        "starts": course.starts,
+        "solver": stages.collocator.solver.name if course.collocates else None,
         "switches_found": best.switches,
         "cost_grid": best.figure,
         "stage": best.stage,
         "stages": {stage: cost for stage, cost in costs.items() if math.isfinite(sense * cost)},
         "descent_left": strategy.descent_left,
     }
+    if rush := next((c for c in stages.candidates if c.stage == RUSH), None):
+        facts["rush"] = rush_facts(strategy.problem, rush.replay)
     return facts | attempt_facts(stages.attempts, best.attempt)
 
 
@@ -47,7 +52,7 @@ def attempt_facts(attempts: list[Attempt], chosen: Attempt | None = None) -> dic
 def _status(strategy: Strategy, best: Candidate) -> tuple[str, list[str]]:
     """``optimal`` is earned by the plan, whoever proposed it."""
     stages, settings, replay = strategy.stages, strategy.settings, best.replay
-    size, left, notes = stages.judge.size(best), strategy.descent_left, []
+    left, notes = strategy.descent_left, []
     broken = [name for name, share in replay.violations.items() if share > 1e-6][:5]
     if stages.all_infeasible and replay.violation > 1e-4:
         attempt = next(a for a in stages.attempts if a.outcome == "infeasible")
@@ -72,6 +77,11 @@ def _status(strategy: Strategy, best: Candidate) -> tuple[str, list[str]]:
         stopped = "Stopped early: this is the best result so far. Allow more time to improve it."
         return strategy.budget.status, [*notes, stopped]
 
+    if stages.short_of_tolerance:
+        notes.append(
+            f"Refinement stopped at {len(best.plan.controls)} elements, short of the tolerance. "
+            "Try more --elements, or --controls linear."
+        )
     failed = stages.attempts and all(attempt.outcome != "solved" for attempt in stages.attempts)
     if failed:
         notes.append(
@@ -80,10 +90,10 @@ def _status(strategy: Strategy, best: Candidate) -> tuple[str, list[str]]:
         )
     named = settings.method != "auto" or settings.solver != "auto" or settings.detect_switches
     settled = left is not None and left <= max(settings.tolerance, 1e-4)
-    if replay.violation > VIOLATION or (failed and (named or not (settled or strategy.searches))):
+    if replay.violation > VIOLATION or (failed and (named or not (settled or strategy.course.searches))):
         return "not_converged", notes
-    apart = 0.0 if best.figure is None else abs(best.figure - replay.cost) / size
-    if apart > max(GRID_AGREEMENT, settings.tolerance):
+    apart = 0.0 if best.figure is None else stages.judge.apart(best)
+    if apart > max(GRID_AGREEMENT, settings.tolerance, stages.judge.error(best)):
         notes.append(
             f"The grid's cost {best.figure:.6g} and the replayed cost {replay.cost:.6g} disagree. "
             "Trust the replay; more --elements should close the gap."

@@ -5,19 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from sweepopt.crowd.scenario import Scenario
-from sweepopt.crowd.starts import as_controls, ignoring_contacts
+from sweepopt.crowd.starts import as_controls, ignoring_contacts, rushing
 from sweepopt.errors import InputError
-from sweepopt.optimize.simulation import DEFAULT_STEPS, simulate
+from sweepopt.optimize.simulation import simulate
 from sweepopt.pictures.scene import Scene, scene_of
 from sweepopt.result.result import Result
 
 _WORK = 240_000  # participants × steps that the replay may take
-_LEAST_STEPS = 240
+_LEAST_STEPS, _MOST_STEPS = 240, 3000
 _PIECES, _MOST_PIECES = 30, 240
 
 
 def contacts_ignored(result: Result, scenario: Scenario) -> tuple[Scene | None, str]:
     """The scene, and what a reader must know of it or of its absence."""
+    if len(scenario.exits):
+        return _rushing(result, scenario)
     # As many pieces as the solve had, or a finer plan could win for that reason alone.
     pieces = result.controls["t_start"].nunique()
     if result.status == "simulated" or pieces > _MOST_PIECES:
@@ -29,7 +31,7 @@ def contacts_ignored(result: Result, scenario: Scenario) -> tuple[Scene | None, 
         controls = as_controls(scenario, boundaries, ignoring_contacts(scenario, boundaries))
     except InputError as error:
         return None, f"There is no motion with contacts ignored to compare with: {error}."
-    steps = int(np.clip(_WORK // len(scenario), _LEAST_STEPS, DEFAULT_STEPS))
+    steps = int(np.clip(_WORK // len(scenario), _LEAST_STEPS, _MOST_STEPS))
     motion = simulate(scenario, controls.table(scenario.ids), steps=steps)
     note = (
         "“Contacts ignored” gives everybody the controls that would be best if they were alone, "
@@ -39,4 +41,16 @@ def contacts_ignored(result: Result, scenario: Scenario) -> tuple[Scene | None, 
     if result.summary.get("changed_model"):
         title += ", unchanged model"
         note += " Its motion and cost are the unchanged model's, so the costs need not compare."
-    return replace(scene_of(motion), title=title), note
+    return (scene := scene_of(motion)) and replace(scene, title=title), note
+
+
+def _rushing(result: Result, scenario: Scenario) -> tuple[Scene | None, str]:
+    if "rush" not in result.summary:
+        return None, ""
+    controls = rushing(scenario, np.array([0.0, scenario.horizon])).table(scenario.ids)
+    scene = scene_of(simulate(scenario, controls))
+    note = (
+        "“Everyone rushing” is a = 1 towards the nearest exit, in the unchanged model. "
+        "A jam is chaotic, so its times differ from replay to replay."
+    )
+    return scene and replace(scene, title="everyone rushing"), note

@@ -7,10 +7,16 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 from sweepopt import limits
+from sweepopt.errors import InputError
 from sweepopt.process.formula import Tree, difference, left_side
 from sweepopt.process.problem import Contact, Formula, Problem, Role, Series, SteadyBounds
 
 TINY = 1e-24  # under a root, so that a distance has a slope at 0
+NEEDS_PLAIN_CONTACTS = (
+    "routes and exits need the contacts as crowd_model declares them. You can bound m.eta, and use "
+    "it in costs and constraints, but not edit m.contact, m.gap or m.dynamics, or let η or m.dx "
+    "act on the drift."
+)
 
 
 class Disc(NamedTuple):
@@ -61,6 +67,8 @@ def with_pairs(problem: Problem, pairs: Iterable[tuple[int, int]]) -> Problem:
     """
     if (discs := problem.discs) is None:
         return problem
+    if discs.way:
+        raise InputError(NEEDS_PLAIN_CONTACTS)
     series, contacts = list(problem.series), list(problem.contacts)
     centres, radius = discs.centres.tolist(), discs.radius.tolist()
     bodies = [Disc(("now", x), ("now", y), r) for (x, y), r in zip(centres, radius, strict=True)]

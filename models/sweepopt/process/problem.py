@@ -16,6 +16,7 @@ class Role(Enum):
     CONTROL = "chosen freely, constant on each element"
     DEPENDENT = "follows from an equation"
     MULTIPLIER = "complementary to a gap"
+    MAPPED = "follows from a disc's place on the floor plan"
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,10 @@ class Discs:
     force_limit: float = math.inf  # an upper bound on every η
     # The series of each η that a formula uses, or that has a bound of its own.
     named: dict[tuple[int, int], int] = field(default_factory=dict)
+    # The series of each disc's distance from its exit and of the two parts of its direction, if
+    # the model has routes; and of whether it is inside, if there are exits.
+    way: list[int] = field(default_factory=list)
+    inside: list[int] = field(default_factory=list)
 
 
 @dataclass

@@ -12,6 +12,7 @@ from sweepopt.errors import InputError
 from sweepopt.process import components
 from sweepopt.process.checks import check_model, check_problem
 from sweepopt.process.contacts import Condition, add_contacts
+from sweepopt.process.discs import NEEDS_PLAIN_CONTACTS
 from sweepopt.process.formula import leaves, same_function
 from sweepopt.process.problem import Discs, Formula, Problem, Role
 from sweepopt.process.roles import assign_roles, forces_act_through_equations
@@ -58,6 +59,8 @@ def _read(timeline: Timeline) -> Problem:
         problem.final_time = trees.static(model.final_time)[1]
     if timeline.discs and model.component("contact") is not None and model.contact.active:
         _read_discs(trees)
+    if process is not None and process.way is not None:
+        _read_floor(trees)
 
     conditions = [
         Condition(track, formulas)
@@ -92,6 +95,23 @@ def _read_discs(trees: Trees) -> None:
     for key, entry in list(components.stored(model.eta).items()):
         if bounds_of(entry) != usual:
             trees.force(key[:2])
+
+
+def _read_floor(trees: Trees) -> None:
+    process, problem = trees.timeline.process, trees.problem
+    if (discs := problem.discs) is None:
+        raise InputError(NEEDS_PLAIN_CONTACTS)
+    mapped = [part for part in (process.distance, process.way, process.inside) if part is not None]
+    for variable in mapped:
+        if components.is_deleted(variable) or any(entry.fixed for entry in variable.values()):
+            raise InputError(
+                f"m.{variable.local_name} follows from the floor plan: it cannot be fixed or replaced"
+            )
+    distance, way, *inside = (list(trees.series[id(part)].values()) for part in mapped)
+    discs.way = np.column_stack([distance, np.reshape(way, (-1, 2))]).ravel().tolist()
+    discs.inside = inside[0] if inside else []
+    for s in discs.way + discs.inside:
+        problem.series[s].role = Role.MAPPED
 
 
 def _read_path(trees: Trees, track: Track) -> list[_Instant]:

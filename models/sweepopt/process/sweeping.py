@@ -54,6 +54,10 @@ class Sweeping:
     shift_norm: tuple[float, float] | None = None
     discs: DiscFamily | None = None
     velocity: DerivativeVar | None = None
+    # Vars that the simulator fills from the discs' places on a floor plan.
+    distance: pyo.Var | None = None
+    way: pyo.Var | None = None
+    inside: pyo.Var | None = None
     own: dict[tuple, Any] = field(default_factory=dict)  # the indices of the gap rule's gaps
     declared: dict[str, Any] = field(default_factory=dict)  # the components, by name
     by_time: dict[float | None, _Gaps] = field(default_factory=dict)
@@ -186,7 +190,8 @@ class Sweeping:
             pairs = discs.pairs_of(k[0]) if self.touching is None else self.touching.get(k[0], ())
             normals += [(p, discs.slope(m, p, k, lambda i, k: self.state[i, k, t])) for p in pairs]
         push = sum(m.eta[*gap, t] * slope for gap, slope in normals)
-        return at(self.velocity, k, t) == at(m.drift, k, t) + push
+        drift = at(m.drift, k, t) if self.inside is None else self.inside[k[0], t] * m.drift[*k, t]
+        return at(self.velocity, k, t) == drift + push
 
     def contact(self, m: pyo.Block, *index: Any) -> Any:
         # In the other order, mpec.simple_nonlinear fails on the gap at t = 0, which is fixed.

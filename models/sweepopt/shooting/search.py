@@ -109,6 +109,7 @@ class Shooting:
         large = self.bodies > MANY_BODIES
         steps, rho = (3 if large else 6) * self._coarse_steps(about), 100.0 if large else _FIRM
         stride = min(max(0.15 / self.bodies, 0.0007), 0.003)
+        stride = max(stride, 0.004) if self.simulator.has_exits else stride
         iterations = int((80 if self.bodies <= 60 else 40) * length)
         ramps = (stride, stride / 15), (rho, rho), (steps, 2 * steps), MU_POLISH
         merit = Merit(self.simulator, self.space(plan), about, size)
@@ -130,6 +131,9 @@ class Shooting:
 
     def _coarse_steps(self, about: Replay) -> int:
         """Enough for a disc to move about its radius in a step."""
+        if self.simulator.has_exits:  # they may all be out long before the horizon
+            assert self.simulator.ways is not None
+            return int(max(0.7 * self.simulator.ways.radii_per_time * self.simulator.problem.span, 60))
         discs, radii = self.simulator.problem.discs, math.inf
         if discs is not None:
             moves = np.diff(about.motion.values[:, discs.centres], axis=0)

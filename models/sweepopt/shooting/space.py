@@ -23,8 +23,8 @@ class Space:
         self.free = [s for s in problem.having(Role.STATE) if problem.series[s].initial is None]
         low, high = self._control_bounds(limits.on(like.boundaries))
         self.shape, self.count = low.shape, low.size
-        others = [problem.series[s].bounds(problem.landmarks[0]) for s in self.free]
-        others = np.reshape(others + [static.bounds for static in problem.statics], (-1, 2)).T
+        starts = [problem.series[s].bounds(problem.landmarks[0]) for s in self.free]
+        others = np.reshape(starts + [static.bounds for static in problem.statics], (-1, 2)).T
         low, high = np.r_[low.ravel(), others[0]], np.r_[high.ravel(), others[1]]
         self.empty = bool((low > high + 1e-9 * np.abs(low)).any())  # no plan fits the bounds
         self.bounds, self.scale = (np.minimum(low, high), high), np.ones(len(low))
@@ -54,7 +54,8 @@ class Space:
             (rows[:-1], rows[1:]) if self.kind == "linear" else (rows, rows)
         )
         start[self.free] = values[self.count : self.count + len(self.free)]
-        return Plan(like.boundaries, controls, start, values[self.count + len(self.free) :])
+        statics = values[self.count + len(self.free) :]
+        return replace(like, controls=controls, start=start, statics=statics)
 
     def fitted(self, plan: Plan) -> Plan:
         """The nearest plan of the space; the plan itself if it is one."""

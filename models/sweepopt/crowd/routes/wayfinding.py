@@ -12,6 +12,7 @@ from sweepopt.crowd.routes.geometry import free_parts, passages
 from sweepopt.crowd.scenario import Scenario, allowed_exits
 from sweepopt.errors import InputError
 from sweepopt.motion.kernel.routes import GRAZE
+from sweepopt.motion.ways import Ways
 from sweepopt.runtime import Budget
 
 _EXACT_RADII, _CLASS_WIDTH = 6, 1.015
@@ -63,6 +64,17 @@ def survey(scenario: Scenario, budget: Budget | None = None) -> Wayfinding:
     if len(scenario.exits):
         distance[~allowed_exits(scenario)] = np.inf
     return _known.setdefault(scenario, Wayfinding(fields, field.reshape(n, -1), distance))
+
+
+def ways_of(scenario: Scenario, budget: Budget | None = None) -> Ways:
+    """For the simulator."""
+    found, exits = wayfinding(scenario, budget), scenario.exits
+    targets = _targets(scenario)[0][: len(exits)]
+    lines = [np.insert(target.lines, 4, k, axis=1) for k, target in enumerate(targets)]
+    is_doorway = np.array([len(target.doorways) > 0 for target in targets], dtype=bool)
+    may_take = allowed_exits(scenario) | is_doorway
+    rows, rate = np.vstack([np.zeros((0, 5)), *lines]), (scenario.speed / scenario.radius).max()
+    return Ways(found.fields.routes, found.field, found.distance, rows, may_take, float(rate))
 
 
 def shortest_paths(scenario: Scenario, budget: Budget | None = None) -> list[np.ndarray]:

@@ -12,6 +12,7 @@ from sweepopt.native.language import Floats, Ints, Record, floats, ints, resized
 
 class Neighbours(Record):
     ghosts: bool  # whether discs pass through each other
+    gone: Ints  # a flag for each disc that has left; empty if none can
     count: int
     pairs: Ints
     eta: Floats
@@ -88,9 +89,11 @@ def list_neighbours(bodies: Bodies, x: Floats, reach: float, near: Neighbours) -
             )
 
     order, along, window = ints(n), floats(n), reach + largest(radius)
-    for i in range(n):
-        order[i] = i
-    axis, near.count = longer_axis(x, order, along), 0
+    n = 0
+    for i in range(len(radius)):
+        if len(near.gone) == 0 or near.gone[i] == 0:
+            order[n], n = i, n + 1
+    axis, near.count = longer_axis(x, order[:n], along), 0
     for a in range(0 if near.ghosts else n):
         i = order[a]
         for b in range(a + 1, n):
@@ -114,7 +117,8 @@ def list_neighbours(bodies: Bodies, x: Floats, reach: float, near: Neighbours) -
             if dx * dx + dy * dy < (reach + radius[i] + wall[4]) ** 2:
                 add_pair(near, i, -1 - k)
     for k in range(len(bodies.obstructed)):
-        add_pair(near, bodies.obstructed[k], -1 - walls - k)
+        if len(near.gone) == 0 or near.gone[bodies.obstructed[k]] == 0:
+            add_pair(near, bodies.obstructed[k], -1 - walls - k)
 
     near.eta, near.gap = resized(near.eta, near.count + 1), resized(near.gap, near.count + 1)
     near.normal = resized(near.normal, 2 * near.count + 1)

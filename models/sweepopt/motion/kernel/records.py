@@ -1,6 +1,7 @@
 """What the steppers are given, and what they give back. All rates are per unit of model time."""
 
 from sweepopt.motion.kernel.program import Log, Program, Signals
+from sweepopt.motion.kernel.routes import Routes
 from sweepopt.native.language import Floats, Ints, Record
 
 KEEP, MARK = 1, 2  # duties at the end of a step: to keep a frame, to take a value at a named time
@@ -22,6 +23,17 @@ class Bodies(Record):
     first_named: Ints  # of each disc, and one past the last
 
 
+class Floor(Record):
+    """Empty if the discs neither follow routes nor leave."""
+
+    routes: Routes
+    way: Ints  # the registers of each disc's distance and direction
+    inside: Ints  # the register of each disc's 1 or 0; empty without exits
+    exits: Floats  # x1, y1, x2, y2 and the exit's number
+    may_take: Ints  # by disc and exit
+    slack: float  # a move that passes this near the end of an exit reaches it
+
+
 class System(Record):
     """A problem as programs. The arrays hold registers."""
 
@@ -35,6 +47,7 @@ class System(Record):
     jacobian: Program  # the entries of its derivative in the states and unknowns
     entries: Ints  # their rows and columns
     bodies: Bodies
+    floor: Floor
     integrands: Program
     integrals: Ints
     path: Program  # = 0 or ≥ 0 at all times
@@ -53,6 +66,7 @@ class Run(Record):
     boundaries: Floats
     controls: Floats  # by piece: all at its beginning, then all at its end
     anchors: Floats  # if not empty, the states with which each piece begins anew
+    field: Ints  # of Floor.routes, that each disc follows
     times: Floats
     piece: Ints  # of each step
     duties: Ints
@@ -77,7 +91,9 @@ class Run(Record):
     frames: Log  # rows of every series
     pushes: Log  # i, j, frame, η
     events: Log  # i, j, time, whether the contact begins; a contact by formula k is (−1, k)
+    departures: Floats  # a row for each disc; see floor.py
     least_gap: float
+    peak_force: float
     history: Log
 
     by: Floats  # the derivative in each register; the caller seeds the outputs of ``final``

@@ -8,6 +8,7 @@ anywhere along a step, however long: nothing tunnels, and each step has one solu
 import math
 
 from sweepopt.motion.kernel.cholesky import dissect, prepare
+from sweepopt.motion.kernel.floor import DEPARTURE, STEP, depart, load_shares, survey
 from sweepopt.motion.kernel.geometry import (
     Neighbours,
     add_forces,
@@ -98,6 +99,9 @@ def sweep(system: System, run: Run, work: Workspace) -> bool:
     work.how.rho, work.how.sloppiness, work.reach = run.rho, run.sloppiness, -1.0
     near.ghosts = run.rho == 0
     prepare(work.how.factor, len(bodies.radius))
+    routes = floats(7 * len(run.field))
+    survey(system.floor, run, 0, x, routes)
+    remove_gone(run, near, -1)
     for k in range(len(run.piece)):
         t, h = run.times[k], run.times[k + 1] - run.times[k]
         begin_step(system, run, k)
@@ -117,7 +121,11 @@ def sweep(system: System, run: Run, work: Workspace) -> bool:
         combine(x, h, velocity, end)
         load_forces(bodies, run.v, velocity, pairs, eta)
         load(system, run, k, t + h / 2, middle)
+        leaving = depart(system.floor, run, k, end)
+        if leaving > 0:
+            load_shares(system.floor, run, k)
         integrate(system, run, h)
+        survey(system.floor, run, k + 1, end, routes)
         if len(system.path.outputs) > 0 or run.duties[k] != 0:
             load(system, run, k, t + h, end)
             watch(system, run, k, h)
@@ -125,12 +133,29 @@ def sweep(system: System, run: Run, work: Workspace) -> bool:
             mark(system, run, k)
         if run.duties[k] % MARK == KEEP:
             keep_settled(system, run, work, k, drift[:planar], velocity)
+        if leaving > 0:
+            remove_gone(run, near, k)
         x[:] = end
         end_step(run, k)
     if run.remember:
         extend(run.history, count)[:] = x
     finish(system, run)
     return True
+
+
+def remove_gone(run: Run, near: Neighbours, k: int) -> None:
+    """Whoever has left by the end of step k touches nobody."""
+    for i in range(len(near.gone)):
+        near.gone[i] = int(run.departures[DEPARTURE * i + STEP] <= k)
+    count = 0
+    for c in range(near.count):
+        i, j = near.pairs[2 * c], near.pairs[2 * c + 1]
+        if near.gone[i] == 0 and (j < 0 or near.gone[j] == 0):
+            near.pairs[2 * count], near.pairs[2 * count + 1] = i, j
+            near.eta[count], count = near.eta[c], count + 1
+        elif near.eta[c] > 0 and run.duties[0] % MARK == KEEP:
+            note(run.events, i, j, run.times[k + 1], 0.0)
+    near.count = count
 
 
 def collide(
@@ -169,7 +194,7 @@ def note_events(run: Run, near: Neighbours, k: int, drift: Floats, eta: Floats) 
     before[:] = drift
     add_forces(pairs, near.normal, near.eta, before)
     for c in range(near.count):
-        run.least_gap = min(run.least_gap, near.gap[c])
+        run.least_gap, run.peak_force = min(run.least_gap, near.gap[c]), max(run.peak_force, eta[c])
         if near.eta[c] > 0 and eta[c] == 0:
             note(run.events, pairs[2 * c], pairs[2 * c + 1], t, 0.0)
         if near.eta[c] == 0 and eta[c] > 0:

@@ -3,8 +3,10 @@
 import math
 
 from sweepopt.motion.kernel.cholesky import analyse, factorise, solve
+from sweepopt.motion.kernel.floor import load_shares, pull_shares, pull_survey, survey
 from sweepopt.motion.kernel.geometry import (
     combine,
+    longest,
     measure,
     obstacle_of,
     push,
@@ -38,6 +40,8 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
     velocity, middle, by_middle, by_v = floats(count), floats(count), floats(count), floats(count)
     execute(system.final.values, run.v)
     pull(system.final, run.v, run.by)
+    routes, stride = floats(7 * len(run.field)), 0.0
+    survey(system.floor, run, len(run.piece), stored[place:], routes)
     for k in range(len(run.piece) - 1, -1, -1):
         t, h, end = run.times[k], run.times[k + 1] - run.times[k], stored[place : place + count]
         ranked, ranks, m = int(stored[place - 3]), int(stored[place - 2]), int(stored[place - 1])
@@ -56,11 +60,17 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
             if run.duties[k] >= MARK:
                 pull_marks(system, run, k)
             unload(system, run, k, t + h, by_x)
+        if len(routes) > 0:
+            stride = h * longest(velocity[:planar])
+            pull_survey(system.floor, run, routes, stride)
+            survey(system.floor, run, k, x, routes)
+            load_shares(system.floor, run, k)
         load(system, run, k, t + h / 2, middle)
         pull_integrals(system, run, h)
         unload(system, run, k, t + h / 2, by_middle)
         for s in range(count):
             by_v[s], by_x[s] = h * (by_x[s] + by_middle[s] / 2), by_x[s] + by_middle[s]
+        pull_shares(system.floor, run, k, by_v)
         drain(run.by, bodies.velocities, 1.0, by_v)
         by_eta = floats(m)
         unload_forces(bodies, run, pairs, eta, by_eta)
@@ -82,6 +92,7 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
         combine(costates, 1.0, by_v, costates)
         through_drift(system, run, k, x, by_v)
     pull_start(system, run, stored[:count])
+    pull_survey(system.floor, run, routes, stride)
 
 
 def unload_forces(bodies: Bodies, run: Run, pairs: Ints, eta: Floats, by_eta: Floats) -> None:

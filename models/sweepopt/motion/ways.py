@@ -1,0 +1,55 @@
+"""A floor plan as the simulator needs it, and who left it when."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sweepopt.motion.kernel import floor
+from sweepopt.motion.kernel.routes import Routes
+
+
+class Ways(NamedTuple):
+    """Rows are discs. Columns are the exits, or without any, one for the own exit point."""
+
+    routes: Routes
+    field: np.ndarray  # the number of the field that leads there
+    distance: np.ndarray  # from the start; infinite if there is no way, or it is forbidden
+    lines: np.ndarray  # of the exits: x1, y1, x2, y2 and the exit's number
+    may_take: np.ndarray  # whether reaching the exit is leaving
+    radii_per_time: float  # how fast the fastest disc walks
+
+    def fields(self, doors: np.ndarray | None) -> np.ndarray:
+        """Towards each disc's exit; the nearest, where that is −1."""
+        nearest = self.distance.argmin(axis=1)
+        doors = nearest if doors is None else np.where(doors < 0, nearest, doors)
+        return self.field[np.arange(len(doors)), doors]
+
+    def at_start(self) -> np.ndarray:
+        """``Run.departures`` before the first step."""
+        rows = np.zeros((len(self.field), floor.DEPARTURE))
+        out = (self.distance.min(axis=1) == 0) & (len(self.lines) > 0)
+        rows[:, floor.STEP] = np.where(out, -1, np.inf)
+        rows[:, floor.EXIT] = np.where(out, self.distance.argmin(axis=1), -1)
+        return rows.ravel()
+
+
+class Departures(NamedTuple):
+    time: np.ndarray  # for each disc; infinite for whoever stays inside
+    exit: np.ndarray  # the exit's number, or −1
+    place: np.ndarray  # (n, 2): on the exit
+    velocity: np.ndarray
+
+
+def departures_in(table: np.ndarray, times: np.ndarray, start: np.ndarray) -> Departures:
+    """From ``Run.departures``, the times of the steps, and the discs' centres at the start."""
+    rows = table.reshape(-1, floor.DEPARTURE)
+    step, share = rows[:, floor.STEP], rows[:, floor.SHARE]
+    k, move = step.clip(0, len(times) - 2).astype(int), rows[:, [floor.DX, floor.DY]]
+    length = np.diff(times)[k]
+    place = rows[:, [floor.X, floor.Y]] + share[:, None] * move
+    return Departures(
+        np.where(np.isinf(step), np.inf, times[k] + share * length),
+        rows[:, floor.EXIT].astype(int),
+        np.where(step[:, None] < 0, start, place),
+        move / length[:, None],
+    )

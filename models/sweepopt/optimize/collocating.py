@@ -1,0 +1,74 @@
+"""Which NLPs a solve gives to IPOPT."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from sweepopt.collocation.contacts import FEW_CONTACTS
+from sweepopt.collocation.homotopy import ANCHORED, COLD, ROUGH, TIGHT, WARM
+from sweepopt.optimize import guesses, refinement
+from sweepopt.optimize.collocator import Approach, Undefined
+from sweepopt.optimize.judge import EARLIER, Candidate
+from sweepopt.optimize.stages import Stages
+from sweepopt.process.formula import series_in
+from sweepopt.process.problem import Role
+
+log = logging.getLogger("sweepopt")
+
+
+def from_guesses(stages: Stages, starts: int) -> None:
+    settings, judge = stages.settings, stages.judge
+    earlier = [c for c in stages.candidates if c.stage == EARLIER]
+    first, plain = earlier[0] if earlier else stages.best, settings.method == "plain"
+    trusted = not plain and (bool(earlier) or judge.task.scenario is not None)
+    space, rng = stages.shooting.space(first.plan), np.random.default_rng(settings.seed)
+    starts = starts if settings.starts or (space.size and not earlier) else 1
+    for k in range(starts):
+        log.info(f"collocation: start {k + 1} of {starts}")
+        start = judge.judged("", [guesses.random_plan(space, rng)])[0] if k else first
+        epsilons = ROUGH if trusted and not k else COLD
+        try:
+            stages.collocate(start, Approach(epsilons, iterations=3000 if plain else 1000))
+        except Undefined:
+            if k == starts - 1 and not stages.attempts:
+                raise
+    if trusted and stages.solved and not judge.bears_out(stages.best):
+        # A loose relaxation can buckle a balanced push, in a way only the grid allows.
+        stages.collocate(first, Approach(TIGHT))
+    # Before the model is called infeasible, see whether that is our grid's fault.
+    if stages.all_infeasible and settings.controls == "free" and space.count:
+        log.info("collocation: no constant pieces meet the constraints; trying linear ones")
+        stages.collocate(first, Approach(COLD), kind="linear")
+    if stages.all_infeasible and settings.elements is None and not plain:
+        finer = refinement.split(stages.grid.boundaries, np.full(stages.grid.elements, 4))
+        stages.collocate(first, Approach(COLD), replace(stages.grid, boundaries=finer))
+
+
+def from_the_search(stages: Stages) -> None:
+    log.info(f"best cost so far {stages.best.replay.cost:.6g}")
+    found = stages.collocate(stages.best, Approach(ANCHORED, anchored=True, iterations=200))
+    if found.solved:  # IPOPT's optimum leans on its grid; a pass on fine grids takes that out
+        stages.polish("collocation, then polish", [found.plan], found, 1.0, stages.budget.remaining)
+
+
+def with_switches(stages: Stages, current: Candidate) -> Candidate:
+    """Element ends on the contact times. If the user asked for that, it replaces the even grid."""
+    solved, asked = stages.solved, stages.settings.detect_switches
+    found = stages.collocate(current, Approach(WARM, switches=True), current.grid)
+    if not found.solved:
+        stages.forget(found)
+        stages.notes += ["Switch detection did not converge; the grid is the even one."] * asked
+        return current
+    if asked:
+        stages.candidates = [c for c in stages.candidates if c not in solved]
+    return found if asked else stages.judge.best([current, found])
+
+
+def switches_matter(stages: Stages, current: Candidate) -> bool:
+    """A bound on a force, or a rate that jumps, ties a contact to the element it begins in."""
+    programs, forces = stages.judge.simulator.programs, set(stages.problem.having(Role.MULTIPLIER))
+    limited = len(programs.system.bodies.strongest) or any(
+        series_in(formula.typical) & forces for formula in programs.path
+    )
+    return bool(limited or programs.rates_jump) and 0 < len(current.replay.spells) <= FEW_CONTACTS
