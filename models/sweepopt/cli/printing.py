@@ -40,11 +40,22 @@ def print_result(result: "Result", folder: Path) -> None:
     print(f"status    {result.status}{meaning}")
     for name, value in list(summary.get("parameters", {}).items())[:5]:
         print(f"{name:9} {value:.8g}")
+    if result.departures is not None:
+        print(f"out       {_evacuated(summary, len(result.departures))}")
+        if "rush" in summary:
+            rush = summary["rush"]
+            print(f"rushing   {_evacuated(rush, len(result.departures))}; cost {rush['cost']:.6g}")
     print(f"contacts  {_contacts(result)}")
     if summary["method"] != "simulate":
         ipopt = "no IPOPT" if summary["solver"] is None else f"IPOPT ({summary['solver']})"
         print(f"solver    {ipopt}; answer from {summary['stage']}; {summary['seconds']:.1f} s")
     print(f"files     {folder}")
+
+
+def _evacuated(facts: dict, n: int) -> str:
+    last = facts["evacuation_time"]
+    when = " by the horizon" if last is None else f", the last at t = {last:.4g}"
+    return f"{facts['evacuated']} of {n}{when}; peak force {facts['peak_force']:.3g}"
 
 
 def _contacts(result: "Result") -> str:

@@ -39,29 +39,38 @@ def scales_of(problem: Problem, guess: Motion, cost: float) -> Scales:
     # A row's scale is the most that one scaled variable moves it.
     gaps = [contact.gap for contact in problem.contacts]
     evaluator = Evaluator(problem, [*problem.equations, *gaps, *problem.path])
-    slopes = np.zeros((len(evaluator.formulas), len(size)))
-    for k in np.linspace(0, len(guess.times) - 1, 5).astype(int):
-        np.fmax(slopes, np.abs(evaluator(guess.times[k], guess.values[k], guess)[1]), out=slopes)
+    frames = np.linspace(0, len(guess.times) - 1, 5).astype(int)
+    row, column, slopes = evaluator.slopes(guess, frames)
+    slopes, count = np.fmax.reduce(np.abs(slopes), initial=0.0), len(evaluator.formulas)
     multipliers = [contact.multiplier for contact in problem.contacts]
     scale[multipliers] = 0.0
-    rows = (slopes * scale).max(axis=1, initial=0.0)
+    rows = _greatest(slopes * scale[column], row, count)
     unscaled = ~(np.isfinite(rows) & (rows > 0))
     rows[unscaled] = 1.0
     equations, gap_rows, path = np.split(rows, np.cumsum([len(problem.equations), len(gaps)]))
     # A control that was guessed at round-off size would seem to IPOPT to have no effect.
-    effect = (slopes[: len(equations)] / equations[:, None]).max(axis=0, initial=0.0)
+    effect = _greatest(np.where(row < len(equations), slopes / rows[row], 0.0), column, len(size))
     for members in families.values():
         steers = problem.series[members[0]].role is Role.CONTROL
         if steers and 0 < (effect * scale)[members].max() < 1e-7:
             scale[members] = 1 / effect[members].max()
     # A multiplier's scale moves an equation by 1, or else a gap; rows of multipliers alone follow.
-    moves = np.nan_to_num(slopes[:, multipliers], posinf=0.0) / rows[:, None]
-    reach = moves[: len(equations)].max(axis=0, initial=0.0)
-    reach = np.where(reach > 0, reach, moves[~unscaled].max(axis=0, initial=0.0))
+    moves = np.nan_to_num(slopes, posinf=0.0) / rows[row] * np.isin(column, multipliers)
+    reach, anywhere = (
+        _greatest(moves * counted, column, len(size))[multipliers]
+        for counted in (row < len(equations), ~unscaled[row])
+    )
+    reach = np.where(reach > 0, reach, anywhere)
     scale[multipliers] = 1 / np.where(reach > 0, reach, 1.0)
-    late = (moves[unscaled] * scale[multipliers]).max(axis=1, initial=0.0)
+    late = _greatest(moves * scale[column], row, count)[unscaled]
     rows[unscaled] = np.where(late > 0, late, 1.0)
     return Scales(scale, offsets, equations, gap_rows, path, abs(cost) or 1.0)
+
+
+def _greatest(values: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
+    found = np.zeros(groups)
+    np.maximum.at(found, group, values)
+    return found
 
 
 def runaway_states(problem: Problem, guess: Motion) -> list[int]:

@@ -1,5 +1,7 @@
 """adjoints.csv. A crowd has a row for each participant, and any other model one for each state."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -51,16 +53,19 @@ def duals_in(table: pd.DataFrame, problem: Problem, ids: tuple[str, ...] | None)
     return Duals(q, p, gamma[:, : len(problem.swept)], np.array(xi))
 
 
-def by_time_and_id(table: pd.DataFrame, name: str, ids: tuple, columns: list[str]) -> np.ndarray:
+def by_time_and_id(
+    table: pd.DataFrame, name: str, ids: tuple, columns: list[str], until: Any = np.inf
+) -> np.ndarray:
+    """Each id has rows before its time ``until``, and NaN from then on."""
     times, row = np.unique(table["t"].to_numpy(dtype=float), return_inverse=True)
     column = pd.Index(ids).get_indexer(table["id"])
     if missing := [title for title in columns if title not in table]:
         raise InputError(f"{name} has no column {missing[0]}")
     seen = np.zeros((len(times), len(ids)), dtype=bool)
     seen[row, column] = True
-    if (column < 0).any() or not seen.all() or seen.size != len(table):
+    if (column < 0).any() or (seen != (times[:, None] < until)).any() or seen.sum() != len(table):
         raise InputError(f"{name} must have one row for each id at each time")
-    values = np.empty((*seen.shape, len(columns)))
+    values = np.full((*seen.shape, len(columns)), np.nan)
     values[row, column] = table[columns].to_numpy(dtype=float)
     return values
 

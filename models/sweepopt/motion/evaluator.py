@@ -53,10 +53,12 @@ class Evaluator:
         """At every row of a motion."""
         return self._values(motion.times, motion.values, motion)
 
-    def slopes(self, motion: Motion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def slopes(
+        self, motion: Motion, frames: np.ndarray | slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The formula and the series of each entry of the Jacobian, and its value at every row."""
         (rows, columns), slopes = self._slopes
-        return rows, columns, slopes(motion.times, motion.values, motion)
+        return rows, columns, slopes(motion.times[frames], motion.values[frames], motion)
 
     @cached_property
     def _slopes(self) -> tuple[np.ndarray, Function]:

@@ -12,8 +12,11 @@ class Pairs:
         self.bodies = Bodies(radius=radius, walls=walls)
 
     def near(self, x: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
-        """The pairs with a gap below ``reach`` at the positions x, and those gaps."""
-        survey = Survey(x=self._checked(x))
+        """The pairs with a gap below ``reach`` at the positions x, and those gaps.
+
+        A disc at NaN has left.
+        """
+        survey = Survey(x=self._checked(x), near=Neighbours(gone=np.isnan(x[:, 0])))
         compiled(find_near, self.bodies, survey, max(reach, 0.0))
         count = survey.near.count
         pairs, gap = survey.near.pairs[: 2 * count].reshape(-1, 2), survey.near.gap[:count]

@@ -13,7 +13,7 @@ from sweepopt.motion.plan import Plan
 from sweepopt.motion.simulator import Passage, Simulator, Stepping
 from sweepopt.motion.ways import Departures, departures_in
 from sweepopt.process.formula import FLOATS, evaluate
-from sweepopt.process.problem import Motion, Role
+from sweepopt.process.problem import Motion, Problem, Role
 
 JOINS = "the joins between elements"
 _VALUES = 250_000  # the frames of a large problem hold about this many, but there are 120 at least
@@ -87,11 +87,12 @@ def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) 
     i, j, frame, eta = _table(passage.run.pushes, 4).T
     real = j >= -len(simulator.programs.system.bodies.walls)  # the others are series
     eta = eta / problem.stretch(plan.statics)
-    if (discs := problem.discs) is not None and discs.inside:  # one of two may have just left
-        inside = rows[:, discs.inside] > 0
-        for disc in (i, np.where(j < 0, i, j)):
-            real &= inside[frame.astype(int), disc.astype(int)]
     pushes = Pushes(frame[real].astype(int), i[real].astype(int), j[real].astype(int), eta[real])
+    if (discs := problem.discs) is not None and discs.inside:  # some have left within the step
+        inside, other = rows[:, discs.inside] > 0, np.where(pushes.j < 0, pushes.i, pushes.j)
+        gone = ~(inside[pushes.frame, pushes.i] & inside[pushes.frame, other])
+        pushes = _without(problem, rows, pushes, gone)
+        rows[:, problem.rates_of(discs.centres.ravel().tolist())] *= inside.repeat(2, axis=1)
 
     first, at_start = _first_frame(simulator, plan, rows, pushes)
     shown = slice(0 if first_is_shown else 1, None)
@@ -140,7 +141,7 @@ def slacks(simulator: Simulator, passage: Passage) -> tuple[np.ndarray, np.ndarr
 
 
 def _table(log: Log, width: int) -> np.ndarray:
-    return log.numbers[: log.count].reshape(-1, width)
+    return log.numbers[: log.count].reshape(-1, width).copy()
 
 
 def _first_frame(
@@ -157,13 +158,21 @@ def _first_frame(
         return first, pushes
     if (ways := simulator.ways) is not None and discs.inside:
         first[discs.inside] = ways.distance.min(axis=1) > 0
-    gap, normal = Pairs(discs.radius, discs.walls).measure(first[None, discs.centres], *pushes[:3])
-    apart = gap >= 1e-7 * discs.radius.min()
+    gap = Pairs(discs.radius, discs.walls).measure(first[None, discs.centres], *pushes[:3])[0]
+    return first, _without(problem, first[None], pushes, gap >= 1e-7 * discs.radius.min())
+
+
+def _without(problem: Problem, rows: np.ndarray, pushes: Pushes, unwanted: np.ndarray) -> Pushes:
+    """Also takes those forces out of the velocities in ``rows``."""
+    discs = problem.discs
+    assert discs is not None
+    frame, i, j, eta = (column[unwanted] for column in pushes)
+    normal = Pairs(discs.radius, discs.walls).measure(rows[:, discs.centres], frame, i, j)[1]
     rates = np.reshape(problem.rates_of(discs.centres.ravel().tolist()), (-1, 2))
-    force, between = pushes.eta[:, None] * normal, apart & (pushes.j >= 0)
-    np.subtract.at(first, rates[pushes.i[apart]], force[apart])
-    np.add.at(first, rates[pushes.j[between]], force[between])
-    return first, Pushes(*(column[~apart] for column in pushes))
+    force, between = eta[:, None] * normal, j >= 0
+    np.subtract.at(rows, (frame[:, None], rates[i]), force)
+    np.add.at(rows, (frame[between, None], rates[j[between]]), force[between])
+    return Pushes(*(column[~unwanted] for column in pushes))
 
 
 def _sizes(simulator: Simulator, passage: Passage, motion: Motion) -> list[np.ndarray]:

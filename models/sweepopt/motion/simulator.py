@@ -149,7 +149,9 @@ class Simulator:
         """With each ceiling, such as the time by which all have left, as low as it can be."""
         for k, (by_cost, by_path, by_points) in self.programs.ceilings.items():
             slopes, statics = np.r_[by_path, by_points], passage.plan.statics.copy()
-            room = np.r_[passage.lowest.min(axis=0), passage.points][slopes > 0] / slopes[slopes > 0]
+            room = (
+                np.r_[passage.lowest.min(axis=0), passage.points][slopes > 0] / slopes[slopes > 0]
+            )
             shift = np.clip(statics[k] - room.min(), *self.problem.statics[k].bounds) - statics[k]
             if math.isfinite(shift + passage.cost) and abs(shift) > 1e-12 * abs(statics[k]):
                 statics[k] += shift

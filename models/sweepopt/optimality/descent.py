@@ -22,7 +22,7 @@ def descent_row(stages: Stages, answer: Candidate, of_a_model: bool) -> Row:
     with suppress(Stopped, InputError):
         if answer.plan.anchors is None:
             gain = stages.challenge(answer, effort=3.0)[0]
-        if of_a_model and not stages.shooting.rugged:
+        if of_a_model and not stages.shooting.rugged and stages.judge.simulator.ways is None:
             grid = replace(
                 stages.grid, boundaries=edges, points=5 if answer.plan.anchors is not None else 3
             )

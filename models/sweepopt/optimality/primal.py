@@ -1,89 +1,28 @@
 """The rows for the motion: a result's tables against a new replay, and against the model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from sweepopt.collocation.grid import quadrature_weights
 from sweepopt.collocation.scales import scales_of
-from sweepopt.duals.table import by_time_and_id
 from sweepopt.errors import InputError
 from sweepopt.motion.evaluator import Evaluator
-from sweepopt.motion.pairs import Pairs
 from sweepopt.optimality.conditions import grid_tolerance
+from sweepopt.optimality.departures import departure_rows
+from sweepopt.optimality.discs import contact_rows, disc_rows, tracks_in
 from sweepopt.optimality.rows import EXACT, Row
 from sweepopt.optimize.judge import VIOLATION, Candidate, Judge
 from sweepopt.optimize.stored import model_times, motion_in
 from sweepopt.optimize.tables import Tables
 from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Discs, Motion, Role
+from sweepopt.process.problem import Motion, Role
 from sweepopt.result.result import Result
 from sweepopt.shooting.limits import ControlLimits
 
 REPLAY = "trajectory is the replay of the controls"
 _FIRST_ORDER = 2e-2  # what a result without a replay_scheme may be off by: it took Euler's steps
-
-
-@dataclass
-class DiscRows:
-    """What a crowd's trajectories.csv and multipliers.csv say of its discs."""
-
-    times: np.ndarray
-    positions: np.ndarray
-    velocities: np.ndarray
-    forces: np.ndarray  # Σ η ∇g
-    overlap: float  # in radii
-    complementarity: float
-
-
-def disc_rows(result: Result, discs: Discs) -> DiscRows:
-    assert result.trajectories is not None
-    times, pairs = (
-        np.unique(result.trajectories["t"].to_numpy(dtype=float)),
-        Pairs(discs.radius, discs.walls),
-    )
-    motion = by_time_and_id(
-        result.trajectories, "trajectories.csv", discs.names, ["x", "y", "vx", "vy"]
-    )
-    x, v, radius = motion[..., :2], motion[..., 2:], discs.radius.min()
-    number = {name: k for k, name in enumerate(discs.names)}
-    bodies = number | {name: -1 - k for k, name in enumerate(discs.wall_names)}
-    table = result.multipliers.assign(
-        i=result.multipliers["i"].map(number), j=result.multipliers["j"].map(bodies)
-    )
-    table = table.dropna(subset=["i", "j"]) if result.states is not None else table  # further gaps
-    if table[["i", "j"]].isna().any(axis=None) or not table["t"].isin(times).all():
-        raise InputError("multipliers.csv names a time or an id that trajectories.csv lacks")
-    frame, i, j = (
-        np.searchsorted(times, table["t"]),
-        table["i"].to_numpy(int),
-        table["j"].to_numpy(int),
-    )
-    (gap, normal), eta, forces = (
-        pairs.measure(x, frame, i, j),
-        table["eta"].to_numpy(float),
-        np.zeros_like(x),
-    )
-    np.add.at(forces, (frame, i), eta[:, None] * normal)
-    np.subtract.at(forces, (frame[j >= 0], j[j >= 0]), (eta[:, None] * normal)[j >= 0])
-    overlap = max(-pairs.near(now, 0.0)[1].min(initial=0.0) for now in x)
-    force = max(np.abs(v).max(), eta.max(initial=0.0), 1e-300)
-    parts = (
-        np.abs(eta * gap) / force / radius,
-        -eta / force,
-        np.abs(gap - table["gap"].to_numpy(float)) / radius,
-    )
-    return DiscRows(times, x, v, forces, abs(overlap) / radius, float(np.max(parts, initial=0.0)))
-
-
-def contact_rows(
-    overlap: float, complementarity: float, crowd: bool, allowed: float = EXACT
-) -> list[Row]:
-    return [
-        Row("no overlap" if crowd else "the state stays in the set", overlap, EXACT),
-        Row("(3) " * crowd + "η ≥ 0, and 0 off contact", complementarity, allowed),
-    ]
 
 
 class PrimalCheck:
@@ -110,6 +49,7 @@ class PrimalCheck:
 
     def rows(self) -> list[Row]:
         crowd, replay, result = self.task.unchanged, self.replay, self.result
+        problem = self.problem
         same_scheme = "replay_scheme" in self.summary or (
             crowd and not self.task.simulator.programs.drifts
         )
@@ -128,6 +68,8 @@ class PrimalCheck:
         worst = next(iter(replay.violations), "") * (replay.violation > VIOLATION)
         if not crowd:
             rows.append(Row("constraints hold in the replay", replay.violation, VIOLATION, worst))
+        if self.task.scenario is not None:
+            rows += departure_rows(result, problem, self.task.scenario, replay)
         return [*rows, self._bounds(), *self._equations()]
 
     def _distance(self, stored: Motion) -> float:
@@ -150,22 +92,20 @@ class PrimalCheck:
             )
         if self.task.scenario is not None and self.result.trajectories is not None:
             shown = self._crowd_motion()
-            uncovered = np.abs(shown.times[[0, -1]] - plan.boundaries[[0, -1]]).sum() / problem.span
+            ends = [0] if self.result.departures is not None else [0, -1]
+            uncovered = np.abs(shown.times[ends] - plan.boundaries[ends]).sum() / problem.span
             found.append(self._distance(shown) + uncovered)
         return float(np.max(found))
 
     def _crowd_motion(self) -> Motion:
         """The replay, but for what trajectories.csv says."""
-        problem, plan, table = self.problem, self.answer.plan, self.result.trajectories
-        assert table is not None and self.task.scenario is not None
-        times = model_times(problem, plan, np.unique(table["t"].to_numpy(dtype=float)))
+        problem, plan, (times, shown) = self.problem, self.answer.plan, tracks_in(self.result)
+        times = model_times(problem, plan, times)
         values = self.replay.motion.held(times - 1e-12 * problem.span)
         values[:, self.states] = self.replay.motion.sampled(times)[:, self.states]
-        shown = by_time_and_id(
-            table, "trajectories.csv", self.task.scenario.ids, ["x", "y", "vx", "vy"]
-        )
-        values[:, problem.swept] = shown[..., :2].reshape(len(times), -1)
-        values[:, problem.rates_of(problem.swept)] = shown[..., 2:].reshape(len(times), -1)
+        for series, part in ((problem.swept, 0), (problem.rates_of(problem.swept), 2)):
+            given = shown[..., part : part + 2].reshape(len(times), -1)
+            values[:, series] = np.where(np.isnan(given), values[:, series], given)
         return Motion(times, values, plan.statics)
 
     def _bounds(self) -> Row:
@@ -199,7 +139,9 @@ class PrimalCheck:
             drift, allowed = max(drift, self._quadrature_defect(motion)), 10 * EXACT
         elif discs is not None and problem.discs is not None:
             # Normals and headings turn by about this angle during one step of the replay.
-            speed = np.abs(discs.velocities - discs.forces).max() * problem.stretch(motion.statics)
+            speed = np.nanmax(
+                np.abs(discs.velocities - discs.forces), initial=0.0
+            ) * problem.stretch(motion.statics)
             allowed = (
                 0.1 * speed * problem.span / problem.discs.radius.min() + 10
             ) / self.replay.steps

@@ -13,12 +13,15 @@ from sweepopt.errors import InputError
 from sweepopt.io.model_file import build_model
 from sweepopt.motion.replay import replay
 from sweepopt.optimality.descent import DESCENT, SECONDS, descent_row
+from sweepopt.optimality.discs import contact_rows, disc_rows
 from sweepopt.optimality.dual import condition_rows
-from sweepopt.optimality.primal import PrimalCheck, contact_rows, disc_rows
+from sweepopt.optimality.own_rules import own_rules
+from sweepopt.optimality.primal import PrimalCheck
 from sweepopt.optimality.rows import Row, Verification, not_applicable
 from sweepopt.optimize.judge import Candidate
 from sweepopt.optimize.stages import Stages
 from sweepopt.optimize.stored import plan_in
+from sweepopt.optimize.tables import Tables
 from sweepopt.optimize.task import Task, task_of
 from sweepopt.process.problem import Discs, Role
 from sweepopt.result.result import Result, load_result
@@ -58,7 +61,8 @@ def verify(
         known = result.summary.get("parameters", {})
         if missing := [static.name for static in task.problem.statics if static.name not in known]:
             raise InputError(f"the result does not belong to this model: it lacks {missing[0]}")
-        return _verified(result, Task(task.simulator, result.scenario and task.scenario), descent)
+        task = Task(task.simulator, result.scenario and task.scenario)
+        return _verified(result, task, descent, model)
 
     rows = []
     if (crowd := result.scenario) is not None and result.trajectories is not None:
@@ -73,7 +77,7 @@ def verify(
     return Verification._of("Without the model", rows, result.adjoints)
 
 
-def _verified(result: Result, task: Task, descent: bool) -> Verification:
+def _verified(result: Result, task: Task, descent: bool, model: Any = None) -> Verification:
     problem, summary, scenario = task.problem, result.summary, task.scenario
     theorem = "Theorem 2.2" if problem.shift else "Corollary 2.3"
     if task.unchanged and scenario is not None:
@@ -85,6 +89,8 @@ def _verified(result: Result, task: Task, descent: bool) -> Verification:
     stages = Stages(task, Settings(**asked), Solver("embedded"), Budget(SECONDS))
     answer = Candidate("", replay(task.simulator, plan_in(result, task), steps, not task.unchanged))
     stages.judge.steps = steps
+    if descent and task.simulator.has_exits:
+        stages.judge.vary(answer)
     stages.judge.cost_scale = summary.get("cost_scale", 0.0)
     if not math.isfinite(answer.replay.cost):
         note = f"the equations cannot be followed past t = {answer.replay.motion.times[-1]:.6g}"
@@ -93,7 +99,12 @@ def _verified(result: Result, task: Task, descent: bool) -> Verification:
         )
 
     conditions, adjoints = condition_rows(result, task, answer.replay)
-    rows = [*PrimalCheck(result, stages.judge, answer).rows(), *conditions]
+    rows = PrimalCheck(result, stages.judge, answer).rows()
+    if model is not None:
+        table = Tables(task, answer).replayed()
+        parameters = summary.get("parameters", {})
+        rows += own_rules(model, table["t"], table, parameters, answer.replay.cost)
+    rows += conditions
     if not problem.having(Role.CONTROL) and not stages.shooting.space(answer.plan).size:
         rows.append(Row(DESCENT, note="nothing is controlled"))
     elif descent:

@@ -104,11 +104,12 @@ class Judge:
         return self.simulator.problem.sense * float(np.mean(self._costs(candidate)))
 
     def scatter(self, candidate: Candidate) -> float:
-        """A plan that clogs a door on some replays is no answer, however well it does on one."""
+        """A plan that clogs a door or loses its balance on some replays is no answer."""
         return float(np.ptp(self._costs(candidate)))
 
     def _costs(self, candidate: Candidate) -> np.ndarray:
-        others = candidate.variations.values() if self.simulator.has_exits else ()
+        fragile = not self.rugged and self.error(candidate) > max(self.tolerance, 1e-3)
+        others = candidate.variations.values() if self.simulator.has_exits or fragile else ()
         return np.array([candidate.replay.cost, *filter(math.isfinite, others)])
 
     def attains_bound(self, candidate: Candidate) -> bool:
@@ -176,6 +177,8 @@ class Judge:
                 break
             candidate.variations[f"{steps // 2} steps"] = self.simulator.cost(plan, steps // 2)
             if self.error(candidate) <= self.tolerance / 10 or self.budget.remaining <= 0:
+                break
+            if self.error(candidate) > 0.05 and steps > self.steps:
                 break
             steps *= 3
         return candidate

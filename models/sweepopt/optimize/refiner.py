@@ -13,6 +13,7 @@ from sweepopt.optimize.stages import Stages
 log = logging.getLogger("sweepopt")
 
 _LARGEST = 30_000  # values on the grid; a finer one would take minutes
+_LOST = (0.75, 0.25)  # the replay's distance from the grid's cost: at first, and once refined
 _MOST_WORK = 1.5e6  # IPOPT's iterations × variables, which take about 20 µs each
 
 
@@ -27,6 +28,9 @@ def refine(stages: Stages, current: Candidate) -> None:
         coarse = errors.any() and settings.controls != "constant" and to_gain > tolerance / 2
         astray = current.solved and not judge.bears_out(current, 0.2)
         if judge.attains_bound(current) or not (coarse or astray):
+            return
+        # With contacts, the grid's optimum may be a balancing act that no finer grid makes true.
+        if astray and current.replay.spells and judge.apart(current) > _LOST[min(round_, 1)]:
             return
         parts = np.ones(len(errors), dtype=int)
         if coarse:
@@ -49,9 +53,6 @@ def refine(stages: Stages, current: Candidate) -> None:
             to_gain = gain * left / (1 - left)
         if not round_ and not astray and gain < tolerance / 4:
             return stages.forget(finer)  # the plain grid was good enough
-        # With contacts, the grid's optimum may be a balancing act that no finer grid makes true.
-        if finer.replay.spells and judge.apart(finer) > max(0.25, 0.7 * judge.apart(current)):
-            break
         setbacks += astray and gain < tolerance and judge.apart(finer) > 0.7 * judge.apart(current)
         current = finer
     stages.short_of_tolerance = True

@@ -70,7 +70,12 @@ def simulate(
         simulator.stop[0] = True  # let the threads end
         raise
     answer = Candidate("simulation", motion, variations={f"{other} steps": check})
-    facts: dict[str, Any] = {"status": "simulated", "method": "simulate", "steps": steps, "notes": notes}
+    facts: dict[str, Any] = {
+        "status": "simulated",
+        "method": "simulate",
+        "steps": steps,
+        "notes": notes,
+    }
     if simulator.has_exits and controls is not None:
         rushing = first_guesses(task, given_plan(task.problem, landmarks))[RUSH]
         facts["rush"] = rush_facts(task.problem, replay(simulator, rushing, steps, False))

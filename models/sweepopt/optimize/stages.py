@@ -105,8 +105,23 @@ class Stages:
             return self.propose(stage, plans[:1])
         found = self.shooting.polish(plans, about.replay, size, self.settings.seed, length, seconds)
         if not self.shooting.rugged:
-            found = self.shooting.converge([d.plan for d in found], about.replay, size, 1000)
-        return self.propose(stage, [d.plan for d in found], [d.cost for d in found])
+            found += self.shooting.converge([d.plan for d in found], about.replay, size, 1000)
+        self.candidates += (judged := self._judged(stage, found))
+        return judged
+
+    def descend_from(self, answers: list[Candidate]) -> None:
+        """From IPOPT's answers to what the true motion allows near them."""
+        by_cost = {f"{answer.figure:.5g}": answer for answer in answers}
+        starts = [a for a in by_cost.values() if math.isfinite(a.replay.cost)][:2]
+        if starts and not self.budget.spent():
+            size = min(abs(a.figure or 0) or self.judge.size(a) for a in starts)
+            found = self.shooting.converge([a.plan for a in starts], starts[0].replay, size, 600)
+            self.candidates += self._judged("collocation, then polish", found)
+
+    def _judged(self, stage: str, descents: list[Descent]) -> list[Candidate]:
+        """An evacuation is descended on many grids, and its figure is that of many replays."""
+        figures = None if self.judge.simulator.has_exits else [d.cost for d in descents]
+        return self.judge.judged(stage, [descent.plan for descent in descents], figures)
 
     def collocate(
         self,
@@ -160,7 +175,11 @@ class Stages:
         boundaries = refinement.split(current.plan.boundaries, parts)
         if current.attempt is None or current.grid is None:
             plan = current.plan.on(boundaries)
-            return self.polish(current.stage, [plan], current, 1.0, self.budget.remaining)[0]
+            if self.shooting.rugged:
+                return self.polish(current.stage, [plan], current, 1.0, self.budget.remaining)[0]
+            found = self.shooting.converge([plan], current.replay, self.judge.size(current), 400)
+            self.candidates += self._judged(current.stage, found)
+            return self.candidates[-1]
         grid, start = replace(current.grid, boundaries=boundaries), current
         if self.growth > UNSTABLE:
             start = self.judge.judged(
@@ -184,7 +203,9 @@ class Stages:
         descents = shooting.challenge(replay, judge.size(candidate), effort)
         descended = "shooting" in candidate.stage or "polish" in candidate.stage
         stage = candidate.stage + ", then polish" * (not descended)
-        found = judge.judged(stage, [d.plan for d in descents], [d.cost for d in descents])
+        found = self._judged(stage, descents)
+        for rival in found if candidate.varied and judge.simulator.has_exits else ():
+            judge.vary(rival)
         return self.gain(candidate, found), min(found, key=judge.score)
 
     def gain(self, candidate: Candidate, rivals: list[Candidate]) -> float:

@@ -49,6 +49,9 @@ def plan_in(result: Result, task: Task) -> Plan:
         np.array([known.get(static.name, static.guess) for static in problem.statics], dtype=float),
         rows[:-1] if summary.get("element_by_element") else None,
     )
+    if task.scenario is not None and "door" in result.controls:
+        named = read_controls(result.controls, task.scenario).door or ()
+        plan = replace(plan, doors=task.scenario.exits.numbers(named))
     complete = np.isin(problem.landmarks, plan.boundaries).all()
     return plan if complete else plan.on(np.union1d(plan.boundaries, problem.landmarks))
 

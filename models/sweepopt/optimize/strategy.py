@@ -46,12 +46,10 @@ class Strategy:
             if course.collocates:
                 self._collocate()
             if course.polishes and not course.searches and not self.judge.bears_out(stages.best):
-                log.info("IPOPT's answer does not survive the replay")
-                self._search(stages.best if math.isfinite(stages.best.replay.cost) else first, 4)
+                self._rescue(first)
             self._settle()
         log.info("replaying the controls")
-        while not (best := stages.best).varied:  # what they show may count against a plan
-            self.judge.vary(best)
+        best = self._vetted()
         if self._starts_given:
             check_normals(self.problem, best.replay.motion)
         return best
@@ -95,6 +93,16 @@ class Strategy:
         if not self.shooting.rugged or self.settings.tolerance < Settings.tolerance:
             refine(stages, stages.best)
 
+    def _rescue(self, first: Candidate) -> None:
+        """Descend from IPOPT's answers on the true motion, and search if that ends far off."""
+        log.info("IPOPT's answer does not survive the replay")
+        stages, judge = self.stages, self.judge
+        stages.descend_from(sorted(stages.solved, key=judge.score))
+        best = stages.best
+        promised = [abs(best.replay.cost - (c.figure or 0.0)) for c in stages.solved]
+        if not (judge.bears_out(best) and min(promised, default=math.inf) < 0.1 * judge.size(best)):
+            self._search(best if math.isfinite(best.replay.cost) else first, 4)
+
     def _evacuate(self, first: Candidate) -> None:
         from sweepopt.optimize.timetables import propose_timetables
 
@@ -102,11 +110,19 @@ class Strategy:
         if self.judge.attains_bound(stages.best):
             return
         propose_timetables(stages, first, budget.remaining / 2)
-        log.info(f"shooting from the best of them, which costs {stages.best.replay.cost:.6g}")
+        log.info(f"shooting from the best of them, which costs {self._vetted().replay.cost:.6g}")
         for _ in range(1 if self.shooting.bodies > MANY_BODIES else 2):
             budget.check()
-            leaders = sorted(stages.candidates, key=self.judge.score)[: self.course.starts]
-            stages.polish("shooting", [c.plan for c in leaders], leaders[0], 1.0, budget.remaining / 2)
+            ranked, seconds = sorted(stages.candidates, key=self.judge.score), budget.remaining / 2
+            leaders = [candidate.plan for candidate in ranked[: self.settings.starts or 2]]
+            stages.polish("shooting", leaders, ranked[0], 1.0, seconds)
+            self._vetted()
+
+    def _vetted(self) -> Candidate:
+        """The best plan, once other replays of it have had their say."""
+        while not (best := self.stages.best).varied:
+            self.judge.vary(best)
+        return best
 
     def _collocate(self) -> None:
         stages, course = self.stages, self.course
@@ -146,7 +162,8 @@ class Strategy:
             if best.solved and best.grid and not self.course.searches:  # for the multipliers there
                 grid = replace(best.grid, boundaries=found.plan.boundaries, phases=())
                 stages.collocate(found, Approach(TIGHT), grid)
-            if left <= self.settings.tolerance and best.replay.violation <= VIOLATION:
+            enough = self.settings.tolerance / (1 if self.shooting.rugged else 4)
+            if left <= enough and best.replay.violation <= VIOLATION:
                 return
 
     def _use_the_time(self) -> None:

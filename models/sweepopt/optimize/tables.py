@@ -148,7 +148,9 @@ class Tables:
             rows = every.merge(pairs.to_frame(index=False), how="cross").merge(rows, how="left")
         if discs.inside:
             inside, frame = self.shown.values[:, discs.inside] > 0, rows["frame"]
-            rows = rows[inside[frame, rows["i"]] & (inside[frame, rows["j"].clip(0)] | (rows["j"] < 0))]
+            rows = rows[
+                inside[frame, rows["i"]] & (inside[frame, rows["j"].clip(0)] | (rows["j"] < 0))
+            ]
         rows = rows.sort_values(["frame", "i", "j"]).fillna({"eta": 0.0})
         frame, i, j = (rows[name].to_numpy(dtype=int) for name in ("frame", "i", "j"))
         gap = Pairs(discs.radius, discs.walls).measure(

@@ -13,16 +13,17 @@ from sweepopt.optimize.stages import Stages
 
 log = logging.getLogger("sweepopt")
 
-_RUN_UP = 1.5  # diameters before the passage, from where each walks as if alone
-_STEP = 1.08  # between the spacings that are tried
-_MOST_ROUNDS = 20
+_SPACING = 1.08  # the factor between the spacings that are tried
+_RUN_UPS = (1.0, 1.6, 2.5, 4.0, 6.5)  # diameters before the passage; from there, as if alone
+_MOVES = ((1, 0), (-1, 0), (0, 1), (0, -1), (2, 0), (-2, 0))  # a single step may be unlucky
+_MOST_TRIALS = 30
 
 
-def propose_timetables(stages: Stages, first: Candidate, seconds: float) -> list[Candidate]:
-    """For the nearest exits and for balanced ones, each with the spacing that replays best."""
-    task, deadline, found = stages.judge.task, time.monotonic() + seconds, []
+def propose_timetables(stages: Stages, first: Candidate, seconds: float) -> None:
+    """For balanced exits and for the nearest, a pattern search on the spacing and the run-up."""
+    task, deadline = stages.judge.task, time.monotonic() + seconds
     if (scenario := task.scenario) is None:
-        return [first]
+        return
     ways, times = wayfinding(scenario), first.plan.boundaries
     crossings = timetable.crossings_of(scenario, ways)
     nearest = timetable.nearest_exits(scenario, ways)
@@ -31,21 +32,23 @@ def propose_timetables(stages: Stages, first: Candidate, seconds: float) -> list
     if (balanced != nearest).any():
         choices = {"timetable with other exits": balanced} | choices
 
-    def judged(stage: str, choice: np.ndarray, power: int) -> Candidate:
-        slots = timetable.timetable(scenario, crossings, choice, _STEP**power)
-        paces = timetable.paced_controls(scenario, slots, choice, times, _RUN_UP)
+    def judged(stage: str, choice: np.ndarray, power: int, run_up: int) -> Candidate:
+        slots = timetable.timetable(scenario, crossings, choice, _SPACING**power)
+        paces = timetable.paced_controls(scenario, slots, choice, times, _RUN_UPS[run_up])
         plan = along_routes(task, first.plan, [paces])[0]
         return stages.propose(stage, [stages.shooting.space(plan).fitted(plan)])[0]
 
     for stage, choice in choices.items():
         log.info(f"trying {stage.replace('timetable', 'timetables')}")
-        tried: dict[int, Candidate] = {}
-        wanted, best = [0], 0
-        while wanted and len(tried) < _MOST_ROUNDS and not stages.budget.spent():
-            tried[wanted[0]] = judged(stage, choice, wanted[0])
-            best = min(tried, key=lambda power: stages.judge.score(tried[power]))
-            # Two steps either way, since a single one may be unlucky.
-            near = [best + step for step in (1, -1, 2, -2)] if time.monotonic() < deadline else []
-            wanted = [power for power in near if power not in tried]
-        found += tried.values()
-    return sorted([*found, first], key=stages.judge.score)
+        tried: dict[tuple[int, int], Candidate] = {}
+        wanted, rival = [(0, 2)], stages.judge.score(stages.best)[1]
+        while wanted and len(tried) < _MOST_TRIALS and not stages.budget.spent():
+            tried[wanted[0]] = judged(stage, choice, *wanted[0])
+            best = min(tried, key=lambda place: stages.judge.score(tried[place]))
+            behind = stages.judge.score(tried[best])[1] - rival > 0.2 * abs(rival)
+            if time.monotonic() > deadline or (
+                behind and choice is not balanced and len(choices) > 1
+            ):
+                break
+            near = [(best[0] + power, best[1] + run_up) for power, run_up in _MOVES]
+            wanted = [k for k in near if k not in tried and 0 <= k[1] < len(_RUN_UPS)]

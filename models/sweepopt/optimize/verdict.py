@@ -90,7 +90,9 @@ def _status(strategy: Strategy, best: Candidate) -> tuple[str, list[str]]:
         )
     named = settings.method != "auto" or settings.solver != "auto" or settings.detect_switches
     settled = left is not None and left <= max(settings.tolerance, 1e-4)
-    if replay.violation > VIOLATION or (failed and (named or not (settled or strategy.course.searches))):
+    if replay.violation > VIOLATION or (
+        failed and (named or not (settled or strategy.course.searches))
+    ):
         return "not_converged", notes
     apart = 0.0 if best.figure is None else stages.judge.apart(best)
     if apart > max(GRID_AGREEMENT, settings.tolerance, stages.judge.error(best)):

@@ -9,7 +9,12 @@ import pandas as pd
 
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.io.faults import notice
-from sweepopt.io.recordings.pedpy_export import FRAME_RATE, trajectory_data, write_trajectories
+from sweepopt.io.recordings.pedpy_export import (
+    FRAME_RATE,
+    past_the_exit,
+    trajectory_data,
+    write_trajectories,
+)
 from sweepopt.io.results.folder import KeptElsewhere
 from sweepopt.io.results.result_folder import FORMAT as FORMAT
 from sweepopt.io.results.result_folder import Contents, read_result, write_result
@@ -76,11 +81,14 @@ class Result:
 
         Ids that are all whole numbers are kept; any others become 1, 2, … in the scenario's order.
         """
-        return trajectory_data(self.trajectories, frame_rate)
+        return trajectory_data(
+            past_the_exit(self.trajectories, self.departures, frame_rate), frame_rate
+        )
 
     def save_pedpy(self, path: FilePath, *, frame_rate: float = FRAME_RATE) -> Path:
         """Write the same as a text file for ``pedpy.load_trajectory``. Needs no PedPy."""
-        return write_trajectories(self.trajectories, path, frame_rate)
+        rows = past_the_exit(self.trajectories, self.departures, frame_rate)
+        return write_trajectories(rows, path, frame_rate)
 
     def _repr_html_(self) -> str:
         from sweepopt.result.notebook import as_html

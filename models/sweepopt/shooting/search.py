@@ -109,7 +109,8 @@ class Shooting:
         large = self.bodies > MANY_BODIES
         steps, rho = (3 if large else 6) * self._coarse_steps(about), 100.0 if large else _FIRM
         stride = min(max(0.15 / self.bodies, 0.0007), 0.003)
-        stride = max(stride, 0.004) if self.simulator.has_exits else stride
+        if self.simulator.has_exits:
+            steps, stride, rho = (2 if large else 4) * self._coarse_steps(about), 0.002, _FIRM
         iterations = int((80 if self.bodies <= 60 else 40) * length)
         ramps = (stride, stride / 15), (rho, rho), (steps, 2 * steps), MU_POLISH
         merit = Merit(self.simulator, self.space(plan), about, size)
@@ -121,11 +122,11 @@ class Shooting:
     ) -> Callable[[], Descent]:
         simulator, merit = self.simulator, Merit(self.simulator, self.space(plan), about, size)
         steps = simulator.default_steps // (5 if self.rugged or simulator.high_order else 3)
+        if about.steps > simulator.default_steps and not self.rugged:  # a sensitive motion
+            steps *= min(about.steps // simulator.default_steps, 9)
         rho = HARD if simulator.programs.implicit else 10 * _FIRM  # rounding spoils η's slope
-        stepping, z = (
-            Stepping(max(steps, 3 * len(plan.controls)), rho=rho),
-            merit.space.vector(plan),
-        )
+        stepping = Stepping(max(steps, 3 * len(plan.controls)), rho=rho)
+        z = merit.space.vector(plan)
         allowed = int(evaluations * (3 if merit.constrained else 1))
         return lambda: _ended(merit, minimise(merit, z, stepping, allowed), stepping)
 
@@ -133,7 +134,9 @@ class Shooting:
         """Enough for a disc to move about its radius in a step."""
         if self.simulator.has_exits:  # they may all be out long before the horizon
             assert self.simulator.ways is not None
-            return int(max(0.7 * self.simulator.ways.radii_per_time * self.simulator.problem.span, 60))
+            return int(
+                max(0.7 * self.simulator.ways.radii_per_time * self.simulator.problem.span, 60)
+            )
         discs, radii = self.simulator.problem.discs, math.inf
         if discs is not None:
             moves = np.diff(about.motion.values[:, discs.centres], axis=0)

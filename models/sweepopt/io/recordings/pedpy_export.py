@@ -20,6 +20,21 @@ FRAME_RATE = 25.0
 _MOST_ROWS = 5_000_000
 
 
+def past_the_exit(
+    trajectories: pd.DataFrame | None, departures: pd.DataFrame | None, frame_rate: float
+) -> pd.DataFrame | None:
+    """Whoever leaves walks on for three frames, since PedPy counts only those seen beyond a line."""
+    if trajectories is None or departures is None:
+        return trajectories
+    last, time = (
+        trajectories.groupby("id", sort=False).tail(1),
+        3 / positive("the frame rate", frame_rate),
+    )
+    last = last[last["id"].isin(departures["id"][departures["t"].notna()])]
+    beyond = {axis: last[axis] + time * last[f"v{axis}"] for axis in "xy"}
+    return pd.concat([trajectories, last.assign(t=last["t"] + time, **beyond)])
+
+
 def trajectory_data(trajectories: pd.DataFrame | None, frame_rate: float) -> Any:
     rows = _in_frames(trajectories, frame_rate)
     return require_pedpy().TrajectoryData(data=rows, frame_rate=float(frame_rate))

@@ -22,9 +22,15 @@ def survey(floor: Floor, run: Run, k: int, x: Floats, routes: Floats) -> None:
             route_at(floor.routes, run.field[i], x[2 * i], x[2 * i + 1], own)
         if math.isfinite(own[0]):  # whoever is shut in keeps the last distance
             run.v[floor.way[3 * i]] = own[0]
-        run.v[floor.way[3 * i + 1]], run.v[floor.way[3 * i + 2]] = own[1], own[2]
         if len(floor.inside) > 0:
             run.v[floor.inside[i]] = float(inside)
+    load_directions(floor, run, routes)
+
+
+def load_directions(floor: Floor, run: Run, routes: Floats) -> None:
+    for i in range(len(run.field)):
+        run.v[floor.way[3 * i + 1]] = routes[7 * i + 1]
+        run.v[floor.way[3 * i + 2]] = routes[7 * i + 2]
 
 
 def pull_survey(floor: Floor, run: Run, routes: Floats, stride: float) -> None:

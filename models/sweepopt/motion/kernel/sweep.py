@@ -8,7 +8,7 @@ anywhere along a step, however long: nothing tunnels, and each step has one solu
 import math
 
 from sweepopt.motion.kernel.cholesky import dissect, prepare
-from sweepopt.motion.kernel.floor import DEPARTURE, STEP, depart, load_shares, survey
+from sweepopt.motion.kernel.floor import DEPARTURE, STEP, depart, load_directions, load_shares, survey
 from sweepopt.motion.kernel.geometry import (
     Neighbours,
     add_forces,
@@ -99,7 +99,7 @@ def sweep(system: System, run: Run, work: Workspace) -> bool:
     work.how.rho, work.how.sloppiness, work.reach = run.rho, run.sloppiness, -1.0
     near.ghosts = run.rho == 0
     prepare(work.how.factor, len(bodies.radius))
-    routes = floats(7 * len(run.field))
+    routes, followed = floats(7 * len(run.field)), floats(7 * len(run.field))
     survey(system.floor, run, 0, x, routes)
     remove_gone(run, near, -1)
     for k in range(len(run.piece)):
@@ -125,6 +125,7 @@ def sweep(system: System, run: Run, work: Workspace) -> bool:
         if leaving > 0:
             load_shares(system.floor, run, k)
         integrate(system, run, h)
+        followed[:] = routes
         survey(system.floor, run, k + 1, end, routes)
         if len(system.path.outputs) > 0 or run.duties[k] != 0:
             load(system, run, k, t + h, end)
@@ -132,7 +133,9 @@ def sweep(system: System, run: Run, work: Workspace) -> bool:
         if run.duties[k] >= MARK:
             mark(system, run, k)
         if run.duties[k] % MARK == KEEP:
+            load_directions(system.floor, run, followed)  # a frame has its step's velocities
             keep_settled(system, run, work, k, drift[:planar], velocity)
+            load_directions(system.floor, run, routes)
         if leaving > 0:
             remove_gone(run, near, k)
         x[:] = end
