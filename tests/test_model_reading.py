@@ -336,3 +336,24 @@ def test_a_relay_switches_in_every_spelling(spelling, x):
             if at([side for pair in sides for side in pair], point).min() > -1e-9:
                 found.append(point[unknown.index(names.index("s"))])
     assert found == approx([float(x > 0)])
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [lambda m, t: m.b[:, t], lambda m, t: m.b[..., t], lambda m, t: m.same[:, t]],
+    ids=["slice", "ellipsis", "expression"],
+)
+def test_a_slice_holds_every_entry_at_a_new_time(entries):
+    """ẋ = b₁ + b₂ from 1, with each b paid for: J = 1/6."""
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 1))
+    m.x, m.b = pyo.Var(m.t), pyo.Var([1, 2], m.t)
+    m.same = pyo.Expression([1, 2], m.t, rule=lambda m, k, t: m.b[k, t])
+    m.dx = DerivativeVar(m.x)
+    m.x[0].fix(1)
+    m.motion = pyo.Constraint(m.t, rule=lambda m, t: m.dx[t] == sum(entries(m, t)))
+    m.effort = Integral(m.t, rule=lambda m, t: sum(b**2 for b in entries(m, t)))
+    m.cost = pyo.Objective(expr=(m.x[1] ** 2 + m.effort) / 2)
+    result = sweepopt.solve(m, starts=1)
+    assert result.cost == pytest.approx(1 / 6)
+    assert sweepopt.verify(result, descent=False).passed

@@ -303,6 +303,25 @@ def keep_times_as_they_are(model: pyo.Block) -> None:
         vars(component).pop("_getitem_when_not_present", None)
 
 
+def complete_slices(model: pyo.Block) -> None:
+    """A slice such as ``m.v[:, t]`` lists only the entries that exist, and a new time has none."""
+    time = time_set(model)
+    for component in model.component_objects((pyo.Var, DerivativeVar, pyo.Expression, pyo.Param)):
+        lazy = isinstance(component, OnDemand) or component.is_reference()
+        if time_position(component, time) is not None and not lazy:
+            component._processUnhashableIndex = partial(_sliced, component, time)
+
+
+def _sliced(component: Any, time: ContinuousSet, key: Any) -> Any:
+    position = time_position(component, time)
+    assert position is not None
+    for t in [part for part in as_tuple(key) if isinstance(part, Real) and part in time]:
+        for index in indices_without_time(component, time):
+            if with_time(index, position, time.first()) in component._data:
+                component[with_time(index, position, t)]
+    return type(component)._processUnhashableIndex(component, key)
+
+
 def _with_its_time_added(component: Any, time: ContinuousSet, key: Any) -> Any:
     position, parts = time_position(component, time), as_tuple(normalize_index(key))
     assert position is not None

@@ -54,6 +54,7 @@ class Timeline:
             if not component.is_reference()
         }
         components.keep_times_as_they_are(model)
+        components.complete_slices(model)
         size = sum(map(len, self.tracks.values()))
         first, last = self.named[0], self.named[-1]
         count = 1 if fresh else min(max(5_000 // max(size, 1), 4), 64)
