@@ -148,7 +148,7 @@ def test_a_bound_survives_a_value_fixed_at_the_start():
     m.a.setub(2)
     m.a["1", 0].fix(0)
     a = sweepopt.solve(m).controls["a"].to_numpy()
-    assert a == approx([0] + [2] * 59, abs=1e-6)
+    assert a == approx([0] + [2] * (len(a) - 1), abs=1e-6)
 
 
 def test_solve_leaves_the_model_as_it_was():

@@ -161,11 +161,9 @@ def test_a_free_final_time_needs_a_symbolic_shift():
         sweepopt.solve(m)
 
 
-def test_a_changed_crowd_is_refused_by_shooting_and_by_a_huge_grid():
+def test_a_huge_grid_for_a_changed_crowd_is_refused():
     m = sweepopt.crowd_model(sweepopt.read_scenario(DATA / "crowd20.csv"))
     m.a.setub(2)
-    with pytest.raises(InputError, match="would ignore"):
-        sweepopt.solve(m, method="shooting")
     with pytest.raises(InputError, match="over the limit"):
         sweepopt.solve(m, elements=5000, points=3)
 

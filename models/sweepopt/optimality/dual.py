@@ -75,6 +75,7 @@ def _not_covered(task: Task, replay: Replay, has_multipliers: bool) -> str | Non
     limits, controls = ControlLimits(problem), set(plain_controls(problem))
     bounds = {f.name for f in limits.bounding() if series_in(f.typical) <= controls}
     covered = bounds | ({"shift_norm"} if problem.shift_norm else set())
+    covered |= {contact.gap.name for contact in problem.contacts}  # a free start lies in the set
     if active := [name for name in replay.constrained if name not in covered]:
         name = f"m.{active[0]}".replace("m.the bounds of ", "a bound of m.")
         return f"{name} is active, and (P) has no such constraint"

@@ -145,6 +145,10 @@ class PrimalCheck:
             allowed = (
                 0.1 * speed * problem.span / problem.discs.radius.min() + 10
             ) / self.replay.steps
+            others = sorted(set(self.states) - set(problem.swept))  # they move on within it
+            rates = motion.values[:, problem.rates_of(others)] / scales.series[others]
+            step = problem.span * problem.stretch(motion.statics) / self.replay.steps
+            allowed += step * float(np.sqrt(np.mean(rates**2, axis=0)).max(initial=0.0))
 
         forces = [contact.multiplier for contact in problem.contacts]
         gaps = Evaluator(problem, [c.gap for c in problem.contacts]).values(motion) / scales.gaps

@@ -212,5 +212,7 @@ class Stages:
         """As a share of the cost. What is within the scatter of the replays is no gain."""
         judge, allowed = self.judge, max(candidate.replay.violation, 1e-5)
         costs = [judge.expected(c) for c in rivals if c.replay.violation <= allowed]
+        lost = [c.figure for c in rivals if not math.isfinite(c.replay.cost)]
+        costs += [self.problem.sense * figure for figure in lost if figure is not None]
         gain = judge.expected(candidate) - min(costs, default=math.inf) - judge.scatter(candidate)
         return max(gain, 0.0) / judge.size(candidate)

@@ -52,6 +52,8 @@ class Strategy:
         best = self._vetted()
         if self._starts_given:
             check_normals(self.problem, best.replay.motion)
+            for lost in (c for c in stages.solved if not math.isfinite(c.replay.cost)):
+                check_normals(self.problem, lost.attempt.solution.motion)  # type: ignore[union-attr]
         return best
 
     @property

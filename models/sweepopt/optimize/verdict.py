@@ -73,7 +73,8 @@ def _status(strategy: Strategy, best: Candidate) -> tuple[str, list[str]]:
         notes.append(
             f"The replay breaks {broken[0]} by {replay.violation:.1%} of its size{advice}."
         )
-    if strategy.budget.status is not None and left is None:
+    cut_off = not stages.solved and any(a.outcome == "stopped" for a in stages.attempts)
+    if strategy.budget.status is not None and (left is None or cut_off):
         stopped = "Stopped early: this is the best result so far. Allow more time to improve it."
         return strategy.budget.status, [*notes, stopped]
 

@@ -14,6 +14,7 @@ from sweepopt.motion.simulator import Stepping
 from sweepopt.shooting.merit import Merit
 
 _SLACK = 0.1  # the share of its time by which a descent may lag, as iterations differ in cost
+_LEARNING = 0.1  # the share of a full update of the multipliers, in each iteration
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Adam:
                 z, mean = (z + safe) / 2, mean / 2
                 continue
             if merit.constrained:
-                merit.learn(LEARNING, MARGIN)
+                merit.learn(_LEARNING)
             if norm > 2 * usual:  # a cliff's slope says nothing about the ground beyond it
                 slope, norm = slope * (2 * usual / norm), 2 * usual
             usual, updates = 0.9 * usual + 0.1 * norm if updates and usual else norm, updates + 1
@@ -68,6 +69,3 @@ class Adam:
         due = int(self.schedule.iterations * (used - _SLACK) / (1 - _SLACK))
         self.hurried |= due > self.done + 1
         self.done = min(max(self.done + 1, due), self.schedule.iterations)
-
-
-LEARNING, MARGIN = 0.1, 0.0

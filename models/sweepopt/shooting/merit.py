@@ -53,18 +53,17 @@ class Merit:
         shares = -np.r_[path / self.path_sizes, points / self.point_sizes]
         return float(shares.max(initial=0.0)) if math.isfinite(self.last.cost) else math.inf
 
-    def learn(self, rate: float = 1.0, margin: float = 0.0) -> None:
-        """Move the multipliers by what the last point breaks; inequalities aim for a margin."""
+    def learn(self, rate: float = 1.0) -> None:
+        """Move the multipliers by what the last point breaks."""
         last, equalities = self.last, self.simulator.programs.system.equalities
         if math.isfinite(last.cost):
             worst = np.where(np.isfinite(last.lowest), last.lowest, 0.0)
             middle = (worst + np.where(np.isfinite(last.highest), last.highest, 0.0)) / 2
             self.shifts[:, :equalities] -= rate * middle[:, :equalities]
-            raised = self.shifts + rate * (margin * self.path_sizes - worst)
+            raised = self.shifts - rate * worst
             self.shifts[:, equalities:] = np.maximum(raised, 0.0)[:, equalities:]
             moved = self.point_shifts - rate * last.points
-            raised = np.maximum(moved + rate * margin * self.point_sizes, 0.0)
-            self.point_shifts = np.where(self.equal, moved, raised)
+            self.point_shifts = np.where(self.equal, moved, np.maximum(moved, 0.0))
 
     def stiffen(self, factor: float) -> None:
         """The multipliers stay as they are."""

@@ -28,6 +28,8 @@ log = logging.getLogger("sweepopt")
 FEW_BODIES = 4  # up to this many, the cost has kinks but no maze of packings
 MANY_BODIES = 300  # beyond, hard contacts take too long for a descent
 _FIRM = 1e4  # the stiffness ρ of the polish
+_MU_SEARCH, _MU_POLISH = (10.0, 300.0), (300.0, 1000.0)  # the weight of the constraints
+_SLOPPY = 1e-2  # soft discs need no exact projection
 
 
 class Descent(NamedTuple):
@@ -69,8 +71,8 @@ class Shooting:
         for start in range(starts):
             rng = np.random.default_rng([seed, start])
             softness = 15.0 * (2.5 ** rng.uniform(-1, 1) if start else 1.0) / steps
-            ramps = (step, step / 8), (softness, 50.0), (steps, 2 * steps), MU_SEARCH
-            schedule = Schedule(int(200 * length), *ramps, sloppiness=SLOPPY)
+            ramps = (step, step / 8), (softness, 50.0), (steps, 2 * steps), _MU_SEARCH
+            schedule = Schedule(int(200 * length), *ramps, sloppiness=_SLOPPY)
             adam = Adam(Merit(self.simulator, space, about, size), schedule, rng)
             jobs.append((adam, space.shaken(first, 8 * stride, rng) if start else first))
         return sorted(self._run("search", jobs, seconds), key=lambda descent: descent.merit)
@@ -112,9 +114,9 @@ class Shooting:
         if self.simulator.has_exits:
             steps, stride, rho = (2 if large else 4) * self._coarse_steps(about), 0.002, _FIRM
         iterations = int((80 if self.bodies <= 60 else 40) * length)
-        ramps = (stride, stride / 15), (rho, rho), (steps, 2 * steps), MU_POLISH
+        ramps = (stride, stride / 15), (rho, rho), (steps, 2 * steps), _MU_POLISH
         merit = Merit(self.simulator, self.space(plan), about, size)
-        schedule, rng = Schedule(iterations, *ramps, SLOPPY), np.random.default_rng([seed, 2**32])
+        schedule, rng = Schedule(iterations, *ramps, _SLOPPY), np.random.default_rng([seed, 2**32])
         return Adam(merit, schedule, rng), merit.space.vector(plan)
 
     def _converger(
@@ -178,6 +180,3 @@ def _descended(adam: Adam, z: np.ndarray, seconds: float) -> Descent:
 def _ended(merit: Merit, z: np.ndarray, stepping: Stepping) -> Descent:
     value = merit.value(z, stepping, False)
     return Descent(merit.last.plan, merit.last.cost, value if math.isfinite(value) else math.inf)
-
-
-MU_SEARCH, MU_POLISH, SLOPPY = (10.0, 300.0), (300.0, 1000.0), 1e-2
