@@ -22,6 +22,7 @@ LAYERS = [
     "result",
     "duals",
     "optimize",
+    "feedback",
     "optimality",
     "pictures",
     "batch",

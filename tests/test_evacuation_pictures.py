@@ -55,7 +55,7 @@ def walking_out(horizon=6.0):
 
 def test_the_count_and_the_flows_add_up_to_those_who_left():
     scene = scene_of(walking_out(horizon=3.5))
-    figure = evacuation_figure(scene, scene.departures, {"times": [1.0, None, 2.0]})
+    figure = evacuation_figure(scene, scene.departures, {"rush": {"times": [1.0, None, 2.0]}})
     count, flow = (axes.collections[1].get_segments() for axes in figure.axes)
     assert [np.interp(2.5, *curve.T) for curve in count] == [6, 2]
     assert [np.trapezoid(curve[:, 1], curve[:, 0]) for curve in flow] == pytest.approx([9, 0])

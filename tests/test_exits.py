@@ -15,7 +15,6 @@ from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.exits import with_doorways
 from sweepopt.crowd.routes.notes import route_notes
 from sweepopt.crowd.routes.wayfinding import wayfinding
-from sweepopt.crowd.scenario import normalised
 from sweepopt.io.scenarios.controls_file import read_controls
 
 ROOMS = ROOT / "tests" / "cases" / "rooms"
@@ -39,7 +38,6 @@ def test_exits_bring_their_defaults_and_a_door_binds(tmp_path):
     assert scenario.exit.tolist() == [[0, 1], [10, 3]]
     distance = wayfinding(scenario).distance
     assert (distance[0, 0], *distance[1]) == pytest.approx((2, np.inf, 7))
-    assert wayfinding(normalised(scenario)[0]).distance == pytest.approx(distance / 0.2)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +77,6 @@ def test_no_way_leads_out_of_one_doorway_and_round_to_another(tmp_path):
     horseshoe = "POLYGON((0 0,4 0,4 20,5 20,5 0,9 0,9 24,0 24,0 0))"
     scenario = evacuation(tmp_path, "LINESTRING(4 1,4 3) LINESTRING(5 1,5 3)", horseshoe, door="2")
     assert wayfinding(scenario).distance[1, 1] > 2 * 17
-    assert wayfinding(normalised(scenario)[0]).distance[1, 1] > 2 * 17 / 0.2
 
 
 @pytest.mark.parametrize(
@@ -105,7 +102,7 @@ def test_a_bad_exit_is_refused_with_its_cause(tmp_path, given, fault):
 def test_controls_carry_the_choice_of_exits(tmp_path):
     scenario = evacuation(tmp_path, door="007")
     plan = Controls(np.array([0.0, 5, 20]), np.ones((2, 2)), door=("=west", "007"))
-    table = plan.on(np.linspace(0, 20, 5)).table(scenario.ids)
+    table = plan.table(scenario.ids)
     assert read_controls(table, scenario).door == plan.door
     assert read_controls(table.drop(columns="door"), scenario).door is None
     with pytest.raises(InputError, match="'b' takes exit '007' by the scenario, and cannot change"):

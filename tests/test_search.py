@@ -11,13 +11,12 @@ import pytest
 
 import sweepopt
 from helpers import DATA, assert_feasible, run
-from sweepopt.collocation.grid import even_grid
 from sweepopt.collocation.homotopy import ROUGH
 from sweepopt.collocation.ipopt.choice import Solver
-from sweepopt.crowd.dynamics import Dynamics
-from sweepopt.crowd.scenario import normalised
-from sweepopt.crowd.starts import as_controls
-from sweepopt.optimize.crowd_collocation import CrowdCollocation
+from sweepopt.optimize.collocator import Approach
+from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.stages import Stages
+from sweepopt.optimize.task import task_of
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
 
@@ -70,16 +69,16 @@ def test_bounds_and_constant_controls_hold(method):
 
 
 def test_the_set_of_pairs_grows_until_none_overlaps():
-    """Everyone stands still at the start, so no pair is held at first."""
-    people = normalised(replace(crowd(5), start=3 * crowd(5).start))[0]
-    grid = even_grid([0.0, 6.0], "euler", None, 15)
-    still = as_controls(people, grid.boundaries, np.zeros((15, 5, 1)))
-    collocation = CrowdCollocation(Dynamics(people), Settings(), Solver("embedded"), Budget(100))
-    attempt = collocation.solve(grid, still, ROUGH).attempt
-    x = attempt.solution.motion.values[:, :10].reshape(-1, 5, 2)
+    """Everyone stands still in the start, so no pair is held at first."""
+    people = replace(crowd(5), start=3 * crowd(5).start)
+    task, settings = task_of(people), Settings(scheme="euler", elements=15)
+    stages = Stages(task, settings, Solver("embedded"), Budget(100))
+    still = stages.propose("", [given_plan(task.problem, stages.grid.boundaries)])[0]
+    found = stages.collocate(still, Approach(ROUGH))
+    x = found.attempt.solution.motion.values[:, task.problem.discs.centres]
     i, j = np.triu_indices(5, 1)
-    assert attempt.outcome == "solved"
-    assert np.linalg.norm(x[:, i] - x[:, j], axis=2).min() == pytest.approx(2, abs=1e-6)
+    assert found.solved and not still.replay.spells
+    assert np.linalg.norm(x[:, i] - x[:, j], axis=2).min() == pytest.approx(0.5, abs=1e-6)
 
 
 def test_a_time_limit_saves_the_best_so_far_and_says_so(tmp_path):

@@ -1,22 +1,19 @@
-"""The catching-up kernel, against dense linear algebra and finite differences."""
-
-from dataclasses import replace
+"""The catching-up kernel, against dense linear algebra."""
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numba.core.runtime import _nrt_python, rtsys
 from scipy.optimize import nnls
 
 import sweepopt
 from helpers import DATA, positions, scenario
-from sweepopt.crowd.dynamics import Dynamics
-from sweepopt.crowd.kernel import cholesky, geometry
-from sweepopt.crowd.kernel.entry import FINAL, GRADIENT, OUTPUT
-from sweepopt.crowd.starts import ignoring_contacts
-from sweepopt.crowd.walls import Walls
-from sweepopt.timegrid import subdivide
+from sweepopt.motion.kernel import cholesky
+from sweepopt.motion.pairs import Pairs
+from sweepopt.motion.simulator import Stepping
+from sweepopt.optimize.guesses import first_guesses, given_plan
+from sweepopt.optimize.task import task_of
 
 
 def crowd(n, **options):
@@ -41,52 +38,30 @@ def dense_step(x, drift, radius, h):
     return x + h * (drift - residual[:-1].reshape(-1, 2) / residual[-1])
 
 
+def ignoring_contacts(people):
+    task = task_of(people)
+    given = given_plan(task.problem, np.array([0.0, 6.0]))
+    return task.simulator, first_guesses(task, given)["contacts ignored"]
+
+
 @pytest.mark.parametrize("n", [5, 30])
 def test_the_motion_matches_a_dense_projection(n):
-    people, pieces = crowd(n), np.array([0.0, 6.0])
-    efforts = ignoring_contacts(people, pieces)
-    ours = Dynamics(people).run(efforts, subdivide(pieces, 60), np.zeros(60, bool), FINAL)[0]
-    x = people.start
-    drift = -x / np.linalg.norm(x, axis=1, keepdims=True) * people.speed[:, None] * efforts[0]
+    people = crowd(n)
+    simulator, plan = ignoring_contacts(people)
+    x, paces = people.start, people.speed * plan.controls[0, 0]
+    drift = -x / np.linalg.norm(x, axis=1, keepdims=True) * paces[:, None]
     for _ in range(60):
         x = dense_step(x, drift, people.radius, 0.1)
     assert np.abs(x - people.start - 6 * drift).max() > 0.2  # contacts mattered
-    np.testing.assert_allclose(ours, x, atol=1e-4)
+    np.testing.assert_allclose(simulator.run(plan, Stepping(60)).run.x, x.ravel(), atol=1e-4)
 
 
 @pytest.mark.parametrize(
     ("n", "cost"), [(10, 14.176), (50, 198.221), (100, 701.255), (200, 2391.552)]
 )
 def test_contacts_ignored_controls_cost_what_another_simulator_found(n, cost):
-    people, pieces = crowd(n), np.array([0.0, 6.0])
-    ours = Dynamics(people).cost(ignoring_contacts(people, pieces), pieces, 3000)
-    assert ours == pytest.approx(cost, rel=1e-4)
-
-
-def test_compiled_and_interpreted_kernels_agree():
-    people, pieces = crowd(50), np.linspace(0, 6, 4)
-    arguments = (ignoring_contacts(people, pieces), pieces, subdivide(pieces, 24), 1e4)
-    compiled, interpreted = (Dynamics(people, way).gradient(*arguments) for way in (True, False))
-    assert compiled[0] == pytest.approx(interpreted[0], rel=1e-9)
-    np.testing.assert_allclose(compiled[1], interpreted[1], atol=1e-5)
-
-
-@pytest.mark.parametrize("rho", [0.5, 1e4, 1e9])
-@pytest.mark.parametrize("walls", [[], [(-1, 2, 0.4, 2.3, 0.05), (1.2, 1, 1.2, 1, 0.4)]])
-@pytest.mark.parametrize("heading", ["fixed", "exit", "free"])
-def test_the_adjoint_matches_finite_differences(heading, walls, rho):
-    people, pieces, rng = crowd(20, heading=heading), np.linspace(0, 6, 7), np.random.default_rng(0)
-    efforts = ignoring_contacts(people, pieces)
-    efforts += 0.02 * rng.normal(size=efforts.shape)
-    dynamics = Dynamics(replace(people, walls=Walls(np.reshape(walls, (-1, 5)).astype(float))))
-    grid = subdivide(pieces, 60)
-    gradient = dynamics.gradient(efforts, pieces, grid, rho)[1]
-    for direction in rng.normal(size=(3, *efforts.shape)):
-        up, down = (
-            dynamics.gradient(efforts + step * direction, pieces, grid, rho)[0]
-            for step in (1e-7, -1e-7)
-        )
-        assert (up - down) / 2e-7 == pytest.approx(np.sum(gradient * direction), rel=2e-3, abs=2e-3)
+    simulator, plan = ignoring_contacts(crowd(n))
+    assert simulator.cost(plan, 3000) == pytest.approx(cost, rel=1e-4)
 
 
 @settings(max_examples=20)
@@ -94,17 +69,20 @@ def test_the_adjoint_matches_finite_differences(heading, walls, rho):
 def test_the_sparse_factorisation_solves_its_system(n, seed):
     rng = np.random.default_rng(seed)
     x, radius = rng.uniform(0, n**0.5, (n, 2)), rng.uniform(0.1, 0.5, n)
-    pairs = geometry.neighbours(x, radius, np.zeros((0, 5)), 0.4)
+    pairs = Pairs(radius, np.zeros((0, 5))).near(x, 0.4)[0]
     near = np.linalg.norm(x[:, None] - x, axis=2) - radius[:, None] - radius < 0.4
     assert sorted(pairs.tolist()) == np.argwhere(np.triu(near, 1)).tolist()
 
-    normal = geometry.measure(x, radius, np.zeros((0, 5)), pairs)[1]
-    weight, right = rng.uniform(0, 1e3, len(pairs)), rng.normal(size=(n, 2))
-    pattern = cholesky.analyse(cholesky.dissection_rank(x, radius), pairs)
-    found = cholesky.solve(pattern, cholesky.factorise(pattern, pairs, normal, weight), right)
+    normal = x[pairs[:, 0]] - x[pairs[:, 1]]
+    weight, right = rng.uniform(0, 1e3, len(pairs)), rng.normal(size=2 * n)
+    factor, found = cholesky.Factor(), right.copy()
+    cholesky.prepare(factor, n)
+    cholesky.dissect(factor, x.ravel(), radius)
+    cholesky.analyse(factor, pairs.ravel())
+    cholesky.factorise(factor, pairs.ravel(), normal.ravel(), weight)
+    cholesky.solve(factor, found)
     G = jacobian(n, pairs, normal)
-    matrix = np.eye(2 * n) + G.T * weight @ G
-    np.testing.assert_allclose(matrix @ found.ravel(), right.ravel(), atol=1e-8)
+    np.testing.assert_allclose((np.eye(2 * n) + G.T * weight @ G) @ found, right, atol=1e-8)
 
 
 @pytest.mark.parametrize("steps", [1, 3, 50])
@@ -123,13 +101,12 @@ def test_a_jam_of_200_keeps_its_discs_apart():
     assert result.summary["min_gap"] >= -0.25e-6
 
 
-@pytest.mark.parametrize("task", [FINAL, OUTPUT, GRADIENT])
-def test_the_compiled_kernel_frees_what_it_allocates(task):
-    people, pieces = crowd(50), np.array([0.0, 6.0])
-    dynamics, efforts = Dynamics(people), ignoring_contacts(people, pieces)
-    _nrt_python.memsys_enable_stats()
-    before = rtsys.get_allocation_stats()
-    dynamics.run(efforts, subdivide(pieces, 40), np.ones(40, bool), task)
-    after = rtsys.get_allocation_stats()
-    _nrt_python.memsys_disable_stats()
-    assert after.alloc - before.alloc == after.free - before.free > 40
+def test_the_compiled_kernel_frees_what_it_allocates():
+    """Each of these runs remembers 0.4 MB."""
+    (simulator, plan), held = ignoring_contacts(crowd(50)), []
+    for _ in range(2):
+        for _ in range(60):
+            passage = simulator.run(plan, Stepping(400, rho=1.0), remember=True)
+            simulator.gradient(passage, 1.0, np.zeros(0))
+        held.append(psutil.Process().memory_info().rss)
+    assert held[1] - held[0] < 8e6

@@ -23,6 +23,8 @@ _HOMES = {
     "load_result": "result.result",
     "simulate": "optimize.simulation",
     "solve": "optimize.api",
+    "Controller": "feedback.controller",
+    "control": "feedback.loop",
     "verify": "optimality.verify",
     "report": "pictures.report",
     "compare": "batch.compare.api",

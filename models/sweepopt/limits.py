@@ -13,6 +13,7 @@ EXITS = 1_000
 ELEMENTS = 5_000
 STEPS = 1_000_000
 PARTICIPANT_STEPS = 100_000_000  # participants × steps of one simulation
+LOOP_STEPS = 2_000  # of one closed loop, whose plant is simulated from the start at each
 STARTS = 1_000
 CONTROL_VALUES = 5_000_000  # participants × pieces
 UNKNOWN_CONTROLS = 1_000_000  # the same in a solve, whose adjoint stores every step

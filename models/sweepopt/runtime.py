@@ -1,5 +1,6 @@
 """When a run must stop, and how many cores it may use."""
 
+import logging
 import math
 import os
 import signal
@@ -77,6 +78,21 @@ class Budget:
             yield
         finally:
             signal.signal(signal.SIGINT, previous or signal.SIG_DFL)
+
+
+@contextmanager
+def progress_hidden() -> Iterator[None]:
+    """For solves within a larger job. Warnings pass, and everything does if that was asked for."""
+    log = logging.getLogger("sweepopt")
+
+    def passes(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.WARNING or log.isEnabledFor(logging.DEBUG)
+
+    log.addFilter(passes)
+    try:
+        yield
+    finally:
+        log.removeFilter(passes)
 
 
 def cores() -> int:

@@ -11,6 +11,7 @@ HEADINGS = ("fixed", "exit", "route", "free")
 CONTROLS = ("free", "constant", "linear")
 METHODS = ("auto", "collocation", "shooting", "plain")
 RELAXATIONS = ("scholtes", "penalty", "ncp")
+LOOP = ("every", "window", "actual", "noise")  # what control takes besides the settings
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ class Steps(NamedTuple):
 
 
 def subdivide(boundaries: np.ndarray, steps: int, least: int = 1) -> Steps:
-    """``steps`` steps in all, or more if a piece would get under ``least``. Equal within a piece."""
+    """``steps`` steps in all, or more so that each piece gets ``least``. Equal within a piece."""
     widths = np.diff(boundaries)
     share = np.round(steps * (boundaries - boundaries[0]) / widths.sum())
     counts = np.maximum(np.diff(share), least).astype(np.int64)

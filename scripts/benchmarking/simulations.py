@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
+from sweepopt.crowd.dynamics import Dynamics
+from sweepopt.crowd.kernel.entry import FINAL
 
 from benchmarking.tools import DATA, Row, least_seconds, sweepopt
 from sweepopt import Scenario, read_scenario
-from sweepopt.crowd.dynamics import Dynamics
-from sweepopt.crowd.kernel.entry import FINAL
 from sweepopt.crowd.starts import ignoring_contacts
 from sweepopt.timegrid import subdivide
 

@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     print(pd.DataFrame(columns).to_string(index=False))
     for _, row in table[table["status"] != "optimal"].dropna(subset="message").iterrows():
         print(f"{describe(row)}: {row['message']}")
-    print(f"files: {args.out}")
+    print(f"files: {table.attrs.get('folder', args.out)}")
 
     if not (table["status"] == "optimal").any():
         print("no run converged; see what `sweepopt solve` says of this problem")

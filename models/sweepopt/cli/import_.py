@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     written = write_scenario(imported.scenario, out)
     command = ["sweepopt", "solve", str(written)]
     if walls:  # a fixed heading would lead into them
-        command += ["--heading", "free", "--walls", walls]
+        command += ["--heading", "route", "--walls", walls]
     command += ["--out", f"{out.with_suffix('')}_result"]
     quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
     for topic, said in (account | {"file": written, "next": quote(command)}).items():

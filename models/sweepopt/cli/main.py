@@ -17,6 +17,7 @@ from sweepopt.version import __version__
 COMMANDS = {
     "solve": "solve",
     "simulate": "simulate",
+    "control": "control",
     "verify": "verify",
     "compare": "compare",
     "report": "report",

@@ -6,7 +6,7 @@ from typing import Any
 
 from sweepopt.collocation.schemes import scheme_names
 from sweepopt.errors import InputError
-from sweepopt.settings import CONTROLS, HEADINGS, METHODS, RELAXATIONS, Settings
+from sweepopt.settings import CONTROLS, HEADINGS, LOOP, METHODS, RELAXATIONS, Settings
 
 SCENARIO_FLAGS = ("horizon", "radius", "effort", "heading", "walls", "exits")
 
@@ -47,6 +47,18 @@ def add_search_flags(parser: argparse.ArgumentParser, one_kind: bool = True) -> 
     add("--time-limit", type=float, metavar="SECONDS", help="then keep the best result so far")
 
 
+def add_loop_flags(parser: argparse.ArgumentParser, required: bool = False) -> None:
+    add = parser.add_argument_group("feedback").add_argument
+    add("--every", type=float, required=required, metavar="DT", help="plan again at this interval")
+    add("--window", type=float, metavar="W", help="plan this far ahead (default: to the horizon)")
+    add("--actual", metavar="FILE", help="the plant, if it differs from the model")
+    add("--noise", type=float, metavar="SIGMA", help="standard deviation of each measurement")
+
+
+def loop_flags(args: argparse.Namespace) -> dict[str, Any]:
+    return _given(args, LOOP)
+
+
 def scenario_flags(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of ``read_scenario`` that were given."""
     return _given(args, SCENARIO_FLAGS)
@@ -61,13 +73,13 @@ def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
 
 
-def problem_in(args: argparse.Namespace) -> Any:
-    """The Scenario in ``args.file``, or its path if it is a Python model."""
-    flags = scenario_flags(args)
-    if not args.file.endswith(".py"):
+def problem_in(args: argparse.Namespace, file: str | None = None) -> Any:
+    """The Scenario in the file, by default ``args.file``; or its path if it is a Python model."""
+    flags, file = scenario_flags(args), file or args.file
+    if not file.endswith(".py"):
         from sweepopt.io.scenarios.scenario_file import read_scenario
 
-        return read_scenario(args.file, **flags)
-    if flags:
-        raise InputError(f"--{next(iter(flags))} is for scenario files; set it in {args.file}")
-    return args.file
+        return read_scenario(file, **flags)
+    if flags and file == args.file:
+        raise InputError(f"--{next(iter(flags))} is for scenario files; set it in {file}")
+    return file

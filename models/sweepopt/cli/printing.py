@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sweepopt.result.result import Result
@@ -45,11 +45,24 @@ def print_result(result: "Result", folder: Path) -> None:
         if "rush" in summary:
             rush = summary["rush"]
             print(f"rushing   {_evacuated(rush, len(result.departures))}; cost {rush['cost']:.6g}")
+    if result.steps is not None:
+        _print_loop(summary, len(result.steps), result.departures)
     print(f"contacts  {_contacts(result)}")
-    if summary["method"] != "simulate":
+    if result.status != "simulated":
         ipopt = "no IPOPT" if summary["solver"] is None else f"IPOPT ({summary['solver']})"
         print(f"solver    {ipopt}; answer from {summary['stage']}; {summary['seconds']:.1f} s")
     print(f"files     {folder}")
+
+
+def _print_loop(summary: dict, steps: int, departures: Any) -> None:
+    cost, planned = (summary[key] for key in ("open_loop_cost", "planned_cost"))
+    said = "cannot be followed" if cost is None else f"cost {cost:.8g}"
+    said += " on the same plant" + ("" if planned is None else f" (planned: {planned:.8g})")
+    if departures is not None:
+        said += f"; {_evacuated(summary['open_loop'], len(departures))}"
+    print(f"open loop {said}")
+    median, cold = summary["step_seconds"], summary["open_loop_seconds"]
+    print(f"steps     {steps}, median {median:.3g} s; planning from nothing took {cold:.3g} s")
 
 
 def _evacuated(facts: dict, n: int) -> str:

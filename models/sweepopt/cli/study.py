@@ -45,6 +45,7 @@ def run(args: argparse.Namespace) -> int:
         force=args.force,
         **options.scenario_flags(args),
         **options.solve_flags(args),
+        **options.loop_flags(args),
     )
     if len(table) <= _SHOWN_ROWS:
         columns = ["scenario", *vary, "status", "cost"]
@@ -60,6 +61,7 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     options.add_scenario_flags(parser)
     options.add_grid_flags(parser)
     options.add_search_flags(parser)
+    options.add_loop_flags(parser)
 
 
 def _parse_vary(entries: list[str]) -> dict[str, list[Any]]:

@@ -49,7 +49,7 @@ def _along_shortest_paths(
             walked = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))]
             pace = scenario.speed[i] * min(gain[i] * walked[-1], _magnitudes(scenario)[1][i])
             for k in range(2):
-                reached = np.interp(pace * boundaries, walked, path[:, k])
+                reached = np.interp(pace * (boundaries - boundaries[0]), walked, path[:, k])
                 efforts[:, i, k] = np.diff(reached) / np.diff(boundaries) / scenario.speed[i]
     return efforts
 

@@ -142,7 +142,7 @@ def paced_controls(
     slowly = np.maximum(plan.before - run_up * 2 * scenario.radius, 0.0)
     until = plan.slot - (plan.before - slowly) / speed
     share = slowly / (speed * np.maximum(until, 1e-300))
-    early = ((until - times[:-1, None]) / np.diff(times)[:, None]).clip(0, 1)
+    early = ((times[0] + until - times[:-1, None]) / np.diff(times)[:, None]).clip(0, 1)
     a = np.clip(pace * (1 - early * (1 - share)), scenario.a_min, scenario.a_max)
     door = tuple(scenario.exits.names[k] for k in choice)
     return Controls(

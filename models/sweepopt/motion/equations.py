@@ -28,12 +28,12 @@ def solved_equations(graph: Graph) -> Equations | None:
     projected = {problem.series[s].rate: s for s in centres}
     forces = [] if discs is None else [*projected, *discs.named.values()]
     known = {s: graph.apply("/", graph.input(("now", s)), graph.stretch) for s in forces}
-    rates, pending = {}, set(problem.having(Role.DEPENDENT))
+    rates, pending = dict[int, Value](), set(problem.having(Role.DEPENDENT))
     left = [(formula, series_in(formula.typical)) for formula in problem.equations]
     for _ in range(len(left)):
         waiting, left = left, []
         for formula, used in waiting:
-            s, *others = [*(used & pending)] or [None]
+            s, *others = list[int | None](used & pending) or [None]
             value = None if s is None or others else _solved_for(graph, formula, s, known)
             if s is None or value is None:
                 left.append((formula, used))

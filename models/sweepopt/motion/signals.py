@@ -83,7 +83,7 @@ def _fit(rule: Callable[[float], Tree | None], landmarks: list[float]) -> list[_
 
 def _branch(shape: Tree, pieces: list[_Piece]) -> Branch:
     own = [piece for piece in pieces if piece.shape == shape]
-    by_number = np.moveaxis([piece.series for piece in own], -1, 0)
+    by_number = np.moveaxis(np.array([piece.series for piece in own]), -1, 0)
     holds = np.outer([piece.shape == shape for piece in pieces], np.eye(DEGREE + 1)[0])
     return Branch(shape, [_signal(own, series) for series in by_number], _signal(pieces, holds))
 

@@ -34,6 +34,7 @@ class Stepping(NamedTuple):
     rough: bool = False  # a lower order, and switches of contacts are not located
     rho: float = HARD
     sloppiness: float = 0.0  # allowed in the projection of soft discs
+    pieces: int | None = None  # stop after this many; the figures then mean nothing
 
 
 class Penalty(NamedTuple):
@@ -71,6 +72,7 @@ class Simulator:
         if ways is not None:  # half a radius in a step
             radii = ways.radii_per_time * self.problem.span
             self.default_steps = min(max(1000 * math.ceil(radii / 500), 3000), 30_000)
+        self.even_steps = False  # if set, a piece's steps do not depend on the later pieces
         is_state = set(programs.states)
         self._mark_times = np.array([t for _, _, t in programs.marks], dtype=float)
         self._least_step = np.array([-(s in is_state) for _, s, _ in programs.marks], dtype=int)
@@ -78,7 +80,7 @@ class Simulator:
     def grid(self, boundaries: np.ndarray, steps: int) -> Steps:
         """A short piece is short because much happens in it, so it gets its share of steps."""
         least = steps // (3 * (len(boundaries) - 1)) if self.programs.implicit else 1
-        return subdivide(boundaries, steps, max(least, 1))
+        return subdivide(boundaries, steps, 1 if self.even_steps else max(least, 1))
 
     def run(
         self,
@@ -90,12 +92,16 @@ class Simulator:
     ) -> Passage:
         """``remember`` prepares for ``gradient``. ``keep`` flags the steps that leave a frame."""
         programs, grid = self.programs, self.grid(plan.boundaries, stepping.steps)
+        if stepping.pieces is not None:
+            count = np.searchsorted(grid.piece, stepping.pieces)
+            grid = Steps(grid.times[: count + 1], grid.piece[:count])
         v, system = programs.registers.copy(), programs.system
         v[programs.statics], v[system.marks] = (
             plan.statics,
             plan.start[[s for _, s, _ in programs.marks]],
         )
         ends = np.searchsorted(grid.times, self._mark_times - 1e-12 * self.problem.span) - 1
+        ends = np.minimum(ends, len(grid.piece) - 1)
         mark_steps, duties = np.maximum(ends, self._least_step), np.zeros(len(grid.piece), int)
         duties[mark_steps[mark_steps >= 0]] = MARK
         shape = (len(plan.controls), len(programs.path))

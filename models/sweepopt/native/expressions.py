@@ -154,7 +154,7 @@ class Expressions(ast.NodeVisitor):
         return reduce(self.code.and_, map(self.compare, signs, values, values[1:]))
 
     def visit_IfExp(self, node: ast.IfExp) -> ir.Value:
-        found = []
+        found: list[Any] = []
         with self.code.if_else(self.value(node.test, BOOL)) as branches:
             for branch, part in zip(branches, (node.body, node.orelse), strict=True):
                 with branch:

@@ -38,6 +38,10 @@ class _Span(ctypes.Structure):
     _fields_ = [("address", ctypes.c_void_p), ("length", ctypes.c_int64)]
 
 
+def _field(record: type, name: str) -> Any:
+    return fields_of(record)[name]
+
+
 class Record:
     """Annotated fields that Python and compiled code share. Arrays are shared if they can be.
 
@@ -45,19 +49,21 @@ class Record:
     """
 
     def __init__(self, **values: Any) -> None:
-        vars(self).update(_memory=_layout(type(self))(), _held={})
-        for name, kind in fields_of(type(self)).items():
+        own: type = type(self)
+        vars(self).update(_memory=_layout(own)(), _held={})
+        for name, kind in fields_of(own).items():
             if is_record(kind) and name not in values:
                 setattr(self, name, kind())
         for name, value in values.items():
             setattr(self, name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        kind = fields_of(type(self))[name]
+        kind = _field(type(self), name)
         if is_record(kind):
             self._held[name], value = value, address_of(value)
         elif kind in (Floats, Ints):
-            array = self._held[name] = np.ascontiguousarray(value, dtype=_element(kind))
+            array: np.ndarray = np.ascontiguousarray(value, dtype=_element(kind))
+            self._held[name] = array
             value = _Span(array.__array_interface__["data"][0], array.size)
         setattr(self._memory, name, value)
 
@@ -69,7 +75,7 @@ class Record:
         value = getattr(self._memory, name)
         if isinstance(value, _Span):  # grown by compiled code, and gone with this Record
             stored = ctypes.string_at(value.address or 0, 8 * value.length) if value.length else b""
-            return np.frombuffer(stored, dtype=_element(fields_of(type(self))[name]))
+            return np.frombuffer(stored, dtype=_element(_field(type(self), name)))
         return value
 
     def __del__(self) -> None:

@@ -21,7 +21,7 @@ class DiscRows:
 
 
 def tracks_in(result: Result) -> tuple[np.ndarray, np.ndarray]:
-    """The frames' times, and x, y, vx, vy by frame and participant; NaN from the time of leaving."""
+    """The frames' times, and x, y, vx, vy by frame and participant; NaN once they have left."""
     table, ids, left = result.trajectories, result.scenario and result.scenario.ids, np.inf
     assert table is not None and ids
     if result.departures is not None:

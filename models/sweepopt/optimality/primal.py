@@ -41,7 +41,7 @@ class PrimalCheck:
             if (table := getattr(result, name)) is not None
         }
         self.on_grid = "states" in self.stored and self.summary.get("stage") == "collocation"
-        nodes = 1 + self.summary.get("elements", 0) * self.summary.get("points", 0)
+        nodes = 1 + (self.summary.get("elements") or 0) * (self.summary.get("points") or 0)
         if self.on_grid and len(self.stored["states"].times) != nodes:
             raise InputError(
                 "states.csv must have one row for each node of the grid in summary.json"

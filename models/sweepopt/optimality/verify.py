@@ -87,9 +87,10 @@ def _verified(result: Result, task: Task, descent: bool, model: Any = None) -> V
     require_count("replay_steps", steps, limits.STEPS + limits.CONTROL_VALUES)
     asked = {name: summary[name] for name in ("controls", "tolerance") if name in summary}
     stages = Stages(task, Settings(**asked), Solver("embedded"), Budget(SECONDS))
+    task.simulator.even_steps = closed_loop = summary.get("method") == "control"
     answer = Candidate("", replay(task.simulator, plan_in(result, task), steps, not task.unchanged))
     stages.judge.steps = steps
-    if descent and task.simulator.has_exits:
+    if descent and task.simulator.has_exits and not closed_loop:
         stages.judge.vary(answer)
     stages.judge.cost_scale = summary.get("cost_scale", 0.0)
     if not math.isfinite(answer.replay.cost):
@@ -98,12 +99,15 @@ def _verified(result: Result, task: Task, descent: bool, model: Any = None) -> V
             theorem, [Row("the controls can be replayed", 1.0, 0.0, note)], None
         )
 
-    conditions, adjoints = condition_rows(result, task, answer.replay)
     rows = PrimalCheck(result, stages.judge, answer).rows()
     if model is not None:
         table = Tables(task, answer).replayed()
         parameters = summary.get("parameters", {})
         rows += own_rules(model, table["t"], table, parameters, answer.replay.cost)
+    if closed_loop:
+        reason = "these controls answer disturbances, and are no plan for the plant"
+        return Verification._of("Closed loop", [*rows, Row("optimality", note=reason)], None)
+    conditions, adjoints = condition_rows(result, task, answer.replay)
     rows += conditions
     if not problem.having(Role.CONTROL) and not stages.shooting.space(answer.plan).size:
         rows.append(Row(DESCENT, note="nothing is controlled"))

@@ -1,6 +1,8 @@
 """``sweepopt.solve``."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import Any
 
@@ -10,7 +12,7 @@ from sweepopt.motion.kernel.library import compiled
 from sweepopt.optimize.results import result_of
 from sweepopt.optimize.stored import plan_in
 from sweepopt.optimize.strategy import Strategy
-from sweepopt.optimize.task import Subject, load_subject, task_of
+from sweepopt.optimize.task import Subject, Task, load_subject, task_of
 from sweepopt.optimize.verdict import solve_facts
 from sweepopt.process.components import copy_model
 from sweepopt.result.result import Result
@@ -34,20 +36,37 @@ def solve(problem: Subject, *, start: Result | None = None, **settings: Any) -> 
     with budget.catching_interrupt():
         with budget.waiting():
             compiled.load()
-        try:
+        with _named(problem, source):
             task = task_of(subject, budget)
             strategy = Strategy(task, chosen, solver, budget)
             best = strategy.run(
                 None if start is None else replace(plan_in(start, task), anchors=None)
             )
-        except InputError as error:
-            if source is None:
-                raise
-            raise InputError(f"{problem}: {error}") from error
         result = result_of(strategy.judge, best, solve_facts(strategy, best))
+    return with_model(result, task, subject, source)
+
+
+def task_in(problem: Subject) -> tuple[Task, Any, str | None]:
+    """With the Scenario or the model, and the text of the .py file that built it."""
+    subject, source = load_subject(problem)
+    with _named(problem, source):
+        return task_of(subject), subject, source
+
+
+def with_model(result: Result, task: Task, subject: Any, source: str | None) -> Result:
     if task.unchanged:
         return result
     return replace(result, _model_source=source, _model=copy_model(subject))
+
+
+@contextmanager
+def _named(problem: Subject, source: str | None) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if source is None:
+            raise
+        raise InputError(f"{problem}: {error}") from error
 
 
 def checked_settings(settings: dict[str, Any]) -> Settings:

@@ -74,7 +74,8 @@ def along_routes(task: Task, given: Plan, paces: list[Controls]) -> list[Plan]:
         scenario = replace(task.scenario, heading="route")
         walkers = Simulator(crowd_problem(scenario), task.simulator.ways)
         plain = given_plan(walkers.problem, np.array(walkers.problem.landmarks))
-        plans = [with_controls(walkers.problem, scenario, plain, pace) for pace in paces]
+        lines = [replace(pace, times=pace.times - pace.times[0]) for pace in paces]
+        plans = [with_controls(walkers.problem, scenario, plain, pace) for pace in lines]
         headings = [_mean_headings(walkers, plan) for plan in plans]
         paces = [replace(pace, heading=h) for pace, h in zip(paces, headings, strict=True)]
     return [with_controls(task.problem, task.scenario, given, pace) for pace in paces]
@@ -110,10 +111,13 @@ def random_plan(space: Space, rng: np.random.Generator) -> Plan:
     return space.fitted(starting_in_set(problem, moved))
 
 
-def starting_in_set(problem: Problem, plan: Plan) -> Plan:
-    """Move the free parts of the start, such as u(0), until the gaps and ‖u‖ allow them."""
+def starting_in_set(problem: Problem, plan: Plan, measured: list[int] | None = None) -> Plan:
+    """Move the free parts of the start, such as u(0), until the gaps and ‖u‖ allow them.
+
+    Or move the ``measured`` states, and then only to a place nearby.
+    """
     states = problem.having(Role.STATE)
-    free = [s for s in states if problem.series[s].initial is None]
+    free = measured or [s for s in states if problem.series[s].initial is None]
     formulas = [
         formula
         for formula in (*(contact.gap for contact in problem.contacts), *problem.path)
@@ -124,7 +128,8 @@ def starting_in_set(problem: Problem, plan: Plan) -> Plan:
     evaluator, row = Evaluator(problem, formulas), plan.start.copy()
     about, equality = held(problem, plan), np.array([formula.is_equality for formula in formulas])
     reach, rng = np.abs(row[states]).max() or 1.0, np.random.default_rng(0)
-    for values in [row[free], -row[free], *(row[free] + reach * rng.normal(size=(8, len(free))))]:
+    others = [-row[free], *(row[free] + reach * rng.normal(size=(8, len(free))))]
+    for values in [row[free], *([] if measured else others)]:
         for _ in range(30):  # Gauss–Newton on whatever is violated
             row[free] = values
             found, slopes = evaluator(plan.boundaries[0], row, about)

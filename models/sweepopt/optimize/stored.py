@@ -49,6 +49,14 @@ def plan_in(result: Result, task: Task) -> Plan:
         np.array([known.get(static.name, static.guess) for static in problem.statics], dtype=float),
         rows[:-1] if summary.get("element_by_element") else None,
     )
+    if linear and summary.get("method") == "control":  # they jump where a new plan takes over
+        for c, s in enumerate(task.simulator.controls):
+            own = problem.series[s]
+            name = own.name if task.scenario is None else str(own.index[0]) * (own.family == "a")
+            rows = result.controls.loc[result.controls["id"] == name, ["a", "a_end"]].to_numpy()
+            plan.controls[..., c] = (
+                rows if len(rows) == len(plan.controls) else plan.controls[..., c]
+            )
     if task.scenario is not None and "door" in result.controls:
         named = read_controls(result.controls, task.scenario).door or ()
         plan = replace(plan, doors=task.scenario.exits.numbers(named))

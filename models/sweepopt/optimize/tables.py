@@ -10,6 +10,7 @@ import pandas as pd
 from sweepopt.crowd.plans import controls_of
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.pairs import Pairs
+from sweepopt.motion.plan import Plan
 from sweepopt.optimize.evacuation import until_leaving
 from sweepopt.optimize.judge import Candidate
 from sweepopt.optimize.task import Task
@@ -17,6 +18,19 @@ from sweepopt.process.problem import Motion, Problem, Role
 
 _ROWS = 200_000  # of multipliers.csv, beyond which it lists only the forces that are not 0
 _ALL_UP_TO = 20  # contacts, of which also those are listed that never push
+
+
+def controls_table(task: Task, plan: Plan, motion: Motion | None) -> pd.DataFrame:
+    problem = task.problem
+    if (scenario := task.scenario) is not None:
+        return controls_of(problem, scenario, plan, motion).table(scenario.ids)
+    names = np.array([problem.series[s].name for s in task.simulator.controls], dtype=object)
+    ends = plan.boundaries
+    ends = ends if problem.final_time is None else problem.real_time(ends, plan.statics)
+    table = {"id": np.repeat(names, len(plan.controls))}
+    table |= {"t_start": np.tile(ends[:-1], len(names)), "t_end": np.tile(ends[1:], len(names))}
+    columns = ("a", "a_end")[: 1 + plan.is_linear]
+    return pd.DataFrame(table | {c: plan.controls[:, k].T.ravel() for k, c in enumerate(columns)})
 
 
 @dataclass
@@ -36,19 +50,7 @@ class Tables:
         self.shown = self.replay.motion if of_replay or self.on_grid is None else self.on_grid
 
     def controls(self) -> pd.DataFrame:
-        problem, plan = self.problem, self.plan
-        if (scenario := self.task.scenario) is not None:
-            return controls_of(problem, scenario, plan, self.replay.motion).table(scenario.ids)
-        names = np.array(
-            [problem.series[s].name for s in self.task.simulator.controls], dtype=object
-        )
-        ends = self._real(plan.boundaries)
-        table = {"id": np.repeat(names, len(plan.controls))}
-        table |= {"t_start": np.tile(ends[:-1], len(names)), "t_end": np.tile(ends[1:], len(names))}
-        columns = ("a", "a_end")[: 1 + plan.is_linear]
-        return pd.DataFrame(
-            table | {c: plan.controls[:, k].T.ravel() for k, c in enumerate(columns)}
-        )
+        return controls_table(self.task, self.plan, self.replay.motion)
 
     def trajectories(self) -> pd.DataFrame | None:
         if (scenario := self.task.scenario) is None:

@@ -16,10 +16,11 @@ log = logging.getLogger("sweepopt")
 _SPACING = 1.08  # the factor between the spacings that are tried
 _RUN_UPS = (1.0, 1.6, 2.5, 4.0, 6.5)  # diameters before the passage; from there, as if alone
 _MOVES = ((1, 0), (-1, 0), (0, 1), (0, -1), (2, 0), (-2, 0))  # a single step may be unlucky
-_MOST_TRIALS = 30
 
 
-def propose_timetables(stages: Stages, first: Candidate, seconds: float) -> None:
+def propose_timetables(
+    stages: Stages, first: Candidate, seconds: float, most_trials: int = 30
+) -> None:
     """For balanced exits and for the nearest, a pattern search on the spacing and the run-up."""
     task, deadline = stages.judge.task, time.monotonic() + seconds
     if (scenario := task.scenario) is None:
@@ -42,7 +43,7 @@ def propose_timetables(stages: Stages, first: Candidate, seconds: float) -> None
         log.info(f"trying {stage.replace('timetable', 'timetables')}")
         tried: dict[tuple[int, int], Candidate] = {}
         wanted, rival = [(0, 2)], stages.judge.score(stages.best)[1]
-        while wanted and len(tried) < _MOST_TRIALS and not stages.budget.spent():
+        while wanted and len(tried) < most_trials and not stages.budget.spent():
             tried[wanted[0]] = judged(stage, choice, *wanted[0])
             best = min(tried, key=lambda place: stages.judge.score(tried[place]))
             behind = stages.judge.score(tried[best])[1] - rival > 0.2 * abs(rival)

@@ -17,12 +17,12 @@ _PEOPLE_PER_BAR, _MOST_BARS = 12, 15
 _MOST_SQUARES = 120  # along the longer side of the map
 
 
-def evacuation_figure(scene: Scene, departures: Departures, rush: dict[str, Any] | None) -> Figure:
-    """``rush`` is that of the summary: its ``times`` are when people leave if all rush."""
+def evacuation_figure(scene: Scene, departures: Departures, summary: dict[str, Any]) -> Figure:
     scenario, n = scene.scenario, len(scene.scenario)
     runs = {scene.title: departures.time}
-    if rush and rush.get("times") is not None:
-        runs["everyone rushing"] = np.array(rush["times"], dtype=float)
+    for key, name in (("rush", "everyone rushing"), ("open_loop", "open loop")):
+        if (times := summary.get(key, {}).get("times")) is not None:
+            runs[name] = np.array(times, dtype=float)
     runs = {name: np.sort(times[np.isfinite(times)]) for name, times in runs.items()}
     last = max(times.max(initial=0.0) for times in runs.values())
     all_out = all(len(times) == n for times in runs.values())

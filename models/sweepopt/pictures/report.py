@@ -15,6 +15,7 @@ from sweepopt.pictures.baseline import contacts_ignored
 from sweepopt.pictures.checks import checks_html
 from sweepopt.pictures.crowd_charts import adjoints_figure, controls_figure, gaps_figure
 from sweepopt.pictures.evacuation import evacuation_figure, forces_figure
+from sweepopt.pictures.feedback import REMARK, loop_figure, open_loop_scene
 from sweepopt.pictures.model_charts import model_figures
 from sweepopt.pictures.page import page_html, player_html
 from sweepopt.pictures.paths import paths_figure
@@ -55,7 +56,7 @@ def write_report(result: Result, out: Path, source: Path | None) -> Path:
     checks = checks_html(result, source)
     with house_style():
         if scene is None:
-            pictures, player = _as_files(model_figures(result)), ""
+            pictures, player = _as_files(model_figures(result) | {"loop": loop_figure(result)}), ""
         else:
             pictures, player = _crowd_pictures(result, scene)
     page = page_html(result, (source or out).resolve().name, pictures, checks, player)
@@ -72,9 +73,7 @@ def _crowd_pictures(result: Result, scene: Scene) -> tuple[dict[str, bytes], str
     colours = colours_of_crowd(scene.scenario, scene.departures)
     figures: dict[str, Figure | None] = {"paths": paths_figure(scene, colours)}
     if scene.departures is not None:
-        figures["evacuation"] = evacuation_figure(
-            scene, scene.departures, result.summary.get("rush")
-        )
+        figures["evacuation"] = evacuation_figure(scene, scene.departures, result.summary)
         figures["forces"] = forces_figure(scene)
     figures |= {
         "controls": controls_figure(scene, colours),
@@ -82,7 +81,10 @@ def _crowd_pictures(result: Result, scene: Scene) -> tuple[dict[str, bytes], str
     }
     if result.adjoints is not None:
         figures["adjoints"] = adjoints_figure(scene, result.adjoints, colours)
-    baseline, remark = contacts_ignored(result, scene.scenario)
+    if result.steps is None:
+        baseline, remark = contacts_ignored(result, scene.scenario)
+    else:
+        baseline, remark, figures["loop"] = open_loop_scene(result), REMARK, loop_figure(result)
     scenes = [scene] if baseline is None else [scene, baseline]
     pictures = _as_files(figures) | {"motion.gif": motion_gif(scenes, colours)}
     return pictures, player_html(player_json(scenes, colours), remark)

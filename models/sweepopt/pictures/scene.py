@@ -106,6 +106,8 @@ def duration_of(scenes: Sequence[Scene]) -> float:
 
 
 def title_of(result: Result) -> str:
+    if result.steps is not None:
+        return "closed loop"
     return _TITLES.get(result.status, result.status.replace("_", " "))
 
 

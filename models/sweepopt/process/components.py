@@ -318,7 +318,7 @@ def _sliced(component: Any, time: ContinuousSet, key: Any) -> Any:
     for t in [part for part in as_tuple(key) if isinstance(part, Real) and part in time]:
         for index in indices_without_time(component, time):
             if with_time(index, position, time.first()) in component._data:
-                component[with_time(index, position, t)]
+                component[with_time(index, position, float(t))]
     return type(component)._processUnhashableIndex(component, key)
 
 

@@ -105,7 +105,7 @@ def _read_floor(trees: Trees) -> None:
     for variable in mapped:
         if components.is_deleted(variable) or any(entry.fixed for entry in variable.values()):
             raise InputError(
-                f"m.{variable.local_name} follows from the floor plan: it cannot be fixed or replaced"
+                f"m.{variable.local_name} follows from the floor plan: do not fix or replace it"
             )
     distance, way, *inside = (list(trees.series[id(part)].values()) for part in mapped)
     discs.way = np.column_stack([distance, np.reshape(way, (-1, 2))]).ravel().tolist()

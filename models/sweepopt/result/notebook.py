@@ -20,7 +20,7 @@ PALETTE = (
 EXIT = "#0a8a3a"
 _MEANINGS = {
     "optimal": "a local optimum",
-    "feasible": "the best found; not certified by IPOPT",
+    "feasible": "the best found; not shown to be an optimum",
     "simulated": "the motion under given controls",
     "time_limit": "the best so far",
     "interrupted": "the best so far",
@@ -64,6 +64,8 @@ def summary_table(result: "Result") -> str:
     rows = {
         "status": f"{result.status} ({meaning})" if meaning else result.status,
         "cost": result.cost if math.isfinite(result.cost) else "none",
+        "cost in open loop": summary.get("open_loop_cost"),
+        "median step, seconds": _rounded(summary.get("step_seconds")),
         "cost on the grid": result.cost_grid,
         "lower bound": result.lower_bound,
         "participants": None if result.scenario is None else len(result.scenario),

@@ -42,6 +42,9 @@ class Result:
     _model_source: str | None = None  # the text of the .py file that was solved
     _model: Any = field(default=None)  # a copy of the Pyomo model that was solved; never saved
     departures: pd.DataFrame | None = None
+    steps: pd.DataFrame | None = None
+    open_loop: pd.DataFrame | None = None
+    open_loop_controls: pd.DataFrame | None = None
 
     @property
     def cost(self) -> float:

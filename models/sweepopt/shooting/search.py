@@ -31,6 +31,8 @@ _FIRM = 1e4  # the stiffness ρ of the polish
 _MU_SEARCH, _MU_POLISH = (10.0, 300.0), (300.0, 1000.0)  # the weight of the constraints
 _SLOPPY = 1e-2  # soft discs need no exact projection
 
+ADJUST, ITER = (((2, 0.2), (2.0, 100.0)), ((0.5, 0.03), (100.0, 1e3))), 30
+
 
 class Descent(NamedTuple):
     plan: Plan
@@ -90,6 +92,19 @@ class Shooting:
         jobs = [self._polisher(plan, about, size, seed, length) for plan in plans]
         return self._run("polish", jobs, seconds)
 
+    def adjust(
+        self, about: Replay, size: float, seed: int, length: float, seconds: float
+    ) -> list[Descent]:
+        """To a plan that was good for a state nearby: a bold descent, and a careful one."""
+        space, steps = self.space(about.plan), self._coarse_steps(about, least=20)
+        stride, jobs = min(max(1 / self.bodies, 0.005), 0.025), []
+        for k, (strides, rho) in enumerate(ADJUST):
+            ramps = (strides[0] * stride, strides[1] * stride), rho, (steps, 2 * steps), _MU_POLISH
+            schedule = Schedule(int(ITER * length), *ramps, _SLOPPY)
+            merit, rng = Merit(self.simulator, space, about, size), np.random.default_rng([seed, k])
+            jobs.append((Adam(merit, schedule, rng), space.vector(about.plan)))
+        return self._run("step", jobs, seconds)
+
     def converge(
         self, plans: list[Plan], about: Replay, size: float, evaluations: int
     ) -> list[Descent]:
@@ -132,7 +147,7 @@ class Shooting:
         allowed = int(evaluations * (3 if merit.constrained else 1))
         return lambda: _ended(merit, minimise(merit, z, stepping, allowed), stepping)
 
-    def _coarse_steps(self, about: Replay) -> int:
+    def _coarse_steps(self, about: Replay, least: int = 60) -> int:
         """Enough for a disc to move about its radius in a step."""
         if self.simulator.has_exits:  # they may all be out long before the horizon
             assert self.simulator.ways is not None
@@ -144,7 +159,7 @@ class Shooting:
             moves = np.diff(about.motion.values[:, discs.centres], axis=0)
             ways = np.linalg.norm(moves, axis=2).sum(axis=0) / discs.radius
             radii = round(float(np.nan_to_num(np.sqrt(np.mean(ways**2)))))
-        return int(max(min(0.7 * radii, 100.0), 60.0, len(about.plan.controls)))
+        return int(max(min(0.7 * radii, 100.0), least, len(about.plan.controls)))
 
     def _run(
         self, stage: str, jobs: list[tuple[Adam, np.ndarray]], seconds: float

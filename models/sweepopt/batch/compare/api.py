@@ -19,7 +19,7 @@ from sweepopt.collocation.grid import points_taken, scheme_module
 from sweepopt.crowd.model import crowd_model
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
-from sweepopt.io.results.folder import check_output, staged_folder
+from sweepopt.io.results.folder import KeptElsewhere, check_output, staged_folder
 from sweepopt.io.writing import write_table
 from sweepopt.optimize.api import checked_settings
 from sweepopt.optimize.task import Subject, load_subject, task_of
@@ -90,9 +90,13 @@ def compare(
     if out is not None:
         from sweepopt.batch.compare.figure import write_figure
 
-        with staged_folder(out, force) as folder:
-            write_table(table, folder / "comparison.csv")
-            write_figure(table, reference.measure, folder)
+        try:
+            with staged_folder(out, force) as folder:
+                write_table(table, folder / "comparison.csv")
+                write_figure(table, reference.measure, folder)
+        except KeptElsewhere as kept:
+            log.warning(str(kept))
+            table.attrs["folder"] = str(kept.path)
     return table
 
 

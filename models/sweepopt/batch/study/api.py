@@ -20,7 +20,15 @@ from sweepopt.batch.study.folder import (
     earlier_summary,
     is_done,
 )
-from sweepopt.batch.study.plan import EVACUATION, NUMBERS, SETTINGS, Run, plan_runs, shown
+from sweepopt.batch.study.plan import (
+    CLOSED_LOOP,
+    EVACUATION,
+    NUMBERS,
+    SETTINGS,
+    Run,
+    plan_runs,
+    shown,
+)
 from sweepopt.batch.workers import Failure, run_all, worker_count
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError, SweepoptError
@@ -52,6 +60,7 @@ def study(
     Each is a scenario file, a .py file, a Scenario or a Pyomo model; a mapping gives them names.
     ``options`` and the keys of ``vary`` are keywords of ``read_scenario`` and settings of
     ``solve``. A key may also name a mutable Param, as "speed" does, or one entry, as "speed[2]".
+    With ``every``, each run is a closed loop, and the keywords of ``control`` apply too.
     The runs share ``workers`` local processes (default: one per core), or the Dask cluster at the
     address ``scheduler``. The folder ``out`` gets a result folder per run, a figure and study.csv,
     which is also returned. A run that fails is a row with a status and a message.
@@ -166,7 +175,7 @@ def _record(run: Run, outcome: Result | Failure, folder: StudyFolder) -> dict[st
 
 def _row(folder: str, summary: dict[str, Any]) -> dict[str, Any]:
     notes = summary.get("notes", ())
-    numbers = {name: summary.get(name) for name in (*NUMBERS, *EVACUATION)}
+    numbers = {name: summary.get(name) for name in (*NUMBERS, *EVACUATION, *CLOSED_LOOP)}
     finite = {name: x for name, x in numbers.items() if x is not None and math.isfinite(x)}
     return {"status": summary["status"], "folder": folder, "message": " ".join(notes), **finite}
 
@@ -185,7 +194,8 @@ def _table(runs: list[Run], rows: list[dict[str, Any]]) -> pd.DataFrame:
         values = [run.varied[name] for run in runs]
         columns[name] = list(map(shown, values)) if None in values else values
     columns["status"] = [row["status"] for row in rows]
-    names = [*NUMBERS, *EVACUATION] if any("evacuated" in row for row in rows) else NUMBERS
+    names = [*NUMBERS, *EVACUATION * any("evacuated" in row for row in rows)]
+    names += CLOSED_LOOP * any("step_seconds" in row for row in rows)
     columns |= {name: [float(row.get(name, math.nan)) for row in rows] for name in names}
     columns["folder"] = [row.get("folder", "") for row in rows]
     columns["message"] = [" ".join(row.get("message", "").split()) for row in rows]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -26,8 +27,12 @@ def write_figure(runs: Sequence[Run], costs: Sequence[float], folder: StudyFolde
 
 
 def study_figure(runs: Sequence[Run], costs: Sequence[float]) -> Figure:
-    """One line per scenario and combination of the other values. A NaN cost leaves a gap."""
+    """One line per scenario and combination of the other values. A NaN cost leaves a gap.
+
+    Where the seed is varied besides other values, the line is the median and a band the range.
+    """
     names = list(runs[0].varied)
+    names = [name for name in names if name != "seed"] or names
     numeric = [name for name in names if all(type(r.varied[name]) in (int, float) for r in runs)]
     across = next(iter(numeric + names), None)
     files = {run.label for run in runs}
@@ -45,7 +50,13 @@ def study_figure(runs: Sequence[Run], costs: Sequence[float]) -> Figure:
     axes = figure.subplots()
     for k, points in enumerate(lines.values()):
         marker = "osD^v"[k // 10 % 5]  # the colours repeat after ten lines
-        axes.plot(*zip(*sorted(points), strict=True), marker=marker, ls="-" if numeric else "")
+        costs_at = pd.DataFrame(points, columns=["x", "cost"]).groupby("x")["cost"]
+        low, middle, high = costs_at.min(), costs_at.median(), costs_at.max()
+        (line,) = axes.plot(middle.index, middle, marker=marker, ls="-" if numeric else "")
+        if len(middle) < len(points):
+            axes.scatter(*zip(*points, strict=True), s=9, color=line.get_color(), alpha=0.6)
+            band = axes.fill_between if numeric else axes.vlines
+            band(middle.index, low, high, color=line.get_color(), alpha=0.2)
     if across is None or not numeric:
         step = math.ceil(len(categories) / _MOST_LABELS)
         labels = [_literal(text) for text in categories][::step]

@@ -31,16 +31,19 @@ from sweepopt.batch.workers import Failure
 from sweepopt.collocation.schemes import scheme_names
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
+from sweepopt.feedback.loop import check_loop
 from sweepopt.io.faults import notice
 from sweepopt.io.scenarios.scenario_file import positive
-from sweepopt.settings import HEADINGS, Settings, require_choice
+from sweepopt.settings import HEADINGS, LOOP, Settings, require_choice
 from sweepopt.version import __version__
 
 SETTINGS = tuple(setting.name for setting in fields(Settings))
+SETTINGS += LOOP
 OPTIONS = (*SCENARIO_OPTIONS, *SETTINGS)
 NUMBERS = ("cost", "cost_grid", "lower_bound", "min_gap", "complementarity", "seconds")
 EVACUATION = ("evacuated", "evacuation_time", "mean_time", "peak_force")
-_COLUMNS = ("scenario", "status", *NUMBERS, *EVACUATION, "folder", "message")
+CLOSED_LOOP = ("open_loop_cost", "step_seconds")
+_COLUMNS = ("scenario", "status", *NUMBERS, *EVACUATION, *CLOSED_LOOP, "folder", "message")
 _LONGEST_NAME = 80
 
 
@@ -57,7 +60,9 @@ class Run:
         """Changes with whatever can change the result, but not with how a file is spelt."""
         assert isinstance(self.subject, Subject)
         values = sorted((repr(entry), float(value)) for entry, value in self.assignments.items())
-        facts = (__version__, Settings(**self.settings), self.subject.digest, values)
+        loop = {name: getattr(x, "digest", x) for name, x in self.settings.items() if name in LOOP}
+        settings = Settings(**{name: x for name, x in self.settings.items() if name not in LOOP})
+        facts = (__version__, settings, self.subject.digest, values, *sorted(loop.items()))
         return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
@@ -137,7 +142,13 @@ class _Planner:
             k: v for k, v in (self.fixed | varied).items() if v is not None and k not in values
         }
         settings = {name: value for name, value in given.items() if name in SETTINGS}
-        loaded = self._loaded({k: v for k, v in given.items() if k not in SETTINGS})
+        flags = {k: v for k, v in given.items() if k not in SETTINGS}
+        loaded, loop = self._loaded(flags), [name for name in LOOP if name in settings]
+        if loop and "every" not in loop:
+            advice = f" For the Param, vary m.{loop[0]}" * loaded.has_param(loop[0])
+            raise InputError(f"{loop[0]} belongs to a closed loop: give --every too.{advice}")
+        if (actual := settings.get("actual")) is not None:
+            settings["actual"] = load(actual, actual, flags if is_scenario_file(actual) else {})[1]
         for name in varied:
             if name in SETTINGS and loaded.has_param(name):
                 notice(
@@ -226,7 +237,10 @@ def _checked(name: str, value: Any) -> Any:
         return positive(name, value)
     if name in ("heading", "scheme"):
         require_choice(name, value, HEADINGS if name == "heading" else scheme_names())
-    elif name in SETTINGS and name != "solver":
+    elif name in LOOP and name != "actual":
+        check_loop(**{name: value})
+        return float(value)
+    elif name in SETTINGS and name not in ("solver", "actual"):
         Settings(**{name: value})
     elif not isinstance(value, str):
         raise InputError(f"{name} must be a name or a path, not {value!r}")

@@ -35,12 +35,19 @@ class Subject:
     digest: str
     source: str | None = None  # the text of the .py file
 
+    def opened(self) -> Any:
+        return self.problem if isinstance(self.problem, Scenario) else pickle.loads(self.problem)
+
     def solve(self, chosen: Assignments, settings: dict[str, Any]) -> Result:
-        problem = self.problem if isinstance(self.problem, Scenario) else pickle.loads(self.problem)
+        problem = self.opened()
         if chosen:
             problem = as_model(problem)
             assign(problem, chosen)
-        result = sweepopt.solve(problem, **settings)
+        if (plant := settings.get("actual")) is not None:
+            result = sweepopt.control(problem, **settings | {"actual": plant.opened()})
+            source = None if result._model is None else plant.source
+            return replace(result, _model=None, _model_source=source)
+        result = (sweepopt.control if "every" in settings else sweepopt.solve)(problem, **settings)
         if self.source is not None and result._model is not None:
             result = replace(result, _model_source=assigning_source(self.source, chosen))
         return replace(result, _model=None)

@@ -57,13 +57,28 @@ def survey(scenario: Scenario, budget: Budget | None = None) -> Wayfinding:
     pairs = np.stack(np.broadcast_arrays(target, radii), axis=-1).reshape(-1, 2)
     wanted, field = np.unique(pairs, axis=0, return_inverse=True)
     fields = build_fields(walls, targets, [(int(k), r) for k, r in wanted], scenario.start, budget)
-    starts = np.repeat(scenario.start, target.shape[1], axis=0)
-    distance = fields.at(field.ravel(), starts).distance.reshape(n, -1).copy()
+    return _known.setdefault(scenario, _from_the_starts(scenario, fields, field.reshape(n, -1)))
+
+
+def carry_over(before: Scenario, scenario: Scenario, inside: np.ndarray | None) -> np.ndarray:
+    """The distances for the same people at other starts, whom the same fields then serve."""
+    known = survey(before)
+    ways = _known[scenario] = _from_the_starts(scenario, known.fields, known.field)
+    lost = np.isinf(ways.distance).all(axis=1)  # noise has put them behind a wall
+    ways.distance[lost] = known.distance[lost]
+    if inside is not None:
+        ways.distance[~inside] = np.where(allowed_exits(scenario)[~inside], 0.0, np.inf)
+    return ways.distance
+
+
+def _from_the_starts(scenario: Scenario, fields: Fields, field: np.ndarray) -> Wayfinding:
+    starts = np.repeat(scenario.start, field.shape[1], axis=0)
+    distance = fields.at(field.ravel(), starts).distance.reshape(field.shape).copy()
     for k, shape in enumerate(scenario.exits.shapes):
         distance[shapely.intersects_xy(shape, scenario.start), k] = 0.0
     if len(scenario.exits):
         distance[~allowed_exits(scenario)] = np.inf
-    return _known.setdefault(scenario, Wayfinding(fields, field.reshape(n, -1), distance))
+    return Wayfinding(fields, field, distance)
 
 
 def ways_of(scenario: Scenario, budget: Budget | None = None) -> Ways:

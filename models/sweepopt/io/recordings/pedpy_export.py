@@ -23,7 +23,7 @@ _MOST_ROWS = 5_000_000
 def past_the_exit(
     trajectories: pd.DataFrame | None, departures: pd.DataFrame | None, frame_rate: float
 ) -> pd.DataFrame | None:
-    """Whoever leaves walks on for three frames, since PedPy counts only those seen beyond a line."""
+    """Whoever leaves walks on for three frames, as PedPy counts only those seen beyond a line."""
     if trajectories is None or departures is None:
         return trajectories
     last, time = (

@@ -24,7 +24,7 @@ from sweepopt.io.writing import (
 __all__ = ["check_output", "staged_folder", "write_file", "write_table"]
 
 _SAVED = {*(f"{name}.csv" for name in TABLES), "scenario.csv", "walls.csv", "walls.wkt", "model.py"}
-_FIGURES = ("paths", "controls", "gaps", "adjoints", "states", "evacuation", "forces")
+_FIGURES = ("paths", "controls", "gaps", "adjoints", "states", "evacuation", "forces", "loop")
 _ADDED_LATER = {
     *("verification.csv", "report.html", "motion.gif", "trajectories.txt"),
     *(f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "svg")),

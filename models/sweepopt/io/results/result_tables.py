@@ -22,6 +22,9 @@ TABLES = {
     "adjoints": ("t", "id"),
     "states": ("t",),
     "replay": ("t",),
+    "steps": ("t", "seconds", "status"),
+    "open_loop": ("t",),
+    "open_loop_controls": ("id", "t_start", "t_end", "a"),
 }
 # From 3.1 on, pandas parses floats exactly by default and deprecates asking for it.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
@@ -73,7 +76,8 @@ def read_result_table(name: str, folder: Path) -> pd.DataFrame:
 
 def _text_columns(name: str) -> list[str]:
     # By table, since a general model may well call a state i.
-    optional = ["door"] if name == "controls" else []
+    optional = ["door"] * name.endswith("controls") + ["id"] * (name == "open_loop")
+    optional += ["status"] * (name == "steps")
     return [column for column in TABLES[name] if column in ("id", "i", "j", "exit")] + optional
 
 

@@ -8,7 +8,7 @@ from sweepopt.motion.kernel.routes import route_at
 from sweepopt.native.language import Floats
 
 # A disc's row of Run.departures. It left in STEP, after SHARE of it, which a shift of its place by
-# d lowers by (BY_X, BY_Y) · d. That step went from (X, Y) by (DX, DY). No exit is nearer than CLEAR.
+# d lowers by (BY_X, BY_Y) · d. That step went from (X, Y) by (DX, DY). No exit is within CLEAR.
 STEP, EXIT, SHARE, BY_X, BY_Y, X, Y, DX, DY, CLEAR, DEPARTURE = range(11)
 _GRAZING = 0.2  # the least sine at which the derivative takes an exit to be met
 

@@ -180,7 +180,8 @@ def solve_step(system: System, run: Run, step: Step) -> bool:
             return False
         small = is_small(system, run, step, change) and iteration > 0
         if small and step.stages > 1:
-            if wrong_signs(system, run, step, change, ints(len(step.closed))) > 0:
+            wrong = wrong_signs(system, run, step, change, ints(len(step.closed)))
+            if wrong > 0:
                 return False
         for r in range(len(z)):
             z[r] += change[r]

@@ -8,7 +8,14 @@ anywhere along a step, however long: nothing tunnels, and each step has one solu
 import math
 
 from sweepopt.motion.kernel.cholesky import dissect, prepare
-from sweepopt.motion.kernel.floor import DEPARTURE, STEP, depart, load_directions, load_shares, survey
+from sweepopt.motion.kernel.floor import (
+    DEPARTURE,
+    STEP,
+    depart,
+    load_directions,
+    load_shares,
+    survey,
+)
 from sweepopt.motion.kernel.geometry import (
     Neighbours,
     add_forces,
