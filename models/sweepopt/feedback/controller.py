@@ -17,6 +17,7 @@ from sweepopt.crowd.scenario import lone_pace
 from sweepopt.errors import InputError
 from sweepopt.feedback.floor import Floor, floor_at, have_left
 from sweepopt.feedback.measurement import into_the_set, measured_values
+from sweepopt.feedback.paces import Paces
 from sweepopt.feedback.replanning import improved
 from sweepopt.feedback.shifting import in_real_time, shifted
 from sweepopt.motion.evaluator import Evaluator
@@ -47,6 +48,7 @@ class Moment:
     t: float
     task: Task
     past: Past
+    paces: Paces
     inside: np.ndarray | None
     plan: Plan
     foreseen: Replay | None = None  # None if the plan was only shifted
@@ -128,7 +130,7 @@ class Controller:
     def _moment(self, t: float, measured: dict[int, float]) -> Moment:
         """The problem from here on, and the last plan on it. Nothing is kept yet."""
         problem, last, task = self._problem, self._last, self._task
-        row = self._expected(t)
+        row = (expected := self._expected(t)).copy()
         row[list(measured)] = list(measured.values())
         end = min(t + (self._window or math.inf), problem.landmarks[-1])
         end = problem.landmarks[-1] if end > problem.landmarks[-1] - 1e-6 * problem.span else end
@@ -137,14 +139,18 @@ class Controller:
         ahead = self._remainders.at(t, end, row, past)
         plan = self._shifted(ahead)
         row = into_the_set(ahead, replace(plan, start=row), inside)
-        ahead, scenario, ways = self._remainders.at(t, end, row, past), None, task.simulator.ways
+        paces = Paces.unknown(problem.discs) if last is None else last.paces
+        if problem.discs is not None and last is not None and last.foreseen is not None:
+            paces = paces.after(problem.discs, last.foreseen, self._label(t), expected, row)
+        ahead = paces.applied_to(self._remainders.at(t, end, row, past))
+        scenario, ways = None, task.simulator.ways
         if task.scenario is not None and problem.discs is not None:
             x = row[problem.discs.centres]
-            scenario, ways = floor_at(Floor(task.scenario, ways), x, inside, end - t)
+            scenario, ways = floor_at(Floor(task.scenario, ways), x, inside, paces.factors, end - t)
         as_read = last is None and ahead.landmarks == problem.landmarks
         if not (as_read and all(problem.series[s].initial == row[s] for s in self._states)):
             task = Task(Simulator(ahead, ways), scenario)
-        return Moment(t, task, past, inside, replace(plan, start=row))
+        return Moment(t, task, past, paces, inside, replace(plan, start=row))
 
     @property
     def _states(self) -> list[int]:

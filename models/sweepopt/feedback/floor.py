@@ -25,11 +25,15 @@ def have_left(scenario: Scenario, before: np.ndarray, now: np.ndarray) -> np.nda
     return np.any([shapely.dwithin(moves, shape, near) for shape in scenario.exits.shapes], axis=0)
 
 
-def floor_at(first: Floor, x: np.ndarray, inside: np.ndarray | None, span: float) -> Floor:
+def floor_at(
+    first: Floor, x: np.ndarray, inside: np.ndarray | None, paces: np.ndarray, span: float
+) -> Floor:
     """The routes are found once. Fixed headings stay as they were."""
     angle = np.degrees(np.arctan2(*directions(first.scenario).T[::-1]))
     angle = angle if first.scenario.heading == "fixed" else first.scenario.angle
-    scenario = replace(first.scenario, start=x, horizon=span, angle=angle)
+    scenario = replace(
+        first.scenario, start=x, speed=paces * first.scenario.speed, horizon=span, angle=angle
+    )
     if first.ways is None:
         return Floor(scenario, None)
     from sweepopt.crowd.routes.wayfinding import carry_over

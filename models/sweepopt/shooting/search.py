@@ -31,8 +31,6 @@ _FIRM = 1e4  # the stiffness ρ of the polish
 _MU_SEARCH, _MU_POLISH = (10.0, 300.0), (300.0, 1000.0)  # the weight of the constraints
 _SLOPPY = 1e-2  # soft discs need no exact projection
 
-ADJUST, ITER = (((2, 0.2), (2.0, 100.0)), ((0.5, 0.03), (100.0, 1e3))), 30
-
 
 class Descent(NamedTuple):
     plan: Plan
@@ -98,9 +96,9 @@ class Shooting:
         """To a plan that was good for a state nearby: a bold descent, and a careful one."""
         space, steps = self.space(about.plan), self._coarse_steps(about, least=20)
         stride, jobs = min(max(1 / self.bodies, 0.005), 0.025), []
-        for k, (strides, rho) in enumerate(ADJUST):
-            ramps = (strides[0] * stride, strides[1] * stride), rho, (steps, 2 * steps), _MU_POLISH
-            schedule = Schedule(int(ITER * length), *ramps, _SLOPPY)
+        for k, (bold, rho) in enumerate(((3.0, (0.25, 30.0)), (1.0, (20.0, 300.0)))):
+            ramps = (bold * stride, bold * stride / 25), rho, (steps, 2 * steps), _MU_POLISH
+            schedule = Schedule(int(25 * length), *ramps, _SLOPPY)
             merit, rng = Merit(self.simulator, space, about, size), np.random.default_rng([seed, k])
             jobs.append((Adam(merit, schedule, rng), space.vector(about.plan)))
         return self._run("step", jobs, seconds)
