@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pedpy
+import pyomo.environ as pyo
 import pytest
 import shapely
 from pytest import approx
@@ -49,7 +50,7 @@ def test_the_plan_for_sixty_gets_all_out_on_other_step_counts():
 
 def test_pedpy_counts_the_same_people_at_the_same_times():
     result = door60()
-    line = pedpy.MeasurementLine(result.scenario.exits.shapes[0].coords)
+    line = pedpy.MeasurementLine(result.scenario.exits.segments(0).reshape(2, 2))
     _, crossings = pedpy.compute_n_t(
         traj_data=result.to_pedpy(frame_rate=25), measurement_line=line
     )
@@ -91,8 +92,6 @@ def test_a_crowd_beside_one_of_two_doors_uses_both(tmp_path):
 
 @pytest.mark.parametrize("heading", ["fixed", "route"])
 def test_a_deadline_for_leaving_is_obeyed(heading):
-    import pyomo.environ as pyo
-
     line = Exits(("door",), (shapely.LineString([(-1, 0), (1, 0)]),))
     m = sweepopt.crowd_model(replace(scenario([(0, 6)], horizon=9, heading=heading), exits=line))
     m.deadline = pyo.Constraint(expr=m.leaving_time["1"] <= 3)

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+import shapely
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 
 import sweepopt
 from helpers import DATA
+from sweepopt.crowd.exits import Exits
 from sweepopt.crowd.walls import Walls
 from sweepopt.motion.simulator import Penalty, Stepping
 from sweepopt.optimize.guesses import first_guesses, given_plan
@@ -57,9 +59,12 @@ def test_a_crowd(heading, walls, rho):
     assert_slopes(people, Stepping(60, rho=rho))
 
 
-def test_an_evacuation():
-    files = {"walls": DATA / "corner20.wkt", "exits": DATA / "corner20_exits.csv"}
-    assert_slopes(sweepopt.read_scenario(DATA / "corner20.csv", **files), Stepping(600, rho=1.0))
+@pytest.mark.parametrize("horizon", [3, 9])
+def test_an_evacuation(horizon):
+    """Without corners, round which the adjoint is damped on purpose."""
+    line = Exits(("door",), (shapely.LineString([(-9, 0.5), (9, 0)]),))
+    people = sweepopt.read_scenario(DATA / "crowd20.csv", heading="route", horizon=horizon)
+    assert_slopes(replace(people, exits=line), Stepping(200, rho=1.0))
 
 
 @settings(max_examples=12, phases=[Phase.generate])

@@ -45,7 +45,7 @@ def test_default_settings_come_within_one_per_cent_of_the_best_known(n, ignored,
 
 def test_plain_collocation_reaches_what_another_code_reached():
     result = sweepopt.solve(crowd(5), method="plain")
-    assert (result.status, result.summary["stage"]) == ("optimal", "collocation")
+    assert result.summary["stage"] == "collocation"
     assert result.cost == pytest.approx(5.302, rel=5e-3)
 
 

@@ -5,8 +5,12 @@ from contextlib import suppress
 import numpy as np
 
 from sweepopt.crowd.controls import Controls
-from sweepopt.crowd.scenario import Scenario, directions
+from sweepopt.crowd.scenario import Scenario, directions, lone_pace
 from sweepopt.runtime import Budget, Stopped
+
+_CLEARANCE = 0.15  # radii
+_TURN = 0.5  # radians from one corner of a path to the next, round the end of a wall
+_MOST_CORNERS = 400
 
 
 def ignoring_contacts(
@@ -16,9 +20,10 @@ def ignoring_contacts(
     s, T, to_exit = scenario.speed, scenario.horizon, scenario.exit - scenario.start
     gain = s / (scenario.effort + s**2 * T)
     if scenario.heading == "free" and len(scenario.walls):
+        from sweepopt.crowd.routes.wayfinding import shortest_paths
+
         with suppress(Stopped):  # then straight at the exit
-            efforts = _along_shortest_paths(scenario, boundaries, gain, budget)
-            return within_bounds(scenario, efforts)
+            return _along(scenario, _timed(scenario, shortest_paths(scenario, budget)), boundaries)
     if scenario.heading == "free":
         way = to_exit
     elif scenario.heading == "route":
@@ -38,20 +43,65 @@ def rushing(scenario: Scenario, boundaries: np.ndarray) -> Controls:
     return Controls(boundaries, np.tile(a, (len(boundaries) - 1, 1)))
 
 
-def _along_shortest_paths(
-    scenario: Scenario, boundaries: np.ndarray, gain: np.ndarray, budget: Budget | None
-) -> np.ndarray:
+def clear_of_corners(
+    scenario: Scenario, times: np.ndarray, budget: Budget | None
+) -> Controls | None:
+    """Free headings along the routes, with further pieces where they turn; None if too many do.
+
+    Whoever grazes a corner loses ground, and then turns into the wall at the next.
+    """
     from sweepopt.crowd.routes.wayfinding import shortest_paths
 
-    efforts = np.zeros((len(boundaries) - 1, len(scenario), 2))
-    for i, path in enumerate(shortest_paths(scenario, budget)):
-        if scenario.speed[i] > 0:
-            walked = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))]
-            pace = scenario.speed[i] * min(gain[i] * walked[-1], _magnitudes(scenario)[1][i])
-            for k in range(2):
-                reached = np.interp(pace * (boundaries - boundaries[0]), walked, path[:, k])
-                efforts[:, i, k] = np.diff(reached) / np.diff(boundaries) / scenario.speed[i]
-    return efforts
+    paths = shortest_paths(scenario, budget)
+    paths = [_widened(path, r) for path, r in zip(paths, scenario.radius, strict=True)]
+    if len(scenario.exits):  # on through the exit, at the same pace
+        beyond = scenario.speed.max() * lone_pace(scenario).max() * scenario.horizon
+        for path in paths:
+            path[-1] += beyond * _unit(path[-1:] - path[-2])[0]
+    walks, span = _timed(scenario, paths), times[-1] - times[0]
+    cuts = times[0] + np.concatenate([walk[1:-1, 0] for walk in walks])
+    if not 0 < len(cuts) <= _MOST_CORNERS:
+        return None
+    cuts = np.unique(cuts[cuts < times[-1]])
+    apart = np.abs(cuts[:, None] - times).min(axis=1) > 1e-6 * span
+    times = np.union1d(times, cuts[apart & (np.diff(cuts, prepend=-np.inf) > 1e-6 * span)])
+    return as_controls(scenario, times, _along(scenario, walks, times))
+
+
+def _widened(path: np.ndarray, radius: float) -> np.ndarray:
+    """With fewer corners, and each moved outwards."""
+    if len(path) < 3:
+        return path.copy()
+    legs = np.diff(path, axis=0)
+    bends, long = np.diff(_unit(legs), axis=0), np.hypot(*legs.T) > _TURN * radius
+    turned = np.cumsum(np.hypot(*bends.T)) // _TURN
+    kept = long[:-1] | long[1:] | (np.diff(turned, prepend=0) > 0)
+    inner = path[1:-1] - _CLEARANCE * radius * _unit(bends)
+    return np.r_[path[:1], inner[kept], path[-1:]]
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.hypot(*vectors.T), 1e-300)[:, None]
+
+
+def _timed(scenario: Scenario, paths: list[np.ndarray]) -> list[np.ndarray]:
+    """Rows t, x, y, at the pace that is best for someone alone."""
+    s, walks = scenario.speed, []
+    gain, most = s / (scenario.effort + s**2 * scenario.horizon), _magnitudes(scenario)[1]
+    for i, path in enumerate(paths):
+        walked = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))]
+        a = lone_pace(scenario)[i] if len(scenario.exits) else min(gain[i] * walked[-1], most[i])
+        walks.append(np.column_stack([walked / max(s[i] * a, 1e-100), path]))
+    return walks
+
+
+def _along(scenario: Scenario, walks: list[np.ndarray], boundaries: np.ndarray) -> np.ndarray:
+    times, efforts = boundaries - boundaries[0], np.zeros((len(boundaries) - 1, len(scenario), 2))
+    for i in np.flatnonzero(scenario.speed > 0):
+        for k in range(2):
+            reached = np.interp(times, walks[i][:, 0], walks[i][:, k + 1])
+            efforts[:, i, k] = np.diff(reached) / np.diff(times) / scenario.speed[i]
+    return within_bounds(scenario, efforts)
 
 
 def within_bounds(scenario: Scenario, efforts: np.ndarray) -> np.ndarray:

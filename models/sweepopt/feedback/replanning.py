@@ -56,10 +56,12 @@ def _converge(stages: Stages, first: Candidate) -> None:
         budget.check()
         if _trusted(stages) or (stages.best.solved and judge.bears_out(stages.best, 0.5)):
             return
-    best = stages.best
-    found = stages.shooting.converge([best.plan], best.replay, judge.size(best), 150)
-    budget.check()
-    stages.propose("shooting", [found[0].plan])
+    for _ in range(8):  # a descent goes only so far; after a large gain there may be more
+        best = stages.best
+        found = stages.shooting.converge([best.plan], best.replay, judge.size(best), 150)
+        budget.check()
+        if stages.gain(best, stages.propose("shooting", [found[0].plan])) < 1e-3:
+            break
 
 
 def _trusted(stages: Stages) -> Candidate | None:

@@ -54,6 +54,7 @@ class Collocator:
         """``cost`` is the size of the cost. The solution's series begin with the problem's."""
         discs, motion = self.problem.discs, start.motion
         pairs = self._pairs_near(motion.values[::-1][:: len(motion.times) // 100 + 1], 2 * NEAR)
+        iterations = 0
         while True:
             self.budget.check()
             plain = self.settings.method == "plain"
@@ -81,6 +82,7 @@ class Collocator:
                 attempt = collocation.with_switches(grid, guess)
             else:
                 attempt = collocation.solve(grid, guess, approach.epsilons)
+            attempt.iterations = iterations = iterations + attempt.iterations
             rows = attempt.solution.motion.values
             if plain or attempt.outcome != "solved" or self._pairs_near(rows, 0.0) <= pairs:
                 return attempt

@@ -1,8 +1,9 @@
 """Which stages a solve goes through, decided once from the settings and the problem's structure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sweepopt.optimize.stages import Stages
+from sweepopt.settings import Settings
 
 COLLOCATION_UP_TO = 30  # bodies, for the method "auto"
 NO_COLLOCATION = (
@@ -18,6 +19,15 @@ class Course:
     polishes: bool  # a descent may better IPOPT's answer
     starts: int
     length: float  # of the search, as a share of the usual
+
+
+def round_corners(course: Course, settings: Settings) -> Course:
+    """IPOPT's even grid would cut through the walls."""
+    if settings.method != "auto" or settings.detect_switches or course.searches:
+        return course
+    return replace(
+        course, searches=True, collocates=False, polishes=True, starts=settings.starts or 2
+    )
 
 
 def course_of(stages: Stages) -> Course:

@@ -9,7 +9,7 @@ from sweepopt.crowd.closed_form import two_participants
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.model import crowd_problem
 from sweepopt.crowd.plans import with_controls
-from sweepopt.crowd.starts import as_controls, ignoring_contacts, rushing
+from sweepopt.crowd.starts import as_controls, clear_of_corners, ignoring_contacts, rushing
 from sweepopt.errors import InputError
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.plan import Plan, stepwise
@@ -18,11 +18,11 @@ from sweepopt.motion.simulator import Simulator
 from sweepopt.optimize.task import Task
 from sweepopt.process.formula import series_in
 from sweepopt.process.problem import Motion, Problem, Role
-from sweepopt.runtime import Budget
+from sweepopt.runtime import Budget, Stopped
 from sweepopt.shooting.space import Space
 from sweepopt.timegrid import piece_at
 
-RUSH = "everyone rushing"
+RUSH, ROUTES = "everyone rushing", "along the routes"
 
 
 def given_plan(problem: Problem, boundaries: np.ndarray) -> Plan:
@@ -52,33 +52,40 @@ def given_plan(problem: Problem, boundaries: np.ndarray) -> Plan:
     return starting_in_set(problem, plans[0])
 
 
-def first_guesses(task: Task, given: Plan, budget: Budget | None = None) -> dict[str, Plan]:
+def first_guesses(
+    task: Task, given: Plan, budget: Budget | None = None, keep_pieces: bool = True
+) -> dict[str, Plan]:
     """By the name of their stage. A scenario knows better ones than the model's own values."""
     if (scenario := task.scenario) is None:
         return {"starting guess": given}
     times = given.boundaries
+    guesses, plans = {}, {}
     if task.simulator.has_exits:
-        return {RUSH: along_routes(task, given, [rushing(scenario, times)])[0]}
-    efforts = ignoring_contacts(scenario, times, budget)
-    guesses = {"contacts ignored": as_controls(scenario, times, efforts)}
+        plans[RUSH] = along_routes(task, given, rushing(scenario, times))
+    else:
+        efforts = ignoring_contacts(scenario, times, budget)
+        guesses["contacts ignored"] = as_controls(scenario, times, efforts)
     with suppress(InputError):  # most scenarios have no closed form
         a = np.tile(two_participants(scenario).controls, (len(times) - 1, 1))
         guesses["closed form"] = Controls(times, a)
-    return {name: with_controls(task.problem, scenario, given, c) for name, c in guesses.items()}
+    if scenario.heading == "free" and len(scenario.walls) and not keep_pieces:
+        with suppress(Stopped):
+            if (clear := clear_of_corners(scenario, times, budget)) is not None:
+                guesses[ROUTES] = clear
+    return plans | {k: with_controls(task.problem, scenario, given, c) for k, c in guesses.items()}
 
 
-def along_routes(task: Task, given: Plan, paces: list[Controls]) -> list[Plan]:
+def along_routes(task: Task, given: Plan, pace: Controls) -> Plan:
     """A free heading starts as the mean direction of someone who follows the route."""
     assert task.scenario is not None
     if task.scenario.heading == "free":
         scenario = replace(task.scenario, heading="route")
         walkers = Simulator(crowd_problem(scenario), task.simulator.ways)
         plain = given_plan(walkers.problem, np.array(walkers.problem.landmarks))
-        lines = [replace(pace, times=pace.times - pace.times[0]) for pace in paces]
-        plans = [with_controls(walkers.problem, scenario, plain, pace) for pace in lines]
-        headings = [_mean_headings(walkers, plan) for plan in plans]
-        paces = [replace(pace, heading=h) for pace, h in zip(paces, headings, strict=True)]
-    return [with_controls(task.problem, task.scenario, given, pace) for pace in paces]
+        from_0 = replace(pace, times=np.r_[pace.times[:-1] - pace.times[0], scenario.horizon])
+        plan = with_controls(walkers.problem, scenario, plain, from_0)
+        pace = replace(pace, heading=_mean_headings(walkers, plan))
+    return with_controls(task.problem, task.scenario, given, pace)
 
 
 def _mean_headings(walkers: Simulator, plan: Plan) -> np.ndarray:
@@ -98,6 +105,9 @@ def random_plan(space: Space, rng: np.random.Generator) -> Plan:
     rates, reach = set(problem.rates_of(states)), np.abs(plan.start[states]).max(initial=0.0) or 1.0
     controls, start = plan.controls.copy(), plan.start.copy()
     for c, s in enumerate(problem.having(Role.CONTROL)):
+        if np.isfinite(bounds := problem.series[s].bounds(plan.boundaries[1])).all():
+            controls[..., c] = np.linspace(*rng.uniform(*bounds, 2), len(controls))[:, None]
+            continue
         size = reach / problem.span if s in rates else 0.5 * np.abs(controls[..., c]).max() or 1.0
         controls[..., c] += size * np.linspace(rng.normal(), rng.normal(), len(controls))[:, None]
     start[space.free] += reach * rng.normal(size=len(space.free))

@@ -44,15 +44,18 @@ def refine(stages: Stages, current: Candidate) -> None:
             break
         log.info(f"refining to {parts.sum()} elements")
         finer = stages.on_finer_pieces(current, parts)
-        if finer.figure is None or current.figure is None or (current.solved and not finer.solved):
+        figure = current.replay.cost if current.figure is None else current.figure
+        if finer.figure is None or (current.solved and not finer.solved):
             break
         work += finer.attempt.iterations * finer.attempt.variables if finer.attempt else 0
-        gain = abs(current.figure - finer.figure) / max(judge.size(finer), 1e-300)
+        gain = abs(figure - finer.figure) / max(judge.size(finer), 1e-300)
         if coarse:
             left = min(math.sqrt(np.sum(errors / parts**2) / errors.sum()), 0.9)
             to_gain = gain * left / (1 - left)
         if not round_ and not astray and gain < tolerance / 4:
-            return stages.forget(finer)  # the plain grid was good enough
+            # Good enough. But a contact that began in the wrong element may have moved.
+            moved = current.replay.spells and stages.gain(current, [finer]) > tolerance / 100
+            return None if moved else stages.forget(finer)
         setbacks += astray and gain < tolerance and judge.apart(finer) > 0.7 * judge.apart(current)
         current = finer
     stages.short_of_tolerance = True

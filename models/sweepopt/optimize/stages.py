@@ -54,6 +54,10 @@ class Stages:
         return self.judge.best(self.candidates)
 
     @property
+    def keeps_pieces(self) -> bool:
+        return self.settings.elements is not None or self.settings.controls == "constant"
+
+    @property
     def solved(self) -> list[Candidate]:
         return [candidate for candidate in self.candidates if candidate.solved]
 

@@ -5,13 +5,15 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from sweepopt.collocation.homotopy import TIGHT
 from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.collocation.scales import runaway_states
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize import collocating, guesses
 from sweepopt.optimize.collocator import Approach
-from sweepopt.optimize.course import NO_COLLOCATION, course_of
+from sweepopt.optimize.course import NO_COLLOCATION, course_of, round_corners
 from sweepopt.optimize.judge import EARLIER, TIE, VIOLATION, Candidate
 from sweepopt.optimize.refiner import refine
 from sweepopt.optimize.stages import Stages
@@ -22,6 +24,8 @@ from sweepopt.settings import Settings
 from sweepopt.shooting.search import MANY_BODIES
 
 log = logging.getLogger("sweepopt")
+
+_WINDING = 0.1  # the share of the cost by which the even pieces fail a way with many corners
 
 
 class Strategy:
@@ -37,7 +41,8 @@ class Strategy:
 
     def run(self, earlier: Plan | None = None) -> Candidate:
         """``earlier`` is a plan to go on from, or to return if none is better."""
-        stages, course, first = self.stages, self.course, self._guess(earlier)
+        first = self._guess(earlier)
+        stages, course = self.stages, self.course
         with suppress(Stopped):
             if self.task.simulator.has_exits:
                 self._evacuate(first)
@@ -66,11 +71,16 @@ class Strategy:
         """The guess that a search starts from."""
         stages, given = self.stages, guesses.given_plan(self.problem, self.stages.grid.boundaries)
         check_start(self.problem, given)
-        plans = guesses.first_guesses(self.task, given, self.budget)
+        plans = guesses.first_guesses(self.task, given, self.budget, stages.keeps_pieces)
         self.judge.reserve_time(next(iter(plans.values())))
         for stage, plan in (plans | ({} if earlier is None else {EARLIER: earlier})).items():
             stages.propose(stage, [self.shooting.space(plan).fitted(plan)])
         first = stages.candidates[0]
+        routed = [c for c in stages.candidates if c.stage == guesses.ROUTES]
+        if routed and self.judge.expected(routed[0]) < self.judge.expected(
+            first
+        ) - _WINDING * self.judge.size(first):
+            first, self.course = routed[0], round_corners(self.course, self.settings)
         cost, motion = first.replay.cost, first.replay.motion
         if self._starts_given:
             check_normals(self.problem, motion)
@@ -91,6 +101,12 @@ class Strategy:
         found = stages.search(first, starts, length, share * budget.remaining)
         earlier = [c.plan for c in stages.candidates if c.stage == EARLIER]
         leaders = found[: max(round(2 * length), starts // 4)]
+        if self.task.scenario is None:  # the guess may lie on a plateau
+            space, rng = self.shooting.space(first.plan), np.random.default_rng(self.settings.seed)
+            drawn = self.judge.judged(
+                "", [guesses.random_plan(space, rng) for _ in range(2 * starts)]
+            )
+            leaders.append(min(drawn, key=self.judge.score).plan)
         stages.polish("shooting", leaders + earlier, first, length, 1.3 * share * budget.remaining)
         if not self.shooting.rugged or self.settings.tolerance < Settings.tolerance:
             refine(stages, stages.best)

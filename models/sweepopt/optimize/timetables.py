@@ -36,7 +36,7 @@ def propose_timetables(
     def judged(stage: str, choice: np.ndarray, power: int, run_up: int) -> Candidate:
         slots = timetable.timetable(scenario, crossings, choice, _SPACING**power)
         paces = timetable.paced_controls(scenario, slots, choice, times, _RUN_UPS[run_up])
-        plan = along_routes(task, first.plan, [paces])[0]
+        plan = along_routes(task, first.plan, paces)
         return stages.propose(stage, [stages.shooting.space(plan).fitted(plan)])[0]
 
     for stage, choice in choices.items():
