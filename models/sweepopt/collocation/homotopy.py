@@ -47,7 +47,10 @@ def solve_transcription(
     max_iterations: int,
     anchor: float = 0.0,
 ) -> Attempt:
-    """``anchor`` weighs the states' mean squared distance from their guess, until the finish."""
+    """``anchor`` weighs the states' mean squared distance from their guess.
+
+    Where contacts are to be chosen, it does so only until they are.
+    """
     builder = transcription.builder
     m, pairs = builder.model, builder.pairs
     if builder.broken:
@@ -59,7 +62,7 @@ def solve_transcription(
     m.epsilon = pyo.Var(initialize=epsilons[0], bounds=(epsilons[0], epsilons[0]))
     relaxed = RELAXATIONS[relaxation](m, pairs)
     m.anchor = pyo.Var(initialize=anchor, bounds=(anchor, anchor))
-    if anchor and pairs:
+    if anchor:
         states = [state for state in m.state.values() if not state.fixed]
         m.objective.expr += m.anchor / len(states) * sum((x - x.value) ** 2 for x in states)
     nlp = write_nlp(m)
@@ -90,7 +93,7 @@ def solve_transcription(
     if current.outcome == "solved" or not pairs:
         smaller = sides[np.arange(len(sides)), current.x[sides].argmin(axis=1)]
         nlp.bounds[smaller] = 0.0
-        if id(m.anchor) in nlp.position:
+        if id(m.anchor) in nlp.position and pairs:
             nlp.bounds[nlp.position[id(m.anchor)]] = 0.0
         nlp.row_bounds[[nlp.position[id(row)] for row in relaxed]] = (-np.inf, np.inf)
         found = step("active set", current, barrier, 1e-9)

@@ -1,6 +1,7 @@
 """Which NLPs a solve gives to IPOPT."""
 
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -46,8 +47,15 @@ def from_guesses(stages: Stages, starts: int) -> None:
 
 
 def from_the_search(stages: Stages) -> None:
-    log.info(f"best cost so far {stages.best.replay.cost:.6g}")
-    found = stages.collocate(stages.best, Approach(ANCHORED, anchored=True, iterations=200))
+    """Left alone, IPOPT strays from a good start to packings that only its grid allows."""
+    start, settings, judge = stages.best, stages.settings, stages.judge
+    log.info(f"best cost so far {start.replay.cost:.6g}")
+    as_named = settings.scheme or settings.points or settings.controls == "linear"
+    corrected = not as_named and math.isfinite(start.replay.cost)
+    for straying in (0.0, 1000.0) if corrected else (100.0,):
+        found = stages.collocate(start, Approach(ANCHORED, straying, corrected, iterations=200))
+        if found.solved and not stages.gain(found, [start]) > settings.tolerance:
+            break
     if found.solved:  # IPOPT's optimum leans on its grid; a pass on fine grids takes that out
         stages.polish("collocation, then polish", [found.plan], found, 1.0, stages.budget.remaining)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sweepopt.collocation.contacts import Collocation
+from sweepopt.collocation.defects import correction
 from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.ipopt.choice import Solver
@@ -26,9 +27,6 @@ from sweepopt.settings import Settings
 log = logging.getLogger("sweepopt")
 
 NEAR = 0.75  # radii: a pair is held in the elements where its gap falls below this
-# Left alone, IPOPT strays from a good start to packings that only its grid allows. So straying
-# by NEAR costs this much, in per cent, while the contacts are being chosen.
-STRAYING = 100.0
 
 
 class Undefined(InputError):
@@ -38,7 +36,8 @@ class Undefined(InputError):
 @dataclass(frozen=True)
 class Approach:
     epsilons: Sequence[float]  # the looser the first relaxation, the less the start is trusted
-    anchored: bool = False
+    straying: float = 0.0  # what it costs to stray from the start by NEAR, in per cent
+    corrected: bool = False  # whether the grid is made to agree with the start's replay
     switches: bool = False
     iterations: int = 1000
 
@@ -70,7 +69,7 @@ class Collocator:
             collocation.max_iterations = approach.iterations
             if discs is not None and problem.contacts:
                 collocation.near = NEAR * discs.radius.min() / scales.gaps.max()
-                collocation.anchor = STRAYING / collocation.near**2 * approach.anchored
+                collocation.anchor = approach.straying / collocation.near**2
             if plain and discs is not None:  # a cold start
                 states = problem.having(Role.STATE)
                 guess = replace(
@@ -80,6 +79,11 @@ class Collocator:
                 )
             if approach.switches:
                 attempt = collocation.with_switches(grid, guess)
+            elif approach.corrected:
+                collocation.problem, guess, *given = correction(
+                    problem, grid.boundaries, guess, start.integrals
+                )
+                attempt = collocation.solve(grid, guess, approach.epsilons, *given)
             else:
                 attempt = collocation.solve(grid, guess, approach.epsilons)
             attempt.iterations = iterations = iterations + attempt.iterations
