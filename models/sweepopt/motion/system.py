@@ -83,6 +83,10 @@ class Programs:
         system.marked = graph.program([row[leaf[1]] for leaf in self.marks])
         system.row, system.signals = graph.program(row, False), graph.signal_table()
         self.registers = np.array(graph.contents)
+        forces = set(problem.having(Role.MULTIPLIER))
+        self.limits_a_force = len(system.bodies.strongest) > 0 or any(
+            series_in(formula.typical) & forces for formula in self.path
+        )
 
     def _registers(self, series: list[int]) -> list[int]:
         return [self.graph.input(("now", s)) for s in series]

@@ -12,8 +12,6 @@ from sweepopt.optimize import guesses, refinement
 from sweepopt.optimize.collocator import Approach, Undefined
 from sweepopt.optimize.judge import EARLIER, Candidate
 from sweepopt.optimize.stages import Stages
-from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Role
 
 log = logging.getLogger("sweepopt")
 
@@ -52,7 +50,8 @@ def from_the_search(stages: Stages) -> None:
     log.info(f"best cost so far {start.replay.cost:.6g}")
     as_named = settings.scheme or settings.points or settings.controls == "linear"
     corrected = not as_named and math.isfinite(start.replay.cost)
-    for straying in (0.0, 1000.0) if corrected else (100.0,):
+    strayings = (0.0, 1000.0) if corrected else (100.0,)
+    for straying in strayings[-1:] if judge.simulator.programs.limits_a_force else strayings:
         found = stages.collocate(start, Approach(ANCHORED, straying, corrected, iterations=200))
         if found.solved and not stages.gain(found, [start]) > settings.tolerance:
             break
@@ -75,8 +74,6 @@ def with_switches(stages: Stages, current: Candidate) -> Candidate:
 
 def switches_matter(stages: Stages, current: Candidate) -> bool:
     """A bound on a force, or a rate that jumps, ties a contact to the element it begins in."""
-    programs, forces = stages.judge.simulator.programs, set(stages.problem.having(Role.MULTIPLIER))
-    limited = len(programs.system.bodies.strongest) or any(
-        series_in(formula.typical) & forces for formula in programs.path
-    )
-    return bool(limited or programs.rates_jump) and 0 < len(current.replay.spells) <= FEW_CONTACTS
+    programs = stages.judge.simulator.programs
+    tied = programs.limits_a_force or programs.rates_jump
+    return tied and 0 < len(current.replay.spells) <= FEW_CONTACTS

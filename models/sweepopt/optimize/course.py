@@ -47,6 +47,8 @@ def course_of(stages: Stages) -> Course:
     if searches:  # steering round one another opens many more ways through
         few = shooting.bodies <= 60 and heading == "free"
         starts = 8 if few else 4 if shooting.bodies <= 120 else 2
+        if task.simulator.programs.limits_a_force and shooting.rugged:
+            starts *= 6 if shooting.bodies <= 12 else 2 if shooting.bodies <= 30 else 1
     else:
         guessed_well = scenario is not None and statics == (task.problem.final_time is not None)
         starts = 1 if guessed_well or settings.method == "plain" else 3

@@ -19,6 +19,7 @@ from sweepopt.optimize.judge import Candidate, Judge
 from sweepopt.optimize.task import Task
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
+from sweepopt.shooting.repair import can_repair
 from sweepopt.shooting.search import Descent, Shooting
 
 log = logging.getLogger("sweepopt")
@@ -125,7 +126,28 @@ class Stages:
     def _judged(self, stage: str, descents: list[Descent]) -> list[Candidate]:
         """An evacuation is descended on many grids, and its figure is that of many replays."""
         figures = None if self.judge.simulator.has_exits else [d.cost for d in descents]
-        return self.judge.judged(stage, [descent.plan for descent in descents], figures)
+        return self.mended(self.judge.judged(stage, [d.plan for d in descents], figures))
+
+    def mended(self, found: list[Candidate]) -> list[Candidate]:
+        """Each, or its repair if that is better."""
+        shooting, judge, found = self.shooting, self.judge, list(found)
+        for _ in range(2 if shooting.rugged and can_repair(judge.simulator, shooting.kind) else 0):
+            broken = [k for k, c in enumerate(found) if 1e-3 < c.replay.violation < math.inf]
+            if not broken or self.budget.remaining <= 0:
+                break
+            plans = shooting.repair([found[k].replay for k in broken])
+            for k, repair in zip(broken, judge.judged(found[0].stage, plans), strict=True):
+                found[k] = min(found[k], repair, key=judge.score)
+        return found
+
+    def search_gently(self, first: Candidate, starts: int, seconds: float) -> None:
+        """Under a limit on the forces. Only a repair tells which start did best."""
+        size, seed, score = self.judge.size(first), self.settings.seed, self.judge.score
+        found = self.shooting.search_gently(first.replay, size, starts, seed, seconds / 2)
+        self.candidates += self._judged("shooting", found[: max(starts // 2, 2)])
+        for count in (max(starts // 4, 2), 2, 2):
+            leaders = [candidate.plan for candidate in sorted(self.candidates, key=score)[:count]]
+            self.polish("shooting", leaders, first, 1.0, self.budget.remaining / 3)
 
     def collocate(
         self,

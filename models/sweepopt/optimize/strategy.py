@@ -98,6 +98,8 @@ class Strategy:
             return
         log.info(f"shooting from {starts} start{'s' * (starts > 1)}")
         share = 0.4 if self.course.collocates and self.settings.method != "auto" else 0.65
+        if self.shooting.rugged and self.task.simulator.programs.limits_a_force:
+            return stages.search_gently(first, starts, share * budget.remaining)
         found = stages.search(first, starts, length, share * budget.remaining)
         earlier = [c.plan for c in stages.candidates if c.stage == EARLIER]
         leaders = found[: max(round(2 * length), starts // 4)]

@@ -14,7 +14,6 @@ from sweepopt.motion.simulator import Stepping
 from sweepopt.shooting.merit import Merit
 
 _SLACK = 0.1  # the share of its time by which a descent may lag, as iterations differ in cost
-_LEARNING = 0.1  # the share of a full update of the multipliers, in each iteration
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,7 @@ class Schedule:
     steps: tuple[float, float]
     mu: tuple[float, float]  # the weight of the constraints
     sloppiness: float = 0.0
+    learning: float = 0.1  # the share of a full update of the multipliers, in each iteration
 
 
 class Adam:
@@ -52,7 +52,7 @@ class Adam:
                 z, mean = (z + safe) / 2, mean / 2
                 continue
             if merit.constrained:
-                merit.learn(_LEARNING)
+                merit.learn(schedule.learning)
             if norm > 2 * usual:  # a cliff's slope says nothing about the ground beyond it
                 slope, norm = slope * (2 * usual / norm), 2 * usual
             usual, updates = 0.9 * usual + 0.1 * norm if updates and usual else norm, updates + 1

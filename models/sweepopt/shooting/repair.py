@@ -27,7 +27,8 @@ def can_repair(simulator: Simulator, kind: str) -> bool:
     return kind == "free" and inequalities and not (programs.looks_elsewhere or programs.ceilings)
 
 
-def repaired(simulator: Simulator, limits: ControlLimits, plan: Plan, about: Replay) -> Plan:
+def repaired(simulator: Simulator, limits: ControlLimits, about: Replay) -> Plan:
+    plan = about.plan
     simulator, controls, start = copy(simulator), plan.controls.copy(), plan.start.copy()
     counts = np.bincount(simulator.grid(plan.boundaries, about.steps).piece).tolist()
     for p, steps in enumerate(counts):

@@ -21,6 +21,7 @@ from sweepopt.shooting.adam import Adam, Schedule
 from sweepopt.shooting.limits import ControlLimits
 from sweepopt.shooting.merit import Merit
 from sweepopt.shooting.quasi_newton import minimise
+from sweepopt.shooting.repair import repaired
 from sweepopt.shooting.space import Space
 
 log = logging.getLogger("sweepopt")
@@ -77,6 +78,31 @@ class Shooting:
             jobs.append((adam, space.shaken(first, 8 * stride, rng) if start else first))
         return sorted(self._run("search", jobs, seconds), key=lambda descent: descent.merit)
 
+    def search_gently(
+        self, about: Replay, size: float, starts: int, seed: int, seconds: float
+    ) -> list[Descent]:
+        """Under a limit on the forces: on three pieces, so that an impact cannot dodge the
+        multipliers, and with a penalty that begins too weak to drive everybody apart."""
+        landmarks, steps = self.simulator.problem.landmarks, self._coarse_steps(about)
+        edges = about.plan.boundaries
+        thirds = edges[np.linspace(0, len(edges) - 1, 4).round().astype(int)]
+        space = self.space(plan := about.plan.on(np.union1d(thirds, landmarks)))
+        first = (0.025, 0.003), (3.0, 1e3), (steps / 1.5, 2 * steps), (0.01, 1.0), _SLOPPY, 0.03
+        second = (0.004, 3e-4), (1e3, _FIRM), (2 * steps, 5 * steps), (1.0, 10.0), _SLOPPY, 0.03
+        rngs = [np.random.default_rng([seed, start]) for start in range(starts)]
+        points = [
+            space.shaken(space.vector(plan), 0.2 * bool(k), rng) for k, rng in enumerate(rngs)
+        ]
+        for schedule in (Schedule(400, *first), Schedule(300, *second)):
+            adams = [Adam(Merit(self.simulator, space, about, size), schedule, rng) for rng in rngs]
+            found = self._run("search", list(zip(adams, points, strict=True)), seconds / 2)
+            points = [space.vector(descent.plan) for descent in found]
+        found.sort(key=lambda descent: descent.merit)
+        return [descent._replace(plan=descent.plan.on(edges)) for descent in found]
+
+    def repair(self, replays: list[Replay]) -> list[Plan]:
+        return self._together([partial(repaired, self.simulator, self.limits, r) for r in replays])
+
     def polish(
         self,
         plans: list[Plan],
@@ -128,8 +154,11 @@ class Shooting:
             steps, stride, rho = (2 if large else 4) * self._coarse_steps(about), 0.002, _FIRM
         iterations = int((80 if self.bodies <= 60 else 40) * length)
         ramps = (stride, stride / 15), (rho, rho), (steps, 2 * steps), _MU_POLISH
-        merit = Merit(self.simulator, self.space(plan), about, size)
         schedule, rng = Schedule(iterations, *ramps, _SLOPPY), np.random.default_rng([seed, 2**32])
+        if self.simulator.programs.limits_a_force and self.rugged:
+            ramps = (2 * stride, stride / 7), (rho, rho), (steps / 2, steps), (3.0, 100.0)
+            schedule = Schedule(3 * iterations, *ramps, _SLOPPY, learning=0.01)
+        merit = Merit(self.simulator, self.space(plan), about, size)
         return Adam(merit, schedule, rng), merit.space.vector(plan)
 
     def _converger(
