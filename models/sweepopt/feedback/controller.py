@@ -109,17 +109,17 @@ class Controller:
         if self._last is not None and now.t > self._last.t:
             self._interval = now.t - self._last.t
         self._last = now
-        table = controls_table(now.task, now.plan, now.foreseen and now.foreseen.motion)
+        table = controls_table(now.task, now.plan, now.foreseen.motion if now.foreseen else None)
         table.attrs = {"status": status, "seconds": budget.elapsed}
         return table
 
-    def _checked_time(self, t: Any) -> float:
-        problem = self._problem
+    def _checked_time(self, given: Any) -> float:
+        if not isinstance(given, Real) or not math.isfinite(given):
+            raise InputError(f"t must be a finite number, not {given!r}")
+        problem, t = self._problem, float(given)
         first, last = problem.landmarks[0], problem.landmarks[-1]
         if problem.final_time is not None:
             last = problem.statics[problem.final_time].bounds[1]
-        if not isinstance(t, Real) or not math.isfinite(t):
-            raise InputError(f"t must be a finite number, not {t!r}")
         if self._last is not None and t < self._last.t:
             raise InputError(f"the time runs backwards: t = {t:g} after t = {self._last.t:g}")
         if not first <= t < last - 1e-9 * problem.span:

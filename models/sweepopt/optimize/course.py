@@ -44,15 +44,16 @@ def course_of(stages: Stages) -> Course:
 
     scenario, statics = task.scenario, len(task.problem.statics)
     heading = None if scenario is None else scenario.heading
-    if searches:  # steering round one another opens many more ways through
-        few = shooting.bodies <= 60 and heading == "free"
+    if searches:  # steering opens many more ways through; and from 30 on, IPOPT leaves time
+        few = 30 < shooting.bodies <= 60 or (shooting.bodies <= 60 and heading == "free")
         starts = 8 if few else 4 if shooting.bodies <= 120 else 2
         if task.simulator.programs.limits_a_force and shooting.rugged:
-            starts *= 6 if shooting.bodies <= 12 else 2 if shooting.bodies <= 30 else 1
+            starts = 24 if shooting.bodies <= 12 else 8 if shooting.bodies <= 30 else min(starts, 4)
     else:
         guessed_well = scenario is not None and statics == (task.problem.final_time is not None)
         starts = 1 if guessed_well or settings.method == "plain" else 3
     # A dozen discs in the open settle in half of the iterations.
     in_the_open = heading == "fixed" and task.unchanged and not len(scenario.walls)  # type: ignore[union-attr]
     easy = in_the_open and shooting.bodies <= 12 and not settings.starts
-    return Course(searches, collocates, polishes, settings.starts or starts, 0.5 if easy else 1.0)
+    length = 0.5 if easy else 0.75 if shooting.bodies > 120 else 1.0
+    return Course(searches, collocates, polishes, settings.starts or starts, length)

@@ -106,7 +106,8 @@ def random_plan(space: Space, rng: np.random.Generator) -> Plan:
     controls, start = plan.controls.copy(), plan.start.copy()
     for c, s in enumerate(problem.having(Role.CONTROL)):
         if np.isfinite(bounds := problem.series[s].bounds(plan.boundaries[1])).all():
-            controls[..., c] = np.linspace(*rng.uniform(*bounds, 2), len(controls))[:, None]
+            first, last = rng.uniform(*bounds, 2)
+            controls[..., c] = np.linspace(first, last, len(controls))[:, None]
             continue
         size = reach / problem.span if s in rates else 0.5 * np.abs(controls[..., c]).max() or 1.0
         controls[..., c] += size * np.linspace(rng.normal(), rng.normal(), len(controls))[:, None]

@@ -13,7 +13,7 @@ from sweepopt.collocation.scales import runaway_states
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize import collocating, guesses
 from sweepopt.optimize.collocator import Approach
-from sweepopt.optimize.course import NO_COLLOCATION, course_of, round_corners
+from sweepopt.optimize.course import COLLOCATION_UP_TO, NO_COLLOCATION, course_of, round_corners
 from sweepopt.optimize.judge import EARLIER, TIE, VIOLATION, Candidate
 from sweepopt.optimize.refiner import refine
 from sweepopt.optimize.stages import Stages
@@ -109,7 +109,15 @@ class Strategy:
                 "", [guesses.random_plan(space, rng) for _ in range(2 * starts)]
             )
             leaders.append(min(drawn, key=self.judge.score).plan)
-        stages.polish("shooting", leaders + earlier, first, length, 1.3 * share * budget.remaining)
+        bodies, seconds = self.shooting.bodies, 1.3 * share * budget.remaining
+        if COLLOCATION_UP_TO < bodies <= MANY_BODIES and not budget.spent():
+            size, seed = self.judge.size(first), self.settings.seed
+            leaders = [
+                d.plan
+                for d in self.shooting.anneal(leaders, first.replay, size, seed, 0.7 * seconds)
+            ]
+            length, seconds = length / (1 if bodies <= 60 else 4), 1.3 * share * budget.remaining
+        stages.polish("shooting", leaders + earlier, first, length, seconds)
         if not self.shooting.rugged or self.settings.tolerance < Settings.tolerance:
             refine(stages, stages.best)
 

@@ -48,6 +48,7 @@ class Shooting:
         by_formula = (1 + math.sqrt(1 + 8 * len(problem.contacts))) / 2  # as if they were pairs
         self.bodies = int(by_formula) if problem.discs is None else len(problem.discs.radius)
         self.rugged = self.bodies > FEW_BODIES + (problem.discs is None)
+        self._stride = min(max(1 / self.bodies, 0.005), 0.025)  # bold moves hurt a large crowd
         self.hurried = False  # whether a descent was shortened to fit the time
 
     def space(self, like: Plan) -> Space:
@@ -67,16 +68,51 @@ class Shooting:
     ) -> list[Descent]:
         """Soft-to-hard descents from a plan and from random changes of it; the best first."""
         space, steps = self.space(about.plan), self._coarse_steps(about)
-        stride = min(max(1 / self.bodies, 0.005), 0.025)  # bold moves hurt a large crowd
-        first, step, jobs = space.vector(about.plan), stride / length**0.5, []
+        first, step, jobs = space.vector(about.plan), self._stride / length**0.5, []
         for start in range(starts):
             rng = np.random.default_rng([seed, start])
             softness = 15.0 * (2.5 ** rng.uniform(-1, 1) if start else 1.0) / steps
             ramps = (step, step / 8), (softness, 50.0), (steps, 2 * steps), _MU_SEARCH
+            if careful := 30 < self.bodies <= 120 and start % 4 > 0:  # most such crowds gain by it
+                ramps = (0.4 * step, step / 10), (6 * softness, 100.0), *ramps[2:]
+            shake = (2 if careful else 8) * self._stride
             schedule = Schedule(int(200 * length), *ramps, sloppiness=_SLOPPY)
             adam = Adam(Merit(self.simulator, space, about, size), schedule, rng)
-            jobs.append((adam, space.shaken(first, 8 * stride, rng) if start else first))
+            jobs.append((adam, space.shaken(first, shake, rng) if start else first))
         return sorted(self._run("search", jobs, seconds), key=lambda descent: descent.merit)
+
+    def anneal(
+        self, plans: list[Plan], about: Replay, size: float, seed: int, seconds: float
+    ) -> list[Descent]:
+        """Between search and polish: rounds of two descents, which go on from the better."""
+        space, steps, deadline = (
+            self.space(plans[0]),
+            self._coarse_steps(about),
+            time.monotonic() + seconds,
+        )
+        stride, best = self._stride / 4, list[Descent]()
+        ramps = (stride, stride / 10), (20.0, 100.0), (2.3 * steps, 4.6 * steps), _MU_POLISH
+        for round_ in range(1 if 60 < self.bodies <= 120 else 5):
+            began, before = time.monotonic(), best[0].merit if best else math.inf
+            rngs = [np.random.default_rng([seed, round_, k]) for k in range(2)]
+            jobs = [
+                (
+                    Adam(
+                        Merit(self.simulator, space, about, size),
+                        Schedule(100, *ramps, _SLOPPY),
+                        rng,
+                    ),
+                    space.vector(plan),
+                )
+                for rng, plan in zip(rngs, plans * 2, strict=False)
+            ]
+            found = self._run("polish", jobs, deadline - began)
+            best = sorted(best + found, key=lambda descent: descent.merit)[:2]
+            plans, now = [best[0].plan], time.monotonic()
+            enough = 1e-3 if self.bodies > 120 else 2e-4
+            if not before - best[0].merit > enough or deadline - now < now - began:
+                break
+        return best
 
     def search_gently(
         self, about: Replay, size: float, starts: int, seed: int, seconds: float
@@ -121,7 +157,7 @@ class Shooting:
     ) -> list[Descent]:
         """To a plan that was good for a state nearby: a bold descent, and a careful one."""
         space, steps = self.space(about.plan), self._coarse_steps(about, least=20)
-        stride, jobs = min(max(1 / self.bodies, 0.005), 0.025), []
+        stride, jobs = self._stride, []
         for k, (bold, rho) in enumerate(((3.0, (0.25, 30.0)), (1.0, (20.0, 300.0)))):
             ramps = (bold * stride, bold * stride / 25), rho, (steps, 2 * steps), _MU_POLISH
             schedule = Schedule(int(25 * length), *ramps, _SLOPPY)
@@ -148,7 +184,7 @@ class Shooting:
         self, plan: Plan, about: Replay, size: float, seed: int, length: float
     ) -> tuple[Adam, np.ndarray]:
         large = self.bodies > MANY_BODIES
-        steps, rho = (3 if large else 6) * self._coarse_steps(about), 100.0 if large else _FIRM
+        steps, rho = (3.0 if large else 6.0) * self._coarse_steps(about), 100.0 if large else _FIRM
         stride = min(max(0.15 / self.bodies, 0.0007), 0.003)
         if self.simulator.has_exits:
             steps, stride, rho = (2 if large else 4) * self._coarse_steps(about), 0.002, _FIRM

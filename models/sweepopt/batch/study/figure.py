@@ -54,7 +54,8 @@ def study_figure(runs: Sequence[Run], costs: Sequence[float]) -> Figure:
         low, middle, high = costs_at.min(), costs_at.median(), costs_at.max()
         (line,) = axes.plot(middle.index, middle, marker=marker, ls="-" if numeric else "")
         if len(middle) < len(points):
-            axes.scatter(*zip(*points, strict=True), s=9, color=line.get_color(), alpha=0.6)
+            x, costs = zip(*points, strict=True)
+            axes.scatter(x, costs, s=9, color=line.get_color(), alpha=0.6)
             band = axes.fill_between if numeric else axes.vlines
             band(middle.index, low, high, color=line.get_color(), alpha=0.2)
     if across is None or not numeric:
