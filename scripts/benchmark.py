@@ -6,19 +6,26 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarking import simulations, solves  # noqa: E402
+from benchmarking import changed, evacuations, hard, limits, loops, simulations, solves  # noqa: E402
 
 PARTS = {
     part.__name__: part
     for part in (
         solves.startup,
         solves.quality,
-        solves.starts,
+        solves.ipopt,
         solves.seeds,
         solves.plain,
+        changed.changed,
+        hard.hard,
+        loops.feedback,
+        limits.limits,
         simulations.simulator,
         solves.study,
         solves.large,
+        evacuations.rooms,
+        evacuations.hall,
+        solves.huge,
     )
 }
 

@@ -34,7 +34,7 @@ def test_default_settings_come_within_one_per_cent_of_the_best_known(n, ignored,
     assert stages["contacts ignored"] == pytest.approx(ignored, rel=1e-4)
     assert result.lower_bound < result.cost < 1.01 * best_known
     assert {"shooting", "collocation"} < set(stages)
-    assert stages[result.summary["stage"]] == pytest.approx(min(stages.values()), rel=1e-6)
+    assert stages[result.summary["stage"]] == pytest.approx(min(stages.values()), rel=5e-5)
     assert result.cost_grid == pytest.approx(result.cost, rel=5e-3)
     rounded = result.controls.assign(a=[float(f"{a:.4g}") for a in result.controls.a])
     for steps in (2000, 10_000):

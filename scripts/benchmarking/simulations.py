@@ -1,18 +1,17 @@
-"""The simulator: against cromosim, against its gradient, and as the crowd grows."""
+"""The simulator: against cromosim, and its memory as the crowd grows."""
 
 import time
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
-from sweepopt.crowd.dynamics import Dynamics
-from sweepopt.crowd.kernel.entry import FINAL
 
 from benchmarking.tools import DATA, Row, least_seconds, sweepopt
 from sweepopt import Scenario, read_scenario
-from sweepopt.crowd.starts import ignoring_contacts
-from sweepopt.timegrid import subdivide
+from sweepopt.crowd.scenario import directions
+from sweepopt.motion.simulator import Stepping
+from sweepopt.optimize.guesses import first_guesses, given_plan
+from sweepopt.optimize.task import task_of
 
 STEPS = 120
 
@@ -22,24 +21,27 @@ class Case:
 
     def __init__(self, n: int) -> None:
         self.scenario = read_scenario(DATA / f"crowd{n}.csv")
-        self.dynamics = Dynamics(self.scenario, compiled=True)
-        self.pieces = np.linspace(0, self.scenario.horizon, 31)
-        self.efforts = ignoring_contacts(self.scenario, self.pieces)
-        self.grid = subdivide(self.pieces, STEPS)
+        task = task_of(self.scenario)
+        whole = given_plan(task.problem, np.array([0, self.scenario.horizon]))
+        self.simulator, self.plan = task.simulator, first_guesses(task, whole)["contacts ignored"]
+        self.a = self.plan.controls.reshape(n)
+        self.drift = (self.scenario.speed * self.a)[:, None] * directions(self.scenario)
 
     def simulate(self) -> np.ndarray:
-        return self.dynamics.run(self.efforts, self.grid, np.zeros(STEPS, dtype=bool), FINAL)[0]
+        states = self.simulator.run(self.plan, Stepping(STEPS)).run.x
+        return states.reshape(-1, len(self.scenario), 2)[-1]
 
     def cost(self, final: np.ndarray) -> float:
-        return self.dynamics.total_cost(final, self.efforts, self.pieces)
+        effort = self.scenario.horizon * self.scenario.effort @ self.a**2
+        return (np.sum((final - self.scenario.exit) ** 2) + effort) / 2
 
 
 def simulator() -> Iterator[Row]:
-    cases = {n: Case(n) for n in (20, 100, 200, 1000)}
+    cases = {n: Case(n) for n in (200, 1000)}
     seconds = {n: least_seconds(case.simulate) for n, case in cases.items()}
     for n in (200, 1000):
         case = cases[n]
-        theirs, their_seconds = by_cromosim(case.scenario, case.dynamics.drives(case.efforts)[0])
+        theirs, their_seconds = by_cromosim(case.scenario, case.drift)
         detail = f"{their_seconds:.2f} s ÷ {seconds[n]:.2f} s"
         yield Row(
             f"cromosim ÷ ours, crowd{n}", their_seconds / seconds[n], 5, unit="×", detail=detail
@@ -53,15 +55,6 @@ def simulator() -> Iterator[Row]:
             unit=" %",
             detail=f"final positions {apart:.2g} radii apart (median)",
         )
-    ratios = {
-        n: least_seconds(partial(c.dynamics.gradient, c.efforts, c.pieces, c.grid)) / seconds[n]
-        for n, c in cases.items()
-    }
-    detail = ", ".join(f"crowd{n} {ratio:.2f}" for n, ratio in ratios.items())
-    yield Row("gradient ÷ simulation, worst", max(ratios.values()), most=3, unit="×", detail=detail)
-    detail = f"{1e3 * seconds[1000] / STEPS:.2f} ms ÷ {1e3 * seconds[100] / STEPS:.3f} ms"
-    growth = seconds[1000] / seconds[100]
-    yield Row("time per step, crowd1000 ÷ crowd100", growth, most=30, unit="×", detail=detail)
     small, big = (
         sweepopt("simulate", DATA / f"crowd{n}.csv", "--steps", 600).gigabytes for n in (100, 1000)
     )

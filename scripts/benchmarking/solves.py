@@ -5,7 +5,19 @@ from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
 
-from benchmarking.tools import DATA, Row, Run, medians, python, sweepopt, write_random_crowd
+import pandas as pd
+
+from benchmarking.tools import (
+    DATA,
+    Row,
+    Run,
+    excess,
+    medians,
+    python,
+    ratio,
+    sweepopt,
+    write_random_crowd,
+)
 
 # The best costs that other shooting codes reached, with up to 12 starts.
 BEST_KNOWN = {5: 5.284, 10: 13.799, 20: 42.139, 30: 75.374, 50: 192.123, 100: 694.93, 200: 2366.08}
@@ -25,24 +37,36 @@ def startup() -> Iterator[Row]:
     importing = partial(python, "-c", "import pyomo.environ, pandas, casadi")
     imports, *runs = medians(importing, *examples, repeats=5)
     for k, run in enumerate(runs, 1):
-        yield _ratio(f"example{k} ÷ importing Pyomo, pandas, CasADi", run, imports, most=3)
+        yield ratio(f"example{k} ÷ importing Pyomo, pandas, CasADi", run, imports, most=3)
+
+    def uncached() -> Run:
+        with tempfile.TemporaryDirectory() as empty:
+            return sweepopt("solve", DATA / "crowd5.csv", SWEEPOPT_CACHE=empty)
+
+    yield ratio("crowd5, first solve ÷ second", *medians(uncached, partial(solve, 5)), most=6)
 
 
 def quality() -> Iterator[Row]:
     for n, best in BEST_KNOWN.items():
         run = default(n)
         if n <= 50:
-            yield _excess(f"crowd{n} against best known", run, best, 1)
+            yield excess(f"crowd{n} against best known", run, best, 1)
         else:
-            yield _excess(f"crowd{n} against contacts ignored", run, _ignored(run), -0.5)
+            yield excess(f"crowd{n} against contacts ignored", run, _ignored(run), -0.5)
     yield from _robustness("crowd5 to crowd50", [default(n) for n in BEST_KNOWN if n <= 50])
 
 
-def starts() -> Iterator[Row]:
-    for n, best in BEST_KNOWN.items():
-        count = 16 if n <= 50 else 8
-        run = solve(n, "--starts", count)
-        yield _excess(f"crowd{n}, {count} starts, against best known", run, best, 0)
+def ipopt() -> Iterator[Row]:
+    for n in (10, 20, 30):
+        stages = default(n).summary["stages"]
+        own, best = stages["collocation"], min(stages.values())
+        what, detail = f"crowd{n}: IPOPT's own answer against the best", f"{own:.6g}"
+        yield Row(what, 100 * (own / best - 1), most=0.3, unit=" %", detail=detail)
+    with tempfile.TemporaryDirectory() as folder:
+        run = python("-m", "sweepopt", "compare", DATA / "queue8.csv", "--out", folder, "--quiet")
+        converged = pd.read_csv(Path(folder, "compare.csv"))["status"].isin(["optimal", "feasible"])
+    detail = f"of {len(converged)}, in {run.seconds:.0f} s"
+    yield Row("compare on queue8: runs not converged", (~converged).sum(), most=0, detail=detail)
 
 
 def seeds() -> Iterator[Row]:
@@ -53,33 +77,40 @@ def seeds() -> Iterator[Row]:
             path = write_random_crowd(Path(folder, "crowd.csv"), n, seed)
             runs.append(sweepopt("solve", path))
             long = sweepopt("solve", path, "--method", "shooting", "--starts", 24, "--seed", 1)
-            yield _excess(f"new crowd of {n} against 24 starts", runs[-1], long.summary["cost"], 1)
+            yield excess(f"new crowd of {n} against 24 starts", runs[-1], long.summary["cost"], 1)
     yield from _robustness("the new crowds", runs)
 
 
 def plain() -> Iterator[Row]:
-    quick, slow = medians(partial(solve, 10), partial(solve, 10, "--method", "plain"))
-    yield _ratio("plain ÷ default, crowd10", slow, quick, least=3)
-    yield _excess("crowd10 against plain", quick, slow.summary["cost"], 0)
-    slow = solve(20, "--method", "plain", stop_after=25 * default(20).seconds)
+    slow = solve(20, "--method", "plain", stop_after=21 * default(20).seconds)
     stopped = "" if slow.summary else " (plain stopped)"
-    yield _ratio(f"plain ÷ default, crowd20{stopped}", slow, default(20), least=20)
+    yield ratio(f"plain ÷ default, crowd20{stopped}", slow, default(20), least=20)
     if slow.summary:
-        yield _excess("crowd20 against plain", default(20), slow.summary["cost"], 0)
-    yield _ratio("crowd50 ÷ crowd20", default(50), default(20), most=15)
+        yield excess("crowd20 against plain", default(20), slow.summary["cost"], 0)
+    yield ratio("crowd50 ÷ crowd20", default(50), default(20), most=15)
 
 
 def study() -> Iterator[Row]:
     vary = ("--vary", "effort=0.5,0.7,1,1.4,2,3", "--vary", "seed=0,1")
     command = partial(sweepopt, "study", DATA / "crowd20.csv", *vary, "--workers")
     one, two = command(1), command(2)
-    yield _ratio("study of 12 runs, one worker ÷ two", one, two, least=1.6)
+    yield ratio("study of 12 runs, one worker ÷ two", one, two, least=1.6)
 
 
 def large() -> Iterator[Row]:
-    run = solve(1000, "--time-limit", 600)
-    yield _excess("crowd1000 in 600 s against contacts ignored", run, _ignored(run), 0)
+    run = default(1000)
+    yield excess("crowd1000 against 49886", run, 49886, 0)
+    yield ratio("crowd1000 ÷ crowd200", run, default(200), most=10)
     yield Row("crowd1000, peak memory", run.gigabytes, most=2, unit=" GB")
+
+
+def huge() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_random_crowd(Path(folder, "crowd.csv"), 5000, 0)
+        run = sweepopt("solve", path, "--time-limit", 600)
+    yield excess("5000 in 600 s against contacts ignored", run, _ignored(run), -1e-3)
+    yield Row("5000, time taken", run.seconds, most=662, unit=" s")
+    yield Row("5000, peak memory", run.gigabytes, most=2, unit=" GB")
 
 
 def _robustness(name: str, runs: list[Run]) -> Iterator[Row]:
@@ -92,14 +123,3 @@ def _robustness(name: str, runs: list[Run]) -> Iterator[Row]:
 
 def _ignored(run: Run) -> float:
     return run.summary["stages"]["contacts ignored"]
-
-
-def _ratio(what: str, above: Run, below: Run, **target: float) -> Row:
-    detail = f"{above.seconds:.2f} s ÷ {below.seconds:.2f} s"
-    return Row(what, above.seconds / below.seconds, unit="×", detail=detail, **target)
-
-
-def _excess(what: str, run: Run, reference: float, most: float) -> Row:
-    cost = run.summary["cost"]
-    detail = f"{cost:.6g} against {reference:.6g}, in {run.seconds:.1f} s"
-    return Row(what, 100 * (cost / reference - 1), most=most, unit=" %", detail=detail)

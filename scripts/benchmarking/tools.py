@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,7 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-DATA = Path(__file__).parents[2] / "data"
+ROOT = Path(__file__).parents[2]
+DATA = ROOT / "data"
+MODELS = ROOT / "tests" / "cases" / "models"
 
 # A child inherits its parent's peak memory, so a small process must start it.
 _LAUNCHER = """
@@ -44,9 +47,10 @@ class Row:
         return self.least <= self.value <= self.most
 
     def __str__(self) -> str:
-        sign, bound = ("≥", self.least) if self.most == math.inf else ("≤", self.most)
-        value, target = f"{self.value:.3g}{self.unit}", f"{sign} {bound:g}{self.unit}"
-        verdict = "met" if self.met else "**missed**"
+        bounds = [("≥", self.least), ("≤", self.most)]
+        target = ", ".join(f"{sign} {b:g}{self.unit}" for sign, b in bounds if math.isfinite(b))
+        verdict = "**missed**" if not self.met else "met" if target else ""
+        value = f"{self.value:.{3 if self.unit in ('×', ' %') else 4}g}{self.unit}"
         return f"| {self.what} | {value} | {target} | {verdict} | {self.detail} |"
 
 
@@ -57,20 +61,33 @@ class Run:
     summary: dict[str, Any]  # empty if the process wrote none
 
 
-def python(*arguments: object, stop_after: float = 3600) -> Run:
+def ratio(what: str, above: Run, below: Run, **target: float) -> Row:
+    detail = f"{above.seconds:.2f} s ÷ {below.seconds:.2f} s"
+    return Row(what, above.seconds / below.seconds, unit="×", detail=detail, **target)
+
+
+def excess(what: str, run: Run, reference: float, most: float) -> Row:
+    cost = run.summary["cost"]
+    detail = f"{cost:.6g} against {reference:.6g}, {run.summary['status']}, in {run.seconds:.1f} s"
+    return Row(what, 100 * (cost / reference - 1), most=most, unit=" %", detail=detail)
+
+
+def python(*arguments: object, stop_after: float = 3600, **environment: str) -> Run:
     """One whole process, from start to exit."""
     command = [sys.executable, *map(str, arguments)]
     launcher = [sys.executable, "-c", _LAUNCHER, str(stop_after), *command]
-    status, seconds, peak = json.loads(subprocess.check_output(launcher))
+    printed = subprocess.check_output(launcher, cwd=ROOT, env=os.environ | environment)
+    status, seconds, peak = json.loads(printed)
     if status not in (0, 1, None):
         raise SystemExit(f"{command} ended with status {status}")
     return Run(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9, {})
 
 
-def sweepopt(*arguments: object, stop_after: float = 3600) -> Run:
+def sweepopt(*arguments: object, stop_after: float = 3600, **environment: str) -> Run:
     with tempfile.TemporaryDirectory() as name:
         out = Path(name, "out")
-        run = python("-m", "sweepopt", *arguments, "--out", out, "--quiet", stop_after=stop_after)
+        command = ("-m", "sweepopt", *arguments, "--out", out, "--quiet")
+        run = python(*command, stop_after=stop_after, **environment)
         if (out / "summary.json").exists():
             run.summary = json.loads((out / "summary.json").read_text())
     return run

@@ -63,7 +63,8 @@ class Remainders:
             series[s] = replace(series[s], initial=float(row[s]))
         for k, value in past.statics.items():
             statics[k] = replace(statics[k], bounds=(value, value), guess=value)
-        if (k := problem.final_time) is not None:
+        if problem.final_time is not None:
+            k = problem.final_time
             low, high = np.maximum(statics[k].bounds, begin + 1e-6 * (end - begin)).tolist()
             statics[k] = replace(statics[k], bounds=(low, high), guess=max(statics[k].guess, low))
         ahead = [f for f in problem.points if not _names_a_time(f, lambda t: end < t < horizon)]
