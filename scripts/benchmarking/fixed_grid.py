@@ -14,10 +14,14 @@ from sweepopt.runtime import Budget
 
 def main(model_file: str, answer_file: str) -> None:
     m = runpy.run_path(model_file)["build"]()
-    pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=30, ncp=3)
+    try:
+        pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=30, ncp=3)
+    except TypeError:  # as it does for a plain Complementarity that is indexed by time
+        Path(answer_file).write_text(json.dumps({"solved": False, "why": "Pyomo refuses it"}))
+        return
     pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(m, mpec_bound=1e-6)
     nlp = write_nlp(m)
-    found = EmbeddedRun(nlp, Budget(60))(nlp.start(), {})
+    found = EmbeddedRun(nlp, Budget(30))(nlp.start(), {})
     nlp.load(found)
     answer = {"cost": pyo.value(m.cost), "solved": found.outcome == "solved", "why": found.message}
     Path(answer_file).write_text(json.dumps(answer))

@@ -45,7 +45,7 @@ def _fixed_grid(name: str, answer: float | None) -> str:
             return "stops with an error"
         found = json.loads(path.read_text())
     if not found["solved"]:
-        return f"{found['why'].lower()}, {run.seconds:.1f} s"
+        return f"{found['why']}, {run.seconds:.1f} s"
     cost = found["cost"]
     outcome = f"claims {cost:.3g}" if answer is None else f"{_error(cost, answer):.3g} %"
     return f"{outcome}, {run.seconds:.1f} s"

@@ -24,7 +24,7 @@ class Case:
         task = task_of(self.scenario)
         whole = given_plan(task.problem, np.array([0, self.scenario.horizon]))
         self.simulator, self.plan = task.simulator, first_guesses(task, whole)["contacts ignored"]
-        self.a = self.plan.controls.reshape(n)
+        self.a = self.plan.controls[0, 0]
         self.drift = (self.scenario.speed * self.a)[:, None] * directions(self.scenario)
 
     def simulate(self) -> np.ndarray:

@@ -64,7 +64,9 @@ def ipopt() -> Iterator[Row]:
         yield Row(what, 100 * (own / best - 1), most=0.3, unit=" %", detail=detail)
     with tempfile.TemporaryDirectory() as folder:
         run = python("-m", "sweepopt", "compare", DATA / "queue8.csv", "--out", folder, "--quiet")
-        converged = pd.read_csv(Path(folder, "compare.csv"))["status"].isin(["optimal", "feasible"])
+        converged = pd.read_csv(Path(folder, "comparison.csv"))["status"].isin(
+            ["optimal", "feasible"]
+        )
     detail = f"of {len(converged)}, in {run.seconds:.0f} s"
     yield Row("compare on queue8: runs not converged", (~converged).sum(), most=0, detail=detail)
 
