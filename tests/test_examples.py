@@ -24,6 +24,10 @@ def test_an_example_converges_and_fails_no_row(name):
     assert sweepopt.verify(example(name), descent=name == "pusher").failed == []
 
 
+def test_the_fitted_speeds_are_the_true_ones():
+    assert list(example("fit_speeds").summary["parameters"].values()) == approx([6, 3], abs=0.01)
+
+
 def test_the_play_operator_lags_behind_its_input():
     times = np.array([1 / 2, 7 / 6, 3 / 2]) * math.pi
     assert at(example("play_operator"), "x", times) == approx([1, 0, -1], abs=2e-2)

@@ -52,8 +52,27 @@ def test_a_recipe_reaches_its_closed_form(title):
 
 @pytest.mark.parametrize("title", [title for title, code in CODE.items() if code])
 def test_a_recipe_costs_what_its_comment_says(title):
-    stated = re.search(r"^result = .*# (\d+\.(\d+))", CODE[title], re.M)
-    assert ran(title)["result"].cost == approx(float(stated[1]), abs=10 ** -len(stated[2]))
+    stated = re.search(r"^result = .*# (\d+\.?(\d*))", CODE[title], re.M)
+    result = ran(title)["result"]
+    searched = 0.02 if len(result.scenario) > 4 else 0  # a search magnifies rounding errors
+    assert result.cost == approx(float(stated[1]), abs=10 ** -len(stated[2]), rel=searched)
+
+
+def test_all_five_hurry_through_the_door_before_it_closes():
+    assert ran("Close a door")["result"].trajectories.groupby("id")["y"].last().max() < 1.5
+
+
+def test_the_last_one_out_is_the_cost_and_no_sooner_than_alone():
+    result = ran("The last one out as early as possible")["result"]
+    assert result.summary["parameters"]["last"] == approx(result.departures["t"].max(), rel=1e-3)
+    people = result.scenario
+    alone = (np.hypot(*(people.start - (10, 2)).T) + 10) / people.speed
+    assert alone.max() < result.departures["t"].max() < 1.1 * alone.max()
+
+
+def test_a_gentle_evacuation_keeps_to_its_force():
+    summary = ran("Get everyone out gently")["result"].summary
+    assert summary["evacuated"] == 20 and summary["peak_force"] <= 0.303
 
 
 def test_capped_controls_obey_the_cap_and_have_no_lower_bound():

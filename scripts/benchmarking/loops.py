@@ -22,10 +22,8 @@ def feedback() -> Iterator[Row]:
     yield Row("cold solve by shooting ÷ median step", cold / step, 10, unit="×", detail=detail)
 
     room, began = read_room("door60"), time.perf_counter()
-    plan = sweepopt.solve(room)
     loops = [
-        sweepopt.control(room, every=2, actual=_off_speed(room, seed, 0.2), start=plan)
-        for seed in range(10)
+        sweepopt.control(room, every=2, actual=_off_speed(room, seed, 0.2)) for seed in range(10)
     ]
     inside = sum(len(room) - loop.summary["evacuated"] for loop in loops)
     last = max(loop.summary["evacuation_time"] or np.inf for loop in loops)

@@ -2,6 +2,7 @@
 
 The table is Example 2 with a = 1, rounded to centimetres. The fast walker catches up at t = 3.66,
 and then both move at 4.5. So their mean speeds mislead; the true ones are 6 and 3.
+Run it in the repository's root.
 """
 
 import pandas as pd

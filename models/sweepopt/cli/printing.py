@@ -40,10 +40,9 @@ def print_result(result: "Result", folder: Path) -> None:
     print(f"status    {result.status}{meaning}")
     for name, value in list(summary.get("parameters", {}).items())[:5]:
         print(f"{name:9} {value:.8g}")
-    if result.departures is not None:
+    if result.departures is not None and summary["cost"] is not None:
         print(f"out       {_evacuated(summary, len(result.departures))}")
-        if "rush" in summary:
-            rush = summary["rush"]
+        if rush := summary.get("rush"):
             print(f"rushing   {_evacuated(rush, len(result.departures))}; cost {rush['cost']:.6g}")
     if result.steps is not None:
         _print_loop(summary, len(result.steps), result.departures)

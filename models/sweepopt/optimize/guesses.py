@@ -8,7 +8,8 @@ import numpy as np
 from sweepopt.crowd.closed_form import two_participants
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.model import crowd_problem
-from sweepopt.crowd.plans import with_controls
+from sweepopt.crowd.plans import columns_of, with_controls
+from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.starts import as_controls, clear_of_corners, ignoring_contacts, rushing
 from sweepopt.errors import InputError
 from sweepopt.motion.evaluator import Evaluator
@@ -73,6 +74,14 @@ def first_guesses(
             if (clear := clear_of_corners(scenario, times, budget)) is not None:
                 guesses[ROUTES] = clear
     return plans | {k: with_controls(task.problem, scenario, given, c) for k, c in guesses.items()}
+
+
+def retimed(problem: Problem, scenario: Scenario, plan: Plan) -> list[Plan]:
+    """The same ways, walked sooner or later. No descent leads through a door that has closed."""
+    paced = np.isin(problem.having(Role.CONTROL), columns_of(problem, scenario, "a"))
+    middles = (plan.boundaries[:-1] + plan.boundaries[1:]) / 2 - plan.boundaries[0]
+    tilt = (1 - 2 * middles / problem.span)[:, None, None] * paced
+    return [replace(plan, controls=plan.controls * (1 + k * tilt)) for k in (0.5, 1, -0.5, -1)]
 
 
 def along_routes(task: Task, given: Plan, pace: Controls) -> Plan:

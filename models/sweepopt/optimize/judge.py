@@ -13,8 +13,9 @@ from sweepopt.crowd.bound import ATTAINED
 from sweepopt.crowd.scenario import significant
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay, replay
+from sweepopt.motion.simulator import Stepping
 from sweepopt.optimize.task import Task
-from sweepopt.runtime import Budget, in_threads
+from sweepopt.runtime import Budget, cores, in_threads
 from sweepopt.shooting.search import MANY_BODIES
 
 if TYPE_CHECKING:  # a simulation needs no IPOPT
@@ -26,9 +27,9 @@ VIOLATION = 1e-2  # of a constraint in the replay, as a share of its terms
 TIE = 5e-5  # within this share of the least cost, IPOPT's answer is preferred for its multipliers
 _PRICE = 20.0  # of a violation, in shares of the cost, so that breaking a constraint does not pay
 _GRACE = 1.0  # seconds for a replay, once time is up
-_SAMPLE_STEPS = 30
+_WRITING = 2.5e-3  # seconds for one body's tables
 _OTHER_STEPS = (0.67, 0.81, 1.67, 0.74, 0.9, 1.11, 1.23, 1.37, 1.51, 1.85, 2.2, 3.0)  # shares
-_GROWTH = 0.6  # a jam's replay time goes as this power of the steps, since short ones are easier
+_GROWTH = 0.7  # a jam's replay time goes as this power of the steps, since short ones are easier
 
 
 @dataclass(eq=False)
@@ -60,25 +61,31 @@ class Judge:
         coarse = self.bodies > MANY_BODIES and not simulator.has_exits
         self.steps = simulator.default_steps // (4 if coarse else 1)
         self.cost_scale = 0.0  # what a poor plan costs
-        self._sample_seconds = 0.0
+        self._fewest, self._timed = 60, (1, 0.0)  # the steps and the seconds of the last replay
 
-    def reserve_time(self, sample: Plan) -> None:
-        """Keep back what the last replays and the tables will take."""
-        began, plan = time.monotonic(), sample.on(np.array(self.simulator.problem.landmarks))
-        self._together([partial(self.simulator.cost, plan, _SAMPLE_STEPS)])
-        self._sample_seconds = time.monotonic() - began
+    def first_judged(self, stage: str, plan: Plan) -> Candidate:
+        """Its time tells how many steps the time limit allows."""
+        self._fewest, wanted = self._quickest_steps(plan), self.steps
         limit = self.budget.deadline - self.budget.started
-        self.steps = self._affordable(max(limit / 12, _GRACE / 2))
-        needed = 2.5 * self._seconds(self.steps) + 2e-3 * self.bodies
-        self.budget.reserve = min(needed, limit / 4)
+        if math.isfinite(limit) and self.rugged:
+            self.steps = min(60 * math.ceil(self._fewest / 60), wanted)
+            sample, self.steps = self.judged(stage, [plan])[0], wanted
+            self.steps = self._affordable(max(limit / 12, _GRACE / 2))
+            if sample.replay.steps >= self.steps:
+                return sample
+        return self.judged(stage, [plan])[0]
 
     def judged(self, stage: str, plans: list[Plan], figures: list | None = None) -> list[Candidate]:
         for _ in range(2):  # after a Ctrl-C, again on the few steps that are then affordable
             interrupted = self.budget.interrupted
             self.steps = self._affordable(_GRACE) if interrupted else self.steps
+            began = time.monotonic()
             found = self._together([partial(self._judged, stage, plan) for plan in plans])
             if interrupted == self.budget.interrupted:
                 break
+        if found and all(math.isfinite(candidate.replay.cost) for candidate in found):
+            seconds = (time.monotonic() - began) / math.ceil(len(found) / cores())
+            self._keep_back(found[0].replay.steps, seconds)
         for candidate, figure in zip(found, figures or (), strict=False):
             candidate.figure = figure if math.isfinite(figure) else None
         for candidate in found if self.simulator.has_exits and self.rugged else ():
@@ -142,6 +149,8 @@ class Judge:
 
     def vary(self, candidate: Candidate) -> None:
         """Find the cost on other steps, and with the controls as someone might copy them."""
+        if self.bodies > MANY_BODIES:
+            self._replay_finely(candidate)
         plan, steps = candidate.plan, candidate.replay.steps
         unhurried = self.budget.remaining > 5 * self._seconds(steps)
         usual = steps == 3000 and unhurried and 0 < self.bodies <= 100
@@ -150,7 +159,7 @@ class Judge:
             many = unhurried and self.bodies <= MANY_BODIES
             counts = [round(steps * share) for share in _OTHER_STEPS[: None if many else 2]]
         trials = {f"{count} steps": (plan, count) for count in counts}
-        if unhurried and plan.anchors is None:
+        if unhurried and plan.anchors is None and self.bodies <= MANY_BODIES:
             rounded = replace(plan, controls=significant(plan.controls, 4))
             trials["controls rounded to 4 digits"] = (rounded, steps)
         self._try(candidate, trials)
@@ -158,11 +167,30 @@ class Judge:
 
     def _try(self, candidate: Candidate, trials: dict[str, tuple[Plan, int]]) -> None:
         trials = {name: trial for name, trial in trials.items() if name not in candidate.variations}
-        if math.isfinite(candidate.replay.cost):
+        if not math.isfinite(candidate.replay.cost):
+            return
+        costs = [math.nan] * len(trials)
+        if self._has_time_for(min((steps for _, steps in trials.values()), default=0)):
             costs = self._together([partial(self.simulator.cost, *t) for t in trials.values()])
-            candidate.variations |= zip(trials, costs, strict=True)
+        candidate.variations |= zip(trials, costs, strict=True)
+
+    def _replay_finely(self, candidate: Candidate) -> None:
+        """A large crowd's plans are ranked on few steps, which flatter all alike."""
+        plan, steps = candidate.plan, self.simulator.default_steps
+        while steps > candidate.replay.steps and not self._has_time_for(steps, 1.3):
+            steps //= 2
+        if steps <= candidate.replay.steps or self.budget.interrupted:
+            return
+        jobs: list[Callable] = [
+            partial(replay, self.simulator, plan, steps, not self.task.unchanged),
+            partial(self.simulator.cost, plan, steps // 2),
+        ]
+        fine, half = self._together(jobs)
+        if math.isfinite(fine.cost):
+            candidate.replay, candidate.variations = fine, {f"{steps // 2} steps": half}
 
     def costates(self, plan: Plan, steps: int) -> np.ndarray:
+        steps = max(steps, min(self._fewest, 6 * steps))
         return self._together([partial(self.simulator.costates, plan, steps)])[0]
 
     def _judged(self, stage: str, plan: Plan) -> Candidate:
@@ -183,23 +211,46 @@ class Judge:
             steps *= 3
         return candidate
 
+    def _quickest_steps(self, plan: Plan) -> int:
+        """Half a radius in each. Longer ones save no time, since each then presses a whole jam."""
+        discs = self.simulator.problem.discs
+        if discs is None or self.simulator.has_exits:
+            return 60 if discs is None else self.steps
+        end = plan.start.copy()
+        end[self.simulator.states] = self.simulator.run(plan, Stepping(30, True, 0.0)).run.x
+        radii = np.linalg.norm((end - plan.start)[discs.centres], axis=1) / discs.radius
+        return int(np.clip(np.nan_to_num(2 * np.sqrt(np.mean(radii**2))), 60, self.steps))
+
+    def _keep_back(self, steps: int, seconds: float) -> None:
+        """What the last replays and the tables will take, if a replay took this long."""
+        self._timed, limit = (steps, seconds), self.budget.deadline - self.budget.started
+        needed = 2.5 * self._seconds(self.steps) + _WRITING * self.bodies
+        self.budget.reserve = min(needed, limit / 3.5)
+
     def _seconds(self, steps: int) -> float:
-        return self._sample_seconds * (steps / _SAMPLE_STEPS) ** _GROWTH
+        return self._timed[1] * (max(steps, self._fewest) / self._timed[0]) ** _GROWTH
 
     def _affordable(self, seconds: float) -> int:
         share = min(seconds / max(self._seconds(self.steps), 1e-9), 1.0)
-        return (
-            self.steps
-            if share == 1
-            else max(int(self.steps * share ** (1 / _GROWTH)) // 60, 1) * 60
-        )
+        fewer = max(int(self.steps * share ** (1 / _GROWTH)), self._fewest)
+        return min(60 * math.ceil(fewer / 60), self.steps)
+
+    def _has_time_for(self, steps: int, margin: float = 1.0) -> bool:
+        seconds = margin * self._seconds(steps)
+        if self.budget.interrupted:
+            return seconds < 2 * _GRACE
+        return time.monotonic() + seconds < self._last_moment or seconds < _GRACE / 2
+
+    @property
+    def _last_moment(self) -> float:
+        deadline, limit = self.budget.deadline, self.budget.deadline - self.budget.started
+        return deadline + limit / 20 + _GRACE - min(_WRITING * self.bodies, limit / 10)
 
     def _together(self, jobs: list[Callable[[], Any]]) -> list:
         budget, interrupted = self.budget, self.budget.interrupted
-        last_moment = budget.deadline + (budget.deadline - budget.started) / 20 + _GRACE
 
         def watch() -> None:
-            late = time.monotonic() > max(last_moment, began + _GRACE / 2)
+            late = time.monotonic() > max(self._last_moment, began + _GRACE / 2)
             budget.cut_short |= late
             self.simulator.stop[0] = late or budget.interrupted != interrupted
 

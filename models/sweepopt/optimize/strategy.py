@@ -25,7 +25,9 @@ from sweepopt.shooting.search import MANY_BODIES
 
 log = logging.getLogger("sweepopt")
 
-_WINDING = 0.1  # the share of the cost by which the even pieces fail a way with many corners
+_CLEAR_GAIN = (
+    0.1  # the share of the cost that another guess must gain, for the search to start there
+)
 
 
 class Strategy:
@@ -72,14 +74,17 @@ class Strategy:
         stages, given = self.stages, guesses.given_plan(self.problem, self.stages.grid.boundaries)
         check_start(self.problem, given)
         plans = guesses.first_guesses(self.task, given, self.budget, stages.keeps_pieces)
-        self.judge.reserve_time(next(iter(plans.values())))
         for stage, plan in (plans | ({} if earlier is None else {EARLIER: earlier})).items():
-            stages.propose(stage, [self.shooting.space(plan).fitted(plan)])
+            plan = self.shooting.space(plan).fitted(plan)
+            if stages.candidates:
+                stages.propose(stage, [plan])
+            else:
+                stages.candidates.append(self.judge.first_judged(stage, plan))
         first = stages.candidates[0]
         routed = [c for c in stages.candidates if c.stage == guesses.ROUTES]
         if routed and self.judge.expected(routed[0]) < self.judge.expected(
             first
-        ) - _WINDING * self.judge.size(first):
+        ) - _CLEAR_GAIN * self.judge.size(first):
             first, self.course = routed[0], round_corners(self.course, self.settings)
         cost, motion = first.replay.cost, first.replay.motion
         if self._starts_given:
@@ -90,12 +95,21 @@ class Strategy:
         if not changed_crowd or self.settings.method == "plain" or self.task.simulator.has_exits:
             return first
         alone = self.shooting.without_contacts(first.replay, self.judge.size(first))
-        return stages.propose(first.stage, [alone])[0]
+        first = stages.propose(first.stage, [alone])[0]
+        if not self.problem.contacts or self.task.scenario is None:
+            return first
+        others = guesses.retimed(self.problem, self.task.scenario, alone)
+        found = stages.propose(
+            "at another pace", [self.shooting.space(p).fitted(p) for p in others]
+        )
+        best = min(found, key=self.judge.score)
+        return best if stages.gain(first, [best]) > _CLEAR_GAIN else first
 
     def _search(self, first: Candidate, starts: int) -> None:
         stages, budget, length = self.stages, self.budget, self.course.length
         if not self.shooting.space(first.plan).size or self.judge.attains_bound(stages.best):
             return
+        budget.check()
         log.info(f"shooting from {starts} start{'s' * (starts > 1)}")
         share = 0.4 if self.course.collocates and self.settings.method != "auto" else 0.65
         if self.shooting.rugged and self.task.simulator.programs.limits_a_force:
@@ -137,6 +151,7 @@ class Strategy:
         stages, budget = self.stages, self.budget
         if self.judge.attains_bound(stages.best):
             return
+        budget.check()
         propose_timetables(stages, first, budget.remaining / 2)
         log.info(f"shooting from the best of them, which costs {self._vetted().replay.cost:.6g}")
         for _ in range(1 if self.shooting.bodies > MANY_BODIES else 2):

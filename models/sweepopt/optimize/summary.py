@@ -30,10 +30,13 @@ def finished_summary(facts: dict[str, Any], size: float) -> dict[str, Any]:
         trials = summary.get("replay_variations", {})
         changes = {name: abs(value - cost) / size for name, value in trials.items()}
         changes = {name: math.inf if math.isnan(c) else c for name, c in changes.items()}
-        summary["spread"] = max(changes.values(), default=None)
+        spread = max(changes.values(), default=math.inf)
+        summary["spread"] = spread if spread < math.inf else None
         error = max((change for name, change in changes.items() if "steps" in name), default=0.0)
         summary["cost_accurate"] = error <= REPLAY_ACCURACY
-        if error > REPLAY_ACCURACY:
+        if error == math.inf and summary["status"] in ("time_limit", "interrupted"):
+            notes.append("There was no time to check the cost on other step counts.")
+        elif error > REPLAY_ACCURACY:
             by = f"move it by {error:.2%}" if error < math.inf else "gave none"
             notes.append(f"The cost is not good to 0.1 %: other step counts {by}.")
         if (bound := summary["lower_bound"]) is not None:

@@ -37,7 +37,8 @@ def solve_facts(strategy: Strategy, best: Candidate) -> dict[str, Any]:
         "stages": {stage: cost for stage, cost in costs.items() if math.isfinite(sense * cost)},
         "descent_left": strategy.descent_left,
     }
-    if rush := next((c for c in stages.candidates if c.stage == RUSH), None):
+    rush = next((c for c in stages.candidates if c.stage == RUSH), None)
+    if rush and math.isfinite(rush.replay.cost):
         facts["rush"] = rush_facts(strategy.problem, rush.replay)
     return facts | attempt_facts(stages.attempts, best.attempt)
 
@@ -76,6 +77,8 @@ def _status(strategy: Strategy, best: Candidate) -> tuple[str, list[str]]:
     cut_off = not stages.solved and any(a.outcome == "stopped" for a in stages.attempts)
     if strategy.budget.status is not None and (left is None or cut_off):
         stopped = "Stopped early: this is the best result so far. Allow more time to improve it."
+        if not math.isfinite(replay.cost):
+            stopped = "Stopped before any plan was replayed to the horizon, so there is no cost."
         return strategy.budget.status, [*notes, stopped]
 
     if stages.short_of_tolerance:
