@@ -11,7 +11,7 @@ from benchmarking.tools import MODELS, Row, Run, sweepopt
 CASES: dict[str, tuple[float, Callable[..., Run]]] = {
     "crowd30": (4, partial(solve, 30)),
     "crowd20 by plain": (6, partial(solve, 20, "--method", "plain")),
-    "crowd1000": (20, partial(solve, 1000)),
+    "crowd1000": (10, partial(solve, 1000)),
     "running cost, 200": (10, partial(solve_changed, "running cost", 200)),
     "pass_discs": (6, partial(sweepopt, "solve", MODELS / "pass_discs.py")),
     "door60": (5, partial(sweepopt, "solve", *room_flags("door60"))),

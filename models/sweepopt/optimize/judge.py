@@ -61,6 +61,8 @@ class Judge:
         coarse = self.bodies > MANY_BODIES and not simulator.has_exits
         self.steps = simulator.default_steps // (4 if coarse else 1)
         self.cost_scale = 0.0  # what a poor plan costs
+        # Up to 200 bodies the tables keep more frames, and a changed crowd has twice the tables.
+        self._writing = _WRITING * (self.bodies + min(self.bodies, 200)) * (2 - task.unchanged)
         self._fewest, self._timed = 60, (1, 0.0)  # the steps and the seconds of the last replay
 
     def first_judged(self, stage: str, plan: Plan) -> Candidate:
@@ -189,8 +191,9 @@ class Judge:
         if math.isfinite(fine.cost):
             candidate.replay, candidate.variations = fine, {f"{steps // 2} steps": half}
 
-    def costates(self, plan: Plan, steps: int) -> np.ndarray:
-        steps = max(steps, min(self._fewest, 6 * steps))
+    def costates(self, plan: Plan, steps: int) -> np.ndarray | None:
+        if not self._has_time_for(steps := max(steps, min(self._fewest, 6 * steps))):
+            return None
         return self._together([partial(self.simulator.costates, plan, steps)])[0]
 
     def _judged(self, stage: str, plan: Plan) -> Candidate:
@@ -224,8 +227,8 @@ class Judge:
     def _keep_back(self, steps: int, seconds: float) -> None:
         """What the last replays and the tables will take, if a replay took this long."""
         self._timed, limit = (steps, seconds), self.budget.deadline - self.budget.started
-        needed = 2.5 * self._seconds(self.steps) + _WRITING * self.bodies
-        self.budget.reserve = min(needed, limit / 3.5)
+        least = self._seconds(self.steps) + self._writing
+        self.budget.reserve = min(least + 1.5 * self._seconds(self.steps), max(limit / 3.5, least))
 
     def _seconds(self, steps: int) -> float:
         return self._timed[1] * (max(steps, self._fewest) / self._timed[0]) ** _GROWTH
@@ -239,12 +242,13 @@ class Judge:
         seconds = margin * self._seconds(steps)
         if self.budget.interrupted:
             return seconds < 2 * _GRACE
-        return time.monotonic() + seconds < self._last_moment or seconds < _GRACE / 2
+        end = time.monotonic() + seconds + self._writing
+        return end < self._last_moment or seconds < _GRACE / 2
 
     @property
     def _last_moment(self) -> float:
         deadline, limit = self.budget.deadline, self.budget.deadline - self.budget.started
-        return deadline + limit / 20 + _GRACE - min(_WRITING * self.bodies, limit / 10)
+        return deadline + limit / 20 + _GRACE
 
     def _together(self, jobs: list[Callable[[], Any]]) -> list:
         budget, interrupted = self.budget, self.budget.interrupted

@@ -107,8 +107,8 @@ def _adjoints(judge: Judge, answer: Candidate) -> pd.DataFrame | None:
         q = np.einsum("eps,p->es", by_point, solution.weights)
     elif answer.replay.constrained or task.simulator.has_exits:
         return None  # the simulator knows no multiplier of a constraint
-    else:
-        q = judge.costates(plan.on(edges), answer.replay.steps // 6)
+    elif (q := judge.costates(plan.on(edges), answer.replay.steps // 6)) is None:
+        return None
     q = q[:, differential(problem)]
     arc = None if outside_problem_p(problem) else arc_of(problem, answer.replay, edges)
     ids = None if task.scenario is None else task.scenario.ids

@@ -35,8 +35,8 @@ class EmbeddedRun:
         f, g = casadi.cse([casadi.densify(f), casadi.densify(casadi.vertcat(*g))])
         self.problem: dict[str, Any] = {"x": x, "f": f, "g": g}
         self.derivatives: dict[str, Any] = {}
-        # Differentiating cannot be stopped, and takes at least half as long as loading did.
-        if budget.remaining < (budget.elapsed - began) / 2:
+        # Differentiating cannot be stopped, and takes at least as long as loading did.
+        if budget.remaining < budget.elapsed - began:
             budget.cut_short = True
             raise Stopped
 
