@@ -24,6 +24,7 @@ PARTS = {
         solves.study,
         solves.large,
         evacuations.rooms,
+        evacuations.jupedsim,
         evacuations.hall,
         solves.huge,
     )

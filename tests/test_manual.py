@@ -35,6 +35,12 @@ def test_the_api_example_solves_on_the_shorter_horizon(in_a_clone):
     assert (names["hurried"].status, names["hurried"].controls.t_end.max()) == ("optimal", 3)
 
 
+def test_the_controller_example_plans_from_the_measured_time(in_a_clone):
+    exec(blocks("docs/feedback.md", "python")[0], names := {})
+    plan = names["plan"]
+    assert (plan.attrs["status"], plan.t_start.min(), plan.t_end.max()) == ("planned", 1, 6)
+
+
 def test_the_tutorial_solves_and_verifies_its_scenario(in_a_clone):
     (in_a_clone / "three.csv").write_text(blocks("docs/tutorial.md", "csv")[0])
     commands = "".join(blocks("docs/tutorial.md", "sh")).splitlines()

@@ -12,6 +12,7 @@ import shapely
 
 from benchmarking.tools import DATA, Row, Run, sweepopt
 from sweepopt import Scenario, read_scenario, simulate, solve
+from sweepopt.optimize.task import task_of
 
 SIMULATED = 20.0  # seconds, while nearly all are still inside
 
@@ -41,14 +42,20 @@ def rooms() -> Iterator[Row]:
     yield Row("door60 on ten other step counts: costs within", 100 * apart, most=2, unit=" %")
 
 
-def hall() -> Iterator[Row]:
+def jupedsim() -> Iterator[Row]:
     people = read_room("hall1000")
-    began = time.perf_counter()
-    simulate(replace(people, horizon=SIMULATED))
-    ours, theirs = (time.perf_counter() - began) / SIMULATED, _by_jupedsim(people) / SIMULATED
-    detail = f"{theirs:.3f} s ÷ {ours:.3f} s per simulated second"
-    yield Row("JuPedSim ÷ ours, hall1000", theirs / ours, 1, unit="×", detail=detail)
+    theirs = _by_jupedsim(people) / SIMULATED
+    usual = people.horizon / task_of(people).simulator.default_steps
+    for step, least, whose in ((usual, 1, "our"), (0.01, -np.inf, "its")):
+        began = time.perf_counter()
+        simulate(replace(people, horizon=SIMULATED), steps=round(SIMULATED / step))
+        ours = (time.perf_counter() - began) / SIMULATED
+        what = f"JuPedSim ÷ ours on {whose} default step of {step:g} s, hall1000"
+        detail = f"{theirs:.2f} s ÷ {ours:.2f} s per simulated second"
+        yield Row(what, theirs / ours, least, unit="×", detail=detail)
 
+
+def hall() -> Iterator[Row]:
     four = sweepopt("solve", *room_flags("hall1000"), "--time-limit", 600)
     yield Row("hall1000: people out", four.summary["evacuated"], 1000, detail=_outcome(four))
     with tempfile.TemporaryDirectory() as folder:

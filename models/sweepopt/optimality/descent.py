@@ -9,7 +9,7 @@ from sweepopt.optimality.conditions import grid_tolerance
 from sweepopt.optimality.rows import Row
 from sweepopt.optimize.collocator import Approach
 from sweepopt.optimize.judge import Candidate
-from sweepopt.optimize.stages import Stages
+from sweepopt.optimize.stages import THOROUGH, Stages
 from sweepopt.runtime import Stopped
 
 DESCENT = "no descent direction"
@@ -21,7 +21,7 @@ def descent_row(stages: Stages, answer: Candidate, of_a_model: bool) -> Row:
     gain, edges = 0.0, answer.plan.boundaries
     with suppress(Stopped, InputError):
         if answer.plan.anchors is None:
-            gain = stages.challenge(answer, effort=3.0)[0]
+            gain = stages.challenge(answer, THOROUGH)[0]
         if of_a_model and not stages.shooting.rugged and stages.judge.simulator.ways is None:
             grid = replace(
                 stages.grid, boundaries=edges, points=5 if answer.plan.anchors is not None else 3

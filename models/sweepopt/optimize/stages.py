@@ -25,6 +25,7 @@ from sweepopt.shooting.search import Descent, Shooting
 log = logging.getLogger("sweepopt")
 
 UNSTABLE = 30.0  # from this growth on, only a high order keeps the replay on the grid's motion
+THOROUGH = 3.0  # the effort of verify's descent. An evacuation's gains show only this late
 OPEN_LOOP_UP_TO = 1e7  # growth. Beyond it, rounding errors alone lead any replay astray
 
 

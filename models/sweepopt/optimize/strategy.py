@@ -16,7 +16,7 @@ from sweepopt.optimize.collocator import Approach
 from sweepopt.optimize.course import COLLOCATION_UP_TO, NO_COLLOCATION, course_of, round_corners
 from sweepopt.optimize.judge import EARLIER, TIE, VIOLATION, Candidate
 from sweepopt.optimize.refiner import refine
-from sweepopt.optimize.stages import Stages
+from sweepopt.optimize.stages import THOROUGH, Stages
 from sweepopt.optimize.task import Task, check_normals, check_start
 from sweepopt.process.problem import Role
 from sweepopt.runtime import Budget, Stopped
@@ -194,19 +194,22 @@ class Strategy:
             if self.shooting.bodies > MANY_BODIES:
                 return self._use_the_time()
             self.descent_left = None
-            left, found = stages.challenge(best)
+            left, found = stages.challenge(best, THOROUGH if self.task.simulator.has_exits else 1.0)
             self.budget.check()
             self.descent_left, (violation, cost) = left, judge.score(best)
             if found is None or not self.course.polishes:
                 return
             if judge.score(found) >= (violation, cost - TIE * judge.size(best)):
                 return
+            enough = self.settings.tolerance / (1 if self.shooting.rugged else 4)
+            settled = left <= enough and best.replay.violation <= VIOLATION
+            if settled and self.task.simulator.has_exits:
+                return  # a plan that is a hair better may well have a descent of its own
             stages.candidates.append(found)
             if best.solved and best.grid and not self.course.searches:  # for the multipliers there
                 grid = replace(best.grid, boundaries=found.plan.boundaries, phases=())
                 stages.collocate(found, Approach(TIGHT), grid)
-            enough = self.settings.tolerance / (1 if self.shooting.rugged else 4)
-            if left <= enough and best.replay.violation <= VIOLATION:
+            if settled:
                 return
 
     def _use_the_time(self) -> None:

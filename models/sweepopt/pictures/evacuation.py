@@ -80,5 +80,7 @@ def forces_figure(scene: Scene) -> Figure:
     axes.add_artist(shown)
     figure.colorbar(shown, ax=axes, label="greatest contact force η").outline.set_visible(False)
     x, y = places[strongest[0]].round(2 - int(np.floor(np.log10(side)))) + 0.0
-    axes.set_title(f"forces: up to η = {eta.max():.3g}, at ({x:.10g}, {y:.10g})")
+    axes.set_title(
+        f"forces in the stored frames: up to η = {eta.max():.3g}, at ({x:.10g}, {y:.10g})"
+    )
     return figure
