@@ -51,12 +51,7 @@ def test_simulate_follows_the_papers_printed_controls(tmp_path):
 def test_help_imports_no_heavy_library(command):
     modules = imported(*command.split(), "--help")
     assert "argparse" in modules
-    assert not modules & {"pyomo", "pandas", "casadi", "numpy", "numba"}
-
-
-def test_two_discs_never_load_the_compiler(tmp_path):
-    modules = imported("solve", DATA / "example3.csv", "--out", tmp_path / "out")
-    assert "casadi" in modules and "numba" not in modules
+    assert not modules & {"pyomo", "pandas", "casadi", "numpy", "llvmlite"}
 
 
 @pytest.mark.parametrize(

@@ -280,7 +280,7 @@ def test_a_clean_file_needs_no_heavy_library():
         "sweepopt.Result; print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"scipy", "shapely", "openpyxl", "matplotlib", "numba", "pyomo"} & set(loaded)
+    assert not {"scipy", "shapely", "openpyxl", "matplotlib", "llvmlite", "pyomo"} & set(loaded)
 
 
 IDS = st.text("ab0 1ë,;\"'=+-@#.", min_size=1, max_size=5).filter(lambda s: s == s.strip())
