@@ -5,7 +5,10 @@ from contextlib import chdir
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
+from pyomo.dae import ContinuousSet, DerivativeVar, Integral
+from pyomo.mpec import Complementarity, complements
 from pytest import approx
 
 import sweepopt
@@ -57,6 +60,27 @@ def test_another_horizon_has_the_same_answer(tmp_path, name, horizon, by_element
     result = sweepopt.solve(tmp_path / "m.py")
     assert result.cost == approx(ANSWERS[name], rel=1e-3) and result.status == "optimal"
     assert ("element by element" in " ".join(result.summary["notes"])) == by_element
+    assert not sweepopt.verify(result).failed
+
+
+@pytest.mark.parametrize(("friction", "weight", "goal"), [(1, 5, 3), (10, 5, -30), (1, 0.05, 3)])
+def test_a_block_under_dry_friction_moves_if_that_pays(friction, weight, goal):
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 2))
+    m.x, m.v, m.u, m.s = (pyo.Var(m.t) for _ in range(4))
+    m.dx, m.dv = DerivativeVar(m.x), DerivativeVar(m.v)
+    m.moves = pyo.Constraint(m.t, rule=lambda m, t: m.dx[t] == m.v[t])
+    m.speeds = pyo.Constraint(m.t, rule=lambda m, t: m.dv[t] == m.u[t] - friction * m.s[t])
+    m.slips = Complementarity(
+        m.t, rule=lambda m, t: complements(pyo.inequality(-1, m.s[t], 1), -m.v[t])
+    )
+    m.x[0].fix(0)
+    m.v[0].fix(0)
+    m.work = Integral(m.t, rule=lambda m, t: m.u[t] ** 2 / 2)
+    m.cost = pyo.Objective(expr=m.work + weight * (m.x[2] - goal) ** 2)
+    sliding = weight * (abs(goal) + 2 * friction) ** 2 / (1 + 16 * weight / 3)
+    result = sweepopt.solve(m)
+    assert result.cost == approx(min(sliding, weight * goal**2), rel=1e-3)
     assert not sweepopt.verify(result).failed
 
 

@@ -22,6 +22,7 @@ from sweepopt.result.result import Result
 from sweepopt.shooting.limits import ControlLimits
 
 REPLAY = "trajectory is the replay of the controls"
+_AT_REST = 1e-8  # a state that moves less shows only the noise of the solvers
 _FIRST_ORDER = 2e-2  # what a result without a replay_scheme may be off by: it took Euler's steps
 
 
@@ -76,6 +77,7 @@ class PrimalCheck:
         """A crowd's is in radii."""
         discs, states = self.problem.discs, self.states
         unit = discs.radius.min() if discs and self.task.unchanged else self.scales.series[states]
+        unit = np.maximum(unit, _AT_REST)
         apart = (stored.values - self.replay.motion.sampled(stored.times))[:, states]
         return float(np.abs(apart / unit).max(initial=0.0))
 

@@ -32,6 +32,9 @@ def from_guesses(stages: Stages, starts: int) -> None:
         except Undefined:
             if k == starts - 1 and not stages.attempts:
                 raise
+    stuck = first.replay.violation < 1e-4 and stages.gain(first, stages.solved) < settings.tolerance
+    if stuck and starts > 1 and not trusted:
+        _leave_plateau(stages, first, rng)
     if trusted and stages.solved and not judge.bears_out(stages.best):
         # A loose relaxation can buckle a balanced push, in a way only the grid allows.
         stages.collocate(first, Approach(TIGHT))
@@ -42,6 +45,19 @@ def from_guesses(stages: Stages, starts: int) -> None:
     if stages.all_infeasible and settings.elements is None and not plain:
         finer = refinement.split(stages.grid.boundaries, np.full(stages.grid.elements, 4))
         stages.collocate(first, Approach(COLD), replace(stages.grid, boundaries=finer))
+
+
+def _leave_plateau(stages: Stages, first: Candidate, rng: np.random.Generator) -> None:
+    """Under dry friction or out of reach of a contact, only a large enough control does anything."""
+    space, judge = stages.shooting.space(first.plan), stages.judge
+    if not judge.simulator.problem.contacts:
+        return
+    plans = [guesses.random_plan(space, rng, bold) for bold in np.geomspace(1, 1000, 48)]
+    costs = [stages.problem.sense * judge.simulator.cost(plan, 100) for plan in plans]
+    drawn = judge.judged("random guess", [plans[np.nan_to_num(costs, nan=math.inf).argmin()]])[0]
+    if stages.gain(first, [drawn]) > stages.settings.tolerance:
+        stages.candidates.append(drawn)
+        stages.collocate(drawn, Approach(WARM))
 
 
 def from_the_search(stages: Stages) -> None:

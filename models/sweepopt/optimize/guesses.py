@@ -107,7 +107,7 @@ def _mean_headings(walkers: Simulator, plan: Plan) -> np.ndarray:
     return np.degrees(np.arctan2(total[..., 1], total[..., 0]))
 
 
-def random_plan(space: Space, rng: np.random.Generator) -> Plan:
+def random_plan(space: Space, rng: np.random.Generator, boldness: float = 1.0) -> Plan:
     """The controls tilted at random, the free parts of the start moved, the parameters drawn."""
     problem, plan = space.problem, space.like
     states = problem.having(Role.STATE)
@@ -119,7 +119,9 @@ def random_plan(space: Space, rng: np.random.Generator) -> Plan:
             controls[..., c] = np.linspace(first, last, len(controls))[:, None]
             continue
         size = reach / problem.span if s in rates else 0.5 * np.abs(controls[..., c]).max() or 1.0
-        controls[..., c] += size * np.linspace(rng.normal(), rng.normal(), len(controls))[:, None]
+        controls[..., c] += (
+            boldness * size * np.linspace(rng.normal(), rng.normal(), len(controls))[:, None]
+        )
     start[space.free] += reach * rng.normal(size=len(space.free))
     statics = [
         rng.uniform(*static.bounds)

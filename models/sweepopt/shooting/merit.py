@@ -31,6 +31,7 @@ class Merit:
         """NaN if the motion could not be followed."""
         weights = self.mu / self.path_sizes**2 / self.simulator.problem.span
         penalty = Penalty(weights, self.shifts) if len(weights) else None
+        vars(self).pop("last", None)  # in a large crowd, its history is most of the memory
         self.last = passage = self.simulator.run(self.space.plan(z), stepping, penalty, remember)
         self.evaluations += 1
         points = self.mu / 2 * np.sum(self._excess() ** 2)
