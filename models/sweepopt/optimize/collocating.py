@@ -48,7 +48,7 @@ def from_guesses(stages: Stages, starts: int) -> None:
 
 
 def _leave_plateau(stages: Stages, first: Candidate, rng: np.random.Generator) -> None:
-    """Under dry friction or out of reach of a contact, only a large enough control does anything."""
+    """Under dry friction or out of reach of a contact, a small control does nothing."""
     space, judge = stages.shooting.space(first.plan), stages.judge
     if not judge.simulator.problem.contacts:
         return
