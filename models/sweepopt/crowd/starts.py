@@ -56,7 +56,8 @@ def clear_of_corners(
     paths = [_widened(path, r) for path, r in zip(paths, scenario.radius, strict=True)]
     if len(scenario.exits):  # on through the exit, at the same pace
         beyond = scenario.speed.max() * lone_pace(scenario).max() * scenario.horizon
-        for path in paths:
+        for path, radius in zip(paths, scenario.radius, strict=True):
+            path[-1] = _well_within(scenario, path[-1], radius)
             path[-1] += beyond * _unit(path[-1:] - path[-2])[0]
     walks, span = _timed(scenario, paths), times[-1] - times[0]
     cuts = times[0] + np.concatenate([walk[1:-1, 0] for walk in walks])
@@ -66,6 +67,15 @@ def clear_of_corners(
     apart = np.abs(cuts[:, None] - times).min(axis=1) > 1e-6 * span
     times = np.union1d(times, cuts[apart & (np.diff(cuts, prepend=-np.inf) > 1e-6 * span)])
     return as_controls(scenario, times, _along(scenario, walks, times))
+
+
+def _well_within(scenario: Scenario, end: np.ndarray, radius: float) -> np.ndarray:
+    """A route may end on the very tip of an exit, which a heading that is a hair off would miss."""
+    import shapely
+
+    near = shapely.intersection(scenario.exits.shapes, shapely.Point(end).buffer(radius))
+    middle = shapely.get_coordinates(shapely.GeometryCollection(list(near)).centroid)
+    return middle[0] if len(middle) else end
 
 
 def _widened(path: np.ndarray, radius: float) -> np.ndarray:
