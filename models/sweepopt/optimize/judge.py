@@ -61,8 +61,9 @@ class Judge:
         coarse = self.bodies > MANY_BODIES and not simulator.has_exits
         self.steps = simulator.default_steps // (4 if coarse else 1)
         self.cost_scale = 0.0  # what a poor plan costs
-        # Up to 200 bodies the tables keep more frames, and a changed crowd has twice the tables.
-        self._writing = _WRITING * (self.bodies + min(self.bodies, 200)) * (2 - task.unchanged)
+        # Up to 200 bodies the tables keep more frames, and a changed crowd has two more, wide ones.
+        tables = 1.0 if task.unchanged else 3.0
+        self._writing = _WRITING * (self.bodies + min(self.bodies, 200)) * tables
         self._fewest, self._timed = 60, (1, 0.0)  # the steps and the seconds of the last replay
 
     def first_judged(self, stage: str, plan: Plan) -> Candidate:
