@@ -35,6 +35,10 @@ class Budget:
         return time.monotonic() - self.started
 
     @property
+    def limit(self) -> float:
+        return self.deadline - self.started
+
+    @property
     def remaining(self) -> float:
         return 0.0 if self.interrupted else self.deadline - self.reserve - time.monotonic()
 
@@ -43,8 +47,10 @@ class Budget:
         self.cut_short |= over
         return over
 
-    def check(self) -> None:
-        if self.spent():
+    def check(self, needed: float = 0.0) -> None:
+        """``needed`` is the time of work that cannot be stopped once it has begun."""
+        if self.remaining <= needed:
+            self.cut_short = True
             raise Stopped
 
     @property

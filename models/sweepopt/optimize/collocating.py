@@ -32,8 +32,7 @@ def from_guesses(stages: Stages, starts: int) -> None:
         except Undefined:
             if k == starts - 1 and not stages.attempts:
                 raise
-    stuck = first.replay.violation < 1e-4 and stages.gain(first, stages.solved) < settings.tolerance
-    if stuck and starts > 1 and not trusted:
+    if stages.problem.contacts and starts > 1 and not trusted and _stuck_at(stages, first):
         _leave_plateau(stages, first, rng)
     if trusted and stages.solved and not judge.bears_out(stages.best):
         # A loose relaxation can buckle a balanced push, in a way only the grid allows.
@@ -47,11 +46,14 @@ def from_guesses(stages: Stages, starts: int) -> None:
         stages.collocate(first, Approach(COLD), replace(stages.grid, boundaries=finer))
 
 
+def _stuck_at(stages: Stages, first: Candidate) -> bool:
+    feasible = first.replay.violation < 1e-4
+    return feasible and stages.gain(first, stages.solved) < stages.settings.tolerance
+
+
 def _leave_plateau(stages: Stages, first: Candidate, rng: np.random.Generator) -> None:
     """Under dry friction or out of reach of a contact, a small control does nothing."""
     space, judge = stages.shooting.space(first.plan), stages.judge
-    if not judge.simulator.problem.contacts:
-        return
     plans = [guesses.random_plan(space, rng, bold) for bold in np.geomspace(1, 1000, 48)]
     costs = [stages.problem.sense * judge.simulator.cost(plan, 100) for plan in plans]
     drawn = judge.judged("random guess", [plans[np.nan_to_num(costs, nan=math.inf).argmin()]])[0]

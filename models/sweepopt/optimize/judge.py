@@ -64,14 +64,14 @@ class Judge:
         # Up to 200 bodies the tables keep more frames, and a changed crowd has two more, wide ones.
         tables = 1.0 if task.unchanged else 3.0
         self._writing = _WRITING * (self.bodies + min(self.bodies, 200)) * tables
-        self._fewest, self._timed = 60, (1, 0.0)  # the steps and the seconds of the last replay
+        self._fewest = 60  # steps; fewer save no time
+        self._timed = (1, 0.0)  # the steps and the seconds of the last replay
 
     def first_judged(self, stage: str, plan: Plan) -> Candidate:
         """Its time tells how many steps the time limit allows."""
         self._fewest, wanted = self._quickest_steps(plan), self.steps
-        limit = self.budget.deadline - self.budget.started
-        if math.isfinite(limit) and self.rugged:
-            self.steps = min(60 * math.ceil(self._fewest / 60), wanted)
+        if math.isfinite(limit := self.budget.limit) and self.rugged:
+            self.steps = self._affordable(0.0)
             sample, self.steps = self.judged(stage, [plan])[0], wanted
             self.steps = self._affordable(max(limit / 12, _GRACE / 2))
             if sample.replay.steps >= self.steps:
@@ -227,7 +227,7 @@ class Judge:
 
     def _keep_back(self, steps: int, seconds: float) -> None:
         """What the last replays and the tables will take, if a replay took this long."""
-        self._timed, limit = (steps, seconds), self.budget.deadline - self.budget.started
+        self._timed, limit = (steps, seconds), self.budget.limit
         least = self._seconds(self.steps) + self._writing
         self.budget.reserve = min(least + 1.5 * self._seconds(self.steps), max(limit / 3.5, least))
 
@@ -248,8 +248,7 @@ class Judge:
 
     @property
     def _last_moment(self) -> float:
-        deadline, limit = self.budget.deadline, self.budget.deadline - self.budget.started
-        return deadline + limit / 20 + _GRACE
+        return self.budget.deadline + self.budget.limit / 20 + _GRACE
 
     def _together(self, jobs: list[Callable[[], Any]]) -> list:
         budget, interrupted = self.budget, self.budget.interrupted

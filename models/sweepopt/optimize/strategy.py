@@ -25,9 +25,7 @@ from sweepopt.shooting.search import MANY_BODIES
 
 log = logging.getLogger("sweepopt")
 
-_CLEAR_GAIN = (
-    0.1  # the share of the cost that another guess must gain, for the search to start there
-)
+_CLEAR_GAIN = 0.1  # of the cost: what another guess must gain, for the search to start there
 
 
 class Strategy:

@@ -9,7 +9,7 @@ import casadi
 import numpy as np
 
 from sweepopt.collocation.ipopt.nlp import Iterate, Nlp
-from sweepopt.runtime import Budget, Stopped
+from sweepopt.runtime import Budget
 
 _OUTCOMES = {
     "Solve_Succeeded": "solved",
@@ -31,11 +31,12 @@ class EmbeddedRun:
         imported: Any = casadi.Function("nl", builder.x, [builder.f, *builder.g], {"max_io": 0})
         x = casadi.SX.sym("x", len(nlp.variables))
         f, *g = imported.call(x.elements(), True)
-        _require(budget, 2 * (budget.elapsed - began))
+        # Neither simplifying nor differentiating can be stopped, so do not begin them in vain.
+        budget.check(2 * (budget.elapsed - began))
         f, g = casadi.cse([casadi.densify(f), casadi.densify(casadi.vertcat(*g))])
         self.problem: dict[str, Any] = {"x": x, "f": f, "g": g}
         self.derivatives: dict[str, Any] = {}
-        _require(budget, budget.elapsed - began)
+        budget.check(budget.elapsed - began)
 
     def __call__(self, start: Iterate, options: dict[str, Any]) -> Iterate:
         if self.watch.budget.spent():
@@ -67,13 +68,6 @@ class EmbeddedRun:
         outcome = _OUTCOMES.get(status, "failed")
         iterations = stats["iter_count"] if "iterations" in stats else 0
         return Iterate(x, row_duals, bound_duals, outcome, iterations, status.replace("_", " "))
-
-
-def _require(budget: Budget, seconds: float) -> None:
-    """CasADi cannot be stopped while it simplifies or differentiates, so do not begin in vain."""
-    if budget.remaining < seconds:
-        budget.cut_short = True
-        raise Stopped
 
 
 class _Watch(casadi.Callback):
