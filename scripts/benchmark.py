@@ -14,6 +14,7 @@ PARTS = {
         solves.startup,
         solves.quality,
         solves.ipopt,
+        solves.starts,
         solves.seeds,
         solves.plain,
         changed.changed,

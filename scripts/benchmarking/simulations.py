@@ -1,4 +1,4 @@
-"""The simulator: against cromosim, and its memory as the crowd grows."""
+"""The simulator: against cromosim, against its gradient, and as the crowd grows."""
 
 import time
 from collections.abc import Iterator
@@ -28,8 +28,11 @@ class Case:
         self.drift = (self.scenario.speed * self.a)[:, None] * directions(self.scenario)
 
     def simulate(self) -> np.ndarray:
-        states = self.simulator.run(self.plan, Stepping(STEPS)).run.x
-        return states.reshape(-1, len(self.scenario), 2)[-1]
+        return self.simulator.run(self.plan, Stepping(STEPS)).run.x.reshape(-1, 2)
+
+    def gradient(self) -> None:
+        passage = self.simulator.run(self.plan, Stepping(STEPS), remember=True)
+        self.simulator.gradient(passage, 1.0, np.zeros(0))
 
     def cost(self, final: np.ndarray) -> float:
         effort = self.scenario.horizon * self.scenario.effort @ self.a**2
@@ -37,7 +40,7 @@ class Case:
 
 
 def simulator() -> Iterator[Row]:
-    cases = {n: Case(n) for n in (200, 1000)}
+    cases = {n: Case(n) for n in (20, 100, 200, 1000)}
     seconds = {n: least_seconds(case.simulate) for n, case in cases.items()}
     for n in (200, 1000):
         case = cases[n]
@@ -55,6 +58,9 @@ def simulator() -> Iterator[Row]:
             unit=" %",
             detail=f"final positions {apart:.2g} radii apart (median)",
         )
+    ratios = {n: least_seconds(case.gradient) / seconds[n] for n, case in cases.items()}
+    detail = ", ".join(f"crowd{n} {ratio:.2f}" for n, ratio in ratios.items())
+    yield Row("gradient ÷ simulation, worst", max(ratios.values()), most=3, unit="×", detail=detail)
     small, big = (
         sweepopt("simulate", DATA / f"crowd{n}.csv", "--steps", 600).gigabytes for n in (100, 1000)
     )

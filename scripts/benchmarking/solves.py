@@ -71,6 +71,13 @@ def ipopt() -> Iterator[Row]:
     yield Row("compare on queue8: runs not converged", (~converged).sum(), most=0, detail=detail)
 
 
+def starts() -> Iterator[Row]:
+    for n, best in BEST_KNOWN.items():
+        count = 16 if n <= 50 else 8
+        run = solve(n, "--starts", count)
+        yield excess(f"crowd{n}, {count} starts, against best known", run, best, 0)
+
+
 def seeds() -> Iterator[Row]:
     """No best value is known for these, so a long search stands in for it."""
     runs = []
