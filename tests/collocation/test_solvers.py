@@ -172,7 +172,7 @@ def test_a_caller_without_a_home_keeps_their_log_file(real, tmp_path):
     code = f"""
 import logging, sys, sweepopt
 logging.basicConfig(filename={str(tmp_path / "log")!r}, filemode="w")
-from test_solvers import integrator, pyo
+from collocation.test_solvers import integrator, pyo
 m = integrator(bounds=(-1, 1))
 m.too_far, m.cost = pyo.Constraint(expr=m.x[1] >= 2), pyo.Objective(expr=m.x[1])
 for solver in ("idaes", "embedded"):

@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers import scenario
+from helpers import ROOT, scenario
 from sweepopt import InputError, Result, SweepoptError, load_result, read_scenario
 from sweepopt.crowd.controls import Controls
 from sweepopt.io.results.folder import check_output, staged_folder, write_file, write_table
@@ -77,7 +76,7 @@ def test_a_crowd_result_comes_back_unchanged(saved):
 
 def test_a_folder_of_format_1_loads_in_every_version():
     # Example 2 beside a wall, with its tables thinned to every 0.5 s. Never write it again.
-    result = load_result(Path(__file__).parent / "fixtures" / "result_format_1")
+    result = load_result(ROOT / "tests" / "fixtures" / "result_format_1")
     assert (result.status, result.cost, result.lower_bound) == ("optimal", 51.88235294113075, None)
     assert result.scenario.ids == ("=fast", "007")
     assert result.scenario.a_max.tolist() == [10, np.inf]
