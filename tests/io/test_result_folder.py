@@ -113,6 +113,22 @@ def test_a_general_result_without_a_cost_comes_back_and_its_code_is_not_run(tmp_
     assert loaded._model_source == general_result()._model_source
 
 
+def test_impacts_modes_samples_and_sensitivities_come_back_and_can_be_replaced(tmp_path):
+    speeds = {"speed_before": -2.0, "speed_after": 1.0}
+    tables = {
+        "impacts": pd.DataFrame({"t": 0.5, "gap": ["0", ""], "impulse": 3.0, **speeds}),
+        "modes": pd.DataFrame({"name": ["relay"], "mode": "lower", "t_start": 0.0, "t_end": 1.5}),
+        "samples": pd.DataFrame({"plan": "rushing", "evacuation_time": [11.5, np.nan]}),
+    }
+    slopes = pd.Series({"mass[1,a]": 1 / 3, "NA": -2.0}, name="value").rename_axis("name")
+    result = replace(general_result(), **tables, sensitivities=slopes)
+    loaded = load_result(result.save(tmp_path / "out"))
+    for name, table in tables.items():
+        pd.testing.assert_frame_equal(getattr(loaded, name), table, check_exact=True)
+    pd.testing.assert_series_equal(loaded.sensitivities, slopes, check_exact=True)
+    assert load_result(general_result().save(tmp_path / "out", force=True)).impacts is None
+
+
 @settings(max_examples=15)
 @given(st.lists(st.floats(allow_nan=False), min_size=1, max_size=50))
 def test_any_number_comes_back_bit_for_bit(tmp_path, values):

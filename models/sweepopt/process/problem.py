@@ -83,6 +83,7 @@ class Contact:
     index: tuple
     multiplier: int
     gap: Formula
+    restitution: float = 0.0  # the share of the gap's closing speed that an impact gives back
 
 
 @dataclass

@@ -45,6 +45,10 @@ class Result:
     steps: pd.DataFrame | None = None
     open_loop: pd.DataFrame | None = None
     open_loop_controls: pd.DataFrame | None = None
+    impacts: pd.DataFrame | None = None
+    modes: pd.DataFrame | None = None
+    samples: pd.DataFrame | None = None
+    sensitivities: pd.Series | None = None  # ∂ cost / ∂ p, by the name of each mutable Param
 
     @property
     def cost(self) -> float:
@@ -71,6 +75,9 @@ class Result:
         If one of its files is open in Excel, the result is kept under another name, with a warning.
         """
         tables = {name: table for name in TABLES if (table := getattr(self, name)) is not None}
+        if self.sensitivities is not None:
+            named = self.sensitivities.rename_axis("name")
+            tables["sensitivities"] = named.reset_index(name="value")
         contents = Contents(self.summary, tables, self.scenario, self._model_source)
         try:
             write_result(contents, path, force)
@@ -105,4 +112,6 @@ class Result:
 def load_result(path: FilePath) -> Result:
     """Read a result folder back. Raises InputError if it is damaged. No code in it is run."""
     summary, tables, scenario, source = read_result(path)
+    if "sensitivities" in tables:
+        tables["sensitivities"] = tables["sensitivities"].set_index("name")["value"]
     return Result(summary, **tables, scenario=scenario, _model_source=source)

@@ -23,7 +23,11 @@ from sweepopt.io.writing import (
 
 __all__ = ["check_output", "staged_folder", "write_file", "write_table"]
 
-_SAVED = {*(f"{name}.csv" for name in TABLES), "scenario.csv", "walls.csv", "walls.wkt", "model.py"}
+# What a result may hold whose summary lists no files. Later tables always come with that list.
+_SAVED = {
+    *(f"{name}.csv" for name in TABLES.keys() - {"impacts", "modes", "samples", "sensitivities"}),
+    *("scenario.csv", "walls.csv", "walls.wkt", "model.py"),
+}
 _FIGURES = ("paths", "controls", "gaps", "adjoints", "states", "evacuation", "forces", "loop")
 _ADDED_LATER = {
     *("verification.csv", "report.html", "motion.gif", "trajectories.txt"),

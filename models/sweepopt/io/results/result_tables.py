@@ -25,6 +25,26 @@ TABLES = {
     "steps": ("t", "seconds", "status"),
     "open_loop": ("t",),
     "open_loop_controls": ("id", "t_start", "t_end", "a"),
+    "impacts": ("t", "gap", "impulse", "speed_before", "speed_after"),
+    "modes": ("name", "mode", "t_start", "t_end"),
+    "samples": (),
+    "sensitivities": ("name", "value"),
+}
+# Every other column holds numbers. By table, since a general model may well call a state i.
+_TEXT_COLUMNS = {
+    "controls": ("id", "door"),
+    "multipliers": ("i", "j"),
+    "contacts": ("i", "j"),
+    "trajectories": ("id",),
+    "departures": ("id", "exit"),
+    "adjoints": ("id",),
+    "steps": ("status",),
+    "open_loop": ("id",),
+    "open_loop_controls": ("id", "door"),
+    "impacts": ("gap",),
+    "modes": ("name", "mode"),
+    "samples": ("plan", "status"),
+    "sensitivities": ("name",),
 }
 # From 3.1 on, pandas parses floats exactly by default and deprecates asking for it.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
@@ -34,13 +54,14 @@ _EXACT_FLOATS = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
 def write_result_table(frame: pd.DataFrame, name: str, folder: Path) -> None:
     if frame.empty:
         frame = frame.reindex(columns=list(dict.fromkeys([*frame.columns, *TABLES[name]])))
-    numbers = {column: float for column in frame.columns if column not in _text_columns(name)}
+    texts = _TEXT_COLUMNS.get(name, ())
+    numbers = {column: float for column in frame.columns if column not in texts}
     write_table(frame.astype(numbers), folder / f"{name}.csv")
 
 
 def read_result_table(name: str, folder: Path) -> pd.DataFrame:
     path = folder / f"{name}.csv"
-    faults, texts = Faults(str(path)), _text_columns(name)
+    faults, texts = Faults(str(path)), _TEXT_COLUMNS.get(name, ())
     line, header = next(_rows(path, faults), (1, []))
     if not header:
         raise faults.error("the file is empty")
@@ -74,13 +95,6 @@ def read_result_table(name: str, folder: Path) -> pd.DataFrame:
     return frame
 
 
-def _text_columns(name: str) -> list[str]:
-    # By table, since a general model may well call a state i.
-    optional = ["door"] * name.endswith("controls") + ["id"] * (name == "open_loop")
-    optional += ["status"] * (name == "steps")
-    return [column for column in TABLES[name] if column in ("id", "i", "j", "exit")] + optional
-
-
 def _rows(path: Path, faults: Faults) -> Iterator[tuple[int, list[str]]]:
     try:
         with open(path, newline="", encoding="utf-8-sig", errors="replace") as file:
@@ -94,7 +108,7 @@ def _rows(path: Path, faults: Faults) -> Iterator[tuple[int, list[str]]]:
         raise faults.error(f"not valid CSV: {error}", reader.line_num) from None
 
 
-def _raise_damage(path: Path, texts: list[str], faults: Faults) -> None:
+def _raise_damage(path: Path, texts: tuple[str, ...], faults: Faults) -> None:
     """Go through the file row by row, to name the lines that pandas does not."""
     rows = _rows(path, faults)
     _, header = next(rows)
