@@ -95,7 +95,7 @@ def test_a_dataframe_may_have_numbers_for_ids_and_is_checked_alike():
     frame = pd.DataFrame({"id": [2, 1], "t_start": 0, "t_end": 6.0, "a": [0.5, 1.5]})
     assert read_controls(frame, PAIR).a.tolist() == [[1.5, 0.5]]
     assert read_controls(frame.set_index("id"), PAIR).a.tolist() == [[1.5, 0.5]]
-    with pytest.raises(InputError, match="controls table, row 1, column a: 'nan' is not a number"):
+    with pytest.raises(InputError, match="controls table, row 1, column a: the cell is empty"):
         read_controls(frame.assign(a=[1, np.nan]), PAIR)
 
 

@@ -8,7 +8,7 @@ from sweepopt.collocation.schemes import scheme_names
 from sweepopt.errors import InputError
 from sweepopt.settings import CONTROLS, HEADINGS, LOOP, METHODS, RELAXATIONS, Settings
 
-SCENARIO_FLAGS = ("horizon", "radius", "effort", "heading", "walls", "exits")
+SCENARIO_FLAGS = ("horizon", "radius", "effort", "heading", "walls", "exits", "time_gap")
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +21,7 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
     add("--horizon", type=float, metavar="T", help="final time")
     add("--radius", type=float, metavar="R", help="radius of every disc")
     add("--effort", type=float, metavar="TAU", help="weight of every participant's effort")
+    add("--time-gap", type=float, metavar="T", help="time kept to whoever is ahead (0; try 1 s)")
     add("--heading", choices=HEADINGS, help="walking directions (fixed; with --exits, route)")
     add("--walls", metavar="FILE", help="CSV of x1,y1,x2,y2,radius, or a .wkt walkable area")
     add("--exits", metavar="FILE", help="where people leave: CSV of x1,y1,x2,y2,name, or a .wkt")

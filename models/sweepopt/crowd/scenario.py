@@ -5,19 +5,22 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sweepopt.crowd.exits import Exits
+from sweepopt.crowd.names import Names
 from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
 from sweepopt.settings import HEADINGS, require_choice
 
 # With heading "exit", d = r / (‖r‖⁴ + δ⁴)^¼ for r = exit − x, and δ is this share of the radius.
 EXIT_SOFTENING = 0.2
+TIMES = ("time_gap", "delay", "enter")
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """Participants, horizon and walls, in any consistent units. Get one from ``read_scenario``.
 
-    Every array has one row per participant.
+    Every array has one row per participant. For ``time_gap``, ``delay`` and ``enter``, one number
+    may be given for all.
     """
 
     ids: tuple[str, ...]
@@ -34,13 +37,25 @@ class Scenario:
     walls: Walls = field(default_factory=Walls)
     exits: Exits = field(default_factory=Exits)  # with any, people leave: an evacuation
     door: tuple[str, ...] | None = None  # the exit that each must take; "" for any
+    time_gap: np.ndarray = field(default_factory=lambda: np.zeros(0))  # kept to whoever is ahead
+    delay: np.ndarray = field(default_factory=lambda: np.zeros(0))  # each stands until then
+    enter: np.ndarray = field(default_factory=lambda: np.zeros(0))  # and is absent until then
+    group: tuple[str, ...] | None = None  # who gets the same instruction; "" for nobody else
 
     def __post_init__(self) -> None:
         require_choice("heading", self.heading, HEADINGS)
-        if self.door is not None and len(self.door) != len(self):
-            raise InputError(f"door has {len(self.door)} names for {len(self)} participants")
-        if unknown := set(self.door or ()) - {"", *self.exits.names}:
-            raise InputError(f"door: there is no exit {min(unknown)!r}")
+        for name in ("door", "group"):
+            if (texts := getattr(self, name)) is not None and len(texts) != len(self):
+                raise InputError(f"{name} has {len(texts)} names for {len(self)} participants")
+        for name in TIMES:
+            object.__setattr__(self, name, _times(name, getattr(self, name), len(self)))
+        if self.group is not None:
+            object.__setattr__(self, "group", tuple(map(str, self.group)))
+        if self.door is not None:
+            exits = Names(("", *self.exits.names))
+            if unknown := {door for door in self.door if exits.find(str(door)) is None}:
+                raise InputError(f"door: there is no exit {min(unknown)!r}")
+            object.__setattr__(self, "door", tuple(exits.find(str(door)) for door in self.door))
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -48,6 +63,20 @@ class Scenario:
     @property
     def has_routes(self) -> bool:
         return self.heading == "route" or len(self.exits) > 0
+
+
+def _times(name: str, given: object, count: int) -> np.ndarray:
+    try:
+        values = np.array(0.0 if given is None else given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number, or one for each participant") from None
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(f"{name} must be finite, and 0 or more")
+    if not values.any():  # of any length, so that ``replace`` can change the head count
+        return np.zeros(count)
+    if values.shape not in ((), (count,)):
+        raise InputError(f"{name} has {values.size} values for {count} participants")
+    return np.zeros(count) + values
 
 
 def body_names(scenario: Scenario) -> list[str]:

@@ -16,14 +16,15 @@ from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
 from sweepopt.io.faults import notice
 from sweepopt.io.recordings.columns import given_columns
-from sweepopt.io.recordings.recording import read_recording
+from sweepopt.io.recordings.recording import read_recording, recording_name
 from sweepopt.io.recordings.stated import PER_METRE
 from sweepopt.io.recordings.table_file import Flags
 from sweepopt.io.recordings.tracks import Recording
 from sweepopt.io.results.folder import some_of
 from sweepopt.io.scenarios.scenario_file import positive
 from sweepopt.io.scenarios.walls_file import outside_area, read_walls
-from sweepopt.io.text import FilePath, assumed_encoding
+from sweepopt.io.tables.table import TableSource
+from sweepopt.io.text import assumed_encoding
 from sweepopt.settings import require_choice
 
 # In metres: about half the depth of a body, and half its width.
@@ -39,7 +40,7 @@ class Imported:
 
 
 def import_scenario(
-    path: FilePath,
+    path: TableSource,
     *,
     frame: int | None = None,
     unit: str | None = None,
@@ -47,11 +48,11 @@ def import_scenario(
     exit: Sequence[float] | None = None,
     radius: float | None = None,
     horizon: float | None = None,
-    walls: FilePath | None = None,
+    walls: TableSource | None = None,
     columns: str | Sequence[str] | None = None,
     encoding: str | None = None,
 ) -> Scenario:
-    """The people in one frame of a trajectory file, in metres and seconds.
+    """The people in one frame of a trajectory file or DataFrame, in metres and seconds.
 
     frame       default: the first
     unit        "m", "cm", "mm" or "ft", if the file does not say
@@ -92,23 +93,23 @@ def recording_flags(
 
 
 def import_recording(
-    path: FilePath,
+    path: TableSource,
     flags: Flags,
     *,
     frame: int | None,
     exit: Sequence[float] | None,
     radius: float | None,
     horizon: float | None,
-    walls: FilePath | None,
+    walls: TableSource | None,
 ) -> Imported:
-    if not isinstance(path, str | os.PathLike):
+    if not isinstance(path, str | os.PathLike | pd.DataFrame):
         raise InputError(f"expected the path of a trajectory file, not {type(path).__name__}")
     radius = None if radius is None else positive("radius", radius)
     horizon = None if horizon is None else positive("horizon", horizon)
     target = None if exit is None else _point(exit)
     barriers = Walls() if walls is None else read_walls(walls)
 
-    recording = read_recording(path, flags)
+    recording, path = read_recording(path, flags), recording_name(path)
     rows, account = recording.rows, dict(recording.account)
     frame = _chosen_frame(rows, frame, path)
     present = _present(recording, frame)
@@ -176,7 +177,7 @@ def _point(exit: Sequence[float]) -> np.ndarray:
     return point
 
 
-def _chosen_frame(rows: pd.DataFrame, frame: int | None, path: FilePath) -> int:
+def _chosen_frame(rows: pd.DataFrame, frame: int | None, path: str) -> int:
     first, last = int(rows["frame"].min()), int(rows["frame"].max())
     if frame is None:
         return first
@@ -202,7 +203,7 @@ def _present(recording: Recording, frame: int) -> pd.DataFrame:
     return pd.DataFrame(found, columns=["id", "t", "x", "y"])
 
 
-def _speeds(tracks: pd.DataFrame, path: FilePath) -> tuple[np.ndarray, str]:
+def _speeds(tracks: pd.DataFrame, path: str) -> tuple[np.ndarray, str]:
     """The peak and not the mean: a mean speed in a jam measures the jam, not the person."""
     speed = np.array([_peak_speed(track) for _, track in tracks.groupby("id", sort=False)])
     unknown = np.isnan(speed)

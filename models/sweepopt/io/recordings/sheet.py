@@ -9,6 +9,7 @@ from sweepopt.io.faults import Faults
 from sweepopt.io.recordings.columns import USUAL, Name, missing_from, names_in_text, roles_of
 from sweepopt.io.tables import workbook
 from sweepopt.io.tables.delimited import Row, declared_separator, is_comment, split_rows
+from sweepopt.io.tables.extra_rows import note_sums, sum_label
 from sweepopt.io.tables.header import SEARCHED_ROWS
 from sweepopt.io.tables.numerals import Cell, looks_like_number
 from sweepopt.io.tables.table import note_skipped
@@ -56,6 +57,8 @@ def read_sheet(data: bytes, faults: Faults) -> Sheet:
     plain = [row for row in above if not _is_remark(row)]
     rest = [row, *rows]
     body = list(_without_remarks(rest, plain[-2:]))
+    while len(body) > 1 and sum_label(body[-1].cells) not in (None, *body[-2].cells):
+        note_sums(body.pop().line, faults)
     if separator is None:
         width = max(len(row.cells) for row in [*plain[-1:], *body])
         body = [Row(row.line, [*row.cells, *[""] * (width - len(row.cells))]) for row in body]

@@ -1,33 +1,29 @@
 """The controls file: for each participant, pieces that cover [0, T]."""
 
-from unicodedata import normalize
-
 import numpy as np
-import pandas as pd
 
 from sweepopt import limits
 from sweepopt.crowd.controls import Controls
+from sweepopt.crowd.names import Names
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.io.faults import quoted
 from sweepopt.io.scenarios.exits_file import doors_in
-from sweepopt.io.tables.table import Layout, Table, frame_table, read_table
-from sweepopt.io.text import FilePath
+from sweepopt.io.tables.table import Layout, Table, TableSource, read_table
 
 REQUIRED = ("id", "t_start", "t_end", "a")
 _OPTIONAL = ("a_end", "heading", "heading_end")
-LAYOUT = Layout((*REQUIRED, *_OPTIONAL, "door"), REQUIRED, "control pieces", limits.CONTROL_VALUES)
+LAYOUT = Layout(
+    (*REQUIRED, *_OPTIONAL, "door"), REQUIRED, "control pieces", limits.CONTROL_VALUES, "controls"
+)
 
 # Shares of the horizon: ends that miss each other by less are joined; closer times are one time.
 _JOIN = 1e-9
 _SAME_TIME = 1e-14
 
 
-def read_controls(source: FilePath | pd.DataFrame, scenario: Scenario) -> Controls:
+def read_controls(source: TableSource, scenario: Scenario) -> Controls:
     """Read a file or a DataFrame with the columns of controls.csv, onto one common grid."""
-    if isinstance(source, pd.DataFrame):
-        table = frame_table(source, "the controls table", LAYOUT)
-    else:
-        table = read_table(source, LAYOUT)
+    table = read_table(source, LAYOUT)
     unreadable_rows = bool(table.faults)
     begin, end, a = table.numbers("t_start"), table.numbers("t_end"), table.numbers("a")
     given = {name: table.numbers(name) for name in _OPTIONAL if not table.is_blank(name)} | {"a": a}
@@ -86,18 +82,18 @@ def _chosen_doors(table: Table, scenario: Scenario, rows: dict[str, np.ndarray])
 def _rows_by_participant(table: Table, scenario: Scenario) -> dict[str, np.ndarray]:
     """In the scenario's order, without the participants that have no rows."""
     rows: dict[str, list[int]] = {name: [] for name in scenario.ids}
-    unknown = set()
-    # One editor saves ë as one character and another as two.
-    composed = {normalize("NFC", name): name for name in scenario.ids}
+    unknown, ids = set(), Names(scenario.ids)
     for row, text in enumerate(table.texts("id")):
-        name = text if text in rows else composed.get(normalize("NFC", text), text)
+        name = text if text in rows else ids.find(text) or text
         if name in rows:
             rows[name].append(row)
         elif not name:
             table.fault(row, "id", "the cell is empty")
         elif name not in unknown:
             unknown.add(name)
-            table.fault(row, "id", f"the scenario has no participant {quoted(name)}")
+            table.fault(
+                row, "id", f"the scenario has no participant {quoted(name)}{ids.doubt(name)}"
+            )
     for name in scenario.ids:
         if not rows[name]:
             table.faults.add(f"participant {quoted(name)} has no controls", column="id")

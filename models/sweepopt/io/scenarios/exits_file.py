@@ -3,28 +3,28 @@
 import re
 import warnings
 from pathlib import Path
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from sweepopt import limits
 from sweepopt.crowd.exits import ON_A_WALL, Exits
+from sweepopt.crowd.names import Names
 from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
 from sweepopt.io.faults import Faults, quoted
-from sweepopt.io.tables.table import Layout, Table, read_table
+from sweepopt.io.tables.table import Layout, Table, TableSource, read_table, source_name
 from sweepopt.io.text import FilePath, decode, read_bytes
 from sweepopt.io.writing import write_file, write_table
 
 ENDS = ("x1", "y1", "x2", "y2")
-LAYOUT = Layout((*ENDS, "name"), ENDS, "exits", limits.EXITS)
+LAYOUT = Layout((*ENDS, "name"), ENDS, "exits", limits.EXITS, "exits")
 
 
-def read_exits(path: FilePath) -> Exits:
+def read_exits(path: TableSource) -> Exits:
     import shapely
 
-    if str(path).lower().endswith(".wkt"):
+    if source_name(path, LAYOUT).lower().endswith(".wkt"):
         return _read_shapes(path)
     table = read_table(path, LAYOUT)
     lines = np.column_stack([table.numbers(name) for name in ENDS]).reshape(-1, 2, 2)
@@ -53,21 +53,22 @@ def write_exits(exits: Exits, folder: Path) -> None:
 
 def doors_in(table: Table, exits: Exits) -> tuple[str, ...]:
     """The column ``door``, spelt as the exits are. A name that no exit has is a fault."""
-    known = {"": ""} | {normalize("NFC", name): name for name in exits.names}
-    doors = [normalize("NFC", text) for text in table.texts("door")]
+    names, doors = Names(("", *exits.names)), table.texts("door")
+    found = {door: names.find(door) for door in doors}
     listed = ", ".join(map(quoted, exits.names[:8])) + ", …" * (len(exits) > 8)
     advice = f"The exits are {listed}" if len(exits) else "Name a file of exits with --exits"
-    for door in dict.fromkeys(door for door in doors if door not in known):
-        table.fault(doors.index(door), "door", f"there is no exit {quoted(door)}. {advice}")
-    return tuple(known.get(door, "") for door in doors)
+    for door in (door for door, name in found.items() if name is None):
+        cause = f"there is no exit {quoted(door)}{names.doubt(door)}. {advice}"
+        table.fault(doors.index(door), "door", cause)
+    return tuple(found[door] or "" for door in doors)
 
 
-def require_inside(exits: Exits, walls: Walls, least_radius: float, path: FilePath) -> None:
+def require_inside(exits: Exits, walls: Walls, least_radius: float, path: TableSource) -> None:
     if walls.area is None:
         return
     import shapely
 
-    faults = Faults(str(path))
+    faults = Faults(source_name(path, LAYOUT))
     distances = shapely.distance(shapely.from_wkt(walls.area), list(exits.shapes))
     for name, distance in zip(exits.names, distances, strict=True):
         if distance > ON_A_WALL * least_radius:

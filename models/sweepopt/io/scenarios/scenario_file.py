@@ -11,14 +11,15 @@ import pandas as pd
 
 from sweepopt import limits
 from sweepopt.crowd.exits import Exits, with_doorways
-from sweepopt.crowd.scenario import Scenario, allowed_exits
+from sweepopt.crowd.names import folded
+from sweepopt.crowd.scenario import TIMES, Scenario, allowed_exits
 from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
 from sweepopt.io.faults import notice, quoted
 from sweepopt.io.scenarios.exits_file import doors_in, read_exits, require_inside
 from sweepopt.io.scenarios.starts import checked_starts
 from sweepopt.io.scenarios.walls_file import read_walls
-from sweepopt.io.tables.table import Layout, Table, read_table
+from sweepopt.io.tables.table import Layout, Table, TableSource, read_table
 from sweepopt.io.text import FilePath, assumed_encoding
 from sweepopt.io.writing import write_table
 from sweepopt.settings import HEADINGS, require_choice
@@ -27,27 +28,30 @@ LAYOUT = Layout(
     columns=(
         *("id", "x", "y", "speed", "radius", "horizon"),
         *("exit_x", "exit_y", "heading", "a_min", "a_max", "effort", "door"),
+        *(*TIMES, "group"),
     ),
     required=("x", "y", "speed"),
     rows_are="participants",
     most_rows=limits.PARTICIPANTS,
+    name="scenario",
 )
 
 
 def read_scenario(
-    path: FilePath,
+    path: TableSource,
     *,
     horizon: float | None = None,
     radius: float | None = None,
     effort: float | None = None,
     heading: str | None = None,
-    walls: FilePath | None = None,
-    exits: FilePath | None = None,
+    walls: TableSource | None = None,
+    exits: TableSource | None = None,
     encoding: str | None = None,
+    time_gap: float | None = None,
 ) -> Scenario:
-    """Read a scenario from a CSV or .xlsx file.
+    """Read a scenario from a CSV or .xlsx file, or a DataFrame.
 
-    ``horizon``, ``radius`` and ``effort`` override the columns of those names. ``heading`` is
+    ``horizon``, ``radius``, ``effort`` and ``time_gap`` override their columns. ``heading`` is
     "fixed", "exit", "route" or "free". ``walls`` is the path of a table of segments or of a .wkt
     polygon, and ``exits`` that of a table of lines or of a .wkt file. With exits, the heading
     defaults to "route" in place of "fixed", and a_min and a_max to 0 and 1.
@@ -57,6 +61,8 @@ def read_scenario(
     """
     overrides = {"horizon": horizon, "radius": radius, "effort": effort}
     given = {name: positive(name, value) for name, value in overrides.items() if value is not None}
+    if time_gap is not None:
+        given["time_gap"] = positive("time_gap", time_gap, or_zero=True)
     if heading is None:
         heading = "fixed" if exits is None else "route"
     require_choice("heading", heading, HEADINGS)
@@ -95,9 +101,10 @@ def write_scenario(scenario: Scenario, path: FilePath) -> Path:
         *(scenario.ids, *scenario.start.T, scenario.speed, scenario.radius, scenario.horizon),
         *(*scenario.exit.T, scenario.angle, scenario.a_min, scenario.a_max, scenario.effort),
     )
-    frame = pd.DataFrame(dict(zip(LAYOUT.columns[:-1], columns, strict=True)))
-    if scenario.door is not None:
-        frame["door"] = scenario.door
+    frame = pd.DataFrame(dict(zip(LAYOUT.columns, columns, strict=False)))
+    for name in LAYOUT.columns[len(columns) :]:
+        if (values := getattr(scenario, name)) is not None and any(values):
+            frame[name] = values
     for bound in ("a_min", "a_max"):
         # With exits a blank is 0 or 1, so no bound is written as the largest number there is.
         absent = np.sign(frame[bound]) * limits.MAGNITUDE if len(scenario.exits) else np.nan
@@ -105,13 +112,15 @@ def write_scenario(scenario: Scenario, path: FilePath) -> Path:
     return write_table(frame, path)
 
 
-def positive(name: str, value: object) -> float:
+def positive(name: str, value: object, or_zero: bool = False) -> float:
     """The value of a keyword that overrides a column."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a positive number, not {value!r}")
-    if float(value) > limits.MAGNITUDE:
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not (0 < number < math.inf or (or_zero and number == 0)):
+        wanted = "a number, 0 or more" if or_zero else "a positive number"
+        raise InputError(f"{name} must be {wanted}, not {value!r}")
+    if number > limits.MAGNITUDE:
         raise InputError(f"{name} must be at most {limits.MAGNITUDE:g}, not {value!r}")
-    return float(value)
+    return number
 
 
 def _from_table(
@@ -136,6 +145,11 @@ def _from_table(
         values = table.numbers(name, default)
         return np.where(np.abs(values) >= limits.MAGNITUDE, np.copysign(np.inf, values), values)
 
+    def time(name: str) -> np.ndarray:
+        values = np.full(len(table), given[name]) if name in given else table.numbers(name, 0.0)
+        table.refuse(name, values < 0, "must be 0 or more")
+        return np.where(values > 0, values, 0.0)
+
     radius, door = positive_column("radius", None), None
     if len(exits):
         door = None if table.is_blank("door") else doors_in(table, exits)
@@ -158,6 +172,8 @@ def _from_table(
         walls=walls,
         exits=exits,
         door=door,
+        group=None if table.is_blank("group") else _groups(table),
+        **{name: time(name) for name in TIMES},
     )
     table.refuse("speed", scenario.speed < 0, "must be 0 or more")
     for row in np.flatnonzero(scenario.a_min > scenario.a_max).tolist():
@@ -190,6 +206,20 @@ def _ids(table: Table, walls: Walls) -> tuple[str, ...]:
         elif re.search(r"[\x00-\x1f\x7f]", name):
             table.fault(row, "id", f"{quoted(name)} holds a line break or a control character")
     return ids
+
+
+def _groups(table: Table) -> tuple[str, ...]:
+    """Spellings that differ only in case are one group."""
+    first: dict[str, str] = {}
+    texts = table.texts("group")
+    for text in dict.fromkeys(texts):
+        row = texts.index(text)
+        if re.search(r"[\x00-\x1f\x7f]", text):
+            table.fault(row, "group", f"{quoted(text)} holds a line break or a control character")
+        elif (name := first.setdefault(folded(text), text)) != text:
+            place = table.faults.place(table.lines[row], "group")
+            notice(f"{place}: {quoted(text)} is taken for the group {quoted(name)}.")
+    return tuple(first.get(folded(text), text) for text in texts)
 
 
 def _common_horizon(table: Table, horizons: np.ndarray) -> float:

@@ -21,7 +21,9 @@ def checked_starts(scenario: Scenario, table: Table) -> np.ndarray:
     names = [quoted(scenario.ids[row]) for row in rows]
     most = _PAIRS_PER_DISC * len(rows) + 1000
 
-    discs = disc_overlaps(start, radius, most)
+    present = np.flatnonzero(scenario.enter[rows] == 0)  # the others wait until there is room
+    discs = disc_overlaps(start[present], radius[present], most)
+    discs = discs._replace(i=present[discs.i], j=present[discs.j])
     for i, j, amount in _beyond_rounding(discs):
         cause = f"{names[j]} overlaps {names[i]} ({table.place(rows[i])}) at the start, by {amount}"
         table.fault(rows[j], None, cause)
@@ -46,7 +48,10 @@ def checked_starts(scenario: Scenario, table: Table) -> np.ndarray:
     others = [names[j] for j in discs.j] + [wall_ids[j] for j in against.j]
     worst = f"{names[first]} overlaps {others[deepest]} by {depths[deepest]:.3g}"
     try:
-        moved = separate(start, radius, walls)
+        moved = start.copy()
+        moved[present] = separate(start[present], radius[present], walls)
+        for i in np.setdiff1d(against.i, present):
+            moved[i] = separate(start[[i]], radius[[i]], walls)
     except InputError as error:
         raise table.faults.error(f"{worst}, and {error}", table.lines[first]) from None
     more = f", and {len(depths) - 1:,} more pair(s) by no more" if len(depths) > 1 else ""

@@ -9,16 +9,16 @@ import pandas as pd
 from sweepopt import limits
 from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
-from sweepopt.io.tables.table import Layout, read_table
+from sweepopt.io.tables.table import Layout, TableSource, read_table, source_name
 from sweepopt.io.text import FilePath, decode, read_bytes
 from sweepopt.io.writing import write_file, write_table
 
 ENDS = ("x1", "y1", "x2", "y2")
-LAYOUT = Layout((*ENDS, "radius"), ENDS, "walls", limits.WALLS)
+LAYOUT = Layout((*ENDS, "radius"), ENDS, "walls", limits.WALLS, "walls")
 
 
-def read_walls(path: FilePath) -> Walls:
-    if str(path).lower().endswith(".wkt"):
+def read_walls(path: TableSource) -> Walls:
+    if source_name(path, LAYOUT).lower().endswith(".wkt"):
         return _read_area(path)
     table = read_table(path, LAYOUT)
     ends = [table.numbers(name) for name in ENDS]

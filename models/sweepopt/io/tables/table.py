@@ -1,10 +1,12 @@
 """The one table reader behind scenario, controls and walls files."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ import pandas as pd
 from sweepopt.io.faults import Faults, notice, quoted
 from sweepopt.io.tables import workbook
 from sweepopt.io.tables.delimited import Row, find_separator, split_rows
+from sweepopt.io.tables.extra_rows import note_sums, rows_of_sums, skips_units, sum_label
 from sweepopt.io.tables.header import (
     SEARCHED_ROWS,
     column_name,
@@ -31,6 +34,9 @@ from sweepopt.io.text import FilePath, decode, read_bytes
 
 # What 1.234 or 1,234 means when no other number in the file tells, by separator.
 _USUAL_MARK = {";": ","}
+_TEXTS = ("id", "name", "door", "group")  # the other columns hold numbers
+
+TableSource: TypeAlias = FilePath | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Layout:
     required: tuple[str, ...]
     rows_are: str
     most_rows: int
+    name: str
 
 
 @dataclass(frozen=True)
@@ -98,9 +105,16 @@ class Table:
             self.fault(int(row), column, f"{rule}, not {self.cells[column][row]}")
 
 
-def read_table(path: FilePath, layout: Layout) -> Table:
-    """Read a CSV file or a workbook. The caller adds its own faults, then raises them all."""
-    data, faults = read_bytes(path), Faults(str(path))
+def source_name(source: TableSource, layout: Layout) -> str:
+    """What messages call it."""
+    return f"the {layout.name} table" if isinstance(source, pd.DataFrame) else str(source)
+
+
+def read_table(source: TableSource, layout: Layout) -> Table:
+    """Read a CSV file, a workbook or a DataFrame. The caller adds its faults, then raises all."""
+    if isinstance(source, pd.DataFrame):
+        return _frame_table(source, layout)
+    data, faults = read_bytes(source), Faults(str(source))
     separator = None
     if data.startswith(workbook.SIGNATURE):
         faults.unit = "row"
@@ -114,15 +128,21 @@ def read_table(path: FilePath, layout: Layout) -> Table:
     return _collect(header.cells, header.line, body, layout, separator, faults)
 
 
-def frame_table(frame: pd.DataFrame, name: str, layout: Layout) -> Table:
-    """The same for a DataFrame, whose rows are counted from 0 as ``iloc`` counts them."""
-    if any(level in layout.columns and level not in frame for level in frame.index.names):
-        frame = frame.reset_index()
+def _frame_table(frame: pd.DataFrame, layout: Layout) -> Table:
+    """Rows are counted from 0, as ``iloc`` counts them. A missing value is a blank."""
+    levels, columns = (
+        {column_name(str(name), layout.columns) for name in names}
+        for names in (frame.index.names, frame.columns)
+    )
+    if levels.intersection(layout.columns) - columns:
+        frame = frame.reset_index(allow_duplicates=True)
     rows = (
         Row(position, [_from_frame(value) for value in values])
         for position, values in enumerate(frame.itertuples(index=False, name=None))
     )
-    return _collect(list(map(str, frame.columns)), None, rows, layout, None, Faults(name, "row"))
+    filled = (row for row in rows if any(cell != "" for cell in row.cells))
+    faults = Faults(source_name(frame, layout), "row")
+    return _collect(list(map(str, frame.columns)), None, filled, layout, None, faults)
 
 
 def _split_at_header(
@@ -167,12 +187,22 @@ def _collect(
     cells: dict[str, list[Cell]] = {name: [] for name in positions}
     lines: list[int] = []
     skipped: list[int] = []
+    numeric = {name: k for name, k in positions.items() if name not in _TEXTS}
+    labels: dict[int, str] = {}
+    units = None
     for count, row in enumerate(_without_comments(body, header, skipped), start=1):
+        if row.cells == units or (not lines and skips_units(row, numeric, faults)):
+            units = row.cells  # joined files repeat it
+            continue
         if count > layout.most_rows:
             raise faults.error(f"over the limit of {layout.most_rows:,} {layout.rows_are}")
         found = _without_remark(row.cells, width)
         if separator is None:
             found = [*found, *[""] * (needed - len(found))]
+        label = sum_label(found)
+        if label and len(found) < needed and not _looks_like_data(row):
+            note_sums(row.line, faults)
+            continue
         # A cell too few or too many shifts its neighbours into the wrong columns.
         if len(found) < needed or _filled_width(found) > width:
             faults.add(_width_fault(found, width, separator), row.line)
@@ -180,14 +210,23 @@ def _collect(
         for k in [k for k in nameless if k < len(found) and found[k] != ""]:
             nameless.remove(k)
             notice(f"{faults.place(row.line)}: column {k + 1} has no name and is ignored.")
+        if label:
+            labels[len(lines)] = label
         lines.append(row.line)
         for name, k in positions.items():
             cells[name].append(found[k])
     note_skipped(skipped, faults)
+    table = table_of(cells, lines, header_line, separator, faults)
+    if numbers := {name: cells[name] for name in numeric}:
+        sums = rows_of_sums(numbers, layout.required, labels, lines, table.decimal_mark, faults)
+        for position in reversed(sums):
+            del lines[position]
+            for column in cells.values():
+                del column[position]
     if not lines:
         faults.raise_if_any()
         raise faults.error(f"there are no {layout.rows_are} below the header", header_line)
-    return table_of(cells, lines, header_line, separator, faults)
+    return table
 
 
 def table_of(
@@ -198,7 +237,7 @@ def table_of(
     faults: Faults,
 ) -> Table:
     """These cells, with the decimal mark that they show."""
-    numeric = chain.from_iterable(column for name, column in cells.items() if name != "id")
+    numeric = chain.from_iterable(column for name, column in cells.items() if name not in _TEXTS)
     mark = decimal_mark(numeric, _USUAL_MARK.get(separator or "", "."))
     return Table(cells, lines, header_line, mark, faults)
 
@@ -296,6 +335,6 @@ def _from_frame(value: object) -> Cell:
         return escape(value)  # so that it comes out of ``texts`` unchanged
     if isinstance(value, int | np.integer):
         return int(value)
-    if value is None or value is pd.NA:
+    if value is None or value is pd.NA or (isinstance(value, Real) and math.isnan(value)):
         return ""
     return float(value) if isinstance(value, Real) else str(value)
