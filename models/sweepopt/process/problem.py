@@ -108,6 +108,15 @@ class Discs:
     inside: list[int] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class StatedGrid:
+    """The grid of a model that came discretized. It is the first one to try."""
+
+    boundaries: tuple[float, ...]  # of its elements
+    scheme: str  # the nearest of ours: radau, legendre or euler
+    points: int
+
+
 @dataclass
 class Problem:
     landmarks: list[float]  # the two ends, and the times between that the model or its rules name
@@ -125,6 +134,7 @@ class Problem:
     swept: list[int] = field(default_factory=list)  # the series x
     shift: list[int] = field(default_factory=list)  # the series u, if it is controlled
     shift_norm: tuple[float, float] | None = None
+    stated_grid: StatedGrid | None = None
 
     @property
     def span(self) -> float:
