@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial, partialmethod
 from itertools import product
 from numbers import Real
-from typing import Any
+from typing import Any, SupportsIndex
 
 import cloudpickle
 import pyomo.environ as pyo
@@ -151,8 +151,17 @@ def _content(entry: Any) -> Any:
     return sides_of(entry) if entry.ctype is Complementarity else getattr(entry, "expr", None)
 
 
+class PortableModel(pyo.ConcreteModel):
+    """One that plain ``pickle`` takes, as it does no other model with a derivative or a lambda."""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return pickle.loads, (pickled(self),)
+
+
 class _ModelPickler(cloudpickle.Pickler):
     def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, PortableModel):
+            return object.__reduce_ex__(item, cloudpickle.DEFAULT_PROTOCOL)
         if isinstance(item, weakref.ref):  # pyomo.dae links a Var to its derivative with one
             return _weak_reference, (item(),)
         return super().reducer_override(item)

@@ -2,51 +2,69 @@
 
 A complementarity determines one variable, as an equation does. If that variable does not stand
 alone on one side, the side gets a new multiplier, and the variable follows from their equality.
+If the variable has no way to act on the other side, the condition is only a restriction.
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sweepopt.errors import InputError
-from sweepopt.process.components import OnDemand
-from sweepopt.process.formula import difference, left_side, series_in
-from sweepopt.process.problem import Contact, Formula, Problem, Role, Series, SteadyBounds
+from sweepopt.process.formula import Tree, difference, left_side, series_in
+from sweepopt.process.problem import (
+    Contact,
+    Exclusion,
+    Formula,
+    Problem,
+    Role,
+    Series,
+    SteadyBounds,
+)
 from sweepopt.process.roles import defining_rows, matching
-from sweepopt.process.tracks import Track
 
 
 class Condition(NamedTuple):
-    track: Track
+    name: str
+    index: tuple
     formulas: dict[str, Formula]  # by part
+    is_swept: bool = False  # one of a sweeping process, whose multiplier is known
 
 
-@dataclass
+@dataclass(eq=False)
 class _Pair:
     index: tuple
     sides: tuple[Formula, Formula]
+    is_relay: bool = False
+
+    @property
+    def series(self) -> list[set[int]]:
+        return [series_in(side.typical) for side in self.sides]
 
 
 def add_contacts(problem: Problem, conditions: list[Condition]) -> None:
     pairs = []
-    for track, parts in conditions:
+    for name, index, parts, is_swept in conditions:
         if any(formula.partial for formula in parts.values()):
             raise InputError(
-                f"m.{track.name} is skipped at some inner times. Keep it, with a gap that is "
+                f"m.{name} is skipped at some inner times. Keep it, with a gap that is "
                 "positive at those times."
             )
         if "=" in parts:
             problem.path.append(parts["="])
         elif "value" in parts:  # it is ≥ 0 at the lower limit, ≤ 0 at the upper and 0 between
-            excess = ("now", _new_multiplier(problem, track.name, "excess", track.index))
+            excess = ("now", _new_multiplier(problem, name, "excess", index))
             above = parts["value"].changed(lambda tree, excess=excess: ("+", tree, excess))
-            pairs.append(_Pair(track.index, (parts["lower"], above)))
-            _add(problem, track.index, excess[1], parts["upper"])
-        elif isinstance(track.component, OnDemand) and (eta := _alone(parts["other"])) is not None:
-            _add(problem, track.index, eta, parts["one"])
+            pairs.append(_Pair(index, (parts["lower"], above), is_relay=True))
+            _add(problem, index, excess[1], parts["upper"])
+        elif is_swept and (eta := _alone(parts["other"])) is not None:
+            _add(problem, index, eta, parts["one"])
         else:
-            pairs.append(_Pair(track.index, (parts["one"], parts["other"])))
+            pairs.append(_Pair(index, (parts["one"], parts["other"])))
+    restrictions = _restrictions(problem, pairs)
+    pairs = [pair for pair in pairs if pair not in restrictions]
+    for pair in restrictions:
+        _exclude(problem, pair)
     for pair, s in zip(pairs, _determined(problem, pairs), strict=True):
         own = next((side for side in pair.sides if _alone(side) == s), None)
         if own is None:
@@ -57,10 +75,8 @@ def add_contacts(problem: Problem, conditions: list[Condition]) -> None:
         _add(problem, pair.index, s, pair.sides[own is pair.sides[0]])
 
 
-def _determined(problem: Problem, pairs: list[_Pair]) -> list[int]:
-    """For each pair the series that it determines, beside those that the equations do."""
-    if not pairs:
-        return []
+def _owners(problem: Problem, pairs: list[_Pair]) -> dict[int, int]:
+    """The series that each row determines: those of ``problem.path``, and then the pairs."""
     free, rows_of = set(problem.having(Role.CONTROL)), defining_rows(problem, restrictions=True)
     rates, first = {series.rate for series in problem.series}, len(problem.path)
     given = {left[1] for f in problem.path if f.is_equality and (left := left_side(f.typical))}
@@ -77,7 +93,59 @@ def _determined(problem: Problem, pairs: list[_Pair]) -> list[int]:
         return s not in rates, s not in given, weight[s] < 100, weight[s] == 1, -weight[s], s
 
     unfixed = [s for s in rows_of if len(set(problem.series[s].bounds(problem.landmarks[-1]))) > 1]
-    owner = matching(sorted(unfixed, key=preference), rows_of)
+    return matching(sorted(unfixed, key=preference), rows_of)
+
+
+def _restrictions(problem: Problem, pairs: list[_Pair]) -> list[_Pair]:
+    """Those such as 0 ≤ u ⊥ w ≥ 0 between controls, where u cannot move w, nor w move u."""
+    if all(pair.is_relay for pair in pairs):
+        return []
+    owner, first = _owners(problem, pairs), len(problem.path)
+    chosen = set(problem.having(Role.CONTROL)) - {s for row, s in owner.items() if row < first}
+    moves: dict[int | None, set[int]] = defaultdict(set)
+    links = [({series.rate}, s) for s, series in enumerate(problem.series)]
+    links += [(series_in(c.gap.typical), c.multiplier) for c in problem.contacts]
+    links += [(series_in(problem.path[row].typical), s) for row, s in owner.items() if row < first]
+    for row, pair in enumerate(pairs, first):
+        # Or three controls that exclude one another would seem to move each other in a ring.
+        between_two = all(len(side) == 1 and side <= chosen for side in pair.series)
+        if row in owner and not between_two:
+            links.append((set().union(*pair.series), owner[row]))
+    for causes, effect in links:
+        for cause in causes:
+            moves[cause].add(effect)
+
+    def acts_on_both_sides(s: int, pair: _Pair) -> bool:
+        reached, new = {s}, {s}
+        while new := set().union(*(moves[cause] for cause in new)) - reached:
+            reached |= new
+        return all(side & reached for side in pair.series)
+
+    def restricts(row: int, pair: _Pair) -> bool:
+        candidates = {owner[row]} if row in owner else chosen & set().union(*pair.series)
+        return bool(candidates) and not any(acts_on_both_sides(s, pair) for s in candidates)
+
+    return [p for row, p in enumerate(pairs, first) if not p.is_relay and restricts(row, p)]
+
+
+def _exclude(problem: Problem, pair: _Pair) -> None:
+    one, other = pair.sides
+
+    def at(t: float) -> Tree:
+        return ("neg", ("*", one.at(t), other.at(t)))
+
+    typical = ("neg", ("*", one.typical, other.typical))
+    product = Formula(one.name, typical, at if one.varying or other.varying else None)
+    problem.path += [one, other, product]
+    problem.exclusions.append(Exclusion(pair.index, one, other, product))
+
+
+def _determined(problem: Problem, pairs: list[_Pair]) -> list[int]:
+    """For each pair the series that it determines, beside those that the equations do."""
+    if not pairs:
+        return []
+    owner, first = _owners(problem, pairs), len(problem.path)
+    free = set(problem.having(Role.CONTROL))
     for row, pair in enumerate(pairs, first):
         if row in owner:
             continue

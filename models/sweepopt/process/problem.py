@@ -87,6 +87,19 @@ class Contact:
 
 
 @dataclass
+class Exclusion:
+    """0 ≤ one ⊥ other ≥ 0, where it determines no variable and only restricts the controls.
+
+    All three formulas are among the problem's path constraints too.
+    """
+
+    index: tuple
+    one: Formula
+    other: Formula
+    product: Formula  # −one × other
+
+
+@dataclass
 class Discs:
     """Contacts held as a rule: no two of these discs overlap, and none overlaps a wall.
 
@@ -106,6 +119,7 @@ class Discs:
     # the model has routes; and of whether it is inside, if there are exits.
     way: list[int] = field(default_factory=list)
     inside: list[int] = field(default_factory=list)
+    started: list[int] = field(default_factory=list)  # whether each has set off, if some wait
 
 
 @dataclass(frozen=True)
@@ -127,6 +141,7 @@ class Problem:
     points: list[Formula] = field(default_factory=list)  # constraints without a running time
     contacts: list[Contact] = field(default_factory=list)
     discs: Discs | None = None  # further contacts
+    exclusions: list[Exclusion] = field(default_factory=list)
     integrands: list[Formula] = field(default_factory=list)
     objective: Tree = 0.0
     sense: int = 1  # −1 to maximise

@@ -11,6 +11,7 @@ from pyomo.mpec import Complementarity
 from sweepopt.errors import InputError
 from sweepopt.process import components
 from sweepopt.process.checks import check_model, check_problem
+from sweepopt.process.components import OnDemand
 from sweepopt.process.contacts import Condition, add_contacts
 from sweepopt.process.discs import NEEDS_PLAIN_CONTACTS
 from sweepopt.process.formula import leaves, same_function
@@ -59,11 +60,11 @@ def _read(timeline: Timeline) -> Problem:
         problem.final_time = trees.static(model.final_time)[1]
     if timeline.discs and model.component("contact") is not None and model.contact.active:
         _read_discs(trees)
-    if process is not None and process.way is not None:
+    if process is not None and (process.way is not None or process.started is not None):
         _read_floor(trees)
 
     conditions = [
-        Condition(track, formulas)
+        Condition(track.name, track.index, formulas, isinstance(track.component, OnDemand))
         for track in timeline.of(Complementarity)
         if (formulas := trees.formulas(track))
     ]
@@ -101,16 +102,20 @@ def _read_floor(trees: Trees) -> None:
     process, problem = trees.timeline.process, trees.problem
     if (discs := problem.discs) is None:
         raise InputError(NEEDS_PLAIN_CONTACTS)
-    mapped = [part for part in (process.distance, process.way, process.inside) if part is not None]
-    for variable in mapped:
+
+    def mapped(variable: pyo.Var | None) -> list[int]:
+        if variable is None:
+            return []
         if components.is_deleted(variable) or any(entry.fixed for entry in variable.values()):
             raise InputError(
                 f"m.{variable.local_name} follows from the floor plan: do not fix or replace it"
             )
-    distance, way, *inside = (list(trees.series[id(part)].values()) for part in mapped)
-    discs.way = np.column_stack([distance, np.reshape(way, (-1, 2))]).ravel().tolist()
-    discs.inside = inside[0] if inside else []
-    for s in discs.way + discs.inside:
+        return list(trees.series[id(variable)].values())
+
+    distance, way = mapped(process.distance), mapped(process.way)
+    discs.way = np.column_stack([distance, np.reshape(way, (-1, 2))]).astype(int).ravel().tolist()
+    discs.inside, discs.started = mapped(process.inside), mapped(process.started)
+    for s in discs.way + discs.inside + discs.started:
         problem.series[s].role = Role.MAPPED
 
 

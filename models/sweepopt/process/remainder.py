@@ -7,7 +7,7 @@ import numpy as np
 
 from sweepopt.errors import InputError
 from sweepopt.process.formula import Tree, leaves, substitute
-from sweepopt.process.problem import Formula, Problem, Role, SteadyBounds
+from sweepopt.process.problem import Exclusion, Formula, Problem, Role, SteadyBounds
 
 
 @dataclass
@@ -68,13 +68,19 @@ class Remainders:
             low, high = np.maximum(statics[k].bounds, begin + 1e-6 * (end - begin)).tolist()
             statics[k] = replace(statics[k], bounds=(low, high), guess=max(statics[k].guess, low))
         ahead = [f for f in problem.points if not _names_a_time(f, lambda t: end < t < horizon)]
+        path = {id(formula): running(formula) for formula in problem.path}
         return replace(
             problem,
             landmarks=[begin, *(t for t in problem.landmarks[1:-1] if begin < t < end), end],
             series=series,
             statics=statics,
             equations=list(map(running, problem.equations)),
-            path=list(map(running, problem.path)),
+            path=list(path.values()),
+            exclusions=[
+                Exclusion(e.index, *(path[id(f)] for f in (e.one, e.other, e.product)))
+                for e in problem.exclusions
+            ],
+            stated_grid=None,
             integrands=list(map(running, problem.integrands)),
             contacts=[replace(c, gap=running(c.gap)) for c in problem.contacts],
             points=[f for f in (f.changed(change) for f in ahead) if _is_open(f.typical, past)],

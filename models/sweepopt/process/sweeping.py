@@ -58,6 +58,7 @@ class Sweeping:
     distance: pyo.Var | None = None
     way: pyo.Var | None = None
     inside: pyo.Var | None = None
+    started: pyo.Var | None = None
     own: dict[tuple, Any] = field(default_factory=dict)  # the indices of the gap rule's gaps
     declared: dict[str, Any] = field(default_factory=dict)  # the components, by name
     by_time: dict[float | None, _Gaps] = field(default_factory=dict)

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from sweepopt.crowd.exits import Exits
@@ -23,6 +24,7 @@ from sweepopt.settings import HEADINGS
 
 FORMAT = 1
 ROUTED_FORMAT = 2  # with exits or the heading route, which a reader of format 1 would misread
+WAITING_FORMAT = 3  # with a time gap, a delay or a later entry, which format 2 would drop
 _ALWAYS = ("controls.csv", "multipliers.csv", "contacts.csv")
 
 
@@ -38,6 +40,9 @@ def write_result(contents: Contents, path: FilePath, force: bool) -> None:
     scenario = contents.scenario
     if scenario is not None and (len(scenario.exits) or scenario.heading == "route"):
         summary["format"] = ROUTED_FORMAT
+    waits = (getattr(scenario, name, 0) for name in ("time_gap", "delay", "enter"))
+    if any(map(np.any, waits)):
+        summary["format"] = WAITING_FORMAT
     with staged_folder(path, force) as stage:
         for name, table in contents.tables.items():
             write_result_table(table, name, stage)
@@ -92,10 +97,10 @@ def read_result(path: FilePath) -> Contents:
 def _checked_file_list(summary: dict[str, Any], folder: Path) -> set[str]:
     """Check the summary, and take out of it the files that the folder should have."""
     faults = Faults(str(folder / SUMMARY))
-    if summary["format"] > ROUTED_FORMAT:
+    if summary["format"] > WAITING_FORMAT:
         raise faults.error(
             f"the result has format {summary['format']}, and this version of sweepopt reads "
-            f"formats up to {ROUTED_FORMAT}. Upgrade sweepopt"
+            f"formats up to {WAITING_FORMAT}. Upgrade sweepopt"
         )
     listed = summary.pop("files", os.listdir(folder))
     if not isinstance(listed, list):
