@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 
 import sweepopt
 from helpers import DATA, positions, scenario
-from sweepopt.motion.kernel import cholesky
+from sweepopt.motion.kernel.linear import cholesky
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.simulator import Stepping
 from sweepopt.optimize.guesses import first_guesses, given_plan

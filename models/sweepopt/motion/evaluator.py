@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sweepopt.motion.graph import Graph, Value
-from sweepopt.motion.kernel.library import compiled
-from sweepopt.motion.kernel.program import Table, tabulate
+from sweepopt.motion.kernel import Table, fill_table
 from sweepopt.process.problem import Formula, Motion, Problem
 
 
@@ -30,7 +29,7 @@ class Function:
         table = Table(
             registers=registers, inputs=self.places, times=before, given=given, found=found
         )
-        compiled(tabulate, self.program, self.signals, table)
+        fill_table(self.program, self.signals, table)
         return found
 
 

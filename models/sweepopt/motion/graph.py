@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sweepopt.motion.kernel import program as kernel
-from sweepopt.motion.kernel.program import OPERATIONS, Code, Program, Signals
+from sweepopt.motion.kernel import OPERATIONS, Code, Program, Signals, operate
 from sweepopt.motion.signals import Signal, branches
 from sweepopt.process.formula import LEAVES, Tree
 from sweepopt.process.problem import Formula, Problem
@@ -236,7 +235,4 @@ class Graph:
 def _fold(name: str, a: float, b: float) -> float:
     if name in "+-*":
         return float(a + b if name == "+" else a - b if name == "-" else a * b)
-    try:
-        return float(kernel.apply(OPERATIONS.index(name), float(a), float(b)))
-    except (ArithmeticError, ValueError, TypeError):
-        return math.nan
+    return operate(OPERATIONS.index(name), a, b)

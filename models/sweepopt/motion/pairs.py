@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from sweepopt.motion.kernel.geometry import Neighbours, Survey, find_near, measure_frames
-from sweepopt.motion.kernel.library import compiled
-from sweepopt.motion.kernel.records import Bodies
+from sweepopt.motion.kernel import Bodies, Neighbours, Survey, find_pairs, measure_pairs
 
 
 class Pairs:
@@ -17,7 +15,7 @@ class Pairs:
         A disc at NaN has left.
         """
         survey = Survey(x=self._checked(x), near=Neighbours(gone=np.isnan(x[:, 0])))
-        compiled(find_near, self.bodies, survey, max(reach, 0.0))
+        find_pairs(self.bodies, survey, max(reach, 0.0))
         count = survey.near.count
         pairs, gap = survey.near.pairs[: 2 * count].reshape(-1, 2), survey.near.gap[:count]
         return pairs[gap < reach], gap[gap < reach]
@@ -33,7 +31,7 @@ class Pairs:
         gap, normal = np.empty(len(frame)), np.empty((len(frame), 2))
         near = Neighbours(pairs=np.column_stack([i, j]), gap=gap, normal=normal)
         survey = Survey(x=self._checked(positions), frame=frame, near=near)
-        compiled(measure_frames, self.bodies, survey)
+        measure_pairs(self.bodies, survey)
         return gap, np.nan_to_num(normal)
 
     def _checked(self, x: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweepopt.motion.constraints import size_of
-from sweepopt.motion.kernel.program import Log
+from sweepopt.motion.kernel import Log
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.simulator import Passage, Simulator, Stepping

@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from sweepopt.motion.kernel.program import DEGREE
+from sweepopt.motion.kernel import DEGREE
 from sweepopt.process.formula import Tree, without_constants
 
 _NODES = chebyshev.chebpts1(DEGREE + 1)

@@ -7,13 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweepopt.motion.kernel.geometry import Neighbours
-from sweepopt.motion.kernel.implicit import march, march_back
-from sweepopt.motion.kernel.library import compiled
-from sweepopt.motion.kernel.newton import Step
-from sweepopt.motion.kernel.records import KEEP, MARK, Run
-from sweepopt.motion.kernel.sweep import Workspace, sweep
-from sweepopt.motion.kernel.sweep_adjoint import sweep_back
+from sweepopt.motion.kernel import (
+    KEEP,
+    MARK,
+    Neighbours,
+    Run,
+    Step,
+    Workspace,
+    pull_explicit,
+    pull_implicit,
+    run_explicit,
+    run_implicit,
+)
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.system import Programs
 from sweepopt.motion.ways import Ways
@@ -55,7 +60,7 @@ class Passage:
     lowest: np.ndarray  # (pieces, path constraints)
     highest: np.ndarray
     run: Run
-    work: Any
+    work: Step | Workspace
 
 
 class Simulator:
@@ -135,7 +140,10 @@ class Simulator:
             if penalty is not None:
                 run.penalties, run.shifts = penalty.weights, penalty.shifts.ravel()
             work = self._workspace()
-            arrived = compiled(march if programs.implicit else sweep, system, run, work)
+            if isinstance(work, Step):
+                arrived = run_implicit(system, run, work)
+            else:
+                arrived = run_explicit(system, run, work)
             if before is None or np.allclose(
                 before, v[[*system.marks, *system.integrals]], 1e-10, 0
             ):
@@ -178,9 +186,10 @@ class Simulator:
         run.by_controls = np.zeros(plan.controls.size)
         run.costates = np.zeros(len(plan.controls) * len(self.states))
         np.add.at(run.by, programs.system.final.outputs, np.r_[by_cost, by_points])
-        compiled(
-            march_back if programs.implicit else sweep_back, programs.system, run, passage.work
-        )
+        if isinstance(passage.work, Step):
+            pull_implicit(programs.system, run, passage.work)
+        else:
+            pull_explicit(programs.system, run, passage.work)
         start = np.zeros(len(plan.start))
         start[self.states] = run.by_x
         controls = run.by_controls.reshape(plan.controls.shape)

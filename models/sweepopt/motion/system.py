@@ -7,7 +7,7 @@ import numpy as np
 from sweepopt.motion.constraints import path_constraints, point_constraints
 from sweepopt.motion.equations import Equations, solved_equations
 from sweepopt.motion.graph import Graph, Value
-from sweepopt.motion.kernel.records import Bodies, Floor, System
+from sweepopt.motion.kernel import Bodies, Floor, System
 from sweepopt.motion.ways import Ways
 from sweepopt.process.discs import with_all_pairs
 from sweepopt.process.formula import series_in

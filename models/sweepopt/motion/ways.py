@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweepopt.motion.kernel import floor
-from sweepopt.motion.kernel.routes import Routes
+from sweepopt.motion import kernel
 
 
 class Ways(NamedTuple):
     """Rows are discs. Columns are the exits, or without any, one for the own exit point."""
 
-    routes: Routes
+    routes: kernel.Routes
     field: np.ndarray  # the number of the field that leads there
     distance: np.ndarray  # from the start; infinite if there is no way, or it is forbidden
     lines: np.ndarray  # of the exits: x1, y1, x2, y2 and the exit's number
@@ -26,10 +25,10 @@ class Ways(NamedTuple):
 
     def at_start(self) -> np.ndarray:
         """``Run.departures`` before the first step."""
-        rows = np.zeros((len(self.field), floor.DEPARTURE))
+        rows = np.zeros((len(self.field), kernel.DEPARTURE))
         out = (self.distance.min(axis=1) == 0) & (len(self.lines) > 0)
-        rows[:, floor.STEP] = np.where(out, -1, np.inf)
-        rows[:, floor.EXIT] = np.where(out, self.distance.argmin(axis=1), -1)
+        rows[:, kernel.STEP] = np.where(out, -1, np.inf)
+        rows[:, kernel.EXIT] = np.where(out, self.distance.argmin(axis=1), -1)
         return rows.ravel()
 
 
@@ -42,14 +41,14 @@ class Departures(NamedTuple):
 
 def departures_in(table: np.ndarray, times: np.ndarray, start: np.ndarray) -> Departures:
     """From ``Run.departures``, the times of the steps, and the discs' centres at the start."""
-    rows = table.reshape(-1, floor.DEPARTURE)
-    step, share = rows[:, floor.STEP], rows[:, floor.SHARE]
-    k, move = step.clip(0, len(times) - 2).astype(int), rows[:, [floor.DX, floor.DY]]
+    rows = table.reshape(-1, kernel.DEPARTURE)
+    step, share = rows[:, kernel.STEP], rows[:, kernel.SHARE]
+    k, move = step.clip(0, len(times) - 2).astype(int), rows[:, [kernel.MOVE_X, kernel.MOVE_Y]]
     length = np.diff(times)[k]
-    place = rows[:, [floor.X, floor.Y]] + share[:, None] * move
+    place = rows[:, [kernel.FROM_X, kernel.FROM_Y]] + share[:, None] * move
     return Departures(
         np.where(np.isinf(step), np.inf, times[k] + share * length),
-        rows[:, floor.EXIT].astype(int),
+        rows[:, kernel.EXIT].astype(int),
         np.where(step[:, None] < 0, start, place),
         move / length[:, None],
     )

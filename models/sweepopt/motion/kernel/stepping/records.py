@@ -1,48 +1,26 @@
 """What the steppers are given, and what they give back. All rates are per unit of model time."""
 
-from sweepopt.motion.kernel.program import Log, Program, Signals
-from sweepopt.motion.kernel.routes import Routes
-from sweepopt.native.language import Floats, Ints, Record
+import cython
+
+from sweepopt.motion.kernel.formulas.program import Program
+from sweepopt.motion.kernel.formulas.signals import Signals
+from sweepopt.motion.kernel.memory.arrays import Bool, Floats, Int, Ints, Record
+from sweepopt.motion.kernel.memory.log import Log
+from sweepopt.motion.kernel.stepping.bodies import Bodies, Floor
 
 KEEP, MARK = 1, 2  # duties at the end of a step: to keep a frame, to take a value at a named time
 
 
-class Bodies(Record):
-    """Discs, whose centres are the first states. A pair (i, j) has j = −1 − k for wall k.
-
-    The walls are followed by obstacles: gaps of a single disc that are given by formulas.
-    """
-
-    radius: Floats
-    walls: Floats  # x1, y1, x2, y2 and half the thickness
-    obstructed: Ints  # the disc of each obstacle
-    obstacles: Program  # the distance and the unit normal of each
-    velocities: Ints  # registers, as are the next two
-    strongest: Ints  # of each disc's greatest η; empty if no formula asks
-    named: Ints  # j and the register of its η, sorted by i
-    first_named: Ints  # of each disc, and one past the last
-
-
-class Floor(Record):
-    """Empty if the discs neither follow routes nor leave."""
-
-    routes: Routes
-    way: Ints  # the registers of each disc's distance and direction
-    inside: Ints  # the register of each disc's 1 or 0; empty without exits
-    exits: Floats  # x1, y1, x2, y2 and the exit's number
-    may_take: Ints  # by disc and exit
-    slack: float  # a move that passes this near the end of an exit reaches it
-
-
+@cython.cclass
 class System(Record):
     """A problem as programs. The arrays hold registers."""
 
-    time: int
+    time: Int
     signals: Signals
     states: Ints
     controls: Ints
     unknowns: Ints  # of implicit equations, then the multipliers of the contacts
-    contacts: int
+    contacts: Int
     motion: Program  # the rates, the implicit equations, the gaps
     jacobian: Program  # the entries of its derivative in the states and unknowns
     entries: Ints  # their rows and columns
@@ -51,13 +29,14 @@ class System(Record):
     integrands: Program
     integrals: Ints
     path: Program  # = 0 or ≥ 0 at all times
-    equalities: int  # these come first
+    equalities: Int  # these come first
     marked: Program  # values at named times
     marks: Ints
     final: Program  # the cost, then the constraints without a running time
     row: Program  # every series
 
 
+@cython.cclass
 class Run(Record):
     """One passage from the start to the horizon, and perhaps back."""
 
@@ -76,10 +55,10 @@ class Run(Record):
     matrix: Floats
     rho: float  # the stiffness of disc contacts
     sloppiness: float  # the error allowed in a step with soft discs, as a share of the speed
-    halvings: int  # of a step in which a contact by formula switches
+    halvings: Int  # of a step in which a contact by formula switches
     shifts: Floats  # by piece and path constraint: the penalty is ½ w ∫ (c − shift)²₋
     penalties: Floats  # w
-    remember: bool  # whether the adjoint follows
+    remember: Bool  # whether the adjoint follows
     stop: Ints  # another thread may set it
 
     reached: float  # the time

@@ -4,25 +4,44 @@
 dependent; it lets discs overlap by step × η / ρ.
 """
 
-from sweepopt.motion.kernel.cholesky import Factor, analyse, factorise, solve
-from sweepopt.motion.kernel.geometry import add_forces, combine, longest, rate, select
-from sweepopt.native.language import Floats, Ints, Record, floats, ints
+import cython
+
+from sweepopt.motion.kernel.linear.cholesky import Factor, analyse, factorise, solve
+from sweepopt.motion.kernel.linear.vectors import combine, longest
+from sweepopt.motion.kernel.memory.arrays import (
+    Bool,
+    Floats,
+    Int,
+    Ints,
+    Record,
+    assign,
+    compiled,
+    fill,
+    floats,
+    ints,
+    part,
+    whole,
+)
+from sweepopt.motion.kernel.stepping.neighbours import add_forces, rate, select
 
 SOFT = 1e3  # up to this ρ, Newton's method is the quickest
 MANY_CHANGES = 60  # to the active set of hard discs; an interior-point solve is then quicker
 
 
+@cython.cclass
 class Projection(Record):
     factor: Factor
     rho: float
     sloppiness: float
 
 
-def stiffness(pairs: Ints, c: int, rho: float) -> float:
+@compiled
+def stiffness(pairs: Ints, c: Int, rho: float) -> float:
     """Walls stay firm when discs are soft, or discs would pass through."""
     return rho if pairs[2 * c + 1] >= 0 else max(rho, SOFT)
 
 
+@compiled
 def project(
     how: Projection,
     drift: Floats,
@@ -35,29 +54,32 @@ def project(
     """Find the velocities and the multipliers, starting from those in ``eta``."""
     m, speed = len(eta), longest(drift) + 1e-300
     guess, active, target = floats(m), floats(m), floats(len(v))
-    guess[:], active[:] = eta, eta
-    last_changes, soft = m + 1, how.rho <= SOFT
+    assign(guess, eta)
+    assign(active, eta)
+    last_changes = m + 1
+    soft: Bool = how.rho <= SOFT
     for attempt in range(30 if soft else 12):
         hold(how, drift, pairs, normal, room, active, eta, target)
         changes, worst = 0, 0.0
         for c in range(m):
             depth = -room[c] - rate(pairs, normal, c, target) if eta[c] == 0 else 0.0
-            changes += depth > 1e-9 * speed or eta[c] < -1e-6 * speed
+            changes += whole(depth > 1e-9 * speed or eta[c] < -1e-6 * speed)
             worst = max(worst, depth, -eta[c])
             active[c], eta[c] = depth > 1e-9 * speed or eta[c] > 0, max(eta[c], 0.0)
         if changes == 0 or (soft and worst < how.sloppiness * speed):
-            v[:] = target
+            assign(v, target)
             return
         if soft and attempt > 0:
             advance(how.rho, drift, pairs, normal, room, target, v, active)
         elif soft:
-            v[:] = target
+            assign(v, target)
         elif changes > MANY_CHANGES or (attempt >= 2 and changes >= last_changes):
             break  # active sets cycle in a jam
         last_changes = changes
     project_in_jam(how, drift, pairs, normal, room, guess, eta, v)
 
 
+@compiled
 def advance(
     rho: float,
     drift: Floats,
@@ -91,6 +113,7 @@ def advance(
         active[c] = gap[c] + length * change[c] < 0
 
 
+@compiled
 def hold(
     how: Projection,
     drift: Floats,
@@ -105,10 +128,16 @@ def hold(
     m = len(eta)
     chosen, some, unit = ints(m), ints(2 * m), floats(2 * m)
     count = select(pairs, normal, active, chosen, some, unit)
-    eta[:], v[:] = 0.0, drift
+    fill(eta, 0.0)
+    assign(v, drift)
     if count == 0:
         return
-    held, firm, force, change = some[: 2 * count], floats(count), floats(count), floats(len(v))
+    held, firm, force, change = (
+        part(some, 0, 2 * count),
+        floats(count),
+        floats(count),
+        floats(len(v)),
+    )
     for k in range(count):
         firm[k] = stiffness(held, k, how.rho)
     analyse(how.factor, held)
@@ -124,6 +153,7 @@ def hold(
             combine(v, 1.0, change, v)
 
 
+@compiled
 def project_in_jam(
     how: Projection,
     drift: Floats,
@@ -144,7 +174,9 @@ def project_in_jam(
         count, missed = select(pairs, normal, close, chosen, some, unit), False
         for k in range(count):
             some_room[k], some_eta[k] = room[chosen[k]], guess[chosen[k]]
-        interior_point(how, drift, some[: 2 * count], unit, some_room, some_eta[:count], v)
+        interior_point(
+            how, drift, part(some, 0, 2 * count), unit, some_room, part(some_eta, 0, count), v
+        )
         for k in range(count):
             eta[chosen[k]] = some_eta[k]
         for c in range(m):
@@ -152,6 +184,7 @@ def project_in_jam(
                 close[c], missed = 1.0, True
 
 
+@compiled
 def interior_point(
     how: Projection,
     drift: Floats,
@@ -167,7 +200,7 @@ def interior_point(
     target, d_eta, d_slack = floats(m), floats(m), floats(m)
     imbalance, d_v = floats(len(v)), floats(len(v))
     analyse(how.factor, pairs)
-    v[:] = drift
+    assign(v, drift)
     for c in range(m):
         eta[c], slack[c] = max(eta[c], 0.1 * speed), max(room[c], 0.1 * speed)
     for _ in range(100 if m > 0 else 0):
@@ -186,7 +219,8 @@ def interior_point(
         for corrector in range(2):
             for c in range(m):
                 pull[c] = weight[c] * (target[c] / eta[c] - residual[c])
-            d_v[:], steepest = imbalance, 1e-9
+            assign(d_v, imbalance)
+            steepest = 1e-9
             add_forces(pairs, normal, pull, d_v)
             solve(how.factor, d_v)
             for c in range(m):

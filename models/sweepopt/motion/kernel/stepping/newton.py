@@ -6,18 +6,33 @@ entry r: a state has its rate, an unknown its equation, and a multiplier its gap
 
 import math
 
-from sweepopt.motion.kernel.dense import eliminate
-from sweepopt.motion.kernel.observe import load
-from sweepopt.motion.kernel.program import execute, gather, scatter
-from sweepopt.motion.kernel.records import Run, System
-from sweepopt.native.language import Floats, Ints, Record, floats, ints
+import cython
+
+from sweepopt.motion.kernel.formulas.program import execute, gather, scatter
+from sweepopt.motion.kernel.linear.dense import eliminate
+from sweepopt.motion.kernel.memory.arrays import (
+    Bool,
+    Floats,
+    Int,
+    Ints,
+    Record,
+    assign,
+    compiled,
+    fill,
+    floats,
+    ints,
+    part,
+)
+from sweepopt.motion.kernel.stepping.observe import load
+from sweepopt.motion.kernel.stepping.records import Run, System
 
 
+@cython.cclass
 class Step(Record):
-    k: int  # the step of the grid that it is a part of
+    k: Int  # the step of the grid that it is a part of
     t: float
     h: float
-    stages: int  # 1 is implicit Euler, in which contacts may switch
+    stages: Int  # 1 is implicit Euler, in which contacts may switch
     z: Floats
     closed: Ints  # by entry of z: whether it is solved for. Open contacts have η = 0
     values: Floats  # of the motion's program, by stage
@@ -26,30 +41,34 @@ class Step(Record):
     noise: Floats  # the rounding error of each gap
 
 
-def stage_time(run: Run, step: Step, j: int) -> float:
+@compiled
+def stage_time(run: Run, step: Step, j: Int) -> float:
     return step.t + step.h * (run.nodes[j] if step.stages > 1 else 1.0)
 
 
-def coefficient(run: Run, step: Step, j: int, other: int) -> float:
+@compiled
+def coefficient(run: Run, step: Step, j: Int, other: Int) -> float:
     return step.h * (run.matrix[j * step.stages + other] if step.stages > 1 else 1.0)
 
 
-def load_stage(system: System, run: Run, step: Step, j: int) -> None:
-    z = step.z[j * len(step.closed) :]
+@compiled
+def load_stage(system: System, run: Run, step: Step, j: Int) -> None:
+    z = part(step.z, j * len(step.closed))
     load(system, run, step.k, stage_time(run, step, j), z)
-    scatter(z[len(run.x) :], system.unknowns, run.v)
+    scatter(part(z, len(run.x)), system.unknowns, run.v)
 
 
-def linearise(system: System, run: Run, step: Step) -> bool:
+@compiled
+def linearise(system: System, run: Run, step: Step) -> Bool:
     """Whether every formula has a value."""
     size, entries, total = len(step.closed), len(system.jacobian.outputs), 0.0
     for j in range(step.stages):
         load_stage(system, run, step, j)
         execute(system.jacobian.values, run.v)
-        gather(run.v, system.motion.outputs, step.values[j * size :])
-        gather(run.v, system.jacobian.outputs, step.slopes[j * entries :])
+        gather(run.v, system.motion.outputs, part(step.values, j * size))
+        gather(run.v, system.jacobian.outputs, part(step.slopes, j * entries))
     steep, strong, first = floats(size), floats(size), size - system.contacts
-    step.noise[:] = 0.0
+    fill(step.noise, 0.0)
     for e in range(entries):
         r, c, slope = system.entries[2 * e], system.entries[2 * e + 1], abs(step.slopes[e])
         step.noise[r] += 1e-11 * slope * abs(step.z[c])
@@ -61,7 +80,8 @@ def linearise(system: System, run: Run, step: Step) -> bool:
     return math.isfinite(total)
 
 
-def number(step: Step, place: Ints) -> int:
+@compiled
+def number(step: Step, place: Ints) -> Int:
     """Give each entry that is solved for its place in a stage of the linear system."""
     count = 0
     for r in range(len(place)):
@@ -69,15 +89,16 @@ def number(step: Step, place: Ints) -> int:
     return count
 
 
+@compiled
 def assemble(
-    system: System, run: Run, step: Step, place: Ints, matrix: Floats, right: Floats, flip: bool
+    system: System, run: Run, step: Step, place: Ints, matrix: Floats, right: Floats, flip: Bool
 ) -> None:
     """Newton's equations for a change of the stages; with ``flip``, the matrix is transposed."""
     size, states, entries, n = len(place), len(run.x), len(system.jacobian.outputs), len(right)
     count = n // step.stages
     down, across = 1 if flip else n, n if flip else 1
     for j in range(step.stages):
-        z = step.z[j * size :]
+        z = part(step.z, j * size)
         for r in range(size):
             row = j * count + place[r]
             if r < states:
@@ -100,6 +121,7 @@ def assemble(
                         right[row] += slope * step.z[other * size + c]
 
 
+@compiled
 def newton_change(system: System, run: Run, step: Step, change: Floats) -> None:
     size = len(step.closed)
     place = ints(size)
@@ -114,13 +136,14 @@ def newton_change(system: System, run: Run, step: Step, change: Floats) -> None:
             change[j * size + r] = found
 
 
-def wrong_signs(system: System, run: Run, step: Step, change: Floats, wrong: Ints) -> int:
+@compiled
+def wrong_signs(system: System, run: Run, step: Step, change: Floats, wrong: Ints) -> Int:
     """Flag the contacts that would pull or overlap after the change, and count them."""
     size, entries, count = len(step.closed), len(system.jacobian.outputs), 0
     gaps, h = floats(size), run.times[step.k + 1] - run.times[step.k]
-    wrong[:] = 0
+    fill(wrong, 0)
     for j in range(step.stages):
-        gaps[:] = step.values[j * size : (j + 1) * size]
+        assign(gaps, part(step.values, j * size, (j + 1) * size))
         for e in range(entries):
             r, c = system.entries[2 * e], system.entries[2 * e + 1]
             gaps[r] += step.slopes[j * entries + e] * change[j * size + c]
@@ -132,7 +155,8 @@ def wrong_signs(system: System, run: Run, step: Step, change: Floats, wrong: Int
     return count
 
 
-def pivot(system: System, run: Run, step: Step, change: Floats) -> bool:
+@compiled
+def pivot(system: System, run: Run, step: Step, change: Floats) -> Bool:
     """Solve the linearised complementarity by block pivots, then single ones if those stall."""
     wrong, fewest, patience = ints(len(step.closed)), system.contacts + 1, 3
     for _ in range(100 + 20 * system.contacts):
@@ -149,11 +173,12 @@ def pivot(system: System, run: Run, step: Step, change: Floats) -> bool:
     return False
 
 
-def is_small(system: System, run: Run, step: Step, change: Floats) -> bool:
+@compiled
+def is_small(system: System, run: Run, step: Step, change: Floats) -> Bool:
     """Newton's next change would be about the square of this one."""
     size, states = len(step.closed), len(run.x)
     for j in range(step.stages):
-        z, scale = step.z[j * size :], 1e-150
+        z, scale = part(step.z, j * size), 1e-150
         for r in range(size - system.contacts):
             scale = max(scale, abs(z[r]))
         for r in range(size - system.contacts):
@@ -163,9 +188,10 @@ def is_small(system: System, run: Run, step: Step, change: Floats) -> bool:
     return True
 
 
-def solve_step(system: System, run: Run, step: Step) -> bool:
+@compiled
+def solve_step(system: System, run: Run, step: Step) -> Bool:
     """From the guess in ``step.z``. With several stages it fails if a contact switches."""
-    z = step.z[: step.stages * len(step.closed)]
+    z = part(step.z, 0, step.stages * len(step.closed))
     change = floats(len(z))
     for iteration in range(40 if step.stages == 1 else 12):
         if not linearise(system, run, step):
@@ -178,7 +204,7 @@ def solve_step(system: System, run: Run, step: Step) -> bool:
         newton_change(system, run, step, change)
         if step.stages == 1 and not pivot(system, run, step, change):
             return False
-        small = is_small(system, run, step, change) and iteration > 0
+        small: Bool = is_small(system, run, step, change) and iteration > 0
         if small and step.stages > 1:
             wrong = wrong_signs(system, run, step, change, ints(len(step.closed)))
             if wrong > 0:

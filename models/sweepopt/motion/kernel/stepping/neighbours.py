@@ -6,21 +6,38 @@ gap Jacobian G acts as (G v)_c = normal_c · (v_i − v_j).
 
 import math
 
-from sweepopt.motion.kernel.records import Bodies
-from sweepopt.native.language import Floats, Ints, Record, floats, ints, resized
+import cython
+
+from sweepopt.motion.kernel.linear.vectors import largest, longer_axis
+from sweepopt.motion.kernel.memory.arrays import (
+    Bool,
+    Floats,
+    Int,
+    Ints,
+    Record,
+    compiled,
+    fill,
+    floats,
+    ints,
+    part,
+    resized,
+)
+from sweepopt.motion.kernel.stepping.bodies import Bodies
 
 
+@cython.cclass
 class Neighbours(Record):
-    ghosts: bool  # whether discs pass through each other
+    ghosts: Bool  # whether discs pass through each other
     gone: Ints  # a flag for each disc that has left; empty if none can
-    count: int
+    count: Int
     pairs: Ints
     eta: Floats
     normal: Floats
     gap: Floats
 
 
-def wall_offset(px: float, py: float, wall: Floats) -> tuple[float, float, bool]:
+@compiled
+def wall_offset(px: float, py: float, wall: Floats) -> tuple[float, float, Bool]:
     """The vector from a wall to a point, and whether the nearest point is a rounded end."""
     ax, ay, rx, ry = wall[2] - wall[0], wall[3] - wall[1], px - wall[0], py - wall[1]
     length2 = ax * ax + ay * ay
@@ -28,46 +45,15 @@ def wall_offset(px: float, py: float, wall: Floats) -> tuple[float, float, bool]
     return rx - share * ax, ry - share * ay, share == 0.0 or share == 1.0
 
 
-def sort_by(key: Floats, order: Ints) -> None:
-    """Shell's sort: short, and quick on an order that is nearly right."""
-    gap = len(order) // 3 + 1
-    while gap > 0:
-        for k in range(gap, len(order)):
-            item, place = order[k], k
-            while place >= gap and key[order[place - gap]] > key[item]:
-                order[place] = order[place - gap]
-                place -= gap
-            order[place] = item
-        gap = gap // 3 + 1 if gap > 1 else 0
-
-
-def longer_axis(x: Floats, members: Ints, along: Floats) -> int:
-    """Also sorts ``members`` along it, and puts their coordinates into ``along``."""
-    left, right, bottom, top = math.inf, -math.inf, math.inf, -math.inf
-    for k in range(len(members)):
-        px, py = x[2 * members[k]], x[2 * members[k] + 1]
-        left, right, bottom, top = min(left, px), max(right, px), min(bottom, py), max(top, py)
-    axis = int(top - bottom > right - left)
-    for k in range(len(members)):
-        along[members[k]] = x[2 * members[k] + axis]
-    sort_by(along, members)
-    return axis
-
-
-def largest(values: Floats) -> float:
-    most = 0.0
-    for k in range(len(values)):
-        most = max(most, values[k])
-    return most
-
-
-def add_pair(near: Neighbours, i: int, j: int) -> None:
+@compiled
+def add_pair(near: Neighbours, i: Int, j: Int) -> None:
     if 2 * near.count == len(near.pairs):
         near.pairs = resized(near.pairs, 4 * near.count + 16)
     near.pairs[2 * near.count], near.pairs[2 * near.count + 1] = i, j
     near.count += 1
 
 
+@compiled
 def list_neighbours(bodies: Bodies, x: Floats, reach: float, near: Neighbours) -> None:
     """All pairs whose gap is below ``reach``, by a sweep. They keep their multipliers."""
     radius, n, walls = bodies.radius, len(bodies.radius), len(bodies.walls) // 5
@@ -77,7 +63,7 @@ def list_neighbours(bodies: Bodies, x: Floats, reach: float, near: Neighbours) -
         ints(n),
         ints(near.count),
     )
-    head[:] = -1
+    fill(head, -1)
     for c in range(near.count):
         if near.eta[c] > 0:
             i = near.pairs[2 * c]
@@ -93,7 +79,7 @@ def list_neighbours(bodies: Bodies, x: Floats, reach: float, near: Neighbours) -
     for i in range(len(radius)):
         if len(near.gone) == 0 or near.gone[i] == 0:
             order[n], n = i, n + 1
-    axis, near.count = longer_axis(x, order[:n], along), 0
+    axis, near.count = longer_axis(x, part(order, 0, n), along), 0
     for a in range(0 if near.ghosts else n):
         i = order[a]
         for b in range(a + 1, n):
@@ -104,7 +90,7 @@ def list_neighbours(bodies: Bodies, x: Floats, reach: float, near: Neighbours) -
             if ahead * ahead + aside * aside < (reach + radius[i] + radius[j]) ** 2:
                 add_pair(near, min(i, j), max(i, j))
     for k in range(walls):
-        wall = bodies.walls[5 * k :]
+        wall = part(bodies.walls, 5 * k)
         a, b, margin = 0, n, window + wall[4]
         while a < b:  # to the first disc that is not before the wall
             if along[order[(a + b) // 2]] < min(wall[axis], wall[axis + 2]) - margin:
@@ -120,7 +106,8 @@ def list_neighbours(bodies: Bodies, x: Floats, reach: float, near: Neighbours) -
         if len(near.gone) == 0 or near.gone[bodies.obstructed[k]] == 0:
             add_pair(near, bodies.obstructed[k], -1 - walls - k)
 
-    near.eta, near.gap = resized(near.eta, near.count + 1), resized(near.gap, near.count + 1)
+    near.eta = resized(near.eta, near.count + 1)
+    near.gap = resized(near.gap, near.count + 1)
     near.normal = resized(near.normal, 2 * near.count + 1)
     for c in range(near.count):
         old = head[near.pairs[2 * c]]
@@ -129,27 +116,30 @@ def list_neighbours(bodies: Bodies, x: Floats, reach: float, near: Neighbours) -
         near.eta[c] = old_eta[old] if old >= 0 else 0.0
 
 
-def separation(bodies: Bodies, x: Floats, i: int, j: int) -> tuple[float, float, float, bool]:
+@compiled
+def separation(bodies: Bodies, x: Floats, i: Int, j: Int) -> tuple[float, float, float, Bool]:
     """The vector from body j to disc i, their distance at contact, and whether j is round there."""
     if j >= 0:
         touching = bodies.radius[i] + bodies.radius[j]
         return x[2 * i] - x[2 * j], x[2 * i + 1] - x[2 * j + 1], touching, True
-    wall = bodies.walls[5 * (-1 - j) :]
+    wall = part(bodies.walls, 5 * (-1 - j))
     dx, dy, curved = wall_offset(x[2 * i], x[2 * i + 1], wall)
     return dx, dy, bodies.radius[i] + wall[4], curved
 
 
-def obstacle_of(bodies: Bodies, j: int) -> int:
+@compiled
+def obstacle_of(bodies: Bodies, j: Int) -> Int:
     """Negative for a disc or a wall."""
     return -1 - j - len(bodies.walls) // 5
 
 
+@compiled
 def measure(bodies: Bodies, x: Floats, v: Floats, pairs: Ints, gap: Floats, normal: Floats) -> None:
     """The obstacles' program must have run on the registers ``v``."""
     for c in range(len(pairs) // 2):
         k = obstacle_of(bodies, pairs[2 * c + 1])
         if k >= 0:
-            found = bodies.obstacles.outputs[3 * k :]
+            found = part(bodies.obstacles.outputs, 3 * k)
             gap[c], normal[2 * c], normal[2 * c + 1] = v[found[0]], v[found[1]], v[found[2]]
         else:
             dx, dy, touching, _ = separation(bodies, x, pairs[2 * c], pairs[2 * c + 1])
@@ -161,20 +151,23 @@ def measure(bodies: Bodies, x: Floats, v: Floats, pairs: Ints, gap: Floats, norm
             )
 
 
-def relative(pairs: Ints, c: int, v: Floats) -> tuple[float, float]:
+@compiled
+def relative(pairs: Ints, c: Int, v: Floats) -> tuple[float, float]:
     i, j = pairs[2 * c], pairs[2 * c + 1]
     if j < 0:
         return v[2 * i], v[2 * i + 1]
     return v[2 * i] - v[2 * j], v[2 * i + 1] - v[2 * j + 1]
 
 
-def rate(pairs: Ints, normal: Floats, c: int, v: Floats) -> float:
+@compiled
+def rate(pairs: Ints, normal: Floats, c: Int, v: Floats) -> float:
     """(G v)_c: how fast the gap opens."""
     dx, dy = relative(pairs, c, v)
     return normal[2 * c] * dx + normal[2 * c + 1] * dy
 
 
-def push(pairs: Ints, c: int, fx: float, fy: float, v: Floats) -> None:
+@compiled
+def push(pairs: Ints, c: Int, fx: float, fy: float, v: Floats) -> None:
     i, j = pairs[2 * c], pairs[2 * c + 1]
     v[2 * i] += fx
     v[2 * i + 1] += fy
@@ -183,6 +176,7 @@ def push(pairs: Ints, c: int, fx: float, fy: float, v: Floats) -> None:
         v[2 * j + 1] -= fy
 
 
+@compiled
 def add_forces(pairs: Ints, normal: Floats, eta: Floats, v: Floats) -> None:
     """v += Gᵀη."""
     for c in range(len(pairs) // 2):
@@ -190,22 +184,10 @@ def add_forces(pairs: Ints, normal: Floats, eta: Floats, v: Floats) -> None:
             push(pairs, c, eta[c] * normal[2 * c], eta[c] * normal[2 * c + 1], v)
 
 
-def longest(v: Floats) -> float:
-    """Of the vectors in the plane."""
-    most = 0.0
-    for k in range(0, len(v), 2):
-        most = max(most, v[k] * v[k] + v[k + 1] * v[k + 1])
-    return math.sqrt(most)
-
-
-def combine(a: Floats, factor: float, b: Floats, total: Floats) -> None:
-    for k in range(len(total)):
-        total[k] = a[k] + factor * b[k]
-
-
+@compiled
 def select(
     pairs: Ints, normal: Floats, flags: Floats, chosen: Ints, some: Ints, unit: Floats
-) -> int:
+) -> Int:
     """Copy out the contacts with a positive flag, and count them."""
     count = 0
     for c in range(len(flags)):
@@ -216,6 +198,7 @@ def select(
     return count
 
 
+@cython.cclass
 class Survey(Record):
     """Positions in several frames, for questions from Python."""
 
@@ -224,14 +207,28 @@ class Survey(Record):
     near: Neighbours
 
 
+@compiled
 def find_near(bodies: Bodies, survey: Survey, reach: float) -> None:
-    near = survey.near
-    list_neighbours(bodies, survey.x, reach, near)
-    measure(bodies, survey.x, survey.x, near.pairs[: 2 * near.count], near.gap, near.normal)
+    list_neighbours(bodies, survey.x, reach, survey.near)
+    measure(
+        bodies,
+        survey.x,
+        survey.x,
+        part(survey.near.pairs, 0, 2 * survey.near.count),
+        survey.near.gap,
+        survey.near.normal,
+    )
 
 
+@compiled
 def measure_frames(bodies: Bodies, survey: Survey) -> None:
-    near = survey.near
     for c in range(len(survey.frame)):
-        x = survey.x[2 * len(bodies.radius) * survey.frame[c] :]
-        measure(bodies, x, x, near.pairs[2 * c : 2 * c + 2], near.gap[c:], near.normal[2 * c :])
+        x = part(survey.x, 2 * len(bodies.radius) * survey.frame[c])
+        measure(
+            bodies,
+            x,
+            x,
+            part(survey.near.pairs, 2 * c, 2 * c + 2),
+            part(survey.near.gap, c),
+            part(survey.near.normal, 2 * c),
+        )

@@ -2,18 +2,30 @@
 
 import math
 
-from sweepopt.motion.kernel.cholesky import analyse, factorise, solve
-from sweepopt.motion.kernel.floor import load_shares, pull_shares, pull_survey, survey
-from sweepopt.motion.kernel.geometry import (
-    combine,
-    longest,
+from sweepopt.motion.kernel.formulas.program import drain, execute, pull
+from sweepopt.motion.kernel.linear.cholesky import analyse, factorise, solve
+from sweepopt.motion.kernel.linear.vectors import combine, longest
+from sweepopt.motion.kernel.memory.arrays import (
+    Floats,
+    Int,
+    Ints,
+    compiled,
+    fill,
+    floats,
+    ints,
+    part,
+    whole,
+)
+from sweepopt.motion.kernel.stepping.bodies import Bodies
+from sweepopt.motion.kernel.stepping.floor import load_shares, pull_shares, pull_survey, survey
+from sweepopt.motion.kernel.stepping.neighbours import (
     measure,
     obstacle_of,
     push,
     relative,
     separation,
 )
-from sweepopt.motion.kernel.observe import (
+from sweepopt.motion.kernel.stepping.observe import (
     load,
     pull_integrals,
     pull_marks,
@@ -21,39 +33,46 @@ from sweepopt.motion.kernel.observe import (
     pull_start,
     unload,
 )
-from sweepopt.motion.kernel.program import drain, execute, pull
-from sweepopt.motion.kernel.projection import Projection, stiffness
-from sweepopt.motion.kernel.records import MARK, Bodies, Run, System
-from sweepopt.motion.kernel.sweep import (
+from sweepopt.motion.kernel.stepping.projection import Projection, stiffness
+from sweepopt.motion.kernel.stepping.records import MARK, Run, System
+from sweepopt.motion.kernel.stepping.sweep import (
     Workspace,
     force_register,
     free_velocity,
     load_forces,
     place_obstacles,
 )
-from sweepopt.native.language import Floats, Ints, floats, ints
 
 
+@compiled
 def sweep_back(system: System, run: Run, work: Workspace) -> None:
-    bodies, count, by_x, stored = system.bodies, len(run.x), run.by_x, run.history.numbers
-    planar, place = 2 * len(bodies.radius), run.history.count - count
+    count, by_x, stored = len(run.x), run.by_x, run.history.numbers
+    planar, place = 2 * len(system.bodies.radius), run.history.count - count
     velocity, middle, by_middle, by_v = floats(count), floats(count), floats(count), floats(count)
     execute(system.final.values, run.v)
     pull(system.final, run.v, run.by)
     routes, stride = floats(7 * len(run.field)), 0.0
-    survey(system.floor, run, len(run.piece), stored[place:], routes)
+    survey(system.floor, run, len(run.piece), part(stored, place), routes)
     for k in range(len(run.piece) - 1, -1, -1):
-        t, h, end = run.times[k], run.times[k + 1] - run.times[k], stored[place : place + count]
-        ranked, ranks, m = int(stored[place - 3]), int(stored[place - 2]), int(stored[place - 1])
+        t, h, end = (
+            run.times[k],
+            run.times[k + 1] - run.times[k],
+            part(stored, place, place + count),
+        )
+        ranked, ranks, m = (
+            whole(stored[place - 3]),
+            whole(stored[place - 2]),
+            whole(stored[place - 1]),
+        )
         place -= 3 + ranks + 3 * m + count
-        x, pairs, eta = stored[place : place + count], ints(2 * m), floats(m)
+        x, pairs, eta = part(stored, place, place + count), ints(2 * m), floats(m)
         for c in range(m):
-            row = stored[place + count + 3 * c :]
-            pairs[2 * c], pairs[2 * c + 1], eta[c] = int(row[0]), int(row[1]), row[2]
+            row = part(stored, place + count + 3 * c)
+            pairs[2 * c], pairs[2 * c + 1], eta[c] = whole(row[0]), whole(row[1]), row[2]
         for s in range(count):
             velocity[s], middle[s], by_middle[s] = (end[s] - x[s]) / h, (x[s] + end[s]) / 2, 0.0
 
-        load_forces(bodies, run.v, velocity, pairs, eta)
+        load_forces(system.bodies, run.v, velocity, pairs, eta)
         if len(run.penalties) > 0 or run.duties[k] >= MARK:
             load(system, run, k, t + h, end)
             pull_penalty(system, run, k, h)
@@ -61,7 +80,7 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
                 pull_marks(system, run, k)
             unload(system, run, k, t + h, by_x)
         if len(routes) > 0:
-            stride = h * longest(velocity[:planar])
+            stride = h * longest(part(velocity, 0, planar))
             pull_survey(system.floor, run, routes, stride)
             survey(system.floor, run, k, x, routes)
             load_shares(system.floor, run, k)
@@ -71,30 +90,40 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
         for s in range(count):
             by_v[s], by_x[s] = h * (by_x[s] + by_middle[s] / 2), by_x[s] + by_middle[s]
         pull_shares(system.floor, run, k, by_v)
-        drain(run.by, bodies.velocities, 1.0, by_v)
+        drain(run.by, system.bodies.velocities, 1.0, by_v)
         by_eta = floats(m)
-        unload_forces(bodies, run, pairs, eta, by_eta)
+        unload_forces(system.bodies, run, pairs, eta, by_eta)
 
         if m > 0:
-            for i in range(len(bodies.radius)):
-                work.how.factor.rank[i] = int(stored[ranked + i])
+            for i in range(len(system.bodies.radius)):
+                work.how.factor.rank[i] = whole(stored[ranked + i])
             place_obstacles(system, run, k, x, end)
             through_contacts(
-                bodies, run, work.how, h, x, velocity, pairs, eta, by_eta, by_v[:planar]
+                system.bodies,
+                run,
+                work.how,
+                h,
+                x,
+                velocity,
+                pairs,
+                eta,
+                by_eta,
+                part(by_v, 0, planar),
             )
-        if m > 0 and len(bodies.obstructed) > 0:
-            by_middle[:] = 0.0
-            pull(bodies.obstacles, run.v, run.by)
+        if m > 0 and len(system.bodies.obstructed) > 0:
+            fill(by_middle, 0.0)
+            pull(system.bodies.obstacles, run.v, run.by)
             unload(system, run, k, t + h, by_middle)
             combine(by_x, 1.0, by_middle, by_x)
-            combine(by_v[planar:], h, by_middle[planar:], by_v[planar:])
-        costates = run.costates[run.piece[k] * count : (run.piece[k] + 1) * count]
+            combine(part(by_v, planar), h, part(by_middle, planar), part(by_v, planar))
+        costates = part(run.costates, run.piece[k] * count, (run.piece[k] + 1) * count)
         combine(costates, 1.0, by_v, costates)
         through_drift(system, run, k, x, by_v)
-    pull_start(system, run, stored[:count])
+    pull_start(system, run, part(stored, 0, count))
     pull_survey(system.floor, run, routes, stride)
 
 
+@compiled
 def unload_forces(bodies: Bodies, run: Run, pairs: Ints, eta: Floats, by_eta: Floats) -> None:
     for c in range(len(eta) if len(bodies.named) + len(bodies.strongest) > 0 else 0):
         i, register = pairs[2 * c], force_register(bodies, pairs[2 * c], pairs[2 * c + 1])
@@ -108,6 +137,7 @@ def unload_forces(bodies: Bodies, run: Run, pairs: Ints, eta: Floats, by_eta: Fl
         run.by[bodies.strongest[i]] = 0.0
 
 
+@compiled
 def through_contacts(
     bodies: Bodies,
     run: Run,
@@ -133,12 +163,13 @@ def through_contacts(
     solve(how.factor, y)
     for c in range(m):
         nx, ny = normal[2 * c], normal[2 * c + 1]
-        (yx, yy), (vx, vy) = relative(pairs, c, y), relative(pairs, c, v)
+        yx, yy = relative(pairs, c, y)
+        vx, vy = relative(pairs, c, v)
         by_room = -firm[c] * (nx * yx + ny * yy + by_eta[c])
         by_nx, by_ny = eta[c] * yx + by_room * vx, eta[c] * yy + by_room * vy
         k = obstacle_of(bodies, pairs[2 * c + 1])
         if k >= 0:
-            found = bodies.obstacles.outputs[3 * k :]
+            found = part(bodies.obstacles.outputs, 3 * k)
             run.by[found[0]] += by_room / h
             run.by[found[1]] += by_nx
             run.by[found[2]] += by_ny
@@ -148,13 +179,14 @@ def through_contacts(
             push(pairs, c, by_room / h * nx - turn * ny, by_room / h * ny + turn * nx, run.by_x)
 
 
-def through_drift(system: System, run: Run, k: int, x: Floats, by_drift: Floats) -> None:
+@compiled
+def through_drift(system: System, run: Run, k: Int, x: Floats, by_drift: Floats) -> None:
     t, h, count, last = run.times[k], run.times[k + 1] - run.times[k], len(x), len(run.nodes) - 1
     stages, by_stage = floats(count * len(run.nodes)), floats(count)
     free_velocity(system, run, k, x, stages, floats(count))
     for j in range(last, -1, -1):
         if j < last:
-            load(system, run, k, t + h * run.nodes[j], stages[j * count :])
+            load(system, run, k, t + h * run.nodes[j], part(stages, j * count))
             execute(system.motion.values, run.v)
         onward = h * run.nodes[j + 1] if j < last else 0.0
         for s in range(count):

@@ -1,8 +1,9 @@
 """Gaussian elimination for the small systems of an implicit step."""
 
-from sweepopt.native.language import Floats, floats
+from sweepopt.motion.kernel.memory.arrays import Floats, compiled, floats, part
 
 
+@compiled
 def eliminate(matrix: Floats, right: Floats) -> None:
     """Solve in place; a singular system gives NaN. Zeros are skipped, and most entries are."""
     n = len(right)
@@ -15,13 +16,13 @@ def eliminate(matrix: Floats, right: Floats) -> None:
         for r in range(c + 1, n):
             if abs(matrix[r * n + c]) * size[best] > abs(matrix[best * n + c]) * size[r]:
                 best = r
-        pivot, other, last = matrix[c * n : (c + 1) * n], matrix[best * n :], c
+        pivot, other, last = part(matrix, c * n, (c + 1) * n), part(matrix, best * n), c
         for k in range(c, n):
             pivot[k], other[k] = other[k], pivot[k]
             last = k if pivot[k] != 0 else last
         right[c], right[best], size[best] = right[best], right[c], size[c]
         for r in range(c + 1, n):
-            other = matrix[r * n :]
+            other = part(matrix, r * n)
             if other[c] != 0:
                 share = other[c] / pivot[c]
                 right[r] -= share * right[c]

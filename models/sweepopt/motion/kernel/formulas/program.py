@@ -6,7 +6,9 @@ form a batch, so a formula that a crowd repeats n times is dispatched once.
 
 import math
 
-from sweepopt.native.language import Floats, Ints, Record, resized
+import cython
+
+from sweepopt.motion.kernel.memory.arrays import Floats, Int, Ints, Record, compiled
 
 OPERATIONS = (
     *("+", "-", "*", "/", "**", "gate", "sqrt", "abs", "sign", "sin", "cos", "exp", "log"),
@@ -14,14 +16,15 @@ OPERATIONS = (
 )
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, GATE, SQRT, ABS, SIGN, SIN, COS, EXP, LOG = range(13)
 TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH, ATANH = range(13, 23)
-DEGREE = 9  # of a signal's pieces
 
 
+@cython.cclass
 class Code(Record):
     batches: Ints  # the operation, and where its instructions end
     instructions: Ints  # the registers of the result and of two operands
 
 
+@cython.cclass
 class Program(Record):
     values: Code
     outputs: Ints
@@ -29,15 +32,7 @@ class Program(Record):
     edges: Ints  # the registers of a result, an operand and the partial derivative; outputs first
 
 
-class Signals(Record):
-    """Numbers that rules compute from the time, as piecewise Chebyshev series."""
-
-    registers: Ints
-    first: Ints  # piece of each signal, and one past the last
-    spans: Floats  # each piece's two ends
-    coefficients: Floats
-
-
+@compiled
 def execute(code: Code, v: Floats) -> None:
     work, begin = code.instructions, 0
     for batch in range(0, len(code.batches), 2):
@@ -57,7 +52,8 @@ def execute(code: Code, v: Floats) -> None:
         begin = end
 
 
-def apply(operation: int, a: float, b: float) -> float:
+@compiled
+def apply(operation: Int, a: float, b: float) -> float:
     if operation == DIVIDE:
         return a / b
     if operation == POWER:
@@ -85,6 +81,7 @@ def apply(operation: int, a: float, b: float) -> float:
     return math.atanh(a)
 
 
+@compiled
 def pull(program: Program, v: Floats, by: Floats) -> None:
     """Carry the derivatives in ``by`` from the outputs' registers to the inputs'."""
     execute(program.partials, v)
@@ -97,77 +94,21 @@ def pull(program: Program, v: Floats, by: Floats) -> None:
         by[edges[k]] = 0.0
 
 
-def set_signals(signals: Signals, t: float, v: Floats) -> None:
-    for s in range(len(signals.registers)):
-        low, high = signals.first[s], signals.first[s + 1] - 1
-        while low < high:
-            middle = (low + high) // 2
-            if t <= signals.spans[2 * middle + 1]:
-                high = middle
-            else:
-                low = middle + 1
-        begin, end = signals.spans[2 * low], signals.spans[2 * low + 1]
-        z, series = (
-            (2 * t - begin - end) / (end - begin),
-            signals.coefficients[low * (DEGREE + 1) :],
-        )
-        last, before = 0.0, 0.0
-        for k in range(DEGREE, 0, -1):
-            last, before = series[k] + 2 * z * last - before, last
-        v[signals.registers[s]] = series[0] + z * last - before
-
-
-class Table(Record):
-    """Rows of inputs, and room for the outputs at each."""
-
-    registers: Floats
-    inputs: Ints
-    times: Floats
-    given: Floats
-    found: Floats
-
-
-def tabulate(program: Program, signals: Signals, table: Table) -> None:
-    v, width, count = table.registers, len(table.inputs), len(program.outputs)
-    for row in range(len(table.times)):
-        set_signals(signals, table.times[row], v)
-        scatter(table.given[row * width :], table.inputs, v)
-        execute(program.values, v)
-        gather(v, program.outputs, table.found[row * count :])
-
-
+@compiled
 def scatter(values: Floats, places: Ints, v: Floats) -> None:
     for k in range(len(places)):
         v[places[k]] = values[k]
 
 
+@compiled
 def gather(v: Floats, places: Ints, values: Floats) -> None:
     for k in range(len(places)):
         values[k] = v[places[k]]
 
 
+@compiled
 def drain(by: Floats, places: Ints, share: float, total: Floats) -> None:
     """Move derivatives out of their registers."""
     for k in range(len(places)):
         total[k] += share * by[places[k]]
         by[places[k]] = 0.0
-
-
-class Log(Record):
-    """A list of numbers that grows."""
-
-    count: int
-    numbers: Floats
-
-
-def extend(log: Log, count: int) -> Floats:
-    """Room for further numbers, until the next call."""
-    log.count += count
-    if log.count > len(log.numbers):
-        log.numbers = resized(log.numbers, log.count + log.count // 2)
-    return log.numbers[log.count - count : log.count]
-
-
-def note(log: Log, i: int, j: int, when: float, what: float) -> None:
-    row = extend(log, 4)
-    row[0], row[1], row[2], row[3] = i, j, when, what

@@ -2,22 +2,26 @@
 
 import math
 
-from sweepopt.motion.kernel.geometry import wall_offset
-from sweepopt.motion.kernel.records import Floor, Run
-from sweepopt.motion.kernel.routes import route_at
-from sweepopt.native.language import Floats
+from sweepopt.motion.kernel.memory.arrays import Bool, Floats, Int, compiled, fill, part, whole
+from sweepopt.motion.kernel.routing.lookup import route_at
+from sweepopt.motion.kernel.stepping.bodies import Floor
+from sweepopt.motion.kernel.stepping.neighbours import wall_offset
+from sweepopt.motion.kernel.stepping.records import Run
 
 # A disc's row of Run.departures. It left in STEP, after SHARE of it, which a shift of its place by
-# d lowers by (BY_X, BY_Y) · d. That step went from (X, Y) by (DX, DY). No exit is within CLEAR.
-STEP, EXIT, SHARE, BY_X, BY_Y, X, Y, DX, DY, CLEAR, DEPARTURE = range(11)
+# d lowers by (BY_X, BY_Y) · d. That step went from (FROM_X, FROM_Y) by (MOVE_X, MOVE_Y).
+# No exit is within CLEAR.
+STEP, EXIT, SHARE, BY_X, BY_Y, FROM_X, FROM_Y, MOVE_X, MOVE_Y, CLEAR, DEPARTURE = range(11)
 _GRAZING = 0.2  # the least sine at which the derivative takes an exit to be met
 
 
-def survey(floor: Floor, run: Run, k: int, x: Floats, routes: Floats) -> None:
+@compiled
+def survey(floor: Floor, run: Run, k: Int, x: Floats, routes: Floats) -> None:
     """Fill the registers for the positions x, at which step k begins."""
     for i in range(len(run.field)):
-        own, inside = routes[7 * i : 7 * i + 7], run.departures[DEPARTURE * i + STEP] >= k
-        own[:] = 0.0
+        own = part(routes, 7 * i, 7 * i + 7)
+        inside: Bool = run.departures[DEPARTURE * i + STEP] >= k
+        fill(own, 0.0)
         if inside:
             route_at(floor.routes, run.field[i], x[2 * i], x[2 * i + 1], own)
         if math.isfinite(own[0]):  # whoever is shut in keeps the last distance
@@ -27,16 +31,18 @@ def survey(floor: Floor, run: Run, k: int, x: Floats, routes: Floats) -> None:
     load_directions(floor, run, routes)
 
 
+@compiled
 def load_directions(floor: Floor, run: Run, routes: Floats) -> None:
     for i in range(len(run.field)):
         run.v[floor.way[3 * i + 1]] = routes[7 * i + 1]
         run.v[floor.way[3 * i + 2]] = routes[7 * i + 2]
 
 
+@compiled
 def pull_survey(floor: Floor, run: Run, routes: Floats, stride: float) -> None:
     """A way bends ever more sharply near a corner, but a step of this length cannot follow it."""
     for i in range(len(run.field)):
-        own, way = routes[7 * i : 7 * i + 7], floor.way[3 * i : 3 * i + 3]
+        own, way = part(routes, 7 * i, 7 * i + 7), part(floor.way, 3 * i, 3 * i + 3)
         share = 1 / max(stride * abs(own[3] + own[6]), 1.0)
         by_d, by_u, by_v = run.by[way[0]], share * run.by[way[1]], share * run.by[way[2]]
         if by_d != 0:
@@ -48,11 +54,12 @@ def pull_survey(floor: Floor, run: Run, routes: Floats, stride: float) -> None:
         run.by[floor.inside[i]] = 0.0
 
 
-def depart(floor: Floor, run: Run, k: int, end: Floats) -> int:
+@compiled
+def depart(floor: Floor, run: Run, k: Int, end: Floats) -> Int:
     """Note who reaches an exit on the way from ``run.x`` to ``end``, and count them."""
     count = 0
     for i in range(len(floor.inside)):
-        own, x, y = run.departures[DEPARTURE * i :], run.x[2 * i], run.x[2 * i + 1]
+        own, x, y = part(run.departures, DEPARTURE * i), run.x[2 * i], run.x[2 * i + 1]
         if own[STEP] < k:
             continue
         dx, dy = end[2 * i] - x, end[2 * i + 1] - y
@@ -62,8 +69,8 @@ def depart(floor: Floor, run: Run, k: int, end: Floats) -> int:
             continue
         own[CLEAR] = math.inf
         for row in range(0, len(floor.exits), 5):
-            line = floor.exits[row : row + 5]
-            if floor.may_take[i * (len(floor.may_take) // len(floor.inside)) + int(line[4])] == 0:
+            line = part(floor.exits, row, row + 5)
+            if floor.may_take[i * (len(floor.may_take) // len(floor.inside)) + whole(line[4])] == 0:
                 continue
             ox, oy, _ = wall_offset(x, y, line)
             clear = math.sqrt(ox * ox + oy * oy) - length
@@ -73,11 +80,12 @@ def depart(floor: Floor, run: Run, k: int, end: Floats) -> int:
                 if share <= 1 and (own[STEP] > k or share < own[SHARE]):
                     own[STEP], own[EXIT], own[SHARE] = k, line[4], share
                     own[BY_X], own[BY_Y] = by_x, by_y
-                    own[X], own[Y], own[DX], own[DY] = x, y, dx, dy
-        count += own[STEP] == k
+                    own[FROM_X], own[FROM_Y], own[MOVE_X], own[MOVE_Y] = x, y, dx, dy
+        count += whole(own[STEP] == k)
     return count
 
 
+@compiled
 def meeting(
     line: Floats, x: float, y: float, dx: float, dy: float, slack: float
 ) -> tuple[float, float, float]:
@@ -98,17 +106,19 @@ def meeting(
     return share, dx / square, dy / square
 
 
-def load_shares(floor: Floor, run: Run, k: int) -> None:
+@compiled
+def load_shares(floor: Floor, run: Run, k: Int) -> None:
     """For the integrals of a step, whoever leaves in it is inside for a share of it."""
     for i in range(len(floor.inside)):
         if run.departures[DEPARTURE * i + STEP] == k:
             run.v[floor.inside[i]] = run.departures[DEPARTURE * i + SHARE]
 
 
-def pull_shares(floor: Floor, run: Run, k: int, by_velocity: Floats) -> None:
+@compiled
+def pull_shares(floor: Floor, run: Run, k: Int, by_velocity: Floats) -> None:
     h = run.times[k + 1] - run.times[k]
     for i in range(len(floor.inside)):
-        own, by_share = run.departures[DEPARTURE * i :], run.by[floor.inside[i]]
+        own, by_share = part(run.departures, DEPARTURE * i), run.by[floor.inside[i]]
         if own[STEP] == k:
             for axis in range(2):
                 run.by_x[2 * i + axis] -= by_share * own[BY_X + axis]

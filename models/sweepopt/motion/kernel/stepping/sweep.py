@@ -7,8 +7,27 @@ anywhere along a step, however long: nothing tunnels, and each step has one solu
 
 import math
 
-from sweepopt.motion.kernel.cholesky import dissect, prepare
-from sweepopt.motion.kernel.floor import (
+import cython
+
+from sweepopt.motion.kernel.formulas.program import execute, gather, scatter
+from sweepopt.motion.kernel.linear.cholesky import dissect, prepare
+from sweepopt.motion.kernel.linear.vectors import combine, longest
+from sweepopt.motion.kernel.memory.arrays import (
+    Bool,
+    Floats,
+    Int,
+    Ints,
+    Record,
+    assign,
+    compiled,
+    fill,
+    floats,
+    part,
+    whole,
+)
+from sweepopt.motion.kernel.memory.log import extend, note
+from sweepopt.motion.kernel.stepping.bodies import Bodies
+from sweepopt.motion.kernel.stepping.floor import (
     DEPARTURE,
     STEP,
     depart,
@@ -16,16 +35,14 @@ from sweepopt.motion.kernel.floor import (
     load_shares,
     survey,
 )
-from sweepopt.motion.kernel.geometry import (
+from sweepopt.motion.kernel.stepping.neighbours import (
     Neighbours,
     add_forces,
-    combine,
     list_neighbours,
-    longest,
     measure,
     rate,
 )
-from sweepopt.motion.kernel.observe import (
+from sweepopt.motion.kernel.stepping.observe import (
     begin_step,
     end_step,
     finish,
@@ -35,30 +52,30 @@ from sweepopt.motion.kernel.observe import (
     mark,
     watch,
 )
-from sweepopt.motion.kernel.program import execute, extend, gather, note, scatter
-from sweepopt.motion.kernel.projection import Projection, project
-from sweepopt.motion.kernel.records import KEEP, MARK, Bodies, Run, System
-from sweepopt.native.language import Floats, Ints, Record, floats
+from sweepopt.motion.kernel.stepping.projection import Projection, project
+from sweepopt.motion.kernel.stepping.records import KEEP, MARK, Run, System
 
 
+@cython.cclass
 class Workspace(Record):
     near: Neighbours
     how: Projection
     reach: float  # of the neighbour list
     size: float  # the least radius
-    settling: bool
-    ranked: int  # where the history holds the order of elimination
+    settling: Bool
+    ranked: Int  # where the history holds the order of elimination
 
 
+@compiled
 def free_velocity(
-    system: System, run: Run, k: int, x: Floats, stages: Floats, drift: Floats
+    system: System, run: Run, k: Int, x: Floats, stages: Floats, drift: Floats
 ) -> None:
     """Each of the ``stages`` is a state, reached along the slope at the one before."""
     t, h, count = run.times[k], run.times[k + 1] - run.times[k], len(x)
     slope = floats(count)
-    drift[:] = 0.0
+    fill(drift, 0.0)
     for j in range(len(run.nodes)):
-        stage = stages[j * count : (j + 1) * count]
+        stage = part(stages, j * count, (j + 1) * count)
         combine(x, h * run.nodes[j], slope, stage)
         load(system, run, k, t + h * run.nodes[j], stage)
         execute(system.motion.values, run.v)
@@ -66,15 +83,17 @@ def free_velocity(
         combine(drift, run.weights[j], slope, drift)
 
 
-def place_obstacles(system: System, run: Run, k: int, x: Floats, end: Floats) -> None:
+@compiled
+def place_obstacles(system: System, run: Run, k: Int, x: Floats, end: Floats) -> None:
     """As they are at the step's end, seen from the discs at x."""
     if len(system.bodies.obstructed) > 0:
         load(system, run, k, run.times[k + 1], end)
-        scatter(x, system.states[: 2 * len(system.bodies.radius)], run.v)
+        scatter(x, part(system.states, 0, 2 * len(system.bodies.radius)), run.v)
         execute(system.bodies.obstacles.values, run.v)
 
 
-def force_register(bodies: Bodies, i: int, j: int) -> int:
+@compiled
+def force_register(bodies: Bodies, i: Int, j: Int) -> Int:
     """−1 if no formula uses this η."""
     for c in range(bodies.first_named[i], bodies.first_named[i + 1]):
         if bodies.named[2 * c] == j:
@@ -82,6 +101,7 @@ def force_register(bodies: Bodies, i: int, j: int) -> int:
     return -1
 
 
+@compiled
 def load_forces(bodies: Bodies, v: Floats, velocity: Floats, pairs: Ints, eta: Floats) -> None:
     scatter(velocity, bodies.velocities, v)
     for c in range(1, len(bodies.named), 2):
@@ -97,18 +117,19 @@ def load_forces(bodies: Bodies, v: Floats, velocity: Floats, pairs: Ints, eta: F
                 v[bodies.strongest[i]] = max(v[bodies.strongest[i]], eta[c])
 
 
-def sweep(system: System, run: Run, work: Workspace) -> bool:
+@compiled
+def sweep(system: System, run: Run, work: Workspace) -> Bool:
     """Whether the horizon was reached."""
-    bodies, near, x, count = system.bodies, work.near, run.x, len(run.x)
-    planar = 2 * len(bodies.radius)
+    x, count = run.x, len(run.x)
+    planar = 2 * len(system.bodies.radius)
     drift, velocity, middle, end = floats(count), floats(count), floats(count), floats(count)
     stages, listed_at = floats(count * len(run.nodes)), floats(planar)
     work.how.rho, work.how.sloppiness, work.reach = run.rho, run.sloppiness, -1.0
-    near.ghosts = run.rho == 0
-    prepare(work.how.factor, len(bodies.radius))
+    work.near.ghosts = run.rho == 0
+    prepare(work.how.factor, len(system.bodies.radius))
     routes, followed = floats(7 * len(run.field)), floats(7 * len(run.field))
     survey(system.floor, run, 0, x, routes)
-    remove_gone(run, near, -1)
+    remove_gone(run, work.near, -1)
     for k in range(len(run.piece)):
         t, h = run.times[k], run.times[k + 1] - run.times[k]
         begin_step(system, run, k)
@@ -120,19 +141,24 @@ def sweep(system: System, run: Run, work: Workspace) -> bool:
             return False
         if planar > 0:
             place_obstacles(system, run, k, x, end)
-            collide(system, run, work, k, drift[:planar], listed_at, velocity[:planar])
-        pairs, eta = near.pairs[: 2 * near.count], near.eta[: near.count]
+            collide(
+                system, run, work, k, part(drift, 0, planar), listed_at, part(velocity, 0, planar)
+            )
+        pairs, eta = (
+            part(work.near.pairs, 0, 2 * work.near.count),
+            part(work.near.eta, 0, work.near.count),
+        )
         if run.remember:
             remember(run, work, pairs, eta)
         combine(x, h / 2, velocity, middle)
         combine(x, h, velocity, end)
-        load_forces(bodies, run.v, velocity, pairs, eta)
+        load_forces(system.bodies, run.v, velocity, pairs, eta)
         load(system, run, k, t + h / 2, middle)
         leaving = depart(system.floor, run, k, end)
         if leaving > 0:
             load_shares(system.floor, run, k)
         integrate(system, run, h)
-        followed[:] = routes
+        assign(followed, routes)
         survey(system.floor, run, k + 1, end, routes)
         if len(system.path.outputs) > 0 or run.duties[k] != 0:
             load(system, run, k, t + h, end)
@@ -141,22 +167,23 @@ def sweep(system: System, run: Run, work: Workspace) -> bool:
             mark(system, run, k)
         if run.duties[k] % MARK == KEEP:
             load_directions(system.floor, run, followed)  # a frame has its step's velocities
-            keep_settled(system, run, work, k, drift[:planar], velocity)
+            keep_settled(system, run, work, k, part(drift, 0, planar), velocity)
             load_directions(system.floor, run, routes)
         if leaving > 0:
-            remove_gone(run, near, k)
-        x[:] = end
+            remove_gone(run, work.near, k)
+        assign(x, end)
         end_step(run, k)
     if run.remember:
-        extend(run.history, count)[:] = x
+        assign(extend(run.history, count), x)
     finish(system, run)
     return True
 
 
-def remove_gone(run: Run, near: Neighbours, k: int) -> None:
+@compiled
+def remove_gone(run: Run, near: Neighbours, k: Int) -> None:
     """Whoever has left by the end of step k touches nobody."""
     for i in range(len(near.gone)):
-        near.gone[i] = int(run.departures[DEPARTURE * i + STEP] <= k)
+        near.gone[i] = whole(run.departures[DEPARTURE * i + STEP] <= k)
     count = 0
     for c in range(near.count):
         i, j = near.pairs[2 * c], near.pairs[2 * c + 1]
@@ -168,40 +195,44 @@ def remove_gone(run: Run, near: Neighbours, k: int) -> None:
     near.count = count
 
 
+@compiled
 def collide(
-    system: System, run: Run, work: Workspace, k: int, drift: Floats, listed_at: Floats, v: Floats
+    system: System, run: Run, work: Workspace, k: Int, drift: Floats, listed_at: Floats, v: Floats
 ) -> None:
-    bodies, near, x = system.bodies, work.near, run.x[: len(drift)]
+    x = part(run.x, 0, len(drift))
     h, fastest, moves = run.times[k + 1] - run.times[k], longest(drift), floats(len(x))
     combine(x, -1.0, listed_at, moves)
     moved = longest(moves)
     while True:
         # The list is complete while no disc has moved half its reach.
         if moved + h * fastest > work.reach / 2:
-            work.reach, listed_at[:], moved = max(work.size, 2.5 * h * fastest), x, 0.0
-            list_neighbours(bodies, x, work.reach, near)
-            if len(x) > 80 and near.count > len(x) // 4:
-                dissect(work.how.factor, x, bodies.radius)
+            work.reach = max(work.size, 2.5 * h * fastest)
+            assign(listed_at, x)
+            moved = 0.0
+            list_neighbours(system.bodies, x, work.reach, work.near)
+            if len(x) > 80 and work.near.count > len(x) // 4:
+                dissect(work.how.factor, x, system.bodies.radius)
                 work.ranked = 0
-        m = near.count
-        pairs, room, eta = near.pairs[: 2 * m], floats(m), floats(m)
-        measure(bodies, x, run.v, pairs, near.gap, near.normal)
+        m = work.near.count
+        pairs, room, eta = part(work.near.pairs, 0, 2 * m), floats(m), floats(m)
+        measure(system.bodies, x, run.v, pairs, work.near.gap, work.near.normal)
         for c in range(m):
-            room[c], eta[c] = near.gap[c] / h, near.eta[c]
-        project(work.how, drift, pairs, near.normal, room, eta, v)
+            room[c], eta[c] = work.near.gap[c] / h, work.near.eta[c]
+        project(work.how, drift, pairs, work.near.normal, room, eta, v)
         fastest = longest(v)
         if not moved + h * fastest > work.reach / 2:
             break
     if run.duties[0] % MARK == KEEP:
-        note_events(run, near, k, drift, eta)
-    near.eta[:m] = eta
+        note_events(run, work.near, k, drift, eta)
+    assign(part(work.near.eta, 0, m), eta)
 
 
-def note_events(run: Run, near: Neighbours, k: int, drift: Floats, eta: Floats) -> None:
+@compiled
+def note_events(run: Run, near: Neighbours, k: Int, drift: Floats, eta: Floats) -> None:
     """A contact begins when the motion without it would close its gap."""
-    t, h, pairs = run.times[k], run.times[k + 1] - run.times[k], near.pairs[: 2 * near.count]
+    t, h, pairs = run.times[k], run.times[k + 1] - run.times[k], part(near.pairs, 0, 2 * near.count)
     before = floats(len(drift))
-    before[:] = drift
+    assign(before, drift)
     add_forces(pairs, near.normal, near.eta, before)
     for c in range(near.count):
         run.least_gap, run.peak_force = min(run.least_gap, near.gap[c]), max(run.peak_force, eta[c])
@@ -213,10 +244,11 @@ def note_events(run: Run, near: Neighbours, k: int, drift: Floats, eta: Floats) 
             note(run.events, pairs[2 * c], pairs[2 * c + 1], t + wait, 1.0)
 
 
+@compiled
 def remember(run: Run, work: Workspace, pairs: Ints, eta: Floats) -> None:
     """The states and the pushing contacts, with their count last, for reading backwards."""
     rank, count = work.how.factor.rank, 0
-    extend(run.history, len(run.x))[:] = run.x
+    assign(extend(run.history, len(run.x)), run.x)
     for c in range(len(eta)):
         if eta[c] > 0:
             row, count = extend(run.history, 3), count + 1
@@ -228,26 +260,23 @@ def remember(run: Run, work: Workspace, pairs: Ints, eta: Floats) -> None:
     row[ranks], row[ranks + 1], row[ranks + 2] = work.ranked, ranks, count
 
 
+@compiled
 def keep_settled(
-    system: System, run: Run, work: Workspace, k: int, drift: Floats, velocity: Floats
+    system: System, run: Run, work: Workspace, k: Int, drift: Floats, velocity: Floats
 ) -> None:
     """Keep the step's end, with the gaps linearised there, so that η ⊥ gap holds in the tables.
 
     Sliding discs end a step O(h²) apart. The simulation itself goes on from there.
     """
-    bodies, m, planar, h = (
-        system.bodies,
-        work.near.count,
-        len(drift),
-        run.times[k + 1] - run.times[k],
-    )
-    pairs, gap, normal, eta = work.near.pairs[: 2 * m], floats(m), floats(2 * m), floats(m)
+    m, planar, h = work.near.count, len(drift), run.times[k + 1] - run.times[k]
+    pairs, gap, normal, eta = part(work.near.pairs, 0, 2 * m), floats(m), floats(2 * m), floats(m)
     v, end, new_v, new_eta = floats(len(velocity)), floats(len(velocity)), floats(planar), floats(m)
-    v[:], eta[:] = velocity, work.near.eta[:m]
+    assign(v, velocity)
+    assign(eta, part(work.near.eta, 0, m))
     for _ in range(8 if work.settling else 0):
         combine(run.x, h, v, end)
         place_obstacles(system, run, k, end, end)
-        measure(bodies, end, run.v, pairs, gap, normal)
+        measure(system.bodies, end, run.v, pairs, gap, normal)
         apart = 0.0
         for c in range(m):
             apart = max(apart, abs(gap[c]) if eta[c] > 0 else 0.0)
@@ -255,14 +284,15 @@ def keep_settled(
         if apart < 1e-8 * work.size:
             break
         project(work.how, drift, pairs, normal, gap, new_eta, new_v)
-        combine(new_v, -1.0, velocity, end[:planar])
-        if h * longest(end[:planar]) > 0.1 * work.size:
+        combine(new_v, -1.0, velocity, part(end, 0, planar))
+        if h * longest(part(end, 0, planar)) > 0.1 * work.size:
             work.settling = False  # the steps are so long that this heads for a buckled solution
             break
-        v[:planar], eta[:] = new_v, new_eta
+        assign(part(v, 0, planar), new_v)
+        assign(eta, new_eta)
     combine(run.x, h, v, end)
     load(system, run, k, run.times[k + 1], end)
-    load_forces(bodies, run.v, v, pairs, eta)
+    load_forces(system.bodies, run.v, v, pairs, eta)
     for c in range(m):
         if eta[c] > 0:
             frame = run.frames.count // len(system.row.outputs)

@@ -5,10 +5,26 @@ No library offers one that compiled code can call thousands of times per simulat
 
 import math
 
-from sweepopt.motion.kernel.geometry import largest, longer_axis
-from sweepopt.native.language import Floats, Ints, Record, floats, ints, resized
+import cython
+
+from sweepopt.motion.kernel.linear.vectors import largest, longer_axis
+from sweepopt.motion.kernel.memory.arrays import (
+    Floats,
+    Int,
+    Ints,
+    Record,
+    assign,
+    compiled,
+    fill,
+    floats,
+    ints,
+    part,
+    resized,
+    whole,
+)
 
 
+@cython.cclass
 class Factor(Record):
     rank: Ints  # each disc's place in the order of elimination
     first_contact: Ints  # of each row
@@ -21,8 +37,10 @@ class Factor(Record):
     below: Floats  # blocks, by columns
 
 
-def prepare(factor: Factor, n: int) -> None:
-    factor.rank, factor.first_contact = resized(factor.rank, n), resized(factor.first_contact, n)
+@compiled
+def prepare(factor: Factor, n: Int) -> None:
+    factor.rank = resized(factor.rank, n)
+    factor.first_contact = resized(factor.first_contact, n)
     factor.row_start = resized(factor.row_start, n + 1)
     factor.column_start = resized(factor.column_start, n + 1)
     factor.diagonal = resized(factor.diagonal, 3 * n)
@@ -30,6 +48,7 @@ def prepare(factor: Factor, n: int) -> None:
         factor.rank[i] = i
 
 
+@compiled
 def dissect(factor: Factor, x: Floats, radius: Floats) -> None:
     """Rank the discs by nested dissection, which keeps the factor sparse."""
     order = ints(len(radius))
@@ -40,6 +59,7 @@ def dissect(factor: Factor, x: Floats, radius: Floats) -> None:
         factor.rank[order[k]] = k
 
 
+@compiled
 def bisect(x: Floats, width: float, members: Ints, along: Floats) -> None:
     """A strip one diameter wide separates the contacts on its two sides, so it is numbered last."""
     n = len(members)
@@ -48,23 +68,24 @@ def bisect(x: Floats, width: float, members: Ints, along: Floats) -> None:
     longer_axis(x, members, along)
     middle, before, after = along[members[n // 2]], 0, 0
     for k in range(n):
-        before += along[members[k]] < middle - width / 2
-        after += along[members[k]] > middle + width / 2
+        before += whole(along[members[k]] < middle - width / 2)
+        after += whole(along[members[k]] > middle + width / 2)
     strip = ints(n - before - after)
-    strip[:] = members[before : n - after]
-    members[before : before + after] = members[n - after :]
-    members[before + after :] = strip
-    bisect(x, width, members[:before], along)
-    bisect(x, width, members[before : before + after], along)
+    assign(strip, part(members, before, n - after))
+    assign(part(members, before, before + after), part(members, n - after))
+    assign(part(members, before + after), strip)
+    bisect(x, width, part(members, 0, before), along)
+    bisect(x, width, part(members, before, before + after), along)
 
 
+@compiled
 def analyse(factor: Factor, pairs: Ints) -> None:
     """Where the factor has blocks: by columns, by rows, and each row's contacts."""
     rank, first_contact, n = factor.rank, factor.first_contact, len(factor.rank)
     if len(factor.next_contact) < len(pairs):
         factor.next_contact = resized(factor.next_contact, 2 * len(pairs))
     following, column_start = factor.next_contact, factor.column_start
-    first_contact[:] = -1
+    fill(first_contact, -1)
     for c in range(0, len(pairs), 2):
         if pairs[c + 1] >= 0:
             a, b = rank[pairs[c]], rank[pairs[c + 1]]
@@ -73,7 +94,8 @@ def analyse(factor: Factor, pairs: Ints) -> None:
 
     # Row k holds the columns on the elimination tree's paths up from its contacts.
     parent, seen, path, size = ints(n), ints(n), ints(n), 0
-    column_start[:], factor.row_start[0] = 0, 0
+    fill(column_start, 0)
+    factor.row_start[0] = 0
     for k in range(n):
         if size + k > len(factor.columns):
             factor.columns = resized(factor.columns, 2 * (size + k))
@@ -93,14 +115,17 @@ def analyse(factor: Factor, pairs: Ints) -> None:
     for k in range(n):
         column_start[k + 1] += column_start[k]
     if size > len(factor.rows):
-        factor.rows, factor.below = resized(factor.rows, 2 * size), resized(factor.below, 8 * size)
+        factor.rows = resized(factor.rows, 2 * size)
+        factor.below = resized(factor.below, 8 * size)
 
 
+@compiled
 def factorise(factor: Factor, pairs: Ints, normal: Floats, weight: Floats) -> None:
     rank, diagonal, below, rows = factor.rank, factor.diagonal, factor.below, factor.rows
     n = len(rank)
     work, filled = floats(4 * n), ints(n)
-    filled[:], diagonal[:] = factor.column_start[:n], 0.0
+    assign(filled, part(factor.column_start, 0, n))
+    fill(diagonal, 0.0)
     for side in range(len(pairs)):
         if pairs[side] >= 0:
             c, k = side // 2, 3 * rank[pairs[side]]
@@ -117,19 +142,19 @@ def factorise(factor: Factor, pairs: Ints, normal: Floats, weight: Floats) -> No
         d00, d10, d11 = diagonal[3 * k] + 1.0, diagonal[3 * k + 1], diagonal[3 * k + 2] + 1.0
         for entry in range(factor.row_start[k + 1] - 1, factor.row_start[k] - 1, -1):
             j = factor.columns[entry]
-            w, d = work[4 * j : 4 * j + 4], diagonal[3 * j :]
+            w, d = part(work, 4 * j, 4 * j + 4), part(diagonal, 3 * j)
             l00, l10 = w[0] * d[0], w[1] * d[0]
             l01, l11 = (w[2] - l00 * d[1]) * d[2], (w[3] - l10 * d[1]) * d[2]
             w[0] = w[1] = w[2] = w[3] = 0.0
             for p in range(factor.column_start[j], filled[j]):  # most time in a jam goes here
-                w, m = work[4 * rows[p] :], below[4 * p :]
+                w, m = part(work, 4 * rows[p]), part(below, 4 * p)
                 w[0], w[1], w[2], w[3] = (  # all read before any is written: vector instructions
                     w[0] - l00 * m[0] - l01 * m[2],
                     w[1] - l10 * m[0] - l11 * m[2],
                     w[2] - l00 * m[1] - l01 * m[3],
                     w[3] - l10 * m[1] - l11 * m[3],
                 )
-            m, rows[filled[j]] = below[4 * filled[j] :], k
+            m, rows[filled[j]] = part(below, 4 * filled[j]), k
             m[0], m[1], m[2], m[3], filled[j] = l00, l10, l01, l11, filled[j] + 1
             d00 -= l00 * l00 + l01 * l01
             d10 -= l10 * l00 + l11 * l01
@@ -139,6 +164,7 @@ def factorise(factor: Factor, pairs: Ints, normal: Floats, weight: Floats) -> No
         diagonal[3 * k + 2] = 1.0 / math.sqrt(d11 - diagonal[3 * k + 1] ** 2)
 
 
+@compiled
 def solve(factor: Factor, right: Floats) -> None:
     """In place."""
     rank, start, rows, n = factor.rank, factor.column_start, factor.rows, len(factor.rank)
@@ -146,17 +172,17 @@ def solve(factor: Factor, right: Floats) -> None:
     for i in range(n):
         y[2 * rank[i]], y[2 * rank[i] + 1] = right[2 * i], right[2 * i + 1]
     for j in range(n):
-        d = factor.diagonal[3 * j :]
+        d = part(factor.diagonal, 3 * j)
         y0 = y[2 * j] * d[0]
         y1 = (y[2 * j + 1] - d[1] * y0) * d[2]
         y[2 * j], y[2 * j + 1] = y0, y1
         for p in range(start[j], start[j + 1]):
-            w, m = y[2 * rows[p] :], factor.below[4 * p :]
+            w, m = part(y, 2 * rows[p]), part(factor.below, 4 * p)
             w[0], w[1] = w[0] - m[0] * y0 - m[2] * y1, w[1] - m[1] * y0 - m[3] * y1
     for j in range(n - 1, -1, -1):
-        d, y0, y1 = factor.diagonal[3 * j :], y[2 * j], y[2 * j + 1]
+        d, y0, y1 = part(factor.diagonal, 3 * j), y[2 * j], y[2 * j + 1]
         for p in range(start[j], start[j + 1]):
-            w, m = y[2 * rows[p] :], factor.below[4 * p :]
+            w, m = part(y, 2 * rows[p]), part(factor.below, 4 * p)
             y0, y1 = y0 - (m[0] * w[0] + m[1] * w[1]), y1 - (m[2] * w[0] + m[3] * w[1])
         y[2 * j + 1] = y1 * d[2]
         y[2 * j] = (y0 - d[1] * y[2 * j + 1]) * d[0]

@@ -1,0 +1,56 @@
+"""Sums, sizes and orders of vectors. Points in the plane are stored as x, y, x, y."""
+
+import math
+
+from sweepopt.motion.kernel.memory.arrays import Floats, Int, Ints, compiled, whole
+
+
+@compiled
+def combine(a: Floats, factor: float, b: Floats, total: Floats) -> None:
+    for k in range(len(total)):
+        total[k] = a[k] + factor * b[k]
+
+
+@compiled
+def largest(values: Floats) -> float:
+    most = 0.0
+    for k in range(len(values)):
+        most = max(most, values[k])
+    return most
+
+
+@compiled
+def longest(v: Floats) -> float:
+    """Of the vectors in the plane."""
+    most = 0.0
+    for k in range(0, len(v), 2):
+        most = max(most, v[k] * v[k] + v[k + 1] * v[k + 1])
+    return math.sqrt(most)
+
+
+@compiled
+def sort_by(key: Floats, order: Ints) -> None:
+    """Shell's sort: short, and quick on an order that is nearly right."""
+    gap = len(order) // 3 + 1
+    while gap > 0:
+        for k in range(gap, len(order)):
+            item, place = order[k], k
+            while place >= gap and key[order[place - gap]] > key[item]:
+                order[place] = order[place - gap]
+                place -= gap
+            order[place] = item
+        gap = gap // 3 + 1 if gap > 1 else 0
+
+
+@compiled
+def longer_axis(x: Floats, members: Ints, along: Floats) -> Int:
+    """Also sorts ``members`` along it, and puts their coordinates into ``along``."""
+    left, right, bottom, top = math.inf, -math.inf, math.inf, -math.inf
+    for k in range(len(members)):
+        px, py = x[2 * members[k]], x[2 * members[k] + 1]
+        left, right, bottom, top = min(left, px), max(right, px), min(bottom, py), max(top, py)
+    axis = whole(top - bottom > right - left)
+    for k in range(len(members)):
+        along[members[k]] = x[2 * members[k] + axis]
+    sort_by(along, members)
+    return axis

@@ -1,0 +1,1 @@
+"""Arrays and records that Python and compiled code share."""
