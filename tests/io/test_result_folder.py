@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 from helpers import ROOT, scenario
 from sweepopt import InputError, Result, SweepoptError, load_result, read_scenario
 from sweepopt.crowd.controls import Controls
+from sweepopt.io.drawings.area import area_walls
 from sweepopt.io.results.folder import check_output, staged_folder, write_file, write_table
 from sweepopt.io.results.result_tables import TABLES
 from sweepopt.io.scenarios.controls_file import read_controls
-from sweepopt.io.scenarios.floor_plan import area_walls
 
 IDS = ("=1+1", "+a", "-3", "@b", "007", "NA", "Zoë", "'=c", "'d", "#5", 'e,"f"')
 POSIX = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits or links")

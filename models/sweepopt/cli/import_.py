@@ -1,13 +1,9 @@
 """A scenario from one frame of measured trajectories."""
 
 import argparse
-import os
 import re
-import shlex
-import subprocess
-from pathlib import Path
 
-from sweepopt.errors import InputError
+from sweepopt.cli.scenario_output import check_replaceable, checked_output, print_account
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--exit", type=_point, metavar="X,Y", help="default: where each person was last seen")
     add("--radius", type=float, metavar="R", help="default: the largest that fits, 0.1 to 0.2")
     add("--horizon", type=float, metavar="T", help="default: the rest of the recording")
-    add("--walls", metavar="FILE", help="CSV or .wkt (default: the recording's own area)")
+    add("--walls", metavar="FILE", help="as for solve (default: the recording's own area)")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -34,7 +30,8 @@ def run(args: argparse.Namespace) -> int:
     from sweepopt.io.scenarios.scenario_file import write_scenario
     from sweepopt.io.writing import write_file
 
-    out = _checked_output(args)
+    inputs = args.file, args.walls
+    out = checked_output(args.out, inputs, args.force)
     imported = import_recording(
         args.file,
         recording_flags(args.unit, args.frame_rate, args.columns),
@@ -47,17 +44,14 @@ def run(args: argparse.Namespace) -> int:
     elif area is not None:
         plan, text = out.with_suffix(".wkt"), f"{area}\n".encode()
         if not plan.is_file() or plan.read_bytes() != text:
-            _check_replaceable(plan, args)
+            check_replaceable(plan, inputs, args.force)
             plan = write_file(plan, text)
         walls, account["walls"] = str(plan), f"{plan}, the walkable area of the recording"
     written = write_scenario(imported.scenario, out)
     command = ["sweepopt", "solve", str(written)]
     if walls:  # a fixed heading would lead into them
         command += ["--heading", "route", "--walls", walls]
-    command += ["--out", f"{out.with_suffix('')}_result"]
-    quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    for topic, said in (account | {"file": written, "next": quote(command)}).items():
-        print(f"{topic:9} {said}")
+    print_account(account, written, command)
     return 0
 
 
@@ -67,28 +61,3 @@ def _point(text: str) -> tuple[float, float]:
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected X,Y such as 0,-1.5, not {text!r}") from None
     return x, y
-
-
-def _checked_output(args: argparse.Namespace) -> Path:
-    from sweepopt.io.results.folder import check_writable
-
-    out = Path(args.out).expanduser()
-    if out.is_dir() or args.out.endswith(("/", os.sep)):
-        raise InputError(f"{args.out!r} is a folder. Name the scenario file, such as scenario.csv")
-    if out.suffix.lower() in (".xlsx", ".py", ".wkt"):
-        raise InputError(f"{args.out}: the scenario is written as CSV. End its name in .csv")
-    _check_replaceable(out, args)
-    check_writable(out.parent)
-    return out
-
-
-def _check_replaceable(file: Path, args: argparse.Namespace) -> None:
-    if not file.exists():
-        return
-    inputs = [Path(name).expanduser() for name in (args.file, args.walls) if name]
-    if any(source.exists() and source.samefile(file) for source in inputs):
-        raise InputError(f"{file} is an input, so it is never overwritten")
-    if not file.is_file():
-        raise InputError(f"{file} is not a regular file")
-    if not args.force:
-        raise InputError(f"{file} exists. Replace it with --force, or choose another name.")

@@ -22,6 +22,7 @@ COMMANDS = {
     "compare": "compare",
     "report": "report",
     "import": "import_",
+    "populate": "populate",
     "study": "study",
     "info": "info",
 }

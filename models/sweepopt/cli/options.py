@@ -6,9 +6,21 @@ from typing import Any
 
 from sweepopt.collocation.schemes import scheme_names
 from sweepopt.errors import InputError
+from sweepopt.io.drawings.formats import METRES
 from sweepopt.settings import CONTROLS, HEADINGS, LOOP, METHODS, RELAXATIONS, Settings
 
-SCENARIO_FLAGS = ("horizon", "radius", "effort", "heading", "walls", "exits", "time_gap")
+SCENARIO_FLAGS = (
+    "horizon",
+    "radius",
+    "effort",
+    "heading",
+    "walls",
+    "exits",
+    "time_gap",
+    "layer",
+    "exit_layer",
+    "unit",
+)
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
@@ -23,8 +35,16 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
     add("--effort", type=float, metavar="TAU", help="weight of every participant's effort")
     add("--time-gap", type=float, metavar="T", help="time kept to whoever is ahead (0; try 1 s)")
     add("--heading", choices=HEADINGS, help="walking directions (fixed; with --exits, route)")
-    add("--walls", metavar="FILE", help="CSV of x1,y1,x2,y2,radius, or a .wkt walkable area")
-    add("--exits", metavar="FILE", help="where people leave: CSV of x1,y1,x2,y2,name, or a .wkt")
+    add("--walls", metavar="FILE", help="table of x1,y1,x2,y2,radius, or a .wkt, .geojson or .dxf")
+    add("--exits", metavar="FILE", help="where people leave: x1,y1,x2,y2,name, or a drawing")
+    add_drawing_flags(parser)
+
+
+def add_drawing_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("drawings").add_argument
+    add("--layer", action="append", metavar="NAME", help="a layer of the walls; repeatable")
+    add("--exit-layer", action="append", metavar="NAME", help="a layer of the exits; repeatable")
+    add("--unit", type=str.lower, choices=METRES, help="of a drawing that does not state its own")
 
 
 def add_grid_flags(parser: argparse.ArgumentParser) -> None:

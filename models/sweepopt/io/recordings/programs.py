@@ -161,7 +161,7 @@ def _from_footsteps(
 
 
 def _stored_walls(kind: Database, file: Path, name: str) -> Walls:
-    from sweepopt.io.scenarios.floor_plan import area_walls
+    from sweepopt.io.drawings.area import area_walls
 
     if not (texts := kind.areas(file)):
         return Walls()

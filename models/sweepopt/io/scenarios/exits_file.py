@@ -1,7 +1,7 @@
-"""Exits from a table of lines, or from WKT lines and polygons."""
+"""Exits from a table of lines, or from the lines and polygons of a drawing."""
 
 import re
-import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,31 +11,31 @@ from sweepopt import limits
 from sweepopt.crowd.exits import ON_A_WALL, Exits
 from sweepopt.crowd.names import Names
 from sweepopt.crowd.walls import Walls
-from sweepopt.errors import InputError
+from sweepopt.io.drawings.formats import Source
 from sweepopt.io.faults import Faults, quoted
-from sweepopt.io.tables.table import Layout, Table, TableSource, read_table, source_name
-from sweepopt.io.text import FilePath, decode, read_bytes
+from sweepopt.io.scenarios.walls_file import table_or_drawing
+from sweepopt.io.tables.table import Layout, Table, TableSource, source_name
 from sweepopt.io.writing import write_file, write_table
 
 ENDS = ("x1", "y1", "x2", "y2")
 LAYOUT = Layout((*ENDS, "name"), ENDS, "exits", limits.EXITS, "exits")
 
 
-def read_exits(path: TableSource) -> Exits:
+def read_exits(given: TableSource, layers: Sequence[str] = (), unit: str | None = None) -> Exits:
     import shapely
 
-    if source_name(path, LAYOUT).lower().endswith(".wkt"):
-        return _read_shapes(path)
-    table = read_table(path, LAYOUT)
+    table = table_or_drawing(given, LAYOUT, layers)
+    if isinstance(table, Source):
+        return _drawn_exits(table, layers, unit)
     lines = np.column_stack([table.numbers(name) for name in ENDS]).reshape(-1, 2, 2)
-    given = table.texts("name")
+    names = table.texts("name")
     rows: dict[str, list[int]] = {}
-    for row, name in enumerate(given):
+    for row, name in enumerate(names):
         if (lines[row, 0] == lines[row, 1]).all():
             table.fault(row, None, "the two ends are one point, and an exit needs a width")
         if re.search(r"[\x00-\x1f\x7f]", name):
             table.fault(row, "name", f"{quoted(name)} holds a line break or a control character")
-        if not name and str(row + 1) in given:
+        if not name and str(row + 1) in names:
             table.fault(row, "name", f"it would be called {row + 1}, as another is. Give it a name")
         rows.setdefault(name or str(row + 1), []).append(row)
     table.faults.raise_if_any()
@@ -45,7 +45,10 @@ def read_exits(path: TableSource) -> Exits:
 def write_exits(exits: Exits, folder: Path) -> None:
     """Write exits.wkt if one is an area, exits.csv for lines, and nothing if there are none."""
     if any(map(exits.is_area, range(len(exits)))):
-        write_file(folder / "exits.wkt", "".join(f"{shape.wkt}\n" for shape in exits.shapes))
+        from sweepopt.io.drawings.wkt import named_wkt
+
+        lines = map(named_wkt, exits.shapes, exits.names)
+        write_file(folder / "exits.wkt", "".join(f"{line}\n" for line in lines))
     elif len(exits):
         rows = [(*line, name) for k, name in enumerate(exits.names) for line in exits.segments(k)]
         write_table(pd.DataFrame(rows, columns=LAYOUT.columns), folder / "exits.csv")
@@ -79,35 +82,25 @@ def require_inside(exits: Exits, walls: Walls, least_radius: float, path: TableS
     faults.raise_if_any()
 
 
-def _read_shapes(path: FilePath) -> Exits:
+def _drawn_exits(source: Source, layers: Sequence[str], unit: str | None) -> Exits:
+    """Lines of one name are one exit. An area is always one of its own."""
     import shapely
 
-    text = decode(read_bytes(path), str(path)).replace("−", "-").replace("\xa0", " ")
-    text = re.sub(r'#[^\r\n]*|SRID=\d+;|"', "", text, flags=re.IGNORECASE).strip()
-    if not text:
-        raise InputError(f"{path}: the file is empty")
-    # Counted in the text, before any geometry is built. The parser recurses into collections.
-    limits.require_at_most(text.count(","), 5 * limits.EXITS, f"points in {path}")
-    if text.upper().count("COLLECTION") > 1:
-        raise InputError(f"{path}: there is more than one collection. List the exits one a line")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            whole = shapely.from_wkt(re.split(r"(?<=\))[\s;]*(?=[A-Za-z])", text))
-    except (shapely.errors.ShapelyError, NotImplementedError) as error:
-        cause = str(error).strip().split("Exception: ")[-1][:200]
-        raise InputError(f"{path}: not WKT lines or polygons: {cause}") from None
-    shapes, faults = (
-        shapely.force_2d(shapely.get_parts(shapely.get_parts(whole))),
-        Faults(str(path)),
-    )
-    if not len(shapes):
-        raise faults.error("there are no exits in it")
-    for number, shape in enumerate(shapes, start=1):
-        if not np.all(np.abs(shapely.get_coordinates(shape)) <= limits.MAGNITUDE):
-            faults.add(f"exit {number} has a coordinate that is not within ±{limits.MAGNITUDE:g}")
-        elif shape.length == 0:
+    from sweepopt.io.drawings.drawing import read_drawing
+
+    shapes, faults = read_drawing(source, layers, unit, "--exit-layer").shapes, Faults(source.name)
+    points = shapely.get_num_coordinates([shape.geometry for shape in shapes]).sum()
+    limits.require_at_most(points, 5 * limits.EXITS, f"points in {source.name}")
+    parts: dict[str, list[shapely.Geometry]] = {}
+    for number, (shape, _, name, *_) in enumerate(shapes, start=1):
+        if shape.length == 0:
             faults.add(f"exit {number} has no width. It must be a line or a polygon")
         elif not shape.is_valid:
             faults.add(f"exit {number} is not valid: {shapely.is_valid_reason(shape)}")
+        alike = parts.setdefault(" ".join(name.split()) or str(number), [])
+        if alike and (shape.area or alike[0].area or not name):
+            faults.add(f"exit {number} has the name of another, which only lines may share")
+        alike.append(shape)
     faults.raise_if_any()
-    return Exits(tuple(str(k + 1) for k in range(len(shapes))), tuple(shapes))
+    joined = (own[0] if len(own) == 1 else shapely.MultiLineString(own) for own in parts.values())
+    return Exits(tuple(parts), tuple(joined))

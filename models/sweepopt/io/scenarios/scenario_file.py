@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -15,6 +16,7 @@ from sweepopt.crowd.names import folded
 from sweepopt.crowd.scenario import TIMES, Scenario, allowed_exits
 from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
+from sweepopt.io.drawings.formats import METRES
 from sweepopt.io.faults import notice, quoted
 from sweepopt.io.scenarios.exits_file import doors_in, read_exits, require_inside
 from sweepopt.io.scenarios.starts import checked_starts
@@ -48,13 +50,17 @@ def read_scenario(
     exits: TableSource | None = None,
     encoding: str | None = None,
     time_gap: float | None = None,
+    layer: str | Sequence[str] = (),
+    exit_layer: str | Sequence[str] = (),
+    unit: str | None = None,
 ) -> Scenario:
     """Read a scenario from a CSV or .xlsx file, or a DataFrame.
 
     ``horizon``, ``radius``, ``effort`` and ``time_gap`` override their columns. ``heading`` is
-    "fixed", "exit", "route" or "free". ``walls`` is the path of a table of segments or of a .wkt
-    polygon, and ``exits`` that of a table of lines or of a .wkt file. With exits, the heading
-    defaults to "route" in place of "fixed", and a_min and a_max to 0 and 1.
+    "fixed", "exit", "route" or "free". ``walls`` and ``exits`` are tables of lines, or drawings in
+    WKT, GeoJSON or DXF. ``layer`` and ``exit_layer`` pick their layers. A drawing is converted to
+    metres from the unit that it states, or else from ``unit``. With exits, the heading defaults
+    to "route" in place of "fixed", and a_min and a_max to 0 and 1.
     ``encoding`` is the code page of the files that are not UTF-8.
     Starts that overlap by under 0.1 % of the contact distance are moved apart, with a warning.
     Raises InputError, which lists every fault with its line and column.
@@ -66,15 +72,20 @@ def read_scenario(
     if heading is None:
         heading = "fixed" if exits is None else "route"
     require_choice("heading", heading, HEADINGS)
+    layers, exit_layers = _layers("layer", layer, walls), _layers("exit-layer", exit_layer, exits)
+    if unit is not None:
+        require_choice("unit", unit, tuple(METRES))
+        if all(map(_is_no_drawing, (walls, exits))):
+            raise InputError("--unit is for drawings. A table must be in the scenario's units")
     barriers, ways_out, errors = Walls(), Exits(), []
     try:
         with assumed_encoding(encoding):
-            barriers = barriers if walls is None else read_walls(walls)
+            barriers = barriers if walls is None else read_walls(walls, layers, unit)
     except InputError as error:
         errors.append(error)
     try:
         with assumed_encoding(encoding):
-            ways_out = ways_out if exits is None else read_exits(exits)
+            ways_out = ways_out if exits is None else read_exits(exits, exit_layers, unit)
             table = read_table(path, LAYOUT)
         scenario = _from_table(table, given, heading, barriers, ways_out)
         scenario = replace(scenario, start=checked_starts(scenario, table))
@@ -121,6 +132,18 @@ def positive(name: str, value: object, or_zero: bool = False) -> float:
     if number > limits.MAGNITUDE:
         raise InputError(f"{name} must be at most {limits.MAGNITUDE:g}, not {value!r}")
     return number
+
+
+def _layers(flag: str, given: str | Sequence[str] | None, source: TableSource | None) -> list[str]:
+    if given and source is None:
+        raise InputError(f"--{flag} picks from a drawing, and none is given for it")
+    return [given] if isinstance(given, str) else list(map(str, given or ()))
+
+
+def _is_no_drawing(source: TableSource | None) -> bool:
+    if source is None or isinstance(source, pd.DataFrame):
+        return True
+    return str(source).lower().endswith((".csv", ".tsv", ".xlsx"))
 
 
 def _from_table(

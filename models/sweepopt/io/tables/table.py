@@ -114,14 +114,16 @@ def read_table(source: TableSource, layout: Layout) -> Table:
     """Read a CSV file, a workbook or a DataFrame. The caller adds its faults, then raises all."""
     if isinstance(source, pd.DataFrame):
         return _frame_table(source, layout)
-    data, faults = read_bytes(source), Faults(str(source))
-    separator = None
+    return table_in(read_bytes(source), str(source), layout)
+
+
+def table_in(data: bytes, name: str, layout: Layout) -> Table:
+    faults, separator = Faults(name), None
     if data.startswith(workbook.SIGNATURE):
         faults.unit = "row"
         rows = workbook.workbook_rows(data, layout.columns, faults)
     else:
         text = decode(data, faults.name)
-        del data
         separator = find_separator(text, layout.columns, faults)
         rows = split_rows(text, separator, faults)
     header, body = _split_at_header(rows, layout, faults)

@@ -1,42 +1,51 @@
-"""Walls from WKT as people draw it. What has one meaning is repaired, and the rest is refused."""
+"""Walls as people draw them. What has one meaning is repaired, and the rest is refused."""
 
 import re
-import warnings
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from sweepopt import limits
 from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
+from sweepopt.io.drawings.drawing import in_parts
+from sweepopt.io.drawings.shapes import Drawing
+from sweepopt.io.drawings.wkt import read_wkt
 from sweepopt.io.faults import notice
 
 _HAIRLINE = 1e-5  # of the plan's size: a gap this thin between two rooms is likely rounding
 
 
 def area_walls(text: str, name: str) -> Walls:
-    """The edges of the walkable area, holes included, and then the lines, as thin walls.
+    """From WKT that a program has stored, with no doubts about storeys or degrees."""
+    return drawn_walls(in_parts(read_wkt(text, name), name), name)
+
+
+def drawn_walls(drawing: Drawing, name: str) -> Walls:
+    """The edges of the walkable area, holes included, and then the lines.
 
     A valid polygon or multipolygon keeps its text and the order of its edges, by which stored
     results number their walls. So does every ``area`` that this function returns.
     """
-    drawing = _parsed(text, name)
-    parts = [part for part in shapely.get_parts(shapely.get_parts(drawing)) if not part.is_empty]
+    parts = [shape.geometry for shape in drawing.shapes]
     rooms = [part for part in parts if part.geom_type == "Polygon"]
     lines = [part for part in parts if part.geom_type in ("LineString", "LinearRing")]
-    if points := [part for part in parts if part.geom_type == "Point"]:
-        raise InputError(
-            f"{name}: the point {_near(points[0])} is no wall. Draw a pillar as a hole in the "
-            "polygon, or give it a radius in a table of segments"
-        )
+    for shape in drawing.shapes:
+        if shape.geometry.geom_type == "Point" and not shape.half_width:
+            raise InputError(
+                f"{name}: the point {_near(shape.geometry)} is no wall. Draw a pillar as a hole "
+                "in the polygon, or give it a radius in a table of segments"
+            )
     if not rooms:
-        return Walls(_segments(lines, name))
+        return Walls(_segments(parts, name, [shape.half_width for shape in drawing.shapes]))
+    text = drawing.text
     if not all(room.is_valid for room in rooms) or not shapely.MultiPolygon(rooms).is_valid:
         rooms = _joined([_repaired(room, lines, name) for room in rooms], name)
-    elif drawing.geom_type == "GeometryCollection" and not lines:
+    elif not lines and (text is None or "COLLECTION" in text.upper()) and len(rooms) > 1:
         rooms = list(shapely.get_parts(shapely.union_all(rooms)))
-    elif _is_plain(text, drawing):
+    elif text is not None and "COLLECTION" not in text.upper():
         _note_hairline(rooms, name)
         return Walls(_segments(shapely.get_rings(rooms), name), text)
     _note_hairline(rooms, name)
@@ -47,45 +56,7 @@ def area_walls(text: str, name: str) -> Walls:
     return Walls(_segments([*shapely.get_rings(parts), *parts[len(rooms) :]], name), plan.wkt)
 
 
-def _parsed(text: str, name: str) -> Any:
-    # Counted in the text, before any geometry is built. The parser recurses into collections.
-    if text.count(",") > 2 * limits.WALLS:
-        raise InputError(f"{name}: over the limit of {limits.WALLS:,} walls")
-    if text.upper().count("COLLECTION") > 1:
-        raise InputError(f"{name}: a collection inside a collection is not a walkable area")
-    if "COLLECTION" not in text.upper():  # shapes may simply follow one another
-        listed, joints = re.subn(r'\)[\s,;"]*(?=[A-Za-z]{5})(?!EMPTY)', "), ", text.rstrip(";"))
-        text = f"GEOMETRYCOLLECTION ({listed})" if joints else listed
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            drawing = shapely.from_wkt(text, on_invalid="fix")
-            if drawing is None:
-                shapely.from_wkt(text)
-            if shapely.from_wkt(text, on_invalid="ignore") is None:
-                notice(f"{name}: a ring does not end where it begins, and is closed.")
-    except (shapely.errors.ShapelyError, NotImplementedError) as error:
-        cause = str(error).strip().split("Exception: ")[-1][:200]
-        raise InputError(
-            f"{name}: not a WKT polygon or line: {cause.rstrip('.')}. Write straight edges with "
-            "decimal points, as in POLYGON ((0 0, 4.5 0, 4.5 3, 0 3, 0 0))"
-        ) from None
-    if drawing.is_empty:
-        raise InputError(f"{name}: the {drawing.geom_type} is empty")
-    if not np.all(np.abs(shapely.get_coordinates(drawing)) <= limits.MAGNITUDE):
-        raise InputError(
-            f"{name}: every coordinate must be finite, and at most {limits.MAGNITUDE:g}"
-        )
-    return drawing
-
-
-def _is_plain(text: str, drawing: Any) -> bool:
-    """Whether any reader of WKT finds this polygon or multipolygon in the text."""
-    with warnings.catch_warnings(action="ignore"):
-        readable = shapely.from_wkt(text, on_invalid="ignore") is not None
-    return readable and drawing.geom_type in ("Polygon", "MultiPolygon")
-
-
-def _repaired(room: Any, lines: list, name: str) -> Any:
+def _repaired(room: BaseGeometry, lines: list, name: str) -> BaseGeometry:
     """The outline less its holes. Barriers of no thickness are added to ``lines``."""
     if room.is_valid:
         return room
@@ -124,7 +95,7 @@ def _repaired(room: Any, lines: list, name: str) -> Any:
     return rest
 
 
-def _enclosed(ring: Any, lines: list, name: str) -> Any:
+def _enclosed(ring: BaseGeometry, lines: list, name: str) -> BaseGeometry:
     """What a ring encloses. Where it runs out and back along one line, that is a thin wall."""
     drawn = shapely.Polygon(ring)
     if drawn.is_valid:
@@ -161,7 +132,7 @@ def _joined(rooms: list, name: str) -> list:
     return list(shapely.get_parts(shapely.union_all(rooms)))
 
 
-def _inside_another(shapes: list) -> Any:
+def _inside_another(shapes: list) -> BaseGeometry | None:
     if len(shapes) < 2:
         return None
     pairs = shapely.STRtree(shapes).query(shapes, predicate="within").T
@@ -180,22 +151,28 @@ def _note_hairline(rooms: list, name: str) -> None:
             return
 
 
-def _segments(lines: Any, name: str) -> np.ndarray:
+def _segments(
+    lines: Sequence[BaseGeometry], name: str, half_widths: Sequence[float] = ()
+) -> np.ndarray:
     corners = [shapely.get_coordinates(line) for line in lines]
-    edges = np.vstack([np.hstack([line[:-1], line[1:]]) for line in corners])
-    edges = edges[np.any(edges[:, :2] != edges[:, 2:], axis=1)]
+    rows = []
+    for line, half in zip(corners, half_widths or [0.0] * len(corners), strict=True):
+        ends = np.hstack([line[:-1], line[1:]] if len(line) > 1 else [line, line])
+        ends = ends[np.any(ends[:, :2] != ends[:, 2:], axis=1) | (len(line) == 1)]
+        rows.append(np.column_stack([ends, np.full(len(ends), half)]))
+    edges = np.vstack(rows)
     if not len(edges):
         raise InputError(f"{name}: the lines have no length. Give each two different ends")
     if len(edges) > limits.WALLS:
         raise InputError(f"{name}: over the limit of {limits.WALLS:,} walls")
-    return np.column_stack([edges, np.zeros(len(edges))])
+    return edges
 
 
-def _near(shape: Any) -> str:
+def _near(shape: BaseGeometry) -> str:
     return "({:.10g}, {:.10g})".format(*shapely.get_coordinates(shape)[0])
 
 
-def _flaw(shape: Any) -> str:
+def _flaw(shape: BaseGeometry) -> str:
     """Where GEOS finds the shape invalid."""
     found = re.search(r"\[(\S+) ([^\s\]]+)", shapely.is_valid_reason(shape))
     return _near(shapely.Point(float(found[1]), float(found[2])) if found else shape)

@@ -1,0 +1,1 @@
+"""Floor plans and exits as they are drawn: WKT, GeoJSON and DXF."""

@@ -1,0 +1,19 @@
+"""What the reader of each format finds."""
+
+from typing import NamedTuple
+
+from shapely.geometry.base import BaseGeometry
+
+
+class Shape(NamedTuple):
+    geometry: BaseGeometry
+    layer: str = ""
+    name: str = ""
+    storey: str = ""
+    half_width: float = 0.0  # of a line; a point that has one is a round pillar
+
+
+class Drawing(NamedTuple):
+    shapes: list[Shape]
+    metres: float | None = None  # in one unit, if the file says
+    text: str | None = None  # the WKT, if any reader finds just these shapes in it
