@@ -72,7 +72,7 @@ def test_a_plan_with_one_meaning_is_repaired(tmp_path, caplog, text, area, wall,
         (f"MULTIPOLYGON (({OUTLINE}), ({ring(2, 2, 3, 3)}))", "(2, 2)", "make it a hole"),
         ("POLYGON ((1 1, 4 1, 1 1, 1 1))", "(1, 1)", "LINESTRING"),
         (f"POLYGON ({OUTLINE}) POINT (3 2)", "(3, 2)", "pillar"),
-        ("CIRCULARSTRING (0 0, 1 1, 2 0)", "", "straight edges"),
+        ("CIRCULARSTRING (0 0, 1 1)", "", "3, 5, 7"),
         ("POLYGON ((0 0, 4,5 0, 4,5 3, 0 0))", "", "decimal points"),
     ],
 )

@@ -11,18 +11,9 @@ import shapely
 
 from sweepopt.crowd.routes.geometry import corners_of, free_parts, lines_of, standing_places
 from sweepopt.crowd.scenario import EXIT_SOFTENING
-from sweepopt.motion.kernel import route_search
-from sweepopt.motion.kernel import routes as kernel
-from sweepopt.native.library import Library
+from sweepopt.motion import kernel
 from sweepopt.runtime import Budget
 
-_LIBRARY = Library(
-    "route finder",
-    route_search.begin_field,
-    route_search.extend_field,
-    route_search.look_up,
-    route_search.first_goals,
-)
 _CELLS_PER_WALL, _LEAST_CELLS, _CELLS_IN_ALL = 30, 3000, 150_000
 _ARC_STEP = 0.2  # radians between the points of a path
 
@@ -51,21 +42,21 @@ class Fields:
     def at(self, field: np.ndarray | int, points: np.ndarray) -> Lookup:
         """``field`` is one number, or one for each point."""
         queries = self._queries(field, points)
-        _LIBRARY(route_search.look_up, self.routes, queries)
+        kernel.find_routes(self.routes, queries)
         values = queries.values.reshape(-1, 7)
         return Lookup(values[:, 0], values[:, 1:3], values[:, 3:].reshape(-1, 2, 2))
 
     def paths(self, field: np.ndarray | int, points: np.ndarray) -> list[np.ndarray]:
         """The way from each point, as the corners of a line. With no way, just the point."""
         queries = self._queries(field, points)
-        _LIBRARY(route_search.first_goals, self.routes, queries)
+        kernel.find_goals(self.routes, queries)
         return list(map(self._path, queries.points.reshape(-1, 2), queries.goal))
 
-    def _queries(self, field: np.ndarray | int, points: np.ndarray) -> route_search.Queries:
+    def _queries(self, field: np.ndarray | int, points: np.ndarray) -> kernel.Queries:
         points = np.array(points, dtype=float).reshape(-1, 2)
         n, count = len(points), len(self.routes.fields) // kernel.FIELD
         numbers = np.arange(count)[np.broadcast_to(field, n)]  # the kernel checks no index
-        return route_search.Queries(
+        return kernel.Queries(
             field=numbers, points=points.ravel(), values=np.zeros(7 * n), goal=np.zeros(n)
         )
 
@@ -85,7 +76,7 @@ class Fields:
                 points.append(centre)
             else:
                 reach = max(abs(ahead), abs(bend))  # a start may be pressed into the wall
-                u, v, _ = kernel.tangent(reach, 0.0, bend)
+                u, v, _ = kernel.tangent_to(reach, 0.0, bend)
                 arriving = complex(u, v) * ahead / abs(ahead)
                 turn = (np.angle(leaving / arriving) * np.sign(bend) + 0.01) % math.tau - 0.01
                 back = np.linspace(turn, 0, 2 + int(turn / _ARC_STEP)) * np.sign(bend)
@@ -107,8 +98,6 @@ def build_fields(
     and ``starts``, and right everywhere.
     """
     budget = budget or Budget()
-    with budget.waiting():
-        _LIBRARY.load()
     doors = [(*line, 0.0, k) for k, target in enumerate(targets) for line in target.doorways]
     table = np.vstack([np.column_stack([walls, np.full(len(walls), -1)]), *doors])
     lines = np.vstack([table[:, :4], *(target.lines for target in targets)])
@@ -130,8 +119,8 @@ def build_fields(
     for number, (target, radius) in enumerate(wanted):
         budget.check()
         search.sources = _sources(walls, targets[target], radius).ravel()
-        _LIBRARY(route_search.begin_field, search, number)
-        while not _LIBRARY(route_search.extend_field, search, number, 50):
+        kernel.start_field(search, number)
+        while not kernel.grow_field(search, number, 50):
             budget.check()
     return Fields(search.routes)
 
@@ -152,7 +141,7 @@ def _grid(size: np.ndarray, cells: float) -> tuple[float, np.ndarray]:
 
 def _search(
     table: np.ndarray, corners: np.ndarray, low: np.ndarray, size: np.ndarray
-) -> route_search.Search:
+) -> kernel.Search:
     side, (columns, rows) = _grid(size, 1 + len(table))
     row, column = np.divmod(np.arange(columns * rows), columns)
     centres = shapely.points(low + side * (np.column_stack([column, row]) + 0.5))
@@ -160,7 +149,7 @@ def _search(
     wall, square = shapely.STRtree(centres).query(lines_of(table), "dwithin", reach)
     order = np.argsort(square, kind="stable")
     walls = np.column_stack([table[:, :2], table[:, 2:4] - table[:, :2], table[:, 4:]])
-    return route_search.Search(
+    return kernel.Search(
         routes=kernel.Routes(walls=walls.ravel()),
         corners=corners.ravel(),
         left=low[0],

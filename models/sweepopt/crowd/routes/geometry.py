@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from sweepopt.crowd.walls import offset_from_segment
-from sweepopt.motion.kernel.routes import GRAZE
+from sweepopt.motion.kernel import GRAZE
 
 
 class Passages(NamedTuple):

@@ -11,7 +11,7 @@ from sweepopt.crowd.routes.fields import Fields, Target, build_fields
 from sweepopt.crowd.routes.geometry import free_parts, passages
 from sweepopt.crowd.scenario import Scenario, allowed_exits
 from sweepopt.errors import InputError
-from sweepopt.motion.kernel.routes import GRAZE
+from sweepopt.motion.kernel import GRAZE
 from sweepopt.motion.ways import Ways
 from sweepopt.runtime import Budget
 
