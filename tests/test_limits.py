@@ -15,7 +15,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's m
 # The cap is what the libraries take, which differs between machines, and 400 MB more.
 CAPPED = """
 import resource, sys
-import sweepopt.optimize.api, sweepopt.io.scenarios.scenario_file
+import sweepopt.api.solving, sweepopt.io.scenarios.scenario_file
 from sweepopt.cli.main import main
 
 cap = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize() + 400_000_000

@@ -1,8 +1,12 @@
 """The settings of a solve, checked once."""
 
 import math
-from dataclasses import dataclass
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
+from typing import Any, TypeAlias, TypedDict
 
 from sweepopt import limits
 from sweepopt.errors import InputError
@@ -12,6 +16,8 @@ CONTROLS = ("free", "constant", "linear")
 METHODS = ("auto", "collocation", "shooting", "plain")
 RELAXATIONS = ("scholtes", "penalty", "ncp")
 LOOP = ("every", "window", "actual", "noise")  # what control takes besides the settings
+
+Options: TypeAlias = Mapping[str, str | int | float]
 
 
 @dataclass(frozen=True)
@@ -30,8 +36,10 @@ class Settings:
     seed: int = 0
     time_limit: float | None = None
     tolerance: float = 1e-3
+    options: Options = field(default_factory=dict, hash=False, repr=False)  # IPOPT's own
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "options", _plain_options(self.options))
         require_choice("controls", self.controls, CONTROLS)
         require_choice("method", self.method, METHODS)
         require_choice("relaxation", self.relaxation, RELAXATIONS)
@@ -44,6 +52,68 @@ class Settings:
             raise InputError(f"the time limit must be a positive number of seconds, not {limit}")
         if not (isinstance(self.tolerance, Real) and 1e-9 <= self.tolerance < 1):
             raise InputError(f"the tolerance must be from 1e-9 to under 1, not {self.tolerance}")
+
+
+class SearchKeywords(TypedDict, total=False):
+    """The settings as keyword arguments, less those that ``compare`` takes as lists."""
+
+    method: str
+    solver: str | os.PathLike
+    starts: int | None
+    seed: int
+    time_limit: float | None
+    tolerance: float
+    options: Options | None
+
+
+class Keywords(SearchKeywords, total=False):
+    """All the settings as keyword arguments."""
+
+    controls: str
+    scheme: str | None
+    elements: int | None
+    points: int | None
+    detect_switches: bool
+    relaxation: str
+
+
+SETTINGS = tuple(setting.name for setting in fields(Settings))
+
+
+def checked_settings(settings: Mapping[str, Any]) -> Settings:
+    if unknown := [name for name in settings if name not in SETTINGS]:
+        raise InputError(
+            f"unknown setting {unknown[0]!r}; the settings are {', '.join(SETTINGS)}. "
+            "Horizon, radius, effort, heading and walls belong to read_scenario."
+        )
+    solver = settings.get("solver", Settings.solver)
+    if not isinstance(solver, str | os.PathLike):
+        raise InputError(f"the solver must be auto, idaes, embedded or a path, not {solver!r}")
+    return Settings(**{**settings, "solver": os.fspath(solver)})
+
+
+def ipopt_option(text: str) -> tuple[str, str | int | float]:
+    """From NAME=VALUE on the command line."""
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not name or not value:
+        raise InputError(f"--option takes NAME=VALUE, such as max_iter=500, not {text!r}")
+    for kind in (int, float):
+        with suppress(ValueError):
+            return name, kind(value)
+    return name, value
+
+
+def _plain_options(options: Options | None) -> Options:
+    """A copy, in types that a summary can hold."""
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options must be a dict such as {{'max_iter': 500}}, not {options!r}")
+    plain: dict[str, str | int | float] = {}
+    for name, value in (options or {}).items():
+        number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+        if not isinstance(name, str) or not (number or isinstance(value, str)):
+            raise InputError(f"the option {name} takes a finite number or a word, not {value!r}")
+        plain[name] = (int if isinstance(value, Integral) else float if number else str)(value)
+    return plain
 
 
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

@@ -12,7 +12,7 @@ import shapely
 
 from benchmarking.tools import DATA, Row, Run, sweepopt
 from sweepopt import Scenario, read_scenario, simulate, solve
-from sweepopt.optimize.task import task_of
+from sweepopt.tasks.subjects import task_of
 
 SIMULATED = 20.0  # seconds, while nearly all are still inside
 

@@ -10,8 +10,9 @@ from benchmarking.tools import DATA, Row, least_seconds, sweepopt
 from sweepopt import Scenario, read_scenario
 from sweepopt.crowd.scenario import directions
 from sweepopt.motion.simulator import Stepping
-from sweepopt.optimize.guesses import first_guesses, given_plan
-from sweepopt.optimize.task import task_of
+from sweepopt.optimize.guesses import given_plan
+from sweepopt.tasks.subjects import task_of
+from sweepopt.tasks.task import first_guesses
 
 STEPS = 120
 

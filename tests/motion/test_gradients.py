@@ -15,8 +15,9 @@ from helpers import DATA
 from sweepopt.crowd.exits import Exits
 from sweepopt.crowd.walls import Walls
 from sweepopt.motion.simulator import Penalty, Stepping
-from sweepopt.optimize.guesses import first_guesses, given_plan
-from sweepopt.optimize.task import task_of
+from sweepopt.optimize.guesses import given_plan
+from sweepopt.tasks.subjects import task_of
+from sweepopt.tasks.task import first_guesses
 
 TERMS = (
     lambda x, y: x * y / 3,

@@ -12,8 +12,9 @@ from helpers import DATA, positions, scenario
 from sweepopt.motion.kernel.linear import cholesky
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.simulator import Stepping
-from sweepopt.optimize.guesses import first_guesses, given_plan
-from sweepopt.optimize.task import task_of
+from sweepopt.optimize.guesses import given_plan
+from sweepopt.tasks.subjects import task_of
+from sweepopt.tasks.task import first_guesses
 
 
 def crowd(n, **options):

@@ -9,7 +9,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sweepopt.collocation.ipopt.choice import choose_solver
-    from sweepopt.optimize.summary import versions
+    from sweepopt.result.building.summary import versions
     from sweepopt.runtime import cores
 
     solver = choose_solver(args.solver)

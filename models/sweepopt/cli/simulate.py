@@ -15,9 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from sweepopt.api.simulation import simulate
     from sweepopt.io.results.folder import check_output
     from sweepopt.io.scenarios.scenario_file import read_scenario
-    from sweepopt.optimize.simulation import simulate
 
     scenario = read_scenario(args.scenario, **options.scenario_flags(args))
     check_output(args.out, args.force)

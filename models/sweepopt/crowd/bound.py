@@ -8,8 +8,6 @@ import numpy as np
 
 from sweepopt.crowd.scenario import Scenario, directions
 
-ATTAINED = 1e-5  # a cost within this share of the bound counts as globally optimal
-
 
 def lower_bound(scenario: Scenario) -> float | None:
     """None unless headings are fixed, there is one exit, and there are no walls."""

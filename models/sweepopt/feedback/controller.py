@@ -25,18 +25,20 @@ from sweepopt.motion.kernel.library import compiled
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay, replay
 from sweepopt.motion.simulator import Simulator
-from sweepopt.optimize.api import checked_settings, task_in
+from sweepopt.optimize.collocator import UNSTABLE
+from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.guesses import given_plan
 from sweepopt.optimize.judge import VIOLATION, Candidate
-from sweepopt.optimize.stages import UNSTABLE, Stages
-from sweepopt.optimize.stored import plan_in
-from sweepopt.optimize.strategy import Strategy
-from sweepopt.optimize.tables import controls_table
-from sweepopt.optimize.task import Subject, Task
 from sweepopt.process.problem import Problem, Role
 from sweepopt.process.remainder import Past, Remainders
+from sweepopt.result.building.stored import plan_in
+from sweepopt.result.building.tables import controls_table
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, Stopped, progress_hidden
+from sweepopt.settings import checked_settings
+from sweepopt.tasks.contests import contest_for, winner_of
+from sweepopt.tasks.subjects import Subject, task_in
+from sweepopt.tasks.task import Task
 
 log = logging.getLogger("sweepopt")
 
@@ -71,7 +73,10 @@ class Controller:
         **settings: Any,
     ) -> None:
         self._settings = checked_settings(settings)
-        self._solver, self._window = choose_solver(self._settings.solver), window
+        self._solver, self._window = (
+            choose_solver(self._settings.solver, self._settings.options),
+            window,
+        )
         if window is not None and not (isinstance(window, Real) and 0 < window < math.inf):
             raise InputError(f"the window must be a positive time, not {window!r}")
         if start is not None and not isinstance(start, Result):
@@ -234,21 +239,21 @@ class Controller:
         return replace(now.plan, controls=controls)
 
     def _solved(self, now: Moment, budget: Budget) -> tuple[Candidate, str]:
-        strategy = Strategy(now.task, self._settings, self._solver, budget)
-        found = strategy.run()
-        return found, _fault(strategy.stages, found)
+        contest = contest_for(now.task, self._settings, self._solver, budget)
+        found = winner_of(now.task, contest)
+        return found, _fault(contest, found)
 
     def _improved(self, now: Moment, budget: Budget) -> tuple[Candidate, str]:
-        stages = Stages(now.task, self._settings, self._solver, budget)
-        now.plan = stages.shooting.space(now.plan).fitted(now.plan)
+        contest = contest_for(now.task, self._settings, self._solver, budget)
+        now.plan = contest.fitted(now.plan)
         share = now.task.problem.span / self._problem.span
-        stages.judge.steps = self._task.simulator.default_steps
-        found = improved(stages, now.plan, share, self._settings.seed)
-        return found, _fault(stages, found)
+        contest.judge.steps = self._task.simulator.default_steps
+        found = improved(contest, now.task.scenario, now.plan, share)
+        return found, _fault(contest, found)
 
 
-def _fault(stages: Stages, found: Candidate) -> str:
-    if found.solved and stages.growth > UNSTABLE:
+def _fault(contest: Contest, found: Candidate) -> str:
+    if found.solved and contest.growth > UNSTABLE:
         return ""
     if not math.isfinite(found.replay.cost):
         return "the model's equations cannot be followed from here"

@@ -11,22 +11,24 @@ import numpy as np
 import pandas as pd
 
 from sweepopt import limits
+from sweepopt.api.solving import with_model
 from sweepopt.errors import InputError, SweepoptError
 from sweepopt.feedback.controller import Controller
 from sweepopt.feedback.plant import Plant
 from sweepopt.feedback.shifting import in_real_time
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
-from sweepopt.optimize.api import checked_settings, task_in, with_model
-from sweepopt.optimize.evacuation import departures_table, evacuation_facts
-from sweepopt.optimize.judge import VIOLATION, Candidate, Judge
-from sweepopt.optimize.results import result_of
-from sweepopt.optimize.strategy import Strategy
-from sweepopt.optimize.tables import Tables
-from sweepopt.optimize.task import Subject, Task
+from sweepopt.optimize.judge import VIOLATION, Candidate
 from sweepopt.process.problem import Role
+from sweepopt.result.building.evacuation import departures_table, evacuation_facts
+from sweepopt.result.building.results import result_of
+from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, progress_hidden
+from sweepopt.settings import checked_settings
+from sweepopt.tasks.contests import contest_for, winner_of
+from sweepopt.tasks.subjects import Subject, task_in
+from sweepopt.tasks.task import Task
 
 log = logging.getLogger("sweepopt")
 
@@ -58,7 +60,8 @@ def control(
 
     log.info("planning once, for the open loop")
     with progress_hidden():
-        once = Strategy(task, replace(chosen, time_limit=None), controller._solver, Budget()).run()
+        unhurried = replace(chosen, time_limit=None)
+        once = winner_of(task, contest_for(task, unhurried, controller._solver, Budget()))
     open_loop, cold = in_real_time(task.problem, once.plan), budget.elapsed
     controller._earlier = open_loop if window is None else None
     steps = _run(controller, plant, open_loop, every, noise, chosen.seed)
@@ -79,8 +82,8 @@ def control(
         "step_seconds": float(steps["seconds"].median()),
         "notes": _notes(steps, happened),
     }
-    judge = Judge(true, budget, chosen.tolerance, True)
-    result = result_of(judge, Candidate("control", happened), facts, duals=False)
+    judge = true.judge(budget, chosen.tolerance)
+    result = result_of(true, judge, Candidate("control", happened), facts, duals=False)
     return with_model(
         _with_open_loop(replace(result, steps=steps), true, unaided), true, subject, source
     )

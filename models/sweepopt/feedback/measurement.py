@@ -13,7 +13,7 @@ from sweepopt.errors import InputError
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.guesses import starting_in_set
-from sweepopt.optimize.task import check_start
+from sweepopt.optimize.start_checks import check_start
 from sweepopt.process.problem import Problem, Role
 
 

@@ -4,80 +4,86 @@ from contextlib import suppress
 from dataclasses import replace
 
 from sweepopt.collocation.homotopy import ROUGH, WARM
+from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import replay
-from sweepopt.optimize.collocator import Approach
+from sweepopt.optimize.collocator import UNSTABLE, Approach, collocate
+from sweepopt.optimize.contest import Contest
+from sweepopt.optimize.descents import polish
 from sweepopt.optimize.judge import VIOLATION, Candidate
-from sweepopt.optimize.stages import UNSTABLE, Stages
 
 SHIFTED = "shifted plan"
 _LEAST_STEPS = 60
 
 
-def improved(stages: Stages, plan: Plan, share: float, seed: int) -> Candidate:
+def improved(contest: Contest, scenario: Scenario | None, plan: Plan, share: float) -> Candidate:
     """``share`` of the whole horizon is left. Raises Stopped."""
-    simulator, judge = stages.judge.simulator, stages.judge
-    stages.budget.check()
+    simulator, judge = contest.judge.simulator, contest.judge
+    contest.budget.check()
     if simulator.has_exits:
         judge.steps = max(round(share * judge.steps / 2), _LEAST_STEPS)
-        _evacuate(stages, stages.propose(SHIFTED, [plan])[0])
-    elif stages.shooting.rugged:
-        _descend(stages, plan, max(round(share * judge.steps / 8), _LEAST_STEPS), seed)
+        _evacuate(contest, scenario, contest.propose(SHIFTED, [plan])[0])
+    elif contest.shooting.rugged:
+        _descend(
+            contest, plan, max(round(share * judge.steps / 8), _LEAST_STEPS), contest.settings.seed
+        )
     else:
-        _converge(stages, stages.propose(SHIFTED, [plan])[0])
-    return _trusted(stages) or stages.best
+        _converge(contest, contest.propose(SHIFTED, [plan])[0])
+    return _trusted(contest) or contest.best
 
 
-def _descend(stages: Stages, plan: Plan, steps: int, seed: int) -> None:
-    simulator, budget = stages.judge.simulator, stages.budget
+def _descend(contest: Contest, plan: Plan, steps: int, seed: int) -> None:
+    simulator, budget = contest.judge.simulator, contest.budget
     first = Candidate(SHIFTED, replay(simulator, plan, steps, False))
-    stages.candidates.append(first)
+    contest.candidates.append(first)
     for length in (1.0, 8.0):  # the second only for constraints that a short descent left broken
-        best = stages.best
-        size, seconds = stages.judge.size(best), budget.remaining / 2
-        for descent in stages.shooting.adjust(best.replay, size, seed, length, seconds):
+        best = contest.best
+        size, seconds = contest.judge.size(best), budget.remaining / 2
+        for descent in contest.shooting.adjust(best.replay, size, seed, length, seconds):
             budget.check()
-            stages.candidates.append(
+            contest.candidates.append(
                 Candidate("shooting", replay(simulator, descent.plan, steps, False))
             )
-        if stages.best.replay.violation <= VIOLATION:
+        if contest.best.replay.violation <= VIOLATION:
             break
 
 
-def _converge(stages: Stages, first: Candidate) -> None:
-    judge, budget = stages.judge, stages.budget
-    if stages.settings.method != "shooting" and judge.simulator.ways is None:
+def _converge(contest: Contest, first: Candidate) -> None:
+    judge, budget = contest.judge, contest.budget
+    if contest.settings.method != "shooting" and judge.simulator.ways is None:
         for epsilons in (WARM, ROUGH):
             with suppress(InputError):  # a formula has no value along the shifted plan
-                grid = replace(stages.grid, boundaries=first.plan.boundaries)
-                if stages.collocate(first, Approach(epsilons, iterations=300), grid).solved:
+                grid = replace(contest.grid, boundaries=first.plan.boundaries)
+                if collocate(contest, first, Approach(epsilons, iterations=300), grid).solved:
                     break
         budget.check()
-        if _trusted(stages) or (stages.best.solved and judge.bears_out(stages.best, 0.5)):
+        if _trusted(contest) or (contest.best.solved and judge.bears_out(contest.best, 0.5)):
             return
     for _ in range(8):  # a descent goes only so far; after a large gain there may be more
-        best = stages.best
-        found = stages.shooting.converge([best.plan], best.replay, judge.size(best), 150)
+        best = contest.best
+        found = contest.shooting.converge([best.plan], best.replay, judge.size(best), 150)
         budget.check()
-        if stages.gain(best, stages.propose("shooting", [found[0].plan])) < 1e-3:
+        if contest.gain(best, contest.propose("shooting", [found[0].plan])) < 1e-3:
             break
 
 
-def _trusted(stages: Stages) -> Candidate | None:
+def _trusted(contest: Contest) -> Candidate | None:
     """An unstable plant leaves any plan, long after the next one has taken over."""
-    return stages.solved[-1] if stages.solved and stages.growth > UNSTABLE else None
+    return contest.solved[-1] if contest.solved and contest.growth > UNSTABLE else None
 
 
-def _evacuate(stages: Stages, first: Candidate) -> None:
-    from sweepopt.optimize.timetables import propose_timetables
+def _evacuate(contest: Contest, scenario: Scenario | None, first: Candidate) -> None:
+    from sweepopt.crowd.strategy.timetables import propose_timetables
 
-    budget = stages.budget
+    budget = contest.budget
     assert first.replay.departures is not None
     if not first.replay.departures.time.max() > first.plan.boundaries[0]:
         return
-    propose_timetables(stages, first, budget.remaining / 3, most_trials=3)
+    contest.origin = first
+    if scenario is not None:
+        propose_timetables(contest, scenario, 1 / 3, most_trials=3)
     budget.check()
-    ranked = sorted(stages.candidates, key=stages.judge.score)
+    ranked = contest.ranked
     leaders = [candidate.plan for candidate in ranked[:2]]
-    stages.polish("shooting", leaders, ranked[0], 0.25, budget.remaining / 2)
+    polish(contest, "shooting", leaders, ranked[0], 0.25, budget.remaining / 2)

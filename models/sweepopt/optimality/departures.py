@@ -6,8 +6,12 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.motion.replay import Replay
 from sweepopt.optimality.rows import EXACT, Row
-from sweepopt.optimize.evacuation import by_the_wrong_door, departures_table, evacuation_facts
 from sweepopt.process.problem import Problem
+from sweepopt.result.building.evacuation import (
+    by_the_wrong_door,
+    departures_table,
+    evacuation_facts,
+)
 from sweepopt.result.result import Result
 
 

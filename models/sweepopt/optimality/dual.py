@@ -17,11 +17,11 @@ from sweepopt.motion.replay import Replay
 from sweepopt.optimality.conditions import CROWD_NAMES, MODEL_NAMES, dual_rows, dual_size
 from sweepopt.optimality.fit import fit_costates
 from sweepopt.optimality.rows import Row, not_applicable
-from sweepopt.optimize.task import Task
 from sweepopt.process.formula import series_in
 from sweepopt.process.problem import Role
 from sweepopt.result.result import Result
 from sweepopt.shooting.limits import ControlLimits
+from sweepopt.tasks.task import Task
 
 
 def condition_rows(

@@ -14,12 +14,13 @@ from sweepopt.optimality.departures import departure_rows
 from sweepopt.optimality.discs import contact_rows, disc_rows, tracks_in
 from sweepopt.optimality.rows import EXACT, Row
 from sweepopt.optimize.judge import VIOLATION, Candidate, Judge
-from sweepopt.optimize.stored import model_times, motion_in
-from sweepopt.optimize.tables import Tables
 from sweepopt.process.formula import series_in
 from sweepopt.process.problem import Motion, Role
+from sweepopt.result.building.stored import model_times, motion_in
+from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result
 from sweepopt.shooting.limits import ControlLimits
+from sweepopt.tasks.task import Task
 
 REPLAY = "trajectory is the replay of the controls"
 _AT_REST = 1e-8  # a state that moves less shows only the noise of the solvers
@@ -27,9 +28,9 @@ _FIRST_ORDER = 2e-2  # what a result without a replay_scheme may be off by: it t
 
 
 class PrimalCheck:
-    def __init__(self, result: Result, judge: Judge, answer: Candidate) -> None:
+    def __init__(self, result: Result, task: Task, judge: Judge, answer: Candidate) -> None:
         self.result, self.judge, self.answer, self.replay = result, judge, answer, answer.replay
-        self.task, self.problem, self.summary = judge.task, judge.task.problem, result.summary
+        self.task, self.problem, self.summary = task, task.problem, result.summary
         problem, plan, discs = self.problem, answer.plan, self.problem.discs
         self.scales = scales_of(problem, self.replay.motion, judge.size(answer))
         self.states, self.loose = problem.having(Role.STATE), grid_tolerance(plan.boundaries)

@@ -8,7 +8,6 @@ import numpy as np
 
 from sweepopt import limits
 from sweepopt.collocation.ipopt.choice import Solver
-from sweepopt.crowd.bound import ATTAINED
 from sweepopt.errors import InputError
 from sweepopt.io.model_file import build_model
 from sweepopt.motion.replay import replay
@@ -18,15 +17,16 @@ from sweepopt.optimality.dual import condition_rows
 from sweepopt.optimality.own_rules import own_rules
 from sweepopt.optimality.primal import PrimalCheck
 from sweepopt.optimality.rows import Row, Verification, not_applicable
-from sweepopt.optimize.judge import Candidate
-from sweepopt.optimize.stages import Stages
-from sweepopt.optimize.stored import plan_in
-from sweepopt.optimize.tables import Tables
-from sweepopt.optimize.task import Task, task_of
+from sweepopt.optimize.judge import ATTAINED, Candidate
 from sweepopt.process.problem import Discs, Role
+from sweepopt.result.building.stored import plan_in
+from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result, load_result
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings, require_count
+from sweepopt.tasks.contests import contest_for
+from sweepopt.tasks.subjects import task_of
+from sweepopt.tasks.task import Task
 
 
 def verify(
@@ -86,20 +86,20 @@ def _verified(result: Result, task: Task, descent: bool, model: Any = None) -> V
     steps = summary.get("replay_steps") or task.simulator.default_steps
     require_count("replay_steps", steps, limits.STEPS + limits.CONTROL_VALUES)
     asked = {name: summary[name] for name in ("controls", "tolerance") if name in summary}
-    stages = Stages(task, Settings(**asked), Solver("embedded"), Budget(SECONDS))
+    contest = contest_for(task, Settings(**asked), Solver("embedded"), Budget(SECONDS))
     task.simulator.even_steps = closed_loop = summary.get("method") == "control"
     answer = Candidate("", replay(task.simulator, plan_in(result, task), steps, not task.unchanged))
-    stages.judge.steps = steps
+    contest.judge.steps = steps
     if descent and task.simulator.has_exits and not closed_loop:
-        stages.judge.vary(answer)
-    stages.judge.cost_scale = summary.get("cost_scale", 0.0)
+        contest.judge.vary(answer)
+    contest.judge.cost_scale = summary.get("cost_scale", 0.0)
     if not math.isfinite(answer.replay.cost):
         note = f"the equations cannot be followed past t = {answer.replay.motion.times[-1]:.6g}"
         return Verification._of(
             theorem, [Row("the controls can be replayed", 1.0, 0.0, note)], None
         )
 
-    rows = PrimalCheck(result, stages.judge, answer).rows()
+    rows = PrimalCheck(result, task, contest.judge, answer).rows()
     if model is not None:
         table = Tables(task, answer).replayed()
         parameters = summary.get("parameters", {})
@@ -109,10 +109,10 @@ def _verified(result: Result, task: Task, descent: bool, model: Any = None) -> V
         return Verification._of("Closed loop", [*rows, Row("optimality", note=reason)], None)
     conditions, adjoints = condition_rows(result, task, answer.replay)
     rows += conditions
-    if not problem.having(Role.CONTROL) and not stages.shooting.space(answer.plan).size:
+    if not problem.having(Role.CONTROL) and not contest.shooting.space(answer.plan).size:
         rows.append(Row(DESCENT, note="nothing is controlled"))
     elif descent:
-        rows.append(descent_row(stages, answer, not task.unchanged))
+        rows.append(descent_row(contest, answer, not task.unchanged))
     else:
         rows.append(Row(DESCENT, note="not searched here; `sweepopt verify` does"))
     bound = task.lower_bound

@@ -1,1 +1,1 @@
-"""From a problem to a result: IPOPT, relaxations and the strategy round them."""
+"""The strategy: a recipe of steps proposes plans, a judge replays them, and the best one wins."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sweepopt import limits
 from sweepopt.collocation.contacts import Collocation
 from sweepopt.collocation.defects import correction
 from sweepopt.collocation.grid import Grid
@@ -18,6 +19,8 @@ from sweepopt.errors import InputError
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
+from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.grid_errors import anchored, growth
 from sweepopt.optimize.guesses import held, undefined_along
 from sweepopt.process.discs import with_all_pairs, with_pairs
 from sweepopt.process.problem import Motion, Problem, Role
@@ -27,6 +30,8 @@ from sweepopt.settings import Settings
 log = logging.getLogger("sweepopt")
 
 NEAR = 0.75  # radii: a pair is held in the elements where its gap falls below this
+UNSTABLE = 30.0  # from this growth on, only a high order keeps the replay on the grid's motion
+OPEN_LOOP_UP_TO = 1e7  # growth. Beyond it, rounding errors alone lead any replay astray
 
 
 class Undefined(InputError):
@@ -40,6 +45,48 @@ class Approach:
     corrected: bool = False  # whether the grid is made to agree with the start's replay
     switches: bool = False
     iterations: int = 1000
+
+
+def collocate(
+    contest: Contest,
+    start: Candidate,
+    approach: Approach,
+    grid: Grid | None = None,
+    kind: str | None = None,
+) -> Candidate:
+    """Give IPOPT one NLP, and enter what comes of it in the contest."""
+    grid, judge = grid or contest.grid, contest.judge
+    what = f"{grid.scheme}, {grid.elements} elements"
+    log.info(f"collocation: {'finding the switches' if approach.switches else what}")
+    settings = replace(contest.settings, controls=kind or contest.shooting.kind_of(start.plan))
+    collocator = Collocator(contest.problem, settings, contest.solver, contest.budget)
+    size = max(judge.size(start), 1e-3 * judge.cost_scale)
+    attempt = collocator.solve(grid, start.replay, size if math.isfinite(size) else 1.0, approach)
+    contest.attempts.append(attempt)
+    solution, plan = attempt.solution, collocator.plan(attempt.solution)
+    solved = attempt.outcome == "solved"
+    stage = "collocation" if solved else "unfinished collocation"
+    plan = contest.fitted(plan) if np.isfinite(plan.controls).all() else start.plan
+    found = judge.judged(stage, [plan], [solution.cost])[0]
+    close = abs(found.replay.cost - solution.cost) <= 1e-4 * abs(solution.cost)
+    if solved and not contest.shooting.rugged and not (close and found.replay.violation < 1e-4):
+        contest.growth = growth(contest.problem, solution)
+        if contest.growth > OPEN_LOOP_UP_TO:
+            found = judge.judged(stage, [anchored(plan, solution)], [solution.cost])[0]
+    found.attempt, found.grid = attempt, replace(grid, boundaries=solution.boundaries)
+    found.switches = approach.switches
+    contest.candidates.append(found)
+    return found
+
+
+def require_room(contest: Contest) -> None:
+    problem, grid, pairs = contest.problem, contest.grid, 0
+    if (discs := problem.discs) is not None:
+        n, plain = len(discs.radius), contest.settings.method == "plain"
+        pairs = math.comb(n, 2) + n * len(discs.walls) if plain else 3 * n
+    size = (len(problem.series) + 2 * pairs) * grid.elements * grid.points
+    advice = "Use fewer elements, or the method shooting."
+    limits.require_at_most(size, limits.MODEL_SIZE, "variables for IPOPT", advice)
 
 
 @dataclass

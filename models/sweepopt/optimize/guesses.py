@@ -1,29 +1,16 @@
 """Plans to start from."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from sweepopt.crowd.closed_form import two_participants
-from sweepopt.crowd.controls import Controls
-from sweepopt.crowd.model import crowd_problem
-from sweepopt.crowd.plans import columns_of, with_controls
-from sweepopt.crowd.scenario import Scenario
-from sweepopt.crowd.starts import as_controls, clear_of_corners, ignoring_contacts, rushing
-from sweepopt.errors import InputError
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.plan import Plan, stepwise
-from sweepopt.motion.replay import replay
-from sweepopt.motion.simulator import Simulator
-from sweepopt.optimize.task import Task
 from sweepopt.process.formula import series_in
 from sweepopt.process.problem import Motion, Problem, Role
-from sweepopt.runtime import Budget, Stopped
 from sweepopt.shooting.space import Space
-from sweepopt.timegrid import piece_at
 
-RUSH, ROUTES = "everyone rushing", "along the routes"
+GIVEN = "starting guess"
 
 
 def given_plan(problem: Problem, boundaries: np.ndarray) -> Plan:
@@ -51,60 +38,6 @@ def given_plan(problem: Problem, boundaries: np.ndarray) -> Plan:
         ):
             return starting_in_set(problem, plans[-1])
     return starting_in_set(problem, plans[0])
-
-
-def first_guesses(
-    task: Task, given: Plan, budget: Budget | None = None, keep_pieces: bool = True
-) -> dict[str, Plan]:
-    """By the name of their stage. A scenario knows better ones than the model's own values."""
-    if (scenario := task.scenario) is None:
-        return {"starting guess": given}
-    times = given.boundaries
-    guesses, plans = {}, {}
-    if task.simulator.has_exits:
-        plans[RUSH] = along_routes(task, given, rushing(scenario, times))
-    else:
-        efforts = ignoring_contacts(scenario, times, budget)
-        guesses["contacts ignored"] = as_controls(scenario, times, efforts)
-    with suppress(InputError):  # most scenarios have no closed form
-        a = np.tile(two_participants(scenario).controls, (len(times) - 1, 1))
-        guesses["closed form"] = Controls(times, a)
-    if scenario.heading == "free" and len(scenario.walls) and not keep_pieces:
-        with suppress(Stopped):
-            if (clear := clear_of_corners(scenario, times, budget)) is not None:
-                guesses[ROUTES] = clear
-    return plans | {k: with_controls(task.problem, scenario, given, c) for k, c in guesses.items()}
-
-
-def retimed(problem: Problem, scenario: Scenario, plan: Plan) -> list[Plan]:
-    """The same ways, walked sooner or later. No descent leads through a door that has closed."""
-    paced = np.isin(problem.having(Role.CONTROL), columns_of(problem, scenario, "a"))
-    middles = (plan.boundaries[:-1] + plan.boundaries[1:]) / 2 - plan.boundaries[0]
-    tilt = (1 - 2 * middles / problem.span)[:, None, None] * paced
-    return [replace(plan, controls=plan.controls * (1 + k * tilt)) for k in (0.5, 1, -0.5, -1)]
-
-
-def along_routes(task: Task, given: Plan, pace: Controls) -> Plan:
-    """A free heading starts as the mean direction of someone who follows the route."""
-    assert task.scenario is not None
-    if task.scenario.heading == "free":
-        scenario = replace(task.scenario, heading="route")
-        walkers = Simulator(crowd_problem(scenario), task.simulator.ways)
-        plain = given_plan(walkers.problem, np.array(walkers.problem.landmarks))
-        from_0 = replace(pace, times=np.r_[pace.times[:-1] - pace.times[0], scenario.horizon])
-        plan = with_controls(walkers.problem, scenario, plain, from_0)
-        pace = replace(pace, heading=_mean_headings(walkers, plan))
-    return with_controls(task.problem, task.scenario, given, pace)
-
-
-def _mean_headings(walkers: Simulator, plan: Plan) -> np.ndarray:
-    assert walkers.problem.discs is not None
-    motion, way = replay(walkers, plan, 1000).motion, np.reshape(walkers.problem.discs.way, (-1, 3))
-    total = np.zeros((len(plan.controls), len(way), 2))
-    np.add.at(total, piece_at(plan.boundaries, motion.times), motion.values[:, way[:, 1:]])
-    for piece in range(1, len(total)):  # whoever is late keeps on as the others left
-        total[piece] += 1e-3 * total[piece - 1] + ~total[piece].any(1)[:, None] * total[piece - 1]
-    return np.degrees(np.arctan2(total[..., 1], total[..., 0]))
 
 
 def random_plan(space: Space, rng: np.random.Generator, boldness: float = 1.0) -> Plan:

@@ -2,33 +2,30 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sweepopt.crowd.bound import ATTAINED
-from sweepopt.crowd.scenario import significant
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay, replay
-from sweepopt.motion.simulator import Stepping
-from sweepopt.optimize.task import Task
+from sweepopt.motion.simulator import Simulator
+from sweepopt.optimize.judging import Judging
 from sweepopt.runtime import Budget, cores, in_threads
-from sweepopt.shooting.search import MANY_BODIES
 
 if TYPE_CHECKING:  # a simulation needs no IPOPT
     from sweepopt.collocation.grid import Grid
     from sweepopt.collocation.homotopy import Attempt
 
 EARLIER = "earlier result"
+ATTAINED = 1e-5  # a cost within this share of the lower bound counts as globally optimal
+REPLAY_ACCURACY = 1e-3  # what other step counts may move the cost by
 VIOLATION = 1e-2  # of a constraint in the replay, as a share of its terms
 TIE = 5e-5  # within this share of the least cost, IPOPT's answer is preferred for its multipliers
 _PRICE = 20.0  # of a violation, in shares of the cost, so that breaking a constraint does not pay
 _GRACE = 1.0  # seconds for a replay, once time is up
-_WRITING = 2.5e-3  # seconds for one body's tables
-_OTHER_STEPS = (0.67, 0.81, 1.67, 0.74, 0.9, 1.11, 1.23, 1.37, 1.51, 1.85, 2.2, 3.0)  # shares
 _GROWTH = 0.7  # a jam's replay time goes as this power of the steps, since short ones are easier
 
 
@@ -48,29 +45,29 @@ class Candidate:
         return self.replay.plan
 
     @property
+    def followed(self) -> bool:
+        """Whether the replay reached the horizon."""
+        return math.isfinite(self.replay.cost)
+
+    @property
     def solved(self) -> bool:
         return self.attempt is not None and self.attempt.outcome == "solved"
 
 
 class Judge:
-    def __init__(self, task: Task, budget: Budget, tolerance: float, rugged: bool) -> None:
-        self.task, self.budget, self.tolerance = task, budget, tolerance
-        self.simulator = simulator = task.simulator
-        discs = simulator.problem.discs
-        self.bodies, self.rugged = 0 if discs is None else len(discs.radius), rugged
-        coarse = self.bodies > MANY_BODIES and not simulator.has_exits
-        self.steps = simulator.default_steps // (4 if coarse else 1)
+    def __init__(
+        self, simulator: Simulator, judging: Judging, budget: Budget, tolerance: float
+    ) -> None:
+        self.simulator, self.judging, self.steps = simulator, judging, judging.steps
+        self.budget, self.tolerance = budget, tolerance
         self.cost_scale = 0.0  # what a poor plan costs
-        # Up to 200 bodies the tables keep more frames, and a changed crowd has two more, wide ones.
-        tables = 1.0 if task.unchanged else 3.0
-        self._writing = _WRITING * (self.bodies + min(self.bodies, 200)) * tables
         self._fewest = 60  # steps; fewer save no time
         self._timed = (1, 0.0)  # the steps and the seconds of the last replay
 
     def first_judged(self, stage: str, plan: Plan) -> Candidate:
         """Its time tells how many steps the time limit allows."""
-        self._fewest, wanted = self._quickest_steps(plan), self.steps
-        if math.isfinite(limit := self.budget.limit) and self.rugged:
+        self._fewest, wanted = self.judging.fewest_steps(plan), self.steps
+        if math.isfinite(limit := self.budget.limit) and self.judging.chaotic:
             self.steps = self._affordable(0.0)
             sample, self.steps = self.judged(stage, [plan])[0], wanted
             self.steps = self._affordable(max(limit / 12, _GRACE / 2))
@@ -78,7 +75,9 @@ class Judge:
                 return sample
         return self.judged(stage, [plan])[0]
 
-    def judged(self, stage: str, plans: list[Plan], figures: list | None = None) -> list[Candidate]:
+    def judged(
+        self, stage: str, plans: list[Plan], figures: Sequence[float] = ()
+    ) -> list[Candidate]:
         for _ in range(2):  # after a Ctrl-C, again on the few steps that are then affordable
             interrupted = self.budget.interrupted
             self.steps = self._affordable(_GRACE) if interrupted else self.steps
@@ -86,14 +85,13 @@ class Judge:
             found = self._together([partial(self._judged, stage, plan) for plan in plans])
             if interrupted == self.budget.interrupted:
                 break
-        if found and all(math.isfinite(candidate.replay.cost) for candidate in found):
+        if found and all(candidate.followed for candidate in found):
             seconds = (time.monotonic() - began) / math.ceil(len(found) / cores())
             self._keep_back(found[0].replay.steps, seconds)
-        for candidate, figure in zip(found, figures or (), strict=False):
+        for candidate, figure in zip(found, figures, strict=False):
             candidate.figure = figure if math.isfinite(figure) else None
-        for candidate in found if self.simulator.has_exits and self.rugged else ():
-            counts = [round(candidate.replay.steps * share) for share in _OTHER_STEPS[:2]]
-            self._try(candidate, {f"{count} steps": (candidate.plan, count) for count in counts})
+        for candidate in found if self.judging.checks_of_all else ():
+            self._try(candidate, _on_other_steps(candidate, self.judging.checks_of_all))
         return found
 
     def size(self, candidate: Candidate) -> float:
@@ -114,21 +112,21 @@ class Judge:
         return self.simulator.problem.sense * float(np.mean(self._costs(candidate)))
 
     def scatter(self, candidate: Candidate) -> float:
-        """A plan that clogs a door or loses its balance on some replays is no answer."""
+        """A plan that jams or loses its balance on some replays is no answer."""
         return float(np.ptp(self._costs(candidate)))
 
     def _costs(self, candidate: Candidate) -> np.ndarray:
-        fragile = not self.rugged and self.error(candidate) > max(self.tolerance, 1e-3)
-        others = candidate.variations.values() if self.simulator.has_exits or fragile else ()
+        fragile = not self.judging.chaotic and self.error(candidate) > max(self.tolerance, 1e-3)
+        others = candidate.variations.values() if self.judging.averaged or fragile else ()
         return np.array([candidate.replay.cost, *filter(math.isfinite, others)])
 
     def attains_bound(self, candidate: Candidate) -> bool:
-        bound, cost = self.task.lower_bound, candidate.replay.cost
+        bound, cost = self.judging.lower_bound(), candidate.replay.cost
         return bound is not None and cost <= bound + ATTAINED * self.size(candidate)
 
     def apart(self, candidate: Candidate) -> float:
         """How far the replay's cost is from what the stage said, as a share of the cost."""
-        if candidate.figure is None or not math.isfinite(candidate.replay.cost):
+        if candidate.figure is None or not candidate.followed:
             return math.inf
         return abs(candidate.figure - candidate.replay.cost) / self.size(candidate)
 
@@ -152,25 +150,24 @@ class Judge:
 
     def vary(self, candidate: Candidate) -> None:
         """Find the cost on other steps, and with the controls as someone might copy them."""
-        if self.bodies > MANY_BODIES:
+        judging = self.judging
+        if judging.steps < self.simulator.default_steps:
             self._replay_finely(candidate)
         plan, steps = candidate.plan, candidate.replay.steps
         unhurried = self.budget.remaining > 5 * self._seconds(steps)
-        usual = steps == 3000 and unhurried and 0 < self.bodies <= 100
-        counts = [10_000, 2000] if usual else [steps // 2]
-        if self.simulator.has_exits and self.rugged:
-            many = unhurried and self.bodies <= MANY_BODIES
-            counts = [round(steps * share) for share in _OTHER_STEPS[: None if many else 2]]
-        trials = {f"{count} steps": (plan, count) for count in counts}
-        if unhurried and plan.anchors is None and self.bodies <= MANY_BODIES:
-            rounded = replace(plan, controls=significant(plan.controls, 4))
+        thorough = unhurried and (steps == judging.steps or bool(judging.checks_of_all))
+        shares = judging.checks_of_best if thorough else judging.checks_of_all or (0.5,)
+        trials = _on_other_steps(candidate, shares)
+        if unhurried and plan.anchors is None and judging.tries_rounding:
+            digits = [float(f"{value:.4g}") for value in plan.controls.ravel().tolist()]
+            rounded = replace(plan, controls=np.reshape(digits, plan.controls.shape))
             trials["controls rounded to 4 digits"] = (rounded, steps)
         self._try(candidate, trials)
         candidate.varied = True
 
     def _try(self, candidate: Candidate, trials: dict[str, tuple[Plan, int]]) -> None:
         trials = {name: trial for name, trial in trials.items() if name not in candidate.variations}
-        if not math.isfinite(candidate.replay.cost):
+        if not candidate.followed:
             return
         costs = [math.nan] * len(trials)
         if self._has_time_for(min((steps for _, steps in trials.values()), default=0)):
@@ -178,14 +175,14 @@ class Judge:
         candidate.variations |= zip(trials, costs, strict=True)
 
     def _replay_finely(self, candidate: Candidate) -> None:
-        """A large crowd's plans are ranked on few steps, which flatter all alike."""
+        """Where plans are ranked on fewer steps than the simulator's default."""
         plan, steps = candidate.plan, self.simulator.default_steps
         while steps > candidate.replay.steps and not self._has_time_for(steps, 1.3):
             steps //= 2
         if steps <= candidate.replay.steps or self.budget.interrupted:
             return
         jobs: list[Callable] = [
-            partial(replay, self.simulator, plan, steps, not self.task.unchanged),
+            partial(replay, self.simulator, plan, steps, self.judging.all_ends),
             partial(self.simulator.cost, plan, steps // 2),
         ]
         fine, half = self._together(jobs)
@@ -198,14 +195,11 @@ class Judge:
         return self._together([partial(self.simulator.costates, plan, steps)])[0]
 
     def _judged(self, stage: str, plan: Plan) -> Candidate:
-        """More steps cure the error of a smooth motion, but not that of a chaotic one."""
-        plan = self.task.as_stored(plan)
-        steps = max(self.steps, (2 if self.rugged else 6) * len(plan.controls))
+        plan = self.judging.as_stored(plan)
+        steps = max(self.steps, (2 if self.judging.chaotic else 6) * len(plan.controls))
         for _ in range(4):
-            candidate = Candidate(
-                stage, replay(self.simulator, plan, steps, not self.task.unchanged)
-            )
-            if self.rugged or not math.isfinite(candidate.replay.cost):
+            candidate = Candidate(stage, replay(self.simulator, plan, steps, self.judging.all_ends))
+            if self.judging.chaotic or not candidate.followed:
                 break
             candidate.variations[f"{steps // 2} steps"] = self.simulator.cost(plan, steps // 2)
             if self.error(candidate) <= self.tolerance / 10 or self.budget.remaining <= 0:
@@ -215,20 +209,10 @@ class Judge:
             steps *= 3
         return candidate
 
-    def _quickest_steps(self, plan: Plan) -> int:
-        """Half a radius in each. Longer ones save no time, since each then presses a whole jam."""
-        discs = self.simulator.problem.discs
-        if discs is None or self.simulator.has_exits:
-            return 60 if discs is None else self.steps
-        end = plan.start.copy()
-        end[self.simulator.states] = self.simulator.run(plan, Stepping(30, True, 0.0)).run.x
-        radii = np.linalg.norm((end - plan.start)[discs.centres], axis=1) / discs.radius
-        return int(np.clip(np.nan_to_num(2 * np.sqrt(np.mean(radii**2))), 60, self.steps))
-
     def _keep_back(self, steps: int, seconds: float) -> None:
         """What the last replays and the tables will take, if a replay took this long."""
         self._timed, limit = (steps, seconds), self.budget.limit
-        least = self._seconds(self.steps) + self._writing
+        least = self._seconds(self.steps) + self.judging.writing_seconds
         self.budget.reserve = min(least + 1.5 * self._seconds(self.steps), max(limit / 3.5, least))
 
     def _seconds(self, steps: int) -> float:
@@ -243,7 +227,7 @@ class Judge:
         seconds = margin * self._seconds(steps)
         if self.budget.interrupted:
             return seconds < 2 * _GRACE
-        end = time.monotonic() + seconds + self._writing
+        end = time.monotonic() + seconds + self.judging.writing_seconds
         return end < self._last_moment or seconds < _GRACE / 2
 
     @property
@@ -263,3 +247,8 @@ class Judge:
             return in_threads(lambda job: job(), jobs, watch)
         finally:
             self.simulator.stop[0] = 0
+
+
+def _on_other_steps(candidate: Candidate, shares: Sequence[float]) -> dict[str, tuple[Plan, int]]:
+    counts = [int(candidate.replay.steps * share + 0.49) for share in shares]
+    return {f"{count} steps": (candidate.plan, count) for count in counts}

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sweepopt.api.simulation import simulate
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.starts import as_controls, ignoring_contacts, rushing
 from sweepopt.errors import InputError
-from sweepopt.optimize.simulation import simulate
 from sweepopt.pictures.scene import Scene, scene_of
 from sweepopt.result.result import Result
 

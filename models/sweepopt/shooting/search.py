@@ -16,6 +16,7 @@ import numpy as np
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
 from sweepopt.motion.simulator import HARD, Simulator, Stepping
+from sweepopt.process.problem import Problem
 from sweepopt.runtime import Budget, cores, in_threads
 from sweepopt.shooting.adam import Adam, Schedule
 from sweepopt.shooting.limits import ControlLimits
@@ -39,15 +40,24 @@ class Descent(NamedTuple):
     merit: float
 
 
+def bodies_in(problem: Problem) -> int:
+    """Contacts that are formulas count as if they were the pairs of so many."""
+    if problem.discs is not None:
+        return len(problem.discs.radius)
+    return int((1 + math.sqrt(1 + 8 * len(problem.contacts))) / 2)
+
+
+def is_rugged(problem: Problem) -> bool:
+    return bodies_in(problem) > FEW_BODIES + (problem.discs is None)
+
+
 class Shooting:
     """``about`` is a replay that gives the sizes of things, and ``size`` that of the cost."""
 
     def __init__(self, simulator: Simulator, budget: Budget, kind: str) -> None:
         self.simulator, self.budget, self.kind = simulator, budget, kind
-        problem, self.limits = simulator.problem, ControlLimits(simulator.problem)
-        by_formula = (1 + math.sqrt(1 + 8 * len(problem.contacts))) / 2  # as if they were pairs
-        self.bodies = int(by_formula) if problem.discs is None else len(problem.discs.radius)
-        self.rugged = self.bodies > FEW_BODIES + (problem.discs is None)
+        self.limits = ControlLimits(simulator.problem)
+        self.bodies, self.rugged = bodies_in(simulator.problem), is_rugged(simulator.problem)
         self._stride = min(max(1 / self.bodies, 0.005), 0.025)  # bold moves hurt a large crowd
         self.hurried = False  # whether a descent was shortened to fit the time
 

@@ -21,10 +21,9 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.io.results.folder import KeptElsewhere, check_output, staged_folder
 from sweepopt.io.writing import write_table
-from sweepopt.optimize.api import checked_settings
-from sweepopt.optimize.task import Subject, load_subject, task_of
 from sweepopt.process.components import pickled
-from sweepopt.settings import RELAXATIONS, Settings
+from sweepopt.settings import RELAXATIONS, Settings, checked_settings
+from sweepopt.tasks.subjects import Subject, load_subject, task_of
 
 log = logging.getLogger("sweepopt")
 

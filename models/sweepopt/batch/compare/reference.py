@@ -7,21 +7,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sweepopt import limits
+from sweepopt.api.solving import solve
 from sweepopt.collocation.contacts import FEW_CONTACTS
 from sweepopt.collocation.homotopy import WARM
 from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.collocation.solution import GridSolution
 from sweepopt.motion.plan import Plan
-from sweepopt.optimize.api import solve
-from sweepopt.optimize.collocator import Approach
+from sweepopt.optimize.collocator import Approach, collocate
+from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.judge import Candidate
-from sweepopt.optimize.stages import Stages
-from sweepopt.optimize.stored import plan_in
-from sweepopt.optimize.task import Subject, Task
 from sweepopt.process.problem import Formula, Problem, Role
+from sweepopt.result.building.stored import plan_in
 from sweepopt.result.result import FINISHED
 from sweepopt.runtime import Budget, Stopped
 from sweepopt.settings import Settings
+from sweepopt.tasks.contests import contest_for
+from sweepopt.tasks.subjects import Subject
+from sweepopt.tasks.task import Task
 
 log = logging.getLogger("sweepopt")
 
@@ -63,13 +65,15 @@ def reference_for(subject: Subject, task: Task, base: Settings, elements: int) -
         elements=min(2 * elements if controlled else max(elements, 40), limits.ELEMENTS),
         detect_switches=contacts <= _SWITCHING_CONTACTS if controlled else few,
     )
-    stages = Stages(task, settings, choose_solver(base.solver), Budget(base.time_limit))
+    contest = contest_for(
+        task, settings, choose_solver(base.solver, base.options), Budget(base.time_limit)
+    )
     start = plan_in(first, task)
-    with stages.budget.catching_interrupt():
-        found = solve_from(stages, start, NEAR_THE_START if few else WARM)
-    if stages.budget.interrupted:
+    with contest.budget.catching_interrupt():
+        found = solve_from(contest, start, NEAR_THE_START if few else WARM)
+    if contest.budget.interrupted:
         raise KeyboardInterrupt
-    motion = stages.candidates[0].replay.motion
+    motion = contest.candidates[0].replay.motion
     size = float(np.ptp(motion.values[:, problem.having(Role.STATE)], axis=0).max())
     if (
         found is None
@@ -96,13 +100,13 @@ def reference_for(subject: Subject, task: Task, base: Settings, elements: int) -
     return Reference(replace(solution, problem=plain), found.replay.cost, start, size, controlled)
 
 
-def solve_from(stages: Stages, start: Plan, epsilons: tuple[float, ...]) -> Candidate | None:
+def solve_from(contest: Contest, start: Plan, epsilons: tuple[float, ...]) -> Candidate | None:
     """None if time ran out before there was anything to show."""
-    first, kind = stages.propose("start", [start])[0], stages.settings.controls
+    first, kind = contest.propose("start", [start])[0], contest.settings.controls
     try:
-        found = stages.collocate(first, Approach(epsilons), kind=kind)
-        if stages.settings.detect_switches and found.solved:
-            moved = stages.collocate(found, Approach(WARM, switches=True), kind=kind)
+        found = collocate(contest, first, Approach(epsilons), kind=kind)
+        if contest.settings.detect_switches and found.solved:
+            moved = collocate(contest, found, Approach(WARM, switches=True), kind=kind)
             return moved if moved.solved else found
         return found
     except Stopped:

@@ -12,12 +12,14 @@ from sweepopt.batch.compare.errors import first_contact, motion_errors
 from sweepopt.batch.compare.reference import NEAR_THE_START, Reference, solve_from
 from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.collocation.ipopt.nlp import write_nlp
+from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.judge import VIOLATION, Candidate
-from sweepopt.optimize.stages import Stages
-from sweepopt.optimize.task import Task, task_of
-from sweepopt.optimize.verdict import attempt_facts
+from sweepopt.result.building.solve_facts import attempt_facts
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
+from sweepopt.tasks.contests import contest_for
+from sweepopt.tasks.subjects import task_of
+from sweepopt.tasks.task import Task
 
 
 @dataclass
@@ -30,11 +32,14 @@ class Trial:
 def run_trial(trial: Trial) -> dict[str, Any]:
     reference, task = trial.reference, _task_in(trial.model)
     _warm_up(trial.settings.solver)
-    solver, budget = choose_solver(trial.settings.solver), Budget(trial.settings.time_limit)
-    stages = Stages(task, trial.settings, solver, budget)
-    found = solve_from(stages, reference.start, NEAR_THE_START)
-    row = attempt_facts(stages.attempts) | _verdict(stages, found)
-    row["seconds"] = sum(attempt.seconds for attempt in stages.attempts) or math.nan
+    solver, budget = (
+        choose_solver(trial.settings.solver, trial.settings.options),
+        Budget(trial.settings.time_limit),
+    )
+    contest = contest_for(task, trial.settings, solver, budget)
+    found = solve_from(contest, reference.start, NEAR_THE_START)
+    row = attempt_facts(contest.attempts) | _verdict(contest, found)
+    row["seconds"] = sum(attempt.seconds for attempt in contest.attempts) or math.nan
     if row["status"] != "optimal":
         return row
     assert found is not None and found.attempt is not None
@@ -51,16 +56,16 @@ def run_trial(trial: Trial) -> dict[str, Any]:
     return row
 
 
-def _verdict(stages: Stages, found: Candidate | None) -> dict[str, Any]:
+def _verdict(contest: Contest, found: Candidate | None) -> dict[str, Any]:
     """Here ``optimal`` is the optimum of the run's own grid: its error is what is measured."""
     status = "not_converged"
-    if stages.budget.status is not None or found is None or found.attempt is None:
+    if contest.budget.status is not None or found is None or found.attempt is None:
         status, message = "time_limit", "The time limit ran out."
     elif not found.solved:
         status = "infeasible" if found.attempt.outcome == "infeasible" else status
         message = f"IPOPT: {found.attempt.message}."
-    elif stages.settings.detect_switches and not found.switches:
-        message = f"With moving element ends, IPOPT says: {stages.attempts[-1].message}."
+    elif contest.settings.detect_switches and not found.switches:
+        message = f"With moving element ends, IPOPT says: {contest.attempts[-1].message}."
     elif not math.isfinite(found.replay.cost):
         message = "The replay could not follow the model's equations under these controls."
     elif found.replay.violation > VIOLATION:

@@ -63,6 +63,7 @@ class Run:
         loop = {name: getattr(x, "digest", x) for name, x in self.settings.items() if name in LOOP}
         settings = Settings(**{name: x for name, x in self.settings.items() if name not in LOOP})
         facts = (__version__, settings, self.subject.digest, values, *sorted(loop.items()))
+        facts += tuple(sorted(settings.options.items()))
         return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
@@ -233,6 +234,8 @@ def _checked(name: str, value: Any) -> Any:
         return None
     if name not in OPTIONS:  # the model judges it, once the name is known to be a Param's
         return value if isinstance(value, int | float | str) else repr(value)
+    if name == "options":
+        return Settings(options=value).options
     if name in ("horizon", "radius", "effort", "time_limit"):
         return positive(name, value)
     if name in ("heading", "scheme"):

@@ -6,11 +6,9 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from sweepopt.crowd.bound import ATTAINED
+from sweepopt.optimize.judge import ATTAINED, REPLAY_ACCURACY
 from sweepopt.result.result import FINISHED
 from sweepopt.version import __version__
-
-REPLAY_ACCURACY = 1e-3
 
 _KEYS = "status cost cost_grid lower_bound min_gap complementarity method solver seconds heading"
 

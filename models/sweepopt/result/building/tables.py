@@ -11,10 +11,10 @@ from sweepopt.crowd.plans import controls_of
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
-from sweepopt.optimize.evacuation import until_leaving
 from sweepopt.optimize.judge import Candidate
-from sweepopt.optimize.task import Task
 from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.result.building.evacuation import until_leaving
+from sweepopt.tasks.task import Task
 
 _ROWS = 200_000  # of multipliers.csv, beyond which it lists only the forces that are not 0
 _ALL_UP_TO = 20  # contacts, of which also those are listed that never push

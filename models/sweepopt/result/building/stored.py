@@ -10,9 +10,9 @@ from sweepopt.errors import InputError
 from sweepopt.io.scenarios.controls_file import read_controls
 from sweepopt.motion.plan import Plan, stepwise
 from sweepopt.optimize.guesses import given_plan
-from sweepopt.optimize.task import Task
 from sweepopt.process.problem import Motion, Problem, Role
 from sweepopt.result.result import Result
+from sweepopt.tasks.task import Task
 from sweepopt.timegrid import subdivide
 
 

@@ -12,17 +12,19 @@ from sweepopt import limits
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.plans import with_controls
 from sweepopt.crowd.scenario import Scenario, directions
+from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
 from sweepopt.io.scenarios.controls_file import read_controls
 from sweepopt.motion.replay import replay
-from sweepopt.optimize.evacuation import rush_facts
-from sweepopt.optimize.guesses import RUSH, first_guesses, given_plan
-from sweepopt.optimize.judge import Candidate, Judge
-from sweepopt.optimize.results import result_of
-from sweepopt.optimize.task import task_of
+from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.judge import Candidate
+from sweepopt.result.building.evacuation import rush_facts
+from sweepopt.result.building.results import result_of
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, in_threads
 from sweepopt.settings import Settings, require_count
+from sweepopt.tasks.subjects import task_of
+from sweepopt.tasks.task import first_guesses
 
 log = logging.getLogger("sweepopt")
 
@@ -79,5 +81,5 @@ def simulate(
     if simulator.has_exits and controls is not None:
         rushing = first_guesses(task, given_plan(task.problem, landmarks))[RUSH]
         facts["rush"] = rush_facts(task.problem, replay(simulator, rushing, steps, False))
-    result = result_of(Judge(task, budget, Settings.tolerance, True), answer, facts, duals=False)
+    result = result_of(task, task.judge(budget, Settings.tolerance), answer, facts, duals=False)
     return replace(result, controls=given.table(scenario.ids))

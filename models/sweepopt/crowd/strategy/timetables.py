@@ -7,9 +7,10 @@ import numpy as np
 
 from sweepopt.crowd import timetable
 from sweepopt.crowd.routes.wayfinding import wayfinding
-from sweepopt.optimize.guesses import along_routes
+from sweepopt.crowd.scenario import Scenario
+from sweepopt.crowd.strategy.guesses import along_routes
+from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.judge import Candidate
-from sweepopt.optimize.stages import Stages
 
 log = logging.getLogger("sweepopt")
 
@@ -19,12 +20,16 @@ _MOVES = ((1, 0), (-1, 0), (0, 1), (0, -1), (2, 0), (-2, 0))  # a single step ma
 
 
 def propose_timetables(
-    stages: Stages, first: Candidate, seconds: float, most_trials: int = 30
+    contest: Contest, scenario: Scenario, share: float = 0.5, most_trials: int = 30
 ) -> None:
-    """For balanced exits and for the nearest, a pattern search on the spacing and the run-up."""
-    task, deadline = stages.judge.task, time.monotonic() + seconds
-    if (scenario := task.scenario) is None:
+    """For balanced exits and for the nearest, a pattern search on the spacing and the run-up.
+
+    It may take ``share`` of the time that is left.
+    """
+    if contest.judge.attains_bound(contest.best):
         return
+    contest.budget.check()
+    first, deadline = contest.origin, time.monotonic() + share * contest.budget.remaining
     ways, times = wayfinding(scenario), first.plan.boundaries
     crossings = timetable.crossings_of(scenario, ways)
     nearest = timetable.nearest_exits(scenario, ways)
@@ -36,17 +41,17 @@ def propose_timetables(
     def judged(stage: str, choice: np.ndarray, power: int, run_up: int) -> Candidate:
         slots = timetable.timetable(scenario, crossings, choice, _SPACING**power)
         paces = timetable.paced_controls(scenario, slots, choice, times, _RUN_UPS[run_up])
-        plan = along_routes(task, first.plan, paces)
-        return stages.propose(stage, [stages.shooting.space(plan).fitted(plan)])[0]
+        plan = along_routes(contest.simulator, scenario, first.plan, paces)
+        return contest.propose(stage, [contest.fitted(plan)])[0]
 
     for stage, choice in choices.items():
         log.info(f"trying {stage.replace('timetable', 'timetables')}")
         tried: dict[tuple[int, int], Candidate] = {}
-        wanted, rival = [(0, 2)], stages.judge.score(stages.best)[1]
-        while wanted and len(tried) < most_trials and not stages.budget.spent():
+        wanted, rival = [(0, 2)], contest.judge.score(contest.best)[1]
+        while wanted and len(tried) < most_trials and not contest.budget.spent():
             tried[wanted[0]] = judged(stage, choice, *wanted[0])
-            best = min(tried, key=lambda place: stages.judge.score(tried[place]))
-            behind = stages.judge.score(tried[best])[1] - rival > 0.2 * abs(rival)
+            best = min(tried, key=lambda place: contest.judge.score(tried[place]))
+            behind = contest.judge.score(tried[best])[1] - rival > 0.2 * abs(rival)
             if time.monotonic() > deadline or (
                 behind and choice is not balanced and len(choices) > 1
             ):

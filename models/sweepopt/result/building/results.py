@@ -13,19 +13,26 @@ from sweepopt.duals.arc import complete
 from sweepopt.duals.of_motion import arc_of, cell_edges, differential, outside_problem_p
 from sweepopt.duals.table import adjoints_table
 from sweepopt.motion.replay import Replay
-from sweepopt.optimize.evacuation import by_the_wrong_door, departures_table, evacuation_facts
 from sweepopt.optimize.judge import Candidate, Judge
-from sweepopt.optimize.summary import finished_summary
-from sweepopt.optimize.tables import Tables
+from sweepopt.result.building.evacuation import (
+    by_the_wrong_door,
+    departures_table,
+    evacuation_facts,
+)
+from sweepopt.result.building.summary import finished_summary
+from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, Stopped
+from sweepopt.tasks.task import Task
 
 FEASIBILITY = 1e-6  # the complementarity residual of a result
 
 
-def result_of(judge: Judge, answer: Candidate, facts: dict[str, Any], duals: bool = True) -> Result:
-    task, replay, plan = judge.task, answer.replay, answer.plan
-    problem, scenario, tables = task.problem, task.scenario, Tables(judge.task, answer)
+def result_of(
+    task: Task, judge: Judge, answer: Candidate, facts: dict[str, Any], duals: bool = True
+) -> Result:
+    replay, plan = answer.replay, answer.plan
+    problem, scenario, tables = task.problem, task.scenario, Tables(task, answer)
     residual, notes = tables.complementarity(), list(facts["notes"])
     if residual > FEASIBILITY and problem.discs is not None:
         notes.append(f"On these long steps, pushing discs end up to {residual:.2g} radii apart.")
@@ -51,7 +58,7 @@ def result_of(judge: Judge, answer: Candidate, facts: dict[str, Any], duals: boo
     if replay.departures is not None:
         facts |= evacuation_facts(problem, replay)
     if scenario is not None and math.isfinite(replay.cost):
-        notes += _route_notes(judge, scenario, replay)
+        notes += _route_notes(task, judge, scenario, replay)
     if not task.unchanged:
         facts |= {
             "changed_model": True,
@@ -62,7 +69,7 @@ def result_of(judge: Judge, answer: Candidate, facts: dict[str, Any], duals: boo
             "boundaries": plan.boundaries.tolist(),
             "element_by_element": plan.anchors is not None,
         }
-    adjoints = _adjoints(judge, answer) if duals and math.isfinite(replay.cost) else None
+    adjoints = _adjoints(task, judge, answer) if duals and math.isfinite(replay.cost) else None
     if adjoints is not None:
         facts |= {"adjoints_from": "ipopt" if answer.solved else "simulator", "lambda": 1.0}
     result = Result(
@@ -81,14 +88,14 @@ def result_of(judge: Judge, answer: Candidate, facts: dict[str, Any], duals: boo
     return result
 
 
-def _route_notes(judge: Judge, scenario: Scenario, replay: Replay) -> list[str]:
+def _route_notes(task: Task, judge: Judge, scenario: Scenario, replay: Replay) -> list[str]:
     """Who ends far from the exit. Whoever changed the cost may want just that."""
-    notes, final = [], replay.motion.values[-1, judge.task.problem.swept].reshape(-1, 2)
+    notes, final = [], replay.motion.values[-1, task.problem.swept].reshape(-1, 2)
     if replay.departures is not None:
         final[replay.departures.exit >= 0] = np.nan
         if wrong := by_the_wrong_door(scenario, replay):
             notes.append(f"Pushed out of another doorway than their door: {', '.join(wrong[:9])}.")
-    elif not judge.task.unchanged or not len(scenario.walls):
+    elif not task.unchanged or not len(scenario.walls):
         return []
     from sweepopt.crowd.routes.notes import route_notes
 
@@ -97,9 +104,9 @@ def _route_notes(judge: Judge, scenario: Scenario, replay: Replay) -> list[str]:
     return notes
 
 
-def _adjoints(judge: Judge, answer: Candidate) -> pd.DataFrame | None:
+def _adjoints(task: Task, judge: Judge, answer: Candidate) -> pd.DataFrame | None:
     """From IPOPT's multipliers if it gave the answer, else from the simulator's adjoint."""
-    task, plan = judge.task, answer.plan
+    plan = answer.plan
     problem, edges = task.problem, plan.boundaries if answer.solved else cell_edges(plan)
     if answer.attempt is not None and answer.solved:
         solution = answer.attempt.solution

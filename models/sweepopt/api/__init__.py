@@ -1,0 +1,1 @@
+"""``solve`` and ``simulate``: from the arguments to the Result."""

@@ -1,0 +1,1 @@
+"""What a crowd brings to the strategy: guesses, steps, recipes, and its way of judging."""

@@ -1,0 +1,30 @@
+"""For a changed crowd, whose scenario no longer knows what each would do alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweepopt.crowd.plans import columns_of
+from sweepopt.crowd.scenario import Scenario
+from sweepopt.crowd.strategy.guesses import CLEAR_GAIN
+from sweepopt.motion.plan import Plan
+from sweepopt.optimize.contest import Contest
+from sweepopt.process.problem import Problem, Role
+
+
+def walk_alone(contest: Contest, scenario: Scenario | None) -> None:
+    first = contest.origin
+    alone = contest.shooting.without_contacts(first.replay, contest.judge.size(first))
+    contest.origin = first = contest.propose(first.stage, [alone])[0]
+    if contest.problem.contacts and scenario is not None:
+        others = [contest.fitted(plan) for plan in _retimed(contest.problem, scenario, alone)]
+        best = min(contest.propose("at another pace", others), key=contest.judge.score)
+        contest.origin = best if contest.gain(first, [best]) > CLEAR_GAIN else first
+
+
+def _retimed(problem: Problem, scenario: Scenario, plan: Plan) -> list[Plan]:
+    """The same ways, walked sooner or later. No descent leads through a door that has closed."""
+    paced = np.isin(problem.having(Role.CONTROL), columns_of(problem, scenario, "a"))
+    middles = (plan.boundaries[:-1] + plan.boundaries[1:]) / 2 - plan.boundaries[0]
+    tilt = (1 - 2 * middles / problem.span)[:, None, None] * paced
+    return [replace(plan, controls=plan.controls * (1 + k * tilt)) for k in (0.5, 1, -0.5, -1)]

@@ -1,0 +1,118 @@
+"""What the steps of one solve share: the candidates so far, the best of them, and the doubts."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sweepopt import limits
+from sweepopt.collocation.grid import even_grid
+from sweepopt.collocation.homotopy import Attempt
+from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.collocation.scales import runaway_states
+from sweepopt.errors import InputError
+from sweepopt.motion.plan import Plan
+from sweepopt.optimize.judge import Candidate as Candidate
+from sweepopt.optimize.judge import Judge
+from sweepopt.settings import Settings
+from sweepopt.shooting.search import Shooting
+
+
+class Doubt(NamedTuple):
+    """Why the answer may not be an optimum, and what to try. Both are whole sentences."""
+
+    reason: str
+    remedy: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.reason} {self.remedy}".strip()
+
+
+class Contest:
+    origin: Candidate  # the guess that searches start from
+
+    def __init__(self, judge: Judge, settings: Settings, solver: Solver) -> None:
+        if settings.method == "shooting" and settings.detect_switches:
+            raise InputError("switch detection needs the method collocation or auto, not shooting")
+        self.judge, self.settings, self.solver = judge, settings, solver
+        self.simulator, self.budget = judge.simulator, judge.budget
+        self.problem = self.simulator.problem
+        self.shooting = Shooting(self.simulator, self.budget, settings.controls)
+        # With many contacts Euler's NLP is much the quickest.
+        euler = self.shooting.rugged and settings.points is None
+        scheme = settings.scheme or ("euler" if euler else "radau")
+        self.grid = even_grid(self.problem.landmarks, scheme, settings.points, settings.elements)
+        unknowns = len(self.simulator.controls) * self.grid.elements
+        limits.require_at_most(
+            unknowns, limits.UNKNOWN_CONTROLS, "unknown controls", "Use fewer elements."
+        )
+        self.earlier: Plan | None = None  # to go on from, or to return if none is better
+        self.candidates: list[Candidate] = []
+        self.attempts: list[Attempt] = []  # every NLP that IPOPT was given
+        self.notes: list[str] = []
+        self.doubts: list[Doubt] = []
+        self.starts = settings.starts or 1  # how many were tried
+        self.growth = 1.0  # how many times the plant magnifies an early error
+        self.descent_left: float | None = None  # as a share of the cost; None if not looked for
+
+    @property
+    def best(self) -> Candidate:
+        return self.judge.best(self.candidates)
+
+    @property
+    def ranked(self) -> list[Candidate]:
+        return sorted(self.candidates, key=self.judge.score)
+
+    @property
+    def solved(self) -> list[Candidate]:
+        """IPOPT's answers."""
+        return [candidate for candidate in self.candidates if candidate.solved]
+
+    @property
+    def all_infeasible(self) -> bool:
+        outcomes = {attempt.outcome for attempt in self.attempts}
+        return "infeasible" in outcomes and "solved" not in outcomes
+
+    def named(self, stage: str) -> list[Candidate]:
+        return [candidate for candidate in self.candidates if candidate.stage == stage]
+
+    def propose(
+        self, stage: str, plans: list[Plan], figures: Sequence[float] = ()
+    ) -> list[Candidate]:
+        """``figures`` are their costs as the proposer saw them."""
+        found = self.judge.judged(stage, plans, figures)
+        self.candidates += found
+        return found
+
+    def fitted(self, plan: Plan) -> Plan:
+        """Within the bounds, and of the kind of control that was asked for."""
+        return self.shooting.space(plan).fitted(plan)
+
+    def forget(self, candidate: Candidate) -> None:
+        self.candidates = [other for other in self.candidates if other is not candidate]
+        self.attempts = [attempt for attempt in self.attempts if attempt is not candidate.attempt]
+
+    def doubt(self, reason: str, remedy: str = "") -> None:
+        """Any doubt turns ``optimal`` into ``feasible``, and becomes a note."""
+        if Doubt(reason, remedy) not in self.doubts:
+            self.doubts.append(Doubt(reason, remedy))
+
+    def begin_at(self, guess: Candidate) -> None:
+        """It also tells what a poor plan costs."""
+        self.origin = guess
+        if guess.followed and not runaway_states(self.problem, guess.replay.motion):
+            self.judge.cost_scale = abs(guess.replay.cost)
+
+    def vetted(self) -> Candidate:
+        """The best plan, once other replays of it have had their say."""
+        while not (best := self.best).varied:
+            self.judge.vary(best)
+        return best
+
+    def gain(self, candidate: Candidate, rivals: list[Candidate]) -> float:
+        """As a share of the cost. What is within the scatter of the replays is no gain."""
+        judge, allowed = self.judge, max(candidate.replay.violation, 1e-5)
+        costs = [judge.expected(c) for c in rivals if c.replay.violation <= allowed]
+        lost = [c.figure for c in rivals if not c.followed]
+        costs += [self.problem.sense * figure for figure in lost if figure is not None]
+        gain = judge.expected(candidate) - min(costs, default=math.inf) - judge.scatter(candidate)
+        return max(gain, 0.0) / judge.size(candidate)

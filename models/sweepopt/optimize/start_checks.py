@@ -1,0 +1,69 @@
+"""Refuse a start outside the set, and a set that has no normal to push along."""
+
+import numpy as np
+
+from sweepopt.errors import InputError
+from sweepopt.motion.evaluator import Evaluator
+from sweepopt.motion.pairs import Pairs
+from sweepopt.motion.plan import Plan
+from sweepopt.process.formula import series_in
+from sweepopt.process.problem import Motion, Problem, Role
+
+
+def check_start(problem: Problem, plan: Plan) -> None:
+    """Refuse a given start that is outside the set, or where the set has no normal."""
+    given = {s for s, series in enumerate(problem.series) if series.initial is not None}
+    if (discs := problem.discs) is not None and given.issuperset(discs.centres.ravel()):
+        x = plan.start[discs.centres]
+        allowed = 1e-7 * discs.radius.min() + 4 * np.spacing(np.abs(x).max())
+        pairs, gaps = Pairs(discs.radius, discs.walls).near(x, -allowed)
+        if len(pairs):
+            i, j = ([*discs.names, *discs.wall_names[::-1]][k] for k in pairs[gaps.argmin()])
+            raise InputError(
+                f"the start is outside the set: {i} and {j} overlap by {-gaps.min():.6g}"
+            )
+    start = Motion(plan.boundaries[:1], plan.start[None], plan.statics)
+    gaps, slopes = (part[0] for part in gaps_and_slopes(problem, start))
+    size = np.abs(plan.start[problem.having(Role.STATE)]).max(initial=0.0)
+    for k, contact in enumerate(problem.contacts):
+        if not series_in(contact.gap.typical) <= given:
+            continue
+        if gaps[k] < -1e-9 * size * np.nan_to_num(slopes[k]):
+            raise InputError(
+                f"the start is outside the set: {_gap_name(problem, k)} is {gaps[k]:.6g} at "
+                f"t = {start.times[0]:g}, and must be at least 0"
+            )
+        if gaps[k] <= 0 and not slopes[k] > 1e-100:
+            raise _no_normal(problem, k, start.times[0])
+
+
+def check_normals(problem: Problem, motion: Motion) -> None:
+    """A gap such as x³ touches 0 without a slope, and then nothing pushes back."""
+    if any(problem.series[s].initial is None for s in problem.having(Role.STATE)):
+        return  # the start may be our own guess
+    gaps, slopes = gaps_and_slopes(problem, motion)
+    eta = motion.values[:, [contact.multiplier for contact in problem.contacts]]
+    flat = ((eta > 0) | (gaps < 0)) & (slopes <= 1e-5 * np.fmax.accumulate(slopes))
+    if flat.any():
+        row, k = np.argwhere(flat)[0]
+        raise _no_normal(problem, k, motion.times[row])
+
+
+def gaps_and_slopes(problem: Problem, motion: Motion) -> tuple[np.ndarray, np.ndarray]:
+    gaps = Evaluator(problem, [contact.gap for contact in problem.contacts])
+    rows, _, slopes = gaps.slopes(motion)
+    squares = np.zeros((len(motion.times), len(problem.contacts)))
+    np.add.at(squares.T, rows, slopes.T**2)
+    return gaps.values(motion), np.sqrt(squares)
+
+
+def _gap_name(problem: Problem, k: int) -> str:
+    return f"gap[{','.join(map(str, problem.contacts[k].index))}]"
+
+
+def _no_normal(problem: Problem, k: int, t: float) -> InputError:
+    return InputError(
+        f"the gradient of {_gap_name(problem, k)} vanishes at contact, at t = {t:.4g}, so the set "
+        "has no normal to push along. Use a gap function that crosses zero with a slope, such "
+        "as a signed distance."
+    )

@@ -1,0 +1,37 @@
+"""Look for a descent from the best plan, and follow it until none is left."""
+
+from dataclasses import replace
+
+from sweepopt.collocation.homotopy import TIGHT
+from sweepopt.optimize.collocator import Approach, collocate
+from sweepopt.optimize.contest import Contest
+from sweepopt.optimize.descents import challenge
+from sweepopt.optimize.judge import TIE, VIOLATION
+
+
+def settle(
+    contest: Contest, effort: float = 1.0, follows: bool = True, regrids: bool = False
+) -> None:
+    """Without ``follows`` it only looks. With ``regrids``, IPOPT gives the multipliers there."""
+    judge = contest.judge
+    for _ in range(8):
+        if judge.attains_bound(best := contest.best):
+            return
+        contest.descent_left = None
+        left, found = challenge(contest, best, effort)
+        contest.budget.check()
+        contest.descent_left, (violation, cost) = left, judge.score(best)
+        if found is None or not follows:
+            return
+        if judge.score(found) >= (violation, cost - TIE * judge.size(best)):
+            return
+        enough = contest.settings.tolerance / (1 if contest.shooting.rugged else 4)
+        settled = left <= enough and best.replay.violation <= VIOLATION
+        if settled and judge.judging.averaged:
+            return  # a plan that is a hair better may well have a descent of its own
+        contest.candidates.append(found)
+        if regrids and best.solved and best.grid:
+            grid = replace(best.grid, boundaries=found.plan.boundaries, phases=())
+            collocate(contest, found, Approach(TIGHT), grid)
+        if settled:
+            return

@@ -1,0 +1,40 @@
+"""What the summary says of how a solve went."""
+
+from dataclasses import asdict
+from typing import Any
+
+from sweepopt.collocation.homotopy import Attempt
+from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.verdict import descent_left, verdict
+
+
+def solve_facts(contest: Contest, best: Candidate) -> dict[str, Any]:
+    settings, grid = contest.settings, best.grid or contest.grid
+    status, notes = verdict(contest, best)
+    by_ipopt = "collocation" if settings.method == "auto" else settings.method
+    # In the order in which the stages came, each with its best.
+    stages = {c.stage: c for c in contest.candidates + contest.ranked[::-1]}
+    facts = asdict(settings) | {
+        "status": status,
+        "notes": notes,
+        "method": by_ipopt if contest.attempts else "shooting",
+        "controls": contest.shooting.kind_of(best.plan),
+        "scheme": grid.scheme,
+        "points": grid.points,
+        "elements": len(best.plan.controls),
+        "starts": contest.starts,
+        "solver": contest.solver.name if contest.attempts else None,
+        "switches_found": best.switches,
+        "cost_grid": best.figure,
+        "stage": best.stage,
+        "stages": {stage: c.replay.cost for stage, c in stages.items() if c.followed},
+        "descent_left": descent_left(contest, best),
+    }
+    return facts | attempt_facts(contest.attempts, best.attempt)
+
+
+def attempt_facts(attempts: list[Attempt], chosen: Attempt | None = None) -> dict[str, Any]:
+    if not attempts:
+        return {}
+    last, iterations = chosen or attempts[-1], sum(attempt.iterations for attempt in attempts)
+    return {"iterations": iterations, "variables": last.variables, "constraints": last.constraints}
