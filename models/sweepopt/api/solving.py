@@ -4,10 +4,8 @@ import os
 from dataclasses import replace
 from typing import NoReturn
 
-from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
-from sweepopt.motion.kernel.library import compiled
 from sweepopt.process.components import copy_model
 from sweepopt.result.building.evacuation import rush_facts
 from sweepopt.result.building.results import result_of
@@ -16,7 +14,7 @@ from sweepopt.result.building.stored import plan_in
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget
 from sweepopt.settings import SETTINGS, Options, Settings, checked_settings
-from sweepopt.tasks.contests import contest_for, winner_of
+from sweepopt.tasks.contests import contest_for, solver_for, winner_of
 from sweepopt.tasks.subjects import Loaded, Subject, load_subject, naming_file, task_of
 from sweepopt.tasks.task import Task
 
@@ -48,13 +46,11 @@ def solve(
     """
     given = locals()
     settings = checked_settings({name: given[name] for name in SETTINGS} | unknown)
-    budget, ipopt = Budget(settings.time_limit), choose_solver(settings.solver, settings.options)
+    budget, ipopt = Budget(settings.time_limit), solver_for(settings)
     if start is not None and not isinstance(start, Result):
         raise InputError("start must be a Result, from solve or load_result")
     subject, source = load_subject(problem)
     with budget.catching_interrupt():
-        with budget.waiting():
-            compiled.load()
         with naming_file(problem, source):
             task = task_of(subject, budget)
             contest = contest_for(task, settings, ipopt, budget)

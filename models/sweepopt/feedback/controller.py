@@ -5,13 +5,12 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from sweepopt.collocation.grid import even_grid
-from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.crowd.plans import columns_of
 from sweepopt.crowd.scenario import lone_pace
 from sweepopt.errors import InputError
@@ -21,7 +20,6 @@ from sweepopt.feedback.paces import Paces
 from sweepopt.feedback.replanning import improved
 from sweepopt.feedback.shifting import in_real_time, shifted
 from sweepopt.motion.evaluator import Evaluator
-from sweepopt.motion.kernel.library import compiled
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay, replay
 from sweepopt.motion.simulator import Simulator
@@ -35,8 +33,8 @@ from sweepopt.result.building.stored import plan_in
 from sweepopt.result.building.tables import controls_table
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, Stopped, progress_hidden
-from sweepopt.settings import checked_settings
-from sweepopt.tasks.contests import contest_for, winner_of
+from sweepopt.settings import Keywords, checked_settings
+from sweepopt.tasks.contests import contest_for, solver_for, winner_of
 from sweepopt.tasks.subjects import Subject, task_in
 from sweepopt.tasks.task import Task
 
@@ -66,22 +64,21 @@ class Controller:
 
     def __init__(
         self,
-        problem: Subject,
+        problem: Subject | Task,
         window: float | None = None,
         *,
         start: Result | None = None,
-        **settings: Any,
+        **settings: Unpack[Keywords],
     ) -> None:
         self._settings = checked_settings(settings)
         self._solver, self._window = (
-            choose_solver(self._settings.solver, self._settings.options),
+            solver_for(self._settings),
             window,
         )
         if window is not None and not (isinstance(window, Real) and 0 < window < math.inf):
             raise InputError(f"the window must be a positive time, not {window!r}")
         if start is not None and not isinstance(start, Result):
             raise InputError("start must be a Result, from solve or load_result")
-        compiled.load()
         self._task = task = problem if isinstance(problem, Task) else task_in(problem)[0]
         self._problem, self._remainders = task.problem, Remainders(task.problem)
         if window is not None and task.problem.final_time is not None:

@@ -5,7 +5,7 @@ import math
 from copy import copy
 from dataclasses import asdict, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from sweepopt.result.building.results import result_of
 from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, progress_hidden
-from sweepopt.settings import checked_settings
+from sweepopt.settings import Keywords, checked_settings
 from sweepopt.tasks.contests import contest_for, winner_of
 from sweepopt.tasks.subjects import Subject, task_in
 from sweepopt.tasks.task import Task
@@ -40,7 +40,7 @@ def control(
     window: float | None = None,
     actual: Subject | None = None,
     noise: float = 0.0,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> Result:
     """Run a Controller against a simulated plant, and return what happened to the plant.
 

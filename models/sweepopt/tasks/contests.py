@@ -1,6 +1,6 @@
 """The contest and the recipe for a task."""
 
-from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.collocation.ipopt.choice import Solver, choose_solver
 from sweepopt.crowd.strategy.recipes import crowd_recipe
 from sweepopt.optimize.contest import Candidate, Contest
 from sweepopt.optimize.general import general_recipe
@@ -8,6 +8,10 @@ from sweepopt.optimize.recipe import follow
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
 from sweepopt.tasks.task import Task
+
+
+def solver_for(settings: Settings) -> Solver:
+    return choose_solver(settings.solver)
 
 
 def contest_for(task: Task, settings: Settings, solver: Solver, budget: Budget) -> Contest:

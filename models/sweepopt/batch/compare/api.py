@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ from sweepopt.errors import InputError
 from sweepopt.io.results.folder import KeptElsewhere, check_output, staged_folder
 from sweepopt.io.writing import write_table
 from sweepopt.process.components import pickled
-from sweepopt.settings import RELAXATIONS, Settings, checked_settings
+from sweepopt.settings import RELAXATIONS, SearchKeywords, Settings, checked_settings
 from sweepopt.tasks.subjects import Subject, load_subject, task_of
 
 log = logging.getLogger("sweepopt")
@@ -52,7 +52,7 @@ def compare(
     out: str | os.PathLike | None = None,
     force: bool = False,
     workers: int | None = None,
-    **settings: Any,
+    **settings: Unpack[SearchKeywords],
 ) -> pd.DataFrame:
     """One row for each combination of the listed values; a run that fails is a row too.
 
@@ -62,7 +62,7 @@ def compare(
     kinds = _listed(controls) or [Settings.controls]
     # The reference has the richest kind of control.
     richest = max(kinds, key=lambda kind: (kind == "linear", kind != "constant"))
-    base, workers = checked_settings(settings | {"controls": richest}), worker_count(workers)
+    base, workers = checked_settings({**settings, "controls": richest}), worker_count(workers)
     plans = _plans(base, *map(_listed, (scheme, points, elements, relaxation, detect_switches)))
     plans = [replace(plan, controls=kind) for kind in dict.fromkeys(kinds) for plan in plans]
     subject = load_subject(problem)[0]

@@ -10,7 +10,6 @@ from sweepopt import limits
 from sweepopt.api.solving import solve
 from sweepopt.collocation.contacts import FEW_CONTACTS
 from sweepopt.collocation.homotopy import WARM
-from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.collocation.solution import GridSolution
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.collocator import Approach, collocate
@@ -21,7 +20,7 @@ from sweepopt.result.building.stored import plan_in
 from sweepopt.result.result import FINISHED
 from sweepopt.runtime import Budget, Stopped
 from sweepopt.settings import Settings
-from sweepopt.tasks.contests import contest_for
+from sweepopt.tasks.contests import contest_for, solver_for
 from sweepopt.tasks.subjects import Subject
 from sweepopt.tasks.task import Task
 
@@ -65,9 +64,7 @@ def reference_for(subject: Subject, task: Task, base: Settings, elements: int) -
         elements=min(2 * elements if controlled else max(elements, 40), limits.ELEMENTS),
         detect_switches=contacts <= _SWITCHING_CONTACTS if controlled else few,
     )
-    contest = contest_for(
-        task, settings, choose_solver(base.solver, base.options), Budget(base.time_limit)
-    )
+    contest = contest_for(task, settings, solver_for(base), Budget(base.time_limit))
     start = plan_in(first, task)
     with contest.budget.catching_interrupt():
         found = solve_from(contest, start, NEAR_THE_START if few else WARM)

@@ -17,7 +17,7 @@ from sweepopt.optimize.judge import VIOLATION, Candidate
 from sweepopt.result.building.solve_facts import attempt_facts
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
-from sweepopt.tasks.contests import contest_for
+from sweepopt.tasks.contests import contest_for, solver_for
 from sweepopt.tasks.subjects import task_of
 from sweepopt.tasks.task import Task
 
@@ -33,7 +33,7 @@ def run_trial(trial: Trial) -> dict[str, Any]:
     reference, task = trial.reference, _task_in(trial.model)
     _warm_up(trial.settings.solver)
     solver, budget = (
-        choose_solver(trial.settings.solver, trial.settings.options),
+        solver_for(trial.settings),
         Budget(trial.settings.time_limit),
     )
     contest = contest_for(task, trial.settings, solver, budget)

@@ -15,7 +15,7 @@ _KEYS = "status cost cost_grid lower_bound min_gap complementarity method solver
 
 @cache
 def versions() -> dict[str, str]:
-    packages = ("pyomo", "casadi", "idaes-pse", "llvmlite", "numpy", "pandas")
+    packages = ("pyomo", "casadi", "idaes-pse", "numpy", "pandas")
     found = {name: version(name) for name in packages}
     return {"sweepopt": __version__, "python": platform.python_version(), **found}
 
