@@ -38,7 +38,6 @@ def main() -> int:
     names = parser.parse_args().parts or list(PARTS)
     if unknown := [name for name in names if name not in PARTS]:
         parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
-    solves.solve(5, "--method", "shooting")  # so that no timed run compiles the simulator
     print("| Measure | Value | Target | | Detail |\n| --- | --- | --- | --- | --- |")
     met = True
     for name in names:

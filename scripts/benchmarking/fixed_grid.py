@@ -3,13 +3,12 @@
 import json
 import runpy
 import sys
+import tempfile
 from pathlib import Path
 
+import casadi
 import pyomo.environ as pyo
-
-from sweepopt.collocation.ipopt.embedded import EmbeddedRun
-from sweepopt.collocation.ipopt.nlp import write_nlp
-from sweepopt.runtime import Budget
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 
 def main(model_file: str, answer_file: str) -> None:
@@ -20,10 +19,20 @@ def main(model_file: str, answer_file: str) -> None:
         Path(answer_file).write_text(json.dumps({"solved": False, "why": "Pyomo refuses it"}))
         return
     pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(m, mpec_bound=1e-6)
-    nlp = write_nlp(m)
-    found = EmbeddedRun(nlp, Budget(30))(nlp.start(), {})
-    nlp.load(found)
-    answer = {"cost": pyo.value(m.cost), "solved": found.outcome == "solved", "why": found.message}
+    nl = casadi.NlpBuilder()
+    with tempfile.NamedTemporaryFile("w", suffix=".nl") as file:
+        plain = dict.fromkeys(("linear_presolve", "scale_model", "export_defined_variables"), False)
+        written = NLWriter().write(m, file.file, **plain)
+        file.flush()
+        nl.import_nl(file.name)
+    problem = {"x": casadi.vertcat(*nl.x), "f": nl.f, "g": casadi.vertcat(*nl.g)}
+    options = {"ipopt": {"print_level": 0, "sb": "yes", "max_wall_time": 30}, "expand": True}
+    ipopt = casadi.nlpsol("ipopt", "ipopt", problem, options)
+    found = ipopt(x0=nl.x_init, lbx=nl.x_lb, ubx=nl.x_ub, lbg=nl.g_lb, ubg=nl.g_ub)
+    for variable, value in zip(written.variables, found["x"].elements(), strict=True):
+        variable.set_value(value, skip_validation=True)
+    why = ipopt.stats()["return_status"].replace("_", " ")
+    answer = {"cost": pyo.value(m.cost), "solved": ipopt.stats()["success"], "why": why}
     Path(answer_file).write_text(json.dumps(answer))
 
 

@@ -206,7 +206,7 @@ def test_a_binary_that_does_not_start_is_passed_over_with_one_notice(home, caplo
 
 def test_ipopt_dying_on_the_slope_of_a_root_at_0_is_a_failed_attempt(real):
     m = integrator()
-    m.cost = pyo.Objective(expr=pyo.sqrt(m.x[1] ** 4) + (m.x[1] - 1) ** 2)
+    m.cost = pyo.Objective(expr=pyo.sqrt(m.x[1] ** 4 + m.x[1] ** 6) + (m.x[1] - 1) ** 2)
     result = sweepopt.solve(m, solver="idaes", method="plain", elements=2)
     assert result.status != "optimal" and "sqrt'(0)" in " ".join(result.summary["notes"])
 

@@ -12,12 +12,12 @@ from pyomo.mpec import Complementarity, complements
 
 import sweepopt
 from helpers import DATA
-from sweepopt.collocation.builder import Builder
 from sweepopt.collocation.contacts import Collocation
 from sweepopt.collocation.grid import Grid, even_grid
 from sweepopt.collocation.homotopy import COLD
 from sweepopt.collocation.ipopt.choice import choose_solver
-from sweepopt.collocation.ipopt.nlp import write_nlp
+from sweepopt.collocation.ipopt.nl_file import NlFile
+from sweepopt.collocation.ipopt.nlp import trivial_nlp
 from sweepopt.collocation.scales import scales_of
 from sweepopt.process.discs import with_all_pairs
 from sweepopt.process.problem import Motion
@@ -322,8 +322,7 @@ def test_a_queue_that_could_buckle_does_not_stall_ipopt():
 
 
 def test_writing_an_nlp_gives_way_to_the_time_limit():
-    builder = Builder(Budget())
-    builder.require("row", builder.variable(1.0, 1.0, (0, 2)) - 1)
-    builder.budget.interrupted = True
+    budget = Budget()
+    budget.interrupted = True
     with pytest.raises(Stopped):
-        write_nlp(builder.model)
+        NlFile(trivial_nlp(), budget)

@@ -1,101 +1,173 @@
-"""A scaled Pyomo model under construction: its variables, named rows and complementary pairs."""
+"""A scaled NLP under construction: its variables, named rows and complementary pairs.
+
+Everything is a column with one entry for each place on the grid, so that Python's work does not
+grow with the grid.
+"""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
-import pyomo.environ as pyo
+import casadi
+import numpy as np
+from casadi import SX
+from numpy.typing import ArrayLike
 
-from sweepopt.collocation.ipopt.nlp import SPELLED_OUT
-from sweepopt.process.formula import PYOMO, Tree, evaluate
+from sweepopt.collocation.ipopt.nlp import Nlp
+from sweepopt.process.formula import algebra
 from sweepopt.runtime import Budget
 
+Column: TypeAlias = SX | casadi.DM | float
 FREE = (-math.inf, math.inf)
 POSITIVE = (0.0, math.inf)
+SMOOTH = algebra(casadi, casadi.fabs) | {"log10": lambda x: casadi.log(x) / math.log(10)}
+
+
+class Unknowns(NamedTuple):
+    places: np.ndarray  # in the NLP's x
+    scaled: SX
+    value: SX  # in the user's units
+
+
+class Rows(NamedTuple):
+    name: str  # the user's
+    times: np.ndarray | None
+    first: int
+    blame: Callable[[int], None] | None  # raises, if the model is at fault for a constant row
+
+    def name_of(self, row: int) -> str:
+        when = "" if self.times is None else f" at t = {self.times[row - self.first]:.4g}"
+        return self.name + when
 
 
 class Builder:
-    """Whatever is fixed is a float, and never enters the model."""
-
     def __init__(self, budget: Budget) -> None:
-        self.budget, self.model = budget, pyo.ConcreteModel()
-        self.model.other, self.model.rows = pyo.VarList(), _Rows(budget)
-        self.pairs: list[tuple[Any, Any]] = []  # variables ≥ 0 whose product must vanish
-        self.names: dict[int, str] = {}  # the user's name of each row
+        self.budget = budget
+        self.pairs = np.zeros((0, 2), dtype=int)  # variables ≥ 0 whose product must vanish
         self.broken: list[str] = []  # what cannot hold on this grid, whatever IPOPT does
-        self.tether: Any = 0.0  # a faint cost that settles what no equation determines
-        self._smooth = PYOMO | SPELLED_OUT
-        self._split = self._smooth | {"abs": self._split_abs, "norm": self._lifted_norm}
+        self.tether: Column = 0.0  # a faint cost that settles what no equation determines
+        self.elastic = np.zeros(0, dtype=int)  # variables ≥ 0 that must end at 0
+        self.split = SMOOTH | {"abs": self._split_abs, "norm": self._lifted_norm}
+        self._symbols: list[SX] = []
+        self._table = np.zeros((0, 3))  # of each variable: its guess and its bounds
+        self._values: list[SX] = []
+        self._rows: list[Rows] = []
+        self._row_bounds = np.zeros((0, 2))
+        self._derived: list[tuple[np.ndarray, SX]] = []  # guesses that follow from the others
 
-    def variable(self, value: float, scale: float, bounds: tuple[float, float]) -> Any:
-        if bounds[0] == bounds[1]:
-            return float(bounds[0])
-        return place(self.model.other.add(), value, scale, 0.0, bounds)
+    @property
+    def x(self) -> SX:
+        return casadi.vertcat(*self._symbols)
 
-    def require(self, name: str, value: Any, is_equality: bool = False) -> None:
-        """``value`` ≥ 0, or = 0."""
+    @property
+    def guess(self) -> np.ndarray:
+        return self._table[:, 0]
+
+    @property
+    def row_count(self) -> int:
+        return len(self._row_bounds)
+
+    def variables(
+        self, guess: ArrayLike, scale: ArrayLike, bounds: Sequence, offset: float = 0.0
+    ) -> Unknowns:
+        """Where its two bounds are equal, a variable is a parameter."""
+        table = np.column_stack(np.broadcast_arrays(np.atleast_1d(guess), *bounds)).astype(float)
+        table = (table - offset) / np.reshape(scale, (-1, 1))
+        table[:, 0] = np.clip(np.nan_to_num(table[:, 0]), table[:, 1], table[:, 2])
+        places, symbol = len(self._table) + np.arange(len(table)), SX.sym("x", len(table))
+        self._symbols.append(symbol)
+        self._table = np.concatenate([self._table, table])
+        value = symbol * (float(scale) if isinstance(scale, float) else np.asarray(scale))
+        return Unknowns(places, symbol, value + offset if offset else value)
+
+    def parameters(self, values: ArrayLike) -> Unknowns:
+        return self.variables(values, 1.0, (values, values))
+
+    def slacks(self, guess: SX) -> Unknowns:
+        """Variables ≥ 0 that begin at the value of an expression."""
+        found = self.variables(np.zeros(guess.numel()), 1.0, POSITIVE)
+        self._derived.append((found.places, guess))
+        return found
+
+    def elastics(self, count: int) -> SX:
+        found = self.variables(np.zeros(count), 1.0, POSITIVE)
+        self.elastic = np.r_[self.elastic, found.places]
+        return found.scaled
+
+    def require(
+        self,
+        name: str,
+        value: Column,
+        is_equality: bool | np.ndarray = False,
+        times: np.ndarray | None = None,
+        blame: Callable[[int], None] | None = None,
+    ) -> np.ndarray:
+        """``value`` ≥ 0, or = 0. Returns the rows' numbers."""
         self.budget.check()
-        if not isinstance(value, float):
-            self.names[id(self.model.rows.add(value == 0 if is_equality else value >= 0))] = name
-        elif (abs(value) if is_equality else -value) > 1e-7:
-            self.broken.append(name)
+        column, first = casadi.densify(SX(value)), len(self._row_bounds)
+        bounds = np.zeros((column.numel(), 2))
+        bounds[:, 1] = np.where(is_equality, 0.0, math.inf)
+        if len(bounds):
+            self._values.append(column)
+            self._rows.append(Rows(name, times, first, blame))
+            self._row_bounds = np.concatenate([self._row_bounds, bounds])
+        return first + np.arange(len(bounds))
 
-    def expression(self, tree: Tree, leaf: Callable[[tuple], Any], split: bool) -> Any:
-        """With ``split``, kinks get variables of their own."""
-        return evaluate(tree, leaf, self._split if split else self._smooth)
+    def complementary(self, one: np.ndarray, other: np.ndarray) -> None:
+        self.pairs = np.concatenate([self.pairs, np.column_stack([one, other])])
 
-    def most_violated(self) -> list[str]:
-        slack = {id(row): row.slack() for row in self.model.rows.data() if id(row) in self.names}
-        return [self.names[k] for k in sorted(slack, key=slack.__getitem__) if slack[k] < -1e-6]
+    def finished(self, objective: Column) -> Nlp:
+        """Rows that hold no unknown are checked here, and left out: ``kept`` has the others."""
+        x, (guess, low, high) = self.x, self._table.T.copy()
+        if self._derived:
+            places = np.concatenate([places for places, _ in self._derived])
+            values = casadi.Function("guess", [x], [casadi.vertcat(*(v for _, v in self._derived))])
+            for _ in range(2):  # one may hold another, as in a gap with an abs
+                guess[places] = np.fmax(values(guess).full().ravel(), 0.0)
+        free, g = low < high, casadi.vertcat(SX(0, 1), *self._values)
+        unknown = casadi.which_depends(g, x[np.flatnonzero(free).tolist(), 0], 1, True)
+        self.kept, constant = np.flatnonzero(unknown), np.flatnonzero(np.logical_not(unknown))
+        if len(constant):
+            values = casadi.Function("rows", [x], [g[constant.tolist()]])(guess).full().ravel()
+            for row in constant[~(_excess(values, self._row_bounds[constant]) <= 1e-7)].tolist():
+                rows = self._rows_with(row)
+                if rows.blame is not None:
+                    rows.blame(row - rows.first)
+                self.broken.append(rows.name_of(row))
+            g = g[self.kept.tolist(), 0]
+        bounds, cost = np.column_stack([low, high]), casadi.densify(SX(objective + self.tether))
+        return Nlp(x, cost, g, guess, bounds, self._row_bounds[self.kept], free)
 
-    def _lifted_norm(self, square: Any) -> Any:
+    def most_violated(self, nlp: Nlp, x: np.ndarray) -> list[str]:
+        values = casadi.Function("rows", [nlp.x], [nlp.g])(x).full().ravel()
+        excess = np.nan_to_num(_excess(values, nlp.row_bounds))
+        worst = self.kept[np.argsort(-excess)[: np.sum(excess > 1e-6)]].tolist()
+        return [rows.name_of(row) for row in worst[:50] if (rows := self._rows_with(row)).name]
+
+    def _rows_with(self, row: int) -> Rows:
+        return next(rows for rows in reversed(self._rows) if rows.first <= row)
+
+    def _lifted_norm(self, square: Column) -> Column:
         """√e = r with r² = e and r ≥ 0, so that IPOPT's barrier keeps it off the tip for long."""
-        if isinstance(square, float):
-            return math.sqrt(square)
-        root = self.variable(math.sqrt(number(square)), 1.0, POSITIVE)
+        if not isinstance(square, SX):
+            return casadi.sqrt(square)
+        root = self.slacks(casadi.sqrt(square)).scaled
         self.require("norm", root**2 - square, is_equality=True)
         return root
 
-    def _split_abs(self, argument: Any) -> Any:
+    def _split_abs(self, argument: Column) -> Column:
         """|e| = p + n with e = p − n and 0 ≤ p ⊥ n ≥ 0, which IPOPT can differentiate."""
-        if isinstance(argument, float):
-            return abs(argument)
-        up, down = (self.variable(sign * number(argument), 1.0, POSITIVE) for sign in (1, -1))
-        self.require("abs", argument - up + down, is_equality=True)
-        self.pairs.append((up, down))
-        return up + down
+        if not isinstance(argument, SX):
+            return casadi.fabs(argument)
+        up, down = self.slacks(argument), self.slacks(-argument)
+        self.require("abs", argument - up.scaled + down.scaled, is_equality=True)
+        self.complementary(up.places, down.places)
+        return up.scaled + down.scaled
 
 
-class _Rows(pyo.ConstraintList):
-    """Pyomo's writer takes its rows from ``values``, so the time limit can stop it there."""
-
-    def __init__(self, budget: Budget) -> None:
-        super().__init__()
-        self.budget = budget
-
-    def values(self, *args: Any, **kwargs: Any) -> Iterator:
-        for row in super().values(*args, **kwargs):
-            self.budget.check()
-            yield row
-
-    def data(self) -> Iterator:
-        return super().values()
+def pick(column: SX, rows: np.ndarray) -> SX:
+    return column[rows.tolist(), 0]
 
 
-def place(variable: Any, value: float, scale: float, offset: float, bounds: tuple) -> Any:
-    """Give a scaled variable its guess and bounds; return it in the user's units."""
-    low, high = (float((bound - offset) / scale) for bound in bounds)
-    if bounds != FREE:
-        variable.bounds = (low, high)
-    variable.set_value(min(max(float((value - offset) / scale), low), high), skip_validation=True)
-    scaled = variable if scale == 1 else float(scale) * variable
-    return scaled + float(offset) if offset else scaled
-
-
-def bare(scaled: Any) -> Any:
-    """The variable in what ``Builder.variable`` returned."""
-    return scaled if scaled.is_variable_type() else scaled.args[1]
-
-
-def number(item: Any) -> float:
-    return item if item.__class__ is float else float(pyo.value(item))
+def _excess(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    return np.maximum(bounds[:, 0] - values, values - bounds[:, 1])

@@ -3,21 +3,23 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from sweepopt import limits
 from sweepopt.collocation.builder import Builder
-from sweepopt.collocation.grid import SHORTEST, Grid
-from sweepopt.collocation.homotopy import WARM, Attempt, solve_transcription
+from sweepopt.collocation.grid import Grid
+from sweepopt.collocation.homotopy import WARM, Attempt, Homotopy
 from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.collocation.modes import readings
 from sweepopt.collocation.nodes import Nodes
 from sweepopt.collocation.scales import Scales, runaway_states, shrunk
-from sweepopt.collocation.switches import switching_grid, with_phases
+from sweepopt.collocation.switches import settled
 from sweepopt.collocation.transcription import Transcription
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.process.problem import Motion, Problem, Role
-from sweepopt.runtime import Budget, Stopped
+from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
 
 log = logging.getLogger("sweepopt")
@@ -35,10 +37,15 @@ class Collocation:
     budget: Budget
     near: float = 0.03  # a contact is held where its scaled gap is below this
     max_iterations: int = 1000
-    anchor: float = 0.0  # see solve_transcription
+    anchor: float = 0.0  # see Homotopy
+    finishes: bool = True  # whether complementarity is to hold exactly
 
     def __post_init__(self) -> None:
-        self.gaps = Evaluator(self.problem, [contact.gap for contact in self.problem.contacts])
+        self.controls, self.relaxation = self.settings.controls, self.settings.relaxation
+
+    @cached_property
+    def gaps(self) -> Evaluator:
+        return Evaluator(self.problem, [contact.gap for contact in self.problem.contacts])
 
     def solve(
         self,
@@ -59,9 +66,10 @@ class Collocation:
             defects = np.zeros((grid.elements, len(problem.having(Role.STATE))))
         if grid.phases:
             patterns = [[k in phase.closed for k in contacts] for phase in grid.phases]
-            closed = np.repeat(patterns, [phase.elements for phase in grid.phases], axis=0)
-        everything = len(contacts) <= FEW_CONTACTS or self.settings.method == "plain"
-        held = (self._least_gaps(grid.boundaries, guess) < self.near) | everything
+            closed = np.repeat(np.array(patterns, dtype=bool), np.diff(grid.cuts), axis=0)
+        held = np.ones((grid.elements, len(contacts)), dtype=bool)
+        if len(contacts) > FEW_CONTACTS and self.settings.method != "plain":
+            held = self._least_gaps(grid.boundaries, guess) < self.near
         if closed is not None:
             closed = (closed[:, None] if closed.ndim == 2 else closed).astype(bool)
             held |= closed.any(axis=1)
@@ -71,21 +79,13 @@ class Collocation:
             width = len(problem.series) - len(contacts) + int(held.sum(axis=1).mean())
             size = width * grid.elements * grid.points
             limits.require_at_most(size, limits.MODEL_SIZE, "variables", "Use fewer elements.")
-            shape = (grid.elements, grid.points, len(contacts))
-            pushing = np.broadcast_to(held[:, None] if closed is None else closed, shape)
-            builder, kind = Builder(self.budget), self.settings.controls
-            nodes = Nodes(builder, problem, grid, guess, self.scales, kind, pushing, defects)
-            attempt = solve_transcription(
-                Transcription(nodes, held, sequence_given=closed is not None),
-                self.solver,
-                self.settings.relaxation,
-                epsilons,
-                self.budget,
-                self.max_iterations,
-                self.anchor,
+            transcribe = partial(self._transcribed, grid, guess, self.scales, defects, held, closed)
+            homotopy = Homotopy(
+                transcribe(problem), self.solver, self.budget, self.max_iterations, self.anchor
             )
+            attempt = homotopy.solve(self.relaxation, epsilons, self.finishes)
             iterations += attempt.iterations
-            if attempt.outcome != "solved":
+            if not attempt.solved:
                 break
             found = attempt.solution
             # At a runaway guess's scale the true motion is round-off: anything passes as solved.
@@ -101,48 +101,38 @@ class Collocation:
             if not (missed := (least < -1e-9) & ~held).any():
                 break
             log.info(f"  {missed.any(axis=0).sum()} more pairs can touch; solving again")
-            held |= least < self.near
+            held = held | (least < self.near)
             if least.min() > -self.near and not grid.phases:
                 guess, epsilons = found.motion, epsilons if self.anchor else WARM
-        return replace(attempt, iterations=iterations, seconds=self.budget.elapsed - began)
+        seconds = self.budget.elapsed - began
+        return replace(attempt, iterations=iterations, seconds=seconds, transcribe=transcribe)
 
     def with_switches(self, grid: Grid, replayed: Motion) -> Attempt:
         """Element ends on the switches of a replayed solution, as unknowns."""
-        problem, phased = self.problem, switching_grid(self.problem, grid, replayed, self.gaps)
-        attempt = self.solve(phased, replayed, WARM)
-        # A switch that went far leaves its phases too few elements, or stopped at their least size.
-        for _ in range(4):
-            cuts = np.cumsum([0, *(phase.elements for phase in phased.phases)])
-            ends = attempt.solution.boundaries[cuts]
-            growth = np.diff(ends) / np.diff(phased.boundaries[cuts])
-            if attempt.outcome != "solved" or (growth.min() > 1.01 * SHORTEST and growth.max() < 2):
+        for phases in readings(self.problem, self.scales, replayed):
+            if (attempt := settled(self, grid, phases, replayed)).outcome in ("solved", "stopped"):
                 break
-            moved = with_phases(grid, list(phased.phases), ends)
-            try:
-                again = _after(attempt, self.solve(moved, attempt.solution.motion, WARM))
-            except Stopped:
-                return attempt
-            gain = problem.sense * (attempt.solution.cost - again.solution.cost) / self.scales.cost
-            if again.outcome != "solved" or (growth.max() < 2 and gain < 1e-5):
-                attempt = replace(attempt, iterations=again.iterations, seconds=again.seconds)
-                break
-            attempt, phased = again, moved
-        # A rule that computes with t was called at the guessed times, so go round until they hold.
-        for _ in range(20 if self._calls_rules_with_time(grid.boundaries) else 0):
-            found = attempt.solution
-            shift = np.abs(found.boundaries - phased.boundaries).max()
-            if attempt.outcome != "solved" or shift < 1e-9 * problem.span:
-                break
-            phased = replace(phased, boundaries=found.boundaries)
-            attempt = _after(attempt, self.solve(phased, found.motion, WARM))
         return attempt
 
-    def _calls_rules_with_time(self, times: np.ndarray) -> bool:
-        problem, inner = self.problem, times[1:-1].tolist()
-        formulas = (*problem.equations, *problem.path, *problem.integrands, *self.gaps.formulas)
-        return any(formula.varying for formula in formulas) or any(
-            len(set(map(series.bounds, inner))) > 1 for series in problem.series
-        )
+    def _transcribed(
+        self,
+        grid: Grid,
+        guess: Motion,
+        scales: Scales,
+        defects: np.ndarray,
+        held: np.ndarray,
+        closed: np.ndarray | None,
+        problem: Problem,
+    ) -> Transcription:
+        """``problem`` may have further statics, which are fixed."""
+        given = np.array([static.bounds[0] for static in problem.statics[len(guess.statics) :]])
+        guess = replace(guess, statics=np.r_[guess.statics, given])
+        scales = replace(scales, statics=np.r_[scales.statics, np.ones(len(given))])
+        shape = (grid.elements, grid.points, held.shape[1])
+        pushing = np.broadcast_to(held[:, None] if closed is None else closed, shape)
+        builder, kind = Builder(self.budget), self.controls
+        nodes = Nodes(builder, problem, grid, guess, scales, kind, pushing, defects)
+        return Transcription(nodes, held, sequence_given=closed is not None)
 
     def _least_gaps(self, boundaries: np.ndarray, motion: Motion) -> np.ndarray:
         """By element and contact, scaled."""
@@ -154,9 +144,3 @@ class Collocation:
         ends = np.searchsorted(times, boundaries)
         least = np.minimum(np.minimum.reduceat(gaps, ends[:-1]), gaps[ends[1:]])
         return least / self.scales.gaps
-
-
-def _after(earlier: Attempt, attempt: Attempt) -> Attempt:
-    """With the work of both."""
-    iterations, seconds = earlier.iterations + attempt.iterations, earlier.seconds + attempt.seconds
-    return replace(attempt, iterations=iterations, seconds=seconds)

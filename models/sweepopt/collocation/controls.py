@@ -1,30 +1,37 @@
-"""The controls on each element: constant there, constant throughout, or continuous and linear."""
+"""The controls on each element: constant there, constant throughout, or linear."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
+import casadi
 import numpy as np
-import pyomo.environ as pyo
+from casadi import SX
 
-from sweepopt.collocation.builder import Builder
+from sweepopt.collocation.builder import Builder, pick
 from sweepopt.collocation.grid import quadrature_weights
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.process.problem import Motion, Problem, Role, Series, SteadyBounds
 
 INNER = (0.25, 0.5, 0.75)  # the shares of an element at which a line meets a curved limit
+# Lines that may jump between elements. They are as good on few elements as constants on many.
+BROKEN = "broken"
 
 
-@dataclass
-class Piece:
-    begin: Any
-    end: Any
+class Pieces(NamedTuple):
+    begin: SX  # by element
+    end: SX
 
-    def at(self, share: float) -> Any:
-        if share == 1 or self.begin is self.end:
-            return self.end
-        return (1 - share) * self.begin + share * self.end if share else self.begin
+    def at(self, element: np.ndarray, share: np.ndarray) -> SX:
+        if self.begin is self.end:
+            return pick(self.end, element)
+        return (1 - share) * pick(self.begin, element) + share * pick(self.end, element)
+
+
+def bounds_at(series: Series, times: np.ndarray) -> np.ndarray:
+    """The lower ones and the upper ones, each in the shape of ``times``."""
+    if isinstance(series.bounds, SteadyBounds):
+        return np.multiply.outer(series.bounds(0.0), np.ones(times.shape))
+    return np.array([*map(series.bounds, times.ravel().tolist())]).T.reshape(2, *times.shape)
 
 
 @dataclass
@@ -36,58 +43,62 @@ class ControlPieces:
     guess: Motion
     scale: np.ndarray
 
-    def of_kind(self, kind: str) -> dict[int, list[Piece]]:
-        """By series and element."""
-        make = {"free": self._steps, "constant": self._constant, "linear": self._lines}[kind]
+    def of_kind(self, kind: str) -> dict[int, Pieces]:
+        """By series."""
+        makers = {"free": self._steps, "constant": self._constant, "linear": self._lines}
+        make = self._broken_lines if kind == BROKEN else makers[kind]
+        edges = pairwise(self.boundaries.tolist())
+        self._within = np.array([self.problem.throughout(*piece) for piece in edges])
         return {s: make(s) for s in self.problem.having(Role.CONTROL)}
 
-    def _constant(self, s: int) -> list[Piece]:
-        value = self._variable(s, self._means(s)[0], self.guess.times.tolist(), "at all times")
-        return [Piece(value, value)] * (len(self.boundaries) - 1)
+    def _constant(self, s: int) -> Pieces:
+        bounds = bounds_at(self.problem.series[s], self.guess.times[None])
+        value = casadi.repmat(self._variables(s, self._means(s)[:1], bounds), len(self._within))
+        return Pieces(value, value)
 
-    def _steps(self, s: int) -> list[Piece]:
-        values = [
-            self._variable(s, mean, self.problem.throughout(a, b), f"from t = {a:.4g} to {b:.4g}")
-            for mean, (a, b) in zip(self._means(s), pairwise(self.boundaries.tolist()), strict=True)
-        ]
-        return [Piece(value, value) for value in values]
+    def _steps(self, s: int) -> Pieces:
+        value = self._variables(s, self._means(s), bounds_at(self.problem.series[s], self._within))
+        return Pieces(value, value)
 
-    def _lines(self, s: int) -> list[Piece]:
-        series, scale, times = (
-            self.problem.series[s],
-            float(self.scale[s]),
-            self.boundaries.tolist(),
-        )
-        values = []
-        for t, guess in zip(times, self._corners(s), strict=True):
-            after = min(self.problem.just_after(t), times[-1])
-            jumps = not np.allclose(series.bounds(t), series.bounds(after), 1e-6, 1e-6 * scale)
-            values.append(self._variable(s, guess, [t, after] if jumps else [t], f"at t = {t:.4g}"))
-        pieces = [Piece(*ends) for ends in pairwise(values)]
-        for piece, (a, b) in zip(pieces, pairwise(times), strict=True):
-            limits = zip(series.bounds(self.problem.just_after(a)), series.bounds(b), strict=True)
-            for side, (first, last) in enumerate(limits):
-                sign = (1, -1)[side] / scale
-                for share in INNER:
-                    bound = series.bounds(t := a + share * (b - a))[side]
-                    if (
-                        math.isfinite(bound)
-                        and sign * (bound - Piece(first, last).at(share)) > 1e-7
-                    ):
-                        name = f"the bounds of {series.name} at t = {t:.4g}"
-                        self.builder.require(name, sign * (piece.at(share) - bound))
+    def _broken_lines(self, s: int) -> Pieces:
+        bounds, guesses = bounds_at(self.problem.series[s], self._within), self._fitted_lines(s)
+        ends = (self._variables(s, guesses[k], bounds[..., 2 * k, None]) for k in (0, 1))
+        return self._clearing_bounds(s, Pieces(*ends))
+
+    def _lines(self, s: int) -> Pieces:
+        series, times, (begin, end) = self.problem.series[s], self.boundaries, self._fitted_lines(s)
+        at, after = bounds_at(series, times), bounds_at(series, np.r_[self._within[:, 0], times[-1]])
+        jumps = ~np.isclose(at, after, 1e-6, 1e-6 * self.scale[s]).all(axis=0)
+        bounds = np.stack([at, np.where(jumps, after, at)], axis=2)
+        corners = self._variables(s, (np.r_[begin[0], end] + np.r_[begin, end[-1]]) / 2, bounds)
+        pieces = Pieces(corners[:-1], corners[1:])
         if len(self.tau) == 1:  # one point sees only each line's mean, which a zigzag leaves alone
-            rises = [pyo.log(1 + ((piece.end - piece.begin) / scale) ** 2) for piece in pieces]
-            self.builder.tether += 0.03 * sum(rises) / len(rises)
+            rises = casadi.log(1 + ((pieces.end - pieces.begin) / self.scale[s]) ** 2)
+            self.builder.tether += 0.03 * casadi.sum1(rises) / len(begin)
+        return self._clearing_bounds(s, pieces)
+
+    def _clearing_bounds(self, s: int, pieces: Pieces) -> Pieces:
+        """A bound may bulge between the ends of a line."""
+        series, shares = self.problem.series[s], np.array(INNER)
+        times, ends = self._times(shares), bounds_at(series, self._within[:, ::2])
+        for side, bound in enumerate(bounds_at(series, times)):
+            sign = (1, -1)[side] / self.scale[s]
+            with np.errstate(invalid="ignore"):
+                chord = ends[side] @ [1 - shares, shares]
+                e, k = np.nonzero(np.isfinite(bound) & (sign * (bound - chord) > 1e-7))
+            if len(e):
+                room = sign * (pieces.at(e, shares[k]) - bound[e, k])
+                self.builder.require(f"the bounds of {series.name}", room, times=times[e, k])
         return pieces
 
-    def _variable(self, s: int, guess: float, times: Sequence[float], when: str) -> Any:
-        lows, highs = zip(*map(self.problem.series[s].bounds, times), strict=True)
-        low, high = max(lows), min(highs)
-        if low > high:
+    def _variables(self, s: int, guess: np.ndarray, bounds: np.ndarray) -> SX:
+        """Each must meet the bounds at several times, which are on the last axis."""
+        low, high = bounds[0].max(axis=1), bounds[1].min(axis=1)
+        for k in np.flatnonzero(low > high):
+            when = f"near t = {self.boundaries[k]:.4g}" if len(low) > 1 else "at all times"
             self.builder.broken.append(f"the bounds of {self.problem.series[s].name} {when}")
-            low = high = (low + high) / 2
-        return self.builder.variable(guess, self.scale[s], (low, high))
+            low[k] = high[k] = (low[k] + high[k]) / 2
+        return self.builder.variables(guess, self.scale[s], (low, high)).value
 
     def _times(self, shares: np.ndarray) -> np.ndarray:
         return self.boundaries[:-1, None] + shares * np.diff(self.boundaries)[:, None]
@@ -97,9 +108,9 @@ class ControlPieces:
         held = column.held(self._times(self.tau) - 1e-9 * self.problem.span)
         return held @ quadrature_weights(self.tau)
 
-    def _corners(self, s: int) -> np.ndarray:
-        """Fit a line to the guess on each element, and average the two that meet at a boundary."""
+    def _fitted_lines(self, s: int) -> tuple[np.ndarray, np.ndarray]:
+        """The two ends of a line through the guess on each element."""
         shares = np.linspace(0.1, 0.9, 7)
         samples = np.interp(self._times(shares), self.guess.times, self.guess.values[:, s])
         rise, begin = np.polyfit(shares, np.nan_to_num(samples).T, 1)
-        return (np.r_[begin[0], begin + rise] + np.r_[begin, begin[-1] + rise[-1]]) / 2
+        return begin, begin + rise

@@ -1,6 +1,6 @@
 """A choice of scheme and elements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from types import ModuleType
 
@@ -13,19 +13,18 @@ from sweepopt.timegrid import subdivide
 
 DEFAULT_ELEMENTS = 30
 DEFAULT_POINTS = 2
-# In one solve a phase keeps this share of its length: at 0 its rates and forces are undetermined.
-SHORTEST = 0.2
 
 
 @dataclass(frozen=True)
 class Phase:
-    """A stretch of unknown length, over which the same contacts are closed."""
+    """A stretch of unknown length, over which the same contacts are closed.
 
-    elements: int
-    pinned: bool  # whether it ends at a time that must not move
+    The problem's exclusions are numbered after its contacts. Closed, their second side is 0.
+    """
+
     closed: frozenset[int]
-    fading: frozenset[int]  # contacts whose η reaches 0 at the end of the phase
-    arriving: frozenset[int]  # contacts whose gap reaches 0 there
+    end: float
+    struck: frozenset[int] = frozenset()  # if it begins with an impact: what is closed in that
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +32,27 @@ class Grid:
     scheme: str
     points: int
     boundaries: np.ndarray  # with phases, the first guess
-    phases: tuple[Phase, ...] = ()
+    phases: tuple[Phase, ...] = ()  # each ends on a boundary, and each landmark ends one
 
     @property
     def elements(self) -> int:
         return len(self.boundaries) - 1
+
+    @property
+    def tau(self) -> np.ndarray:
+        """The collocation points, within (0, 1]."""
+        return np.array(scheme_module(self.scheme).collocation_points(self.points))
+
+    @property
+    def cuts(self) -> np.ndarray:
+        """The first element of each phase, and the number of elements."""
+        return np.r_[0, np.searchsorted(self.boundaries, [phase.end for phase in self.phases])]
+
+    def moved(self, boundaries: np.ndarray) -> "Grid":
+        """With the same elements in each phase."""
+        ends = boundaries[self.cuts[1:].astype(int)].tolist()
+        phases = (replace(p, end=end) for p, end in zip(self.phases, ends, strict=True))
+        return replace(self, boundaries=boundaries, phases=tuple(phases))
 
 
 def scheme_module(name: str) -> ModuleType:
@@ -65,6 +80,13 @@ def even_grid(
 
 def interpolation_weights(nodes: np.ndarray, at: float) -> np.ndarray:
     return np.linalg.solve(np.vander(nodes, increasing=True).T, at ** np.arange(len(nodes)))
+
+
+def slope_weights(nodes: np.ndarray) -> np.ndarray:
+    """Row k gives the slope at node k of the polynomial through values at the nodes."""
+    powers = np.vander(nodes, increasing=True)
+    slopes = np.pad(powers[:, :-1] * np.arange(1, len(nodes)), ((0, 0), (1, 0)))
+    return slopes @ np.linalg.inv(powers)
 
 
 def quadrature_weights(nodes: np.ndarray) -> np.ndarray:

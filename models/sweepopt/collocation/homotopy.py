@@ -1,17 +1,20 @@
 """Solve a transcription: a warm-started sequence of relaxations, then a fixed active set."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
+import casadi
 import numpy as np
-import pyomo.environ as pyo
 
-from sweepopt.collocation.ipopt.choice import Run, Solver
-from sweepopt.collocation.ipopt.nlp import Iterate, write_nlp
+from sweepopt.collocation.builder import pick
+from sweepopt.collocation.grid import Grid
+from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Run
 from sweepopt.collocation.relaxations import RELAXATIONS
-from sweepopt.collocation.solution import GridSolution
+from sweepopt.collocation.solution import GridSolution, read_solution
 from sweepopt.collocation.transcription import Transcription
+from sweepopt.process.problem import Problem
 from sweepopt.runtime import Budget
 
 log = logging.getLogger("sweepopt")
@@ -23,6 +26,7 @@ TIGHT = (1e-6, 1e-8)
 ANCHORED = (1e-5, 1e-8)
 COMPLEMENTARITY = 1e-6  # the largest scaled product that counts as holding
 PATIENCE = 100  # iterations, after which a solve is taken to have stalled
+_PRICES = (1e3, 1e5)  # of an elastic row's give; the cost is about 100
 
 
 @dataclass
@@ -35,83 +39,123 @@ class Attempt:
     variables: int
     constraints: int
     violated: list[str]
+    grid: Grid  # with the ends of its phases where they came to lie
+    iterate: Iterate  # with a multiplier for every row that was built
     seconds: float = 0.0
+    transcribe: Callable[[Problem], Transcription] | None = None  # in the same way again
+
+    @property
+    def solved(self) -> bool:
+        return self.outcome == "solved"
 
 
-def solve_transcription(
-    transcription: Transcription,
-    solver: Solver,
-    relaxation: str,
-    epsilons: Sequence[float],
-    budget: Budget,
-    max_iterations: int,
-    anchor: float = 0.0,
-) -> Attempt:
+@dataclass
+class Homotopy:
     """``anchor`` weighs the states' mean squared distance from their guess.
 
     Where contacts are to be chosen, it does so only until they are.
     """
-    builder = transcription.builder
-    m, pairs = builder.model, builder.pairs
-    if builder.broken:
-        message = f"no values on this grid can meet {builder.broken[0]}"
-        return Attempt(
-            transcription.solution({}), "infeasible", message, 0.0, 0, 0, 0, builder.broken
-        )
-    # A variable pinned by its bounds, so that one NL file serves every ε.
-    m.epsilon = pyo.Var(initialize=epsilons[0], bounds=(epsilons[0], epsilons[0]))
-    relaxed = RELAXATIONS[relaxation](m, pairs)
-    m.anchor = pyo.Var(initialize=anchor, bounds=(anchor, anchor))
-    if anchor:
-        states = [state for state in m.state.values() if not state.fixed]
-        m.objective.expr += m.anchor / len(states) * sum((x - x.value) ** 2 for x in states)
-    nlp = write_nlp(m)
-    budget.check()
-    step = _Steps(solver.prepare(nlp, budget), max_iterations)
-    sides = np.array([[nlp.position[id(v)] for v in pair] for pair in pairs], dtype=int).reshape(
-        -1, 2
-    )
 
-    def residual(iterate: Iterate) -> float:
-        return float(np.abs(iterate.x[sides].prod(axis=1)).max(initial=0.0))
+    transcription: Transcription
+    solver: Solver
+    budget: Budget
+    max_iterations: int
+    anchor: float = 0.0
 
-    current = nlp.start()
-    barrier, failures = min(0.1, 10 * epsilons[0]), 0
-    for epsilon in epsilons if pairs else ():
-        nlp.bounds[nlp.position[id(m.epsilon)]] = epsilon
-        found = step(f"ε = {epsilon:g}", current, barrier, max(epsilon, 1e-7) ** 0.75)
-        if found.outcome != "solved" and current.outcome == "solved":
-            # A smaller ε, or else the finish, may still succeed from the last relaxation that did.
-            failures, barrier = failures + 1, min(barrier, max(epsilon / 100, 1e-8))
-            if found.outcome == "stopped" or failures == 2:
+    def solve(self, relaxation: str, epsilons: Sequence[float], finish: bool = True) -> Attempt:
+        """Without ``finish``, the last relaxation is the answer."""
+        builder = self.transcription.builder
+        nlp = self._nlp(relaxation, epsilons[0])
+        if builder.broken:
+            message = f"no values on this grid can meet {builder.broken[0]}"
+            return self._attempt(replace(nlp.start(), outcome="infeasible", message=message), 0)
+        self.step = _Steps(self.solver.prepare(nlp, self.budget), self.max_iterations)
+        self.barrier, current = min(0.1, 10 * epsilons[0]), nlp.start()
+        if len(builder.pairs):
+            current = self._tightened(current, epsilons, relaxation == "smoothing")
+        if not len(builder.pairs) or (finish and current.outcome == "solved"):
+            current = self._finished(current)
+        return self._attempt(current, self.step.iterations)
+
+    def _nlp(self, relaxation: str, epsilon: float) -> Nlp:
+        builder, objective = self.transcription.builder, self.transcription.objective
+        # Parameters, so that one NLP serves every solve.
+        self.parameters = builder.parameters([epsilon, self.anchor, _PRICES[0]])
+        (width, anchor, price), x = casadi.vertsplit(self.parameters.scaled), builder.x
+        sides = (pick(x, side) for side in builder.pairs.T)
+        relaxed = RELAXATIONS[relaxation](builder, *sides, width)
+        if self.anchor:
+            states = self.transcription.nodes.state_places
+            straying = pick(x, states) - builder.guess[states]
+            objective += anchor / len(states) * casadi.sumsqr(straying)
+        self.nlp = builder.finished(objective + price * casadi.sum1(pick(x, builder.elastic)))
+        self.relaxed = np.isin(builder.kept, relaxed)
+        return self.nlp
+
+    def _residual(self, iterate: Iterate) -> float:
+        return float(np.abs(iterate.x[self.transcription.builder.pairs].prod(axis=1)).max(initial=0))
+
+    def _tightened(self, current: Iterate, epsilons: Sequence[float], exactly: bool) -> Iterate:
+        """Where products must be ε ``exactly``, a wide ε may be out of reach."""
+        failures = 0
+        for epsilon in epsilons:
+            self.nlp.bounds[self.parameters.places[0]] = epsilon
+            if exactly and current.outcome != "solved":
+                current = self._centred(self.nlp.start(), epsilon)
+            found = self.step(f"ε = {epsilon:g}", current, self.barrier, max(epsilon, 1e-7) ** 0.75)
+            if found.outcome != "solved" and (current.outcome == "solved" or exactly):
+                # A smaller ε, or else the finish, may still succeed from the last that did.
+                failures, self.barrier = failures + 1, min(self.barrier, max(epsilon / 100, 1e-8))
+                current = current if current.outcome == "solved" else found
+                if found.outcome == "stopped" or failures == 2 + exactly:
+                    break
+                continue
+            current, self.barrier = found, min(1e-3, max(epsilon, 1e-8))
+            if found.outcome in ("stopped", "infeasible") or self._residual(found) < 1e-9:
                 break
-            continue
-        current, barrier = found, min(1e-3, max(epsilon, 1e-8))
-        if found.outcome in ("stopped", "infeasible") or residual(found) < 1e-9:
-            break
+        return current
 
-    if current.outcome == "solved" or not pairs:
-        smaller = sides[np.arange(len(sides)), current.x[sides].argmin(axis=1)]
-        nlp.bounds[smaller] = 0.0
-        if id(m.anchor) in nlp.position and pairs:
-            nlp.bounds[nlp.position[id(m.anchor)]] = 0.0
-        nlp.row_bounds[[nlp.position[id(row)] for row in relaxed]] = (-np.inf, np.inf)
-        found = step("active set", current, barrier, 1e-9)
+    def _centred(self, start: Iterate, epsilon: float) -> Iterate:
+        """The pairs moved onto a·b = ε, with a − b as it was."""
+        pairs, x = self.transcription.builder.pairs, start.x.copy()
+        half = np.diff(x[pairs]) / 2
+        x[pairs] = np.sqrt(half**2 + epsilon) + half * [-1, 1]
+        return replace(start, x=np.clip(x, *self.nlp.bounds.T))
+
+    def _finished(self, current: Iterate) -> Iterate:
+        nlp, builder, (_, anchor, price) = self.nlp, self.transcription.builder, self.parameters.places
+        if len(pairs := builder.pairs):
+            nlp.bounds[pairs[np.arange(len(pairs)), current.x[pairs].argmin(axis=1)]] = 0.0
+            nlp.bounds[anchor], nlp.row_bounds[self.relaxed] = 0.0, (-np.inf, np.inf)
+        found = current
+        for nlp.bounds[price] in _PRICES:
+            found = self.step("active set", found, self.barrier, 1e-9)
+            if found.outcome != "solved" or found.x[builder.elastic].max(initial=0.0) < 1e-6:
+                break
+        else:
+            found = replace(found, outcome="failed", message="the modes cannot follow each other")
         # In a jam the closed gaps are dependent and IPOPT may balk; a tight relaxation will do.
-        if found.outcome == "solved" or not pairs or residual(current) > COMPLEMENTARITY:
-            current = found
+        tight = len(pairs) > 0 and self._residual(current) <= COMPLEMENTARITY
+        return current if found.outcome != "solved" and tight else found
 
-    duals = nlp.load(current)
-    return Attempt(
-        transcription.solution(duals),
-        current.outcome,
-        current.message,
-        residual(current),
-        step.iterations,
-        len(nlp.variables),
-        len(nlp.constraints),
-        builder.most_violated() if current.outcome == "infeasible" else [],
-    )
+    def _attempt(self, found: Iterate, iterations: int) -> Attempt:
+        builder, nlp = self.transcription.builder, self.nlp
+        solution, duals = read_solution(self.transcription, nlp, found), np.zeros(builder.row_count)
+        duals[builder.kept], violated = found.row_duals, builder.broken
+        if found.outcome == "infeasible" and not violated:
+            violated = builder.most_violated(nlp, found.x)
+        return Attempt(
+            solution,
+            found.outcome,
+            found.message,
+            self._residual(found),
+            iterations,
+            int(nlp.free.sum()),
+            len(nlp.row_bounds),
+            violated,
+            self.transcription.nodes.grid.moved(solution.boundaries),
+            replace(found, row_duals=duals),
+        )
 
 
 @dataclass

@@ -1,31 +1,28 @@
-"""The unknowns of a Problem on a Grid, tied together by one of Pyomo's transformations.
+"""The unknowns of a Problem on a Grid, tied together by the collocation equations."""
 
-Time is counted in elements, so the transformation sees the same unit grid whatever the
-element lengths are: they may be unknowns, and Pyomo's rounding of times does no harm.
-"""
+from dataclasses import dataclass
+from itertools import pairwise
 
-from dataclasses import dataclass, replace
-from typing import Any
-
+import casadi
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.dae import ContinuousSet, DerivativeVar
+from casadi import SX
 
-from sweepopt.collocation.builder import FREE, Builder, number, place
-from sweepopt.collocation.controls import ControlPieces
-from sweepopt.collocation.grid import SHORTEST, Grid, quadrature_weights, scheme_module
+from sweepopt.collocation.builder import FREE, Builder, Column, pick
+from sweepopt.collocation.controls import ControlPieces, bounds_at
+from sweepopt.collocation.grid import (
+    Grid,
+    interpolation_weights,
+    quadrature_weights,
+    slope_weights,
+)
+from sweepopt.collocation.places import Layout, Places
 from sweepopt.collocation.scales import Scales
+from sweepopt.process.impulses import impulses_of
 from sweepopt.process.problem import Motion, Problem, Role
 
-
-@dataclass
-class Node:
-    """One time of the grid, and every series there as a number or a Pyomo expression."""
-
-    label: float  # its index in the Pyomo model
-    time: float  # by the grid's boundaries
-    clock: Any  # real time
-    row: list
+# In one solve a phase keeps this share of its length: at 0 its rates and forces are undetermined.
+SHORTEST = 0.02
+SUDDEN = 1e8  # an impulse is a force that acts for the horizon divided by this
 
 
 @dataclass
@@ -35,118 +32,153 @@ class Nodes:
     grid: Grid
     guess: Motion
     scales: Scales
-    controls: str  # their kind, as in Settings
+    controls: str  # their kind
     pushing: np.ndarray  # by element, point and contact: whether its multiplier is an unknown
     defects: np.ndarray  # by element and state: added to the state's change
 
     def __post_init__(self) -> None:
-        m, problem, grid = self.builder.model, self.problem, self.grid
-        self.states = problem.having(Role.STATE)
-        rates = set(problem.rates_of(self.states))
-        self._algebraic = [s for s in problem.having(Role.DEPENDENT) if s not in rates]
-        m.t = ContinuousSet(initialize=range(grid.elements + 1))
-        m.t.set_changed(True)
-        m.state = pyo.Var(self.states, m.t)
-        m.slope = DerivativeVar(m.state)
-        self.tau = np.array(scheme_module(grid.scheme).discretize(m, grid.elements, grid.points))
-        self.weights, self._labels = quadrature_weights(self.tau), iter(m.t)
-        self.statics = [
-            self.builder.variable(value, abs(value) or 1.0, static.bounds)
-            for static, value in zip(problem.statics, self.guess.statics, strict=True)
-        ]
-        self.stretch = problem.stretch(self.statics)  # turns the model's time into real time
-        self.ends: list[Any] = grid.boundaries.tolist()  # in the model's time
+        problem, grid, builder = self.problem, self.grid, self.builder
+        self.layout = layout = Layout(problem, grid)
+        self.states, self.impulses = problem.having(Role.STATE), impulses_of(problem)
+        self.tau, self.weights = layout.tau, quadrature_weights(layout.tau)
+        bounds = np.reshape([static.bounds for static in problem.statics], (-1, 2)).T
+        self.statics = builder.variables(self.guess.statics, self.scales.statics, bounds)
+        self.stretch = problem.stretch(self.statics.value)  # from the model's time to real time
+        self.ends: Column = casadi.DM(grid.boundaries)  # in the model's time
+        self.lengths: Column = casadi.DM(np.diff(grid.boundaries))
         self._free_phase_ends()
-        self.lengths = [end - begin for begin, end in zip(self.ends, self.ends[1:], strict=False)]
         self.pieces = ControlPieces(
-            self.builder, problem, grid.boundaries, self.tau, self.guess, self.scales.series
+            builder, problem, grid.boundaries, self.tau, self.guess, self.scales.series
         ).of_kind(self.controls)
-        self.points: list[list[Node]] = []  # the collocation points of each element
-        self.checked: list[list[Node]] = []  # the same, with the last moved to the element's end
-        self._add_nodes()
+        self.columns: dict[int, Column] = {}  # of the other series, by row
+        self.starts: dict[int, int] = {}  # the place of each state's first value
+        self.forces: dict[int, np.ndarray] = {}  # by contact and inner row: a place, or −1
+        self.shifts: dict[int, np.ndarray] = {}  # the costates are the cost's slopes in these
+        flags = [instant.is_impact for instant in layout.instants]
+        self.at_impact = np.r_[np.zeros(len(layout.points), dtype=bool), flags].astype(bool)
+        self._held = self.guess.held(layout.inner.time + self._nudges())
+        self._add_states()
+        self._add_inner_series()
 
-    def within(self, e: int, share: float, node: Node) -> Node:
-        """A node with the time and the controls at a share of element e."""
-        row, t0, share = list(node.row), self.problem.landmarks[0], float(share)
-        for s, pieces in self.pieces.items():
-            row[s] = pieces[e].at(share)
-        begin, end = self.grid.boundaries[e : e + 2].tolist()
-        clock = t0 + (self.ends[e] - t0 + share * self.lengths[e]) * self.stretch
-        return Node(node.label, end - (1 - share) * (end - begin) if share else begin, clock, row)
-
-    def end_at(self, t: float) -> Node:
-        e = int(np.abs(self.grid.boundaries - t).argmin())
-        return self.checked[e - 1][-1] if e else self.start
+    def _nudges(self) -> np.ndarray:
+        """Into the element, so that the guess is taken from the right side of a jump."""
+        return np.where(self.layout.inner.share > 0, -1e-9, 1e-9) * self.problem.span
 
     def _free_phase_ends(self) -> None:
         """The elements of a phase keep their shares of it."""
-        times, span, first = self.grid.boundaries.tolist(), self.problem.span, 0
-        for phase in self.grid.phases:
-            last = first + phase.elements
-            begin, end, length = self.ends[first], times[last], times[last] - times[first]
-            if not phase.pinned:
-                end = self.builder.variable(end, span, (times[0], times[-1]))
+        grid, span, landmarks = self.grid, self.problem.span, self.problem.landmarks
+        if len(grid.phases) < len(landmarks):
+            return
+        cuts, ends, lengths = grid.cuts, [], []
+        edges = grid.boundaries[cuts]
+        for begin, end in pairwise(np.searchsorted(edges, landmarks).tolist()):
+            widths = np.diff(edges[begin : end + 1])
+            if len(widths) > 1:
+                free = self.builder.variables(widths, span, (SHORTEST * widths, np.inf)).value
+                self.builder.require("", (casadi.sum1(free) - widths.sum()) / span, True)
                 # Holds a boundary that no equation determines, such as a release at a jump.
-                self.builder.tether += 1e-4 * ((end - times[last]) / span) ** 2
-            self.builder.require("phase length", (end - begin - SHORTEST * length) / span)
-            for k in range(first + 1, last):
-                share = (times[k] - times[first]) / length
-                self.ends[k] = (1 - share) * begin + share * end
-            self.ends[last], first = end, last
+                self.builder.tether += 1e-4 * casadi.sumsqr((free - widths) / span)
+            own = np.diff(grid.boundaries[cuts[begin] : cuts[end] + 1])
+            phase = np.repeat(np.arange(len(widths)), np.diff(cuts[begin : end + 1]))
+            lengths.append(pick(free / widths, phase) * own if len(widths) > 1 else SX(own))
+            ends += [(edges[begin] + casadi.cumsum(lengths[-1]))[:-1, 0], edges[end]]
+        self.ends, self.lengths = casadi.vertcat(edges[0], *ends), casadi.vertcat(*lengths)
 
-    def _add_nodes(self) -> None:
-        m, problem, scales = self.builder.model, self.problem, self.scales
-        blank = Node(0, 0.0, 0.0, [0.0] * len(problem.series))
-        self.start = self._with_states(self.within(0, 0.0, blank))
+    def _add_states(self) -> None:
+        layout, scales, times = self.layout, self.scales, self.layout.state_times
+        guess, points = self.guess.sampled(times), len(self.tau)
+        nodes, count = np.r_[0.0, self.tau], self.grid.elements
+        rows = np.column_stack([layout.begin_rows, layout.points.state.reshape(count, points)])
+        self._slopes = _weighing(rows, slope_weights(nodes)[1:], len(times))
+        to_end = _weighing(rows, interpolation_weights(nodes, 1.0)[None], len(times))
+        self._scaled: dict[int, SX] = {}
+        self.state_places = np.zeros(0, dtype=int)
         for s in self.states:
-            if (initial := problem.series[s].initial) is not None:
-                m.state[s, 0].bounds = (None, None)
-                m.state[s, 0].fix((initial - scales.offsets[s]) / scales.series[s])
-                self.start.row[s] = initial
-        for e in range(self.grid.elements):
-            points = [self._with_states(self.within(e, share, blank)) for share in self.tau]
-            if len(points) == 1:  # it stands for the whole element, so it takes the mean controls
-                points = [replace(points[0], row=self.within(e, 0.5, points[0]).row)]
-            for k, point in enumerate(points):
-                self._fill(e, point, self.pushing[e, k])
-            end = self.within(e, 1.0, points[-1])
-            self.points.append(points)
-            self.checked.append(
-                [*points[:-1], end if self.tau[-1] == 1 else self._with_states(end)]
-            )
+            series = self.problem.series[s]
+            bounds = bounds_at(series, times)
+            if series.initial is not None:
+                bounds[:, 0] = series.initial
+            found = self.builder.variables(guess[:, s], scales.series[s], bounds, scales.offsets[s])
+            self.columns[s], self._scaled[s], self.starts[s] = found.value, found.scaled, found.places[0]
+            self.state_places = np.r_[self.state_places, found.places[1:]]
+            if layout.own_end:
+                joins = pick(found.scaled, layout.ends.state) - to_end @ found.scaled
+                self.builder.require("", joins, is_equality=True)
+
+    def _add_inner_series(self) -> None:
+        problem, layout, points = self.problem, self.layout, len(self.layout.points)
+        for k, contact in enumerate(problem.contacts):
+            at_instants = [k in instant.closed for instant in layout.instants]
+            rows = np.flatnonzero(np.r_[self.pushing[..., k].ravel(), at_instants])
+            self.forces[k] = np.full(len(layout.inner), -1)
+            self.forces[k][rows] = self._add_series(contact.multiplier, rows)
+        every, self.steps = np.arange(len(layout.inner)), self.lengths * self.stretch
+        steps = self.steps[layout.points.element.tolist(), 0]
+        # The collocation equations give a rate outright, unless something else has a say in it.
+        given = {
+            rate: s
+            for s, rate in zip(self.states, problem.rates_of(self.states), strict=True)
+            if problem.series[rate].role is Role.DEPENDENT
+            and np.isinf(bounds_at(problem.series[rate], layout.points.time)).all()
+        }
         for s in problem.having(Role.DEPENDENT):
-            self.start.row[s] = self.points[0][0].row[s]
+            self._add_series(s, every[points:] if s in given else every)
+        for c, (s, rate) in enumerate(zip(self.states, problem.rates_of(self.states), strict=True)):
+            scale = self.scales.series[s]
+            shift = self.builder.parameters(self.defects[layout.points.element, c] / scale)
+            change, self.shifts[s] = self._slopes @ self._scaled[s] - shift.scaled, shift.places
+            if rate in given:
+                later = pick(SX(self.columns[rate]), every[points:]) if layout.instants else SX(0, 1)
+                self.columns[rate] = casadi.vertcat(scale * change / steps, later)
+            else:
+                link = change - steps * self.value(rate, layout.points) / scale
+                self.builder.require(problem.series[rate].name, link, True, layout.points.time)
+            self._add_jumps(s, rate)
 
-    def _with_states(self, node: Node) -> Node:
-        state, scale, offsets = self.builder.model.state, self.scales.series, self.scales.offsets
-        node.label, values = next(self._labels), self.guess.sampled(np.array([node.time]))[0]
-        for s in self.states:
-            bounds = self.problem.series[s].bounds(node.time)
-            node.row[s] = place(state[s, node.label], values[s], scale[s], offsets[s], bounds)
-        return node
+    def _add_jumps(self, s: int, rate: int) -> None:
+        if not len(rows := np.flatnonzero(self.at_impact)):
+            return
+        before, after = self.layout.inner[rows - 1], self.layout.inner[rows]
+        jump = pick(self._scaled[s], after.state) - pick(self._scaled[s], before.state)
+        if rate in self.impulses.series:
+            jump -= self.value(rate, after) / (SUDDEN * self.scales.series[rate])
+        self.builder.require("", jump, is_equality=True)
 
-    def _fill(self, e: int, node: Node, pushing: np.ndarray) -> None:
-        """Add the derivatives, dependent series and multipliers of a collocation point."""
-        builder, series, scale = self.builder, self.problem.series, self.scales.series
-        guess = self.guess.held(np.array([node.time - 1e-9 * self.problem.span]))[0]
-        h = self.lengths[e] * self.stretch
-        for s in self._algebraic:
-            node.row[s] = builder.variable(guess[s], scale[s], series[s].bounds(node.time))
-        for s, shift in zip(
-            self.states, (self.defects[e] / scale[self.states]).tolist(), strict=True
-        ):
-            rate, slope = series[s].rate, builder.model.slope[s, node.label]
-            assert rate is not None
-            slope.set_value(guess[rate] * number(h) / scale[s] + shift, skip_validation=True)
-            if series[rate].role is Role.DEPENDENT:
-                bounds = series[rate].bounds(node.time)
-                if isinstance(h, float) and bounds == FREE:
-                    node.row[rate] = float(scale[s] / h) * (slope - shift)
-                    continue
-                node.row[rate] = builder.variable(guess[rate], scale[rate], bounds)
-            link = slope - shift - h * node.row[rate] / float(scale[s])
-            builder.require(f"{series[rate].name} at t = {node.time:.4g}", link, is_equality=True)
-        for k in np.flatnonzero(pushing):
-            s = self.problem.contacts[k].multiplier
-            low, high = series[s].bounds(node.time)
-            node.row[s] = builder.variable(guess[s], scale[s], (max(low, 0.0), high))
+    def _add_series(self, s: int, rows: np.ndarray) -> np.ndarray:
+        """It is 0 in the other inner rows. Returns the places of its unknowns."""
+        self.columns[s], layout, series = 0.0, self.layout, self.problem.series[s]
+        if not len(rows):
+            return rows
+        is_force, bounds = series.role is Role.MULTIPLIER, bounds_at(series, layout.inner.time[rows])
+        bounds[:, rows >= len(layout.points)] = np.reshape(FREE, (2, 1))
+        bounds[0] = np.maximum(bounds[0], 0.0 if is_force else -np.inf)
+        sudden = np.where(self.at_impact[rows] & (s in self.impulses.series), SUDDEN, 1.0)
+        found = self.builder.variables(self._held[rows, s], self.scales.series[s] * sudden, bounds)
+        self.columns[s] = column = SX.zeros(len(layout.inner))
+        column[rows.tolist()] = found.value
+        if is_force and layout.instants:  # no equation need determine a force at an instant
+            at_instants = np.flatnonzero(rows >= len(layout.points))
+            self.builder.tether += 1e-5 * casadi.sum1(pick(found.scaled, at_instants))
+        return found.places
+
+    def value(self, s: int, places: Places) -> Column:
+        if s in self.pieces:
+            return self.pieces[s].at(places.element, places.steering)
+        column = self.columns[s]
+        if isinstance(column, float):
+            return column
+        return pick(column, places.state if s in self.starts else places.inner)
+
+    def times(self, places: Places) -> Column:
+        """In the model's time, with the ends of the phases where the NLP has them."""
+        element = places.element.tolist()
+        return self.ends[element, 0] + places.share * self.lengths[element, 0]
+
+
+def _weighing(rows: np.ndarray, weights: np.ndarray, width: int) -> casadi.DM:
+    """The sparse matrix that applies each row of ``weights`` to each row of ``rows``."""
+    shape = (len(rows), *weights.shape)
+    result = np.broadcast_to(np.arange(shape[0] * shape[1]).reshape(*shape[:2], 1), shape)
+    entries = result, np.broadcast_to(rows[:, None], shape), np.broadcast_to(weights, shape)
+    down, across, values = (part.ravel().tolist() for part in entries)
+    return casadi.DM.triplet(down, across, values, shape[0] * shape[1], width)

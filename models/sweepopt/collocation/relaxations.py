@@ -1,29 +1,33 @@
-"""Treatments of 0 ≤ a ⊥ b ≥ 0. Each leaves a·b of about ε, and returns the rows it added."""
+"""Treatments of 0 ≤ a ⊥ b ≥ 0. Each leaves a·b of about ε, and returns the rows that it added."""
 
 from collections.abc import Callable
-from typing import Any
 
-import pyomo.environ as pyo
+import casadi
+import numpy as np
+from casadi import SX
 
-Pairs = list[tuple[Any, Any]]
-
-
-def scholtes(m: pyo.ConcreteModel, pairs: Pairs) -> list:
-    return [m.rows.add(a * b - m.epsilon <= 0) for a, b in pairs]
+from sweepopt.collocation.builder import Builder
 
 
-def penalty(m: pyo.ConcreteModel, pairs: Pairs) -> list:
-    m.objective.expr += sum(a * b for a, b in pairs) * 0.01 / m.epsilon**0.75
-    return []
+def scholtes(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
+    return builder.require("", epsilon - a * b)
 
 
-def ncp(m: pyo.ConcreteModel, pairs: Pairs) -> list:
+def penalty(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
+    builder.tether += casadi.dot(a, b) * 0.01 / epsilon**0.75
+    return np.zeros(0, dtype=int)
+
+
+def ncp(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
     """The smoothed Fischer–Burmeister function, which is 0 just where a, b > 0 and a·b = ε."""
-    return [m.rows.add(a + b - pyo.sqrt(a**2 + b**2 + 2 * m.epsilon) == 0) for a, b in pairs]
+    return builder.require("", a + b - casadi.sqrt(a**2 + b**2 + 2 * epsilon), is_equality=True)
 
 
-RELAXATIONS: dict[str, Callable[[pyo.ConcreteModel, Pairs], list]] = {
-    "scholtes": scholtes,
-    "penalty": penalty,
-    "ncp": ncp,
+def smoothing(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
+    """Every force acts from afar, so the cost has a slope towards modes that the guess lacks."""
+    return builder.require("", a * b - epsilon, is_equality=True)
+
+
+RELAXATIONS: dict[str, Callable[[Builder, SX, SX, SX], np.ndarray]] = {
+    treatment.__name__: treatment for treatment in (scholtes, penalty, ncp, smoothing)
 }

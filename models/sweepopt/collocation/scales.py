@@ -1,38 +1,53 @@
 """Typical sizes, taken from a guessed motion, which make the NLP independent of units."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sweepopt.collocation.dimensions import Sizes, natural_sizes
+from sweepopt.motion.constraints import size_of
 from sweepopt.motion.evaluator import Evaluator
+from sweepopt.process.formula import FLOATS, Tree, evaluate, leaves, substitute
 from sweepopt.process.problem import Motion, Problem, Role
+
+_FITTED_UP_TO = 400  # series. The fit of their natural sizes is dense
 
 
 @dataclass
 class Scales:
     series: np.ndarray
     offsets: np.ndarray  # subtracted from states that are far from the origin
+    statics: np.ndarray
     equations: np.ndarray
     gaps: np.ndarray
     path: np.ndarray
+    points: np.ndarray
     cost: float
 
 
-def scales_of(problem: Problem, guess: Motion, cost: float) -> Scales:
-    size = np.abs(guess.values).max(axis=0)
-    travel = np.ptp(guess.values, axis=0)
-    families: dict[str, list[int]] = {}
-    for s, series in enumerate(problem.series):
-        families.setdefault(series.family, []).append(s)
-    scale = np.ones(len(size))
+def scales_of(problem: Problem, guess: Motion, cost: float, doubt: float = 1e-3) -> Scales:
+    """What is smaller in the guess than ``doubt`` times its natural size is given that size."""
+    size, states = np.abs(guess.values).max(axis=0), problem.having(Role.STATE)
+    families: dict[object, list[int]] = {}
+    for s, series in enumerate(problem.series):  # the coordinates of a geometry have one unit
+        families.setdefault(series.family if problem.swept else s, []).append(s)
+    scale, travel = np.zeros(len(size)), np.ptp(guess.values, axis=0)
     for members in families.values():
-        moving = problem.series[members[0]].role is Role.STATE
-        extent = travel[members].max() if moving else 0.0
-        scale[members] = extent if extent > 1e-9 * size[members].max() else size[members].max() or 1
-    states = problem.having(Role.STATE)
+        extent = travel[members].max() if members[0] in states else 0.0
+        scale[members] = extent if extent > 1e-9 * size[members].max() else size[members].max()
+    statics = np.abs(guess.statics)
+    if problem.discs is None and len(size) <= _FITTED_UP_TO:
+        natural = _natural(problem, scale, guess.statics)
+        for members in families.values():
+            if scale[members[0]] <= doubt * natural.series[members].min():
+                scale[members] = natural.series[members].max()
+        statics = np.where(statics > 1e-3 * natural.statics, statics, natural.statics)
+        cost = cost if abs(cost) > doubt**3 * natural.cost else natural.cost
+    scale[scale == 0], statics[statics == 0] = 1.0, 1.0
     duration = problem.span * problem.stretch(guess.statics)
-    for s in states:
-        scale[problem.series[s].rate] = scale[s] / duration
+    for s, rate in zip(states, problem.rates_of(states), strict=True):
+        scale[rate] = scale[rate] if rate in states else scale[s] / duration
     offsets = np.zeros(len(size))
     offsets[states] = np.where(size[states] > 100 * scale[states], guess.values[0, states], 0.0)
 
@@ -64,7 +79,49 @@ def scales_of(problem: Problem, guess: Motion, cost: float) -> Scales:
     scale[multipliers] = 1 / np.where(reach > 0, reach, 1.0)
     late = _greatest(moves * scale[column], row, count)[unscaled]
     rows[unscaled] = np.where(late > 0, late, 1.0)
-    return Scales(scale, offsets, equations, gap_rows, path, abs(cost) or 1.0)
+    points = _point_scales(problem, guess, scale, statics)
+    return Scales(scale, offsets, statics, equations, gap_rows, path, points, abs(cost) or 1.0)
+
+
+def _natural(problem: Problem, seen: np.ndarray, statics: np.ndarray) -> Sizes:
+    """What stays far below the size that the rest suggests may be round-off, and is no evidence."""
+    telling = [series.role in (Role.STATE, Role.CONTROL) for series in problem.series]
+    seen, unseen = seen * telling, natural_sizes(problem, 0 * seen, statics)
+    return natural_sizes(problem, np.where(seen > 1e-4 * unseen.series, seen, 0.0), statics)
+
+
+def _point_scales(
+    problem: Problem, guess: Motion, series: np.ndarray, statics: np.ndarray
+) -> np.ndarray:
+    """The most that one scaled value moves each condition."""
+    duration, along = problem.span * problem.stretch(guess.statics), np.abs(guess.values).max(axis=0)
+
+    def magnitude(leaf: tuple) -> float:
+        if leaf[0] == "static":
+            return statics[leaf[1]]
+        return duration if leaf[0] == "clock" else max(series[leaf[1]], along[leaf[1]])
+
+    def unit(leaf: tuple) -> float:
+        if leaf[0] == "integral":
+            inner = substitute(problem.integrands[leaf[1]].typical, lambda x: float(magnitude(x)))
+            return duration * size_of(inner, magnitude)
+        return float(statics[leaf[1]] if leaf[0] == "static" else series[leaf[1]])
+
+    def value(tree: Tree, moved: tuple | None) -> float:
+        def leaf(name: tuple) -> float:
+            at = 0.0 if name[0] == "integral" else guess.value(name)
+            return at + (name == moved) * unit(name)
+
+        try:
+            return float(evaluate(tree, leaf, FLOATS))
+        except (ArithmeticError, ValueError, TypeError):
+            return math.nan
+
+    found = np.ones(len(problem.points))
+    for k, tree in enumerate(formula.typical for formula in problem.points):
+        moves = [abs(value(tree, leaf) - value(tree, None)) for leaf in sorted({*leaves(tree)})[:20]]
+        found[k] = max((move for move in moves if 0 < move < math.inf), default=1.0)
+    return found
 
 
 def _greatest(values: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:

@@ -1,13 +1,16 @@
 """The values of a solved transcription, in the user's units."""
 
 from dataclasses import dataclass
-from typing import Any
 
+import casadi
 import numpy as np
+from casadi import SX
 
-from sweepopt.collocation.builder import number
-from sweepopt.collocation.nodes import Node, Nodes
-from sweepopt.process.problem import Motion, Problem
+from sweepopt.collocation.builder import pick
+from sweepopt.collocation.ipopt.nlp import Iterate, Nlp
+from sweepopt.collocation.places import Places
+from sweepopt.collocation.transcription import Transcription
+from sweepopt.process.problem import Motion, Problem, Role
 
 
 @dataclass
@@ -20,28 +23,57 @@ class GridSolution:
     costates: np.ndarray  # q, by collocation point and series; NaN where it is no state
     controls: np.ndarray  # (elements, 2, controls): at each element's beginning and end
     problem: Problem  # whose series these are
+    # The slopes of the cost: in a constant taken from each of ``problem.points``, in the start of
+    # each series, and in each static. The last two mean something where the value is given.
+    point_duals: np.ndarray
+    start_duals: np.ndarray
+    static_duals: np.ndarray
 
 
-def read_solution(nodes: Nodes, cost: Any, cost_unit: float, duals: dict) -> GridSolution:
-    """From the variables' values, and the multipliers of the constraints by ``id``."""
-    statics, boundaries = (np.array(list(map(number, v))) for v in (nodes.statics, nodes.ends))
+def read_solution(transcription: Transcription, nlp: Nlp, found: Iterate) -> GridSolution:
+    nodes, problem, unit = transcription.nodes, transcription.problem, transcription.cost_unit
+    layout, scales, count = nodes.layout, nodes.scales, len(problem.series)
+    columns = [SX(column) for column in nodes.columns.values()]
+    pieces = [end for piece in nodes.pieces.values() for end in piece]
+    lagrangian = nlp.f + casadi.dot(SX(found.row_duals), nlp.g)
+    given = np.flatnonzero(~nlp.free)
+    wanted = [nodes.statics.value, SX(nodes.ends), transcription.cost]
+    wanted += [casadi.gradient(lagrangian, pick(nlp.x, given)), *columns, *pieces]
+    sizes = np.cumsum([part.numel() for part in wanted])
+    stacked = casadi.Function("solution", [nlp.x], [casadi.vertcat(*wanted)])(found.x).full()
+    statics, boundaries, cost, by_given, *values = np.split(stacked.ravel(), sizes[:-1])
+    controls = np.reshape(values[len(columns) :], (-1, 2, nodes.grid.elements)).T
 
-    def motion(elements: list[list[Node]], shares: np.ndarray, first: list[Node]) -> Motion:
-        times = boundaries[1:, None] - np.diff(boundaries)[:, None] * (1 - shares)
-        rows = [list(map(number, node.row)) for element in (first, *elements) for node in element]
-        return Motion(np.r_[[node.time for node in first], times.ravel()], np.array(rows), statics)
+    def motion(places: Places) -> Motion:
+        rows, share = np.zeros((len(places), count)), places.steering[:, None]
+        for s, column in zip(nodes.columns, values, strict=False):
+            index = places.state if s in nodes.starts else places.inner
+            rows[:, s] = column[np.minimum(index, len(column) - 1)]
+        begin, end = controls[places.element].swapaxes(0, 1)
+        rows[:, list(nodes.pieces)] = end - (1 - share) * (end - begin)
+        before = (1 - places.share) * np.diff(boundaries)[places.element]
+        times = np.where(places.share, boundaries[places.element + 1] - before, boundaries[0])
+        return Motion(times, rows, statics)
 
-    points = motion(nodes.points, nodes.tau, [])
-    costates = np.full(points.values.shape, np.nan)
-    for k, node in enumerate(node for element in nodes.points for node in element):
-        for s in nodes.states:
-            dual = duals.get(id(nodes.builder.model.slope_disc_eq[s, node.label]), 0.0)
-            weight = nodes.weights[k % len(nodes.tau)]
-            costates[k, s] = -dual * cost_unit / (weight * nodes.scales.series[s])
-    controls = np.zeros((nodes.grid.elements, 2, len(nodes.pieces)))
-    for k, pieces in enumerate(nodes.pieces.values()):
-        controls[:, :, k] = [(number(piece.begin), number(piece.end)) for piece in pieces]
-    checked = motion(nodes.checked, np.r_[nodes.tau[:-1], 1.0], [nodes.start])
+    checked = motion(layout.start + layout.checked)
+    checked.values[0, problem.having(Role.MULTIPLIER)] = 0.0
+    slopes, by_row = np.zeros(len(nlp.free)), np.zeros(transcription.builder.row_count)
+    slopes[given], by_row[transcription.builder.kept] = unit * by_given, unit * found.row_duals
+    costates, by_start = np.full((len(layout.points), count), np.nan), np.zeros(count)
+    for s in nodes.states:
+        weights = np.tile(nodes.weights, nodes.grid.elements)
+        costates[:, s] = -slopes[nodes.shifts[s]] / (weights * scales.series[s])
+        by_start[s] = slopes[nodes.starts[s]] / scales.series[s]
     return GridSolution(
-        checked, boundaries, number(cost), points, nodes.weights, costates, controls, nodes.problem
+        checked,
+        boundaries,
+        float(cost[0]),
+        motion(layout.points),
+        nodes.weights,
+        costates,
+        controls,
+        problem,
+        -problem.sense * by_row[np.array(transcription.point_rows, dtype=int)] / scales.points,
+        problem.sense * by_start,
+        problem.sense * slopes[nodes.statics.places] / scales.statics,
     )

@@ -1,54 +1,78 @@
-"""A grid whose element ends can move onto the times where contacts begin and end."""
+"""Solve a problem for a given sequence of modes, with the times of the switches as unknowns."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
 from sweepopt.collocation.grid import Grid, Phase
-from sweepopt.motion.evaluator import Evaluator
-from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.collocation.homotopy import WARM, Attempt
+from sweepopt.collocation.modes import joined
+from sweepopt.collocation.nodes import SHORTEST
+from sweepopt.collocation.scales import Scales
+from sweepopt.process.impulses import impulses_of
+from sweepopt.process.problem import Motion, Problem
+from sweepopt.runtime import Stopped
+
+_ROUNDS = 12
 
 
-def switching_grid(problem: Problem, grid: Grid, replayed: Motion, gaps: Evaluator) -> Grid:
-    """Phases from the contacts of a replay."""
-    eta = replayed.values[:, [contact.multiplier for contact in problem.contacts]]
-    # A gap of states alone is continuous. Others, as in a relay, may open and close by a jump.
-    states = set(problem.having(Role.STATE))
-    continuous = np.array([series_in(gap.typical) <= states for gap in gaps.formulas], dtype=bool)
-    largest = eta.max(axis=0)
-    size = np.where(continuous, largest[continuous].max(initial=0.0), largest)
-    closed = _without_blips(eta > np.maximum(1e-6 * size, 1e-12 * size.max(initial=0.0)))
-    cuts = {int(np.abs(replayed.times - t).argmin()): t for t in problem.landmarks}
-    pinned = set(cuts)
-    for row in np.flatnonzero((closed[1:] != closed[:-1]).any(axis=1)).tolist():
-        if min(abs(row - cut) for cut in cuts) > 2:  # closer switches are simultaneous
-            cuts[row] = float(replayed.times[row])
-    rows = sorted(cuts)
-    patterns = [closed[(a + b + 1) // 2] for a, b in pairwise(rows)]
+class GridSolver(Protocol):
+    problem: Problem
+    scales: Scales
 
-    # Without a control that can jump, a contact ends only as its force fades to 0.
-    must_fade = continuous & (not problem.having(Role.CONTROL))
-    phases = []
-    for row, now, then in zip(rows[1:], patterns, [*patterns[1:], patterns[-1]], strict=True):
-        before, gap = (
-            gaps(replayed.times[k], replayed.values[k], replayed)[0].copy() for k in (row - 1, row)
-        )
-        arriving = then & ~now & (continuous | _nears_0(before, gap))
-        faint = (eta[row] < 0.05 * largest) | (~continuous & _nears_0(eta[row - 1], eta[row]))
-        fading = now & ~then & (must_fade | faint)
-        if row in pinned:
-            # Its end cannot follow the force, so the grid's η may just undershoot 0 there.
-            fading, arriving = now & must_fade & faint, arriving & continuous
-        sets = (frozenset(np.flatnonzero(chosen).tolist()) for chosen in (now, fading, arriving))
-        phases.append(Phase(1, row in pinned, *sets))
-    return with_phases(grid, phases, np.array([cuts[row] for row in rows]))
+    def solve(self, grid: Grid, guess: Motion, epsilons: Sequence[float]) -> Attempt: ...
 
 
-def with_phases(grid: Grid, phases: list[Phase], ends: np.ndarray) -> Grid:
+def settled(solver: GridSolver, grid: Grid, phases: list[Phase], guess: Motion) -> Attempt:
+    """``grid`` gives the scheme, the number of elements and where they are dense."""
+    begun = with_phases(solver.problem, grid, phases)
+    return settled_from(solver, grid, begun, solver.solve(begun, guess, WARM))
+
+
+def settled_from(solver: GridSolver, grid: Grid, begun: Grid, attempt: Attempt) -> Attempt:
+    """Solve again until no phase vanishes, and the elements fit the phases that they came from."""
+    problem, iterations, seconds = solver.problem, attempt.iterations, attempt.seconds
+    timed, kept = _calls_rules_with_time(problem, grid.boundaries), False
+    for _ in range(_ROUNDS):
+        if not attempt.solved:
+            break
+        found = attempt.grid
+        before, after = (np.diff(g.boundaries[begun.cuts]) for g in (begun, found))
+        vanishing = (after < 1.05 * SHORTEST * before) & (not kept)
+        moved = np.abs(found.boundaries - begun.boundaries).max() / problem.span
+        coarse = (after / before > 2) & (after > 2 * problem.span / grid.elements)
+        if vanishing.any():
+            following = with_phases(problem, grid, _without(problem, found.phases, vanishing))
+        elif coarse.any() or (after < 1.05 * SHORTEST * before).any():
+            following = with_phases(problem, grid, list(found.phases))
+        elif timed and moved > 1e-4:  # a rule's numbers were extrapolated, with an error of moved³
+            following = found
+        else:
+            break
+        try:
+            again = solver.solve(following, attempt.solution.motion, WARM)
+        except Stopped:
+            break
+        iterations, seconds = iterations + again.iterations, seconds + again.seconds
+        loss = problem.sense * (again.solution.cost - attempt.solution.cost) / solver.scales.cost
+        if again.solved and not (vanishing.any() and loss > 1e-2):
+            attempt, begun = again, following
+            if kept and loss > -1e-5:
+                break
+        elif vanishing.any():  # the phase is short, but it is needed
+            kept = True
+        else:
+            break
+    return replace(attempt, iterations=iterations, seconds=seconds)
+
+
+def with_phases(problem: Problem, grid: Grid, phases: list[Phase]) -> Grid:
     """Share out the elements, at least one to a phase. They stay dense where they were."""
-    counted = np.arange(grid.elements + 1)
+    phases, counted = _cut_at_landmarks(problem, joined(phases)), np.arange(grid.elements + 1)
+    ends = np.array([problem.landmarks[0], *(phase.end for phase in phases)])
     places = np.interp(ends, grid.boundaries, counted)
     counts = _share_out(np.diff(places), grid.elements).tolist()
     parts = [
@@ -56,13 +80,57 @@ def with_phases(grid: Grid, phases: list[Phase], ends: np.ndarray) -> Grid:
     ]
     boundaries = np.interp(np.concatenate([[0], *parts]), counted, grid.boundaries)
     boundaries[np.cumsum([0, *counts])] = ends
-    sized = (replace(phase, elements=n) for phase, n in zip(phases, counts, strict=True))
-    return replace(grid, boundaries=boundaries, phases=tuple(sized))
+    return replace(grid, boundaries=boundaries, phases=tuple(phases))
 
 
-def _nears_0(before: np.ndarray, now: np.ndarray) -> np.ndarray:
-    """Whether three more such steps would reach 0."""
-    return now <= 3 * (before - now)
+def _cut_at_landmarks(problem: Problem, phases: list[Phase]) -> list[Phase]:
+    found, begin, landmarks = [], problem.landmarks[0], np.array(problem.landmarks)
+    for phase in phases:
+        nearest = float(landmarks[np.abs(landmarks - phase.end).argmin()])
+        end = nearest if abs(nearest - phase.end) < 1e-9 * problem.span else phase.end
+        for cut in [t for t in problem.landmarks if begin < t < end] + [end] * (end > begin):
+            found.append(replace(phase, end=cut))
+            phase, begin = replace(phase, struck=frozenset()), cut
+    return found
+
+
+def _without(problem: Problem, phases: Sequence[Phase], vanishing: np.ndarray) -> list[Phase]:
+    """A switch that has run up against a landmark goes on beyond it."""
+    found: list[Phase] = []
+    struck: frozenset[int] = frozenset()
+    ends, phases = [problem.landmarks[0], *(phase.end for phase in phases)], list(phases)
+    for p, phase in enumerate(phases):
+        struck |= phase.struck
+        goes_on = p + 1 < len(phases) and phases[p + 1].closed == phase.closed
+        came = p > 0 and phases[p - 1].closed == phase.closed and not phase.struck
+        if not vanishing[p] or (struck and p + 1 == len(phases)):
+            found.append(replace(phase, struck=struck))
+            struck = frozenset()
+        elif found and goes_on and not came and not phases[p + 1].struck:
+            found[-1] = replace(found[-1], end=0.9 * ends[p + 1] + 0.1 * ends[p + 2])
+        elif found and came and not goes_on and not vanishing[p - 1]:
+            found[-1] = replace(found[-1], end=0.9 * ends[p] + 0.1 * ends[p - 1])
+    if not found:
+        return phases
+    return with_impacts(problem, [*found[:-1], replace(found[-1], end=ends[-1])])
+
+
+def with_impacts(problem: Problem, phases: list[Phase]) -> list[Phase]:
+    """A contact on a position can begin only with an impact, if a soft one."""
+    on_positions, found = set(impulses_of(problem).gaps), phases[:1]
+    for before, phase in pairwise(phases):
+        arriving = (phase.closed - before.closed) & on_positions
+        missing = arriving - phase.struck
+        found.append(replace(phase, struck=phase.struck | phase.closed) if missing else phase)
+    return found
+
+
+def _calls_rules_with_time(problem: Problem, times: np.ndarray) -> bool:
+    gaps, inner = (contact.gap for contact in problem.contacts), times[1:-1].tolist()
+    formulas = (*problem.equations, *problem.path, *problem.integrands, *gaps)
+    return any(formula.varying for formula in formulas) or any(
+        len(set(map(series.bounds, inner))) > 1 for series in problem.series
+    )
 
 
 def _share_out(lengths: np.ndarray, elements: int) -> np.ndarray:
@@ -75,14 +143,3 @@ def _share_out(lengths: np.ndarray, elements: int) -> np.ndarray:
     for _ in range(elements - len(lengths)):
         counts[(lengths / counts).argmax()] += 1
     return counts
-
-
-def _without_blips(closed: np.ndarray) -> np.ndarray:
-    """Fill in breaks of a contact that last only a few steps."""
-    closed, shortest = closed.copy(), len(closed) // 200
-    for column in closed.T:
-        rows = np.flatnonzero(column)
-        for before, after in zip(rows, rows[1:], strict=False):
-            if after - before <= shortest:
-                column[before:after] = True
-    return closed

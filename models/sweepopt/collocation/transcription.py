@@ -1,21 +1,21 @@
 """A Problem's equations, contacts, constraints and cost at the nodes of a grid.
 
-The outcome is a scaled Pyomo model, with complementarity still to be relaxed.
+The outcome is a scaled NLP, with complementarity still to be relaxed.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
-from typing import Any
+from functools import partial
 
+import casadi
 import numpy as np
-import pyomo.environ as pyo
+from casadi import SX
 
-from sweepopt.collocation.builder import POSITIVE, bare, number
-from sweepopt.collocation.controls import INNER
-from sweepopt.collocation.grid import interpolation_weights
-from sweepopt.collocation.nodes import Node, Nodes
-from sweepopt.collocation.solution import GridSolution, read_solution
+from sweepopt.collocation.builder import Column
+from sweepopt.collocation.complementarity import ContactRows, add_exclusion, roles_in
+from sweepopt.collocation.controls import BROKEN, INNER
+from sweepopt.collocation.formulas import Formulas
+from sweepopt.collocation.nodes import SUDDEN, Nodes
+from sweepopt.collocation.places import Places
 from sweepopt.errors import InputError
 from sweepopt.process.formula import Tree, alike, leaves, series_in
 from sweepopt.process.problem import Formula, Role
@@ -32,168 +32,130 @@ class Transcription:
         With ``sequence_given``, a gap is 0 wherever its multiplier is an unknown.
         """
         self.nodes, self.builder, self.problem = nodes, nodes.builder, nodes.problem
+        self.layout, self.formulas = nodes.layout, Formulas(nodes)
         problem, scales = nodes.problem, nodes.scales
-        for formula, scale in zip(problem.equations, scales.equations, strict=True):
-            for node in _flat(nodes.points):
-                self._impose(formula, node, scale, split=False)
+        self._add_equations()
         for k in range(len(problem.contacts)):
-            self._add_contact(k, np.flatnonzero(held[:, k]), sequence_given)
+            ContactRows(self.formulas, k).add(held[:, k], sequence_given)
+        for k, exclusion in enumerate(problem.exclusions):
+            add_exclusion(self.formulas, k, self._exclusion_places(exclusion.product))
+        paired = {id(f) for e in problem.exclusions for f in (e.one, e.other, e.product)}
         for formula, scale in zip(problem.path, scales.path, strict=True):
-            for node in self._path_nodes(formula):
-                self._impose(formula, node, scale, split=not formula.is_equality)
+            if id(formula) not in paired:
+                places = self.formulas.holds_at(formula, self._path_places(formula))
+                value = self.formulas.value(formula, places, split=not formula.is_equality)
+                self._require(formula, value / scale, places.time)
         self._keep_shift_continuous()
-        self.integrals = [self._integral(integrand) for integrand in problem.integrands]
-        for formula in problem.points:
-            sizes = [scales.series[x[1]] if x[0] == "at" else 1 for x in leaves(formula.typical)]
-            self._impose(formula, None, max(sizes, default=1.0), split=True)
-        self.cost = self._build(problem.objective, None, split=True)
-        self.cost_unit = scales.cost / COST_SIZE
-        self.builder.model.objective = pyo.Objective(
-            expr=problem.sense * self.cost / self.cost_unit + self.builder.tether
-        )
+        self.formulas.integrals += [self._integral(integrand) for integrand in problem.integrands]
+        self.point_rows = [
+            self._require(formula, self.formulas.static(formula.typical) / scale, None)[0]
+            for formula, scale in zip(problem.points, scales.points, strict=True)
+        ]
+        self.cost, self.cost_unit = self.formulas.static(problem.objective), scales.cost / COST_SIZE
+        self.objective = problem.sense * self.cost / self.cost_unit
 
-    def solution(self, duals: dict[int, float]) -> GridSolution:
-        return read_solution(self.nodes, self.cost, self.cost_unit, duals)
+    def _add_equations(self) -> None:
+        nodes, problem, places = self.nodes, self.problem, self.layout.inner
+        rates, moves = set(problem.rates_of(nodes.states)), isinstance(nodes.steps, SX)
+        # A rate is a change over a step. Times the step, the row stays tame as that shrinks.
+        guessed = np.diff(nodes.grid.boundaries) * problem.stretch(nodes.guess.statics)
+        growth = (nodes.steps / guessed)[self.layout.points.element.tolist(), 0]
+        growth = casadi.vertcat(growth, np.ones((len(self.layout.instants), 1)))
+        for formula, scale in zip(problem.equations, nodes.scales.equations, strict=True):
+            used = series_in(formula.typical)
+            sudden = nodes.at_impact & bool(used & nodes.impulses.series)
+            value = self.formulas.value(formula, places) / (scale * np.where(sudden, SUDDEN, 1.0))
+            self._require(formula, value * growth if moves and used & rates else value, places.time)
 
-    def _add_contact(self, k: int, elements: np.ndarray, sequence_given: bool) -> None:
-        nodes, builder, contact = self.nodes, self.builder, self.problem.contacts[k]
-        phases, gap, series = nodes.grid.phases, contact.gap, self.problem.series
-        ending = dict(zip(np.cumsum([p.elements for p in phases]) - 1, phases, strict=True))
-        used, roles = series_in(gap.typical), self._roles(gap)
-        # These series have values only at the collocation points, so a gap that holds one is there.
-        direct = bool(roles & {Role.MULTIPLIER, Role.DEPENDENT})
-        weights = interpolation_weights(nodes.tau, 1.0).round(14).tolist()
+    def _exclusion_places(self, product: Formula) -> Places:
+        """In every element, and once for each unknown that the controls have there."""
+        layout = self.layout
+        if roles_in(self.problem, product) != {Role.CONTROL}:
+            return layout.points
+        return self._both_ends() if self._sloped else layout.ends
 
-        def gap_at(node: Node) -> Any:
-            return self._build(gap.at(node.time), node, False) / float(nodes.scales.gaps[k])
+    @property
+    def _sloped(self) -> bool:
+        return self.nodes.controls in ("linear", BROKEN)
 
-        def vanishes_at_end(values: list) -> None:
-            builder.require(
-                gap.name, sum(w * v for w, v in zip(weights, values, strict=True)), True
-            )
+    def _both_ends(self) -> Places:
+        begins = self._at_shares((0.0,))
+        after = np.array([*map(self.problem.just_after, begins.time.tolist())])
+        return replace(begins, time=after) + self.layout.ends
 
-        # Multipliers have no value at the start, so neither has a gap that holds one.
-        if Role.MULTIPLIER not in roles and any(series[s].initial is None for s in used):
-            closed = bool(phases) and k in phases[0].closed and roles == {Role.STATE}
-            builder.require(f"{gap.name} at the start", gap_at(nodes.start), closed)
-        for e in elements:
-            phase, where = ending.get(e), (nodes.points if direct else nodes.checked)[e]
-            arrives = phase is not None and k in phase.arriving
-            for node, pushing in zip(where, nodes.pushing[e, :, k], strict=True):
-                eta, value = node.row[contact.multiplier], gap_at(node)
-                name = f"{gap.name} at t = {node.time:.4g}"
-                forced = series[contact.multiplier].bounds(node.time)[0] > 0
-                at_end = node.label == nodes.checked[e][-1].label
-                if (pushing and (sequence_given or forced)) or (arrives and at_end):
-                    builder.require(name, value, is_equality=True)
-                    continue
-                slack = builder.variable(number(value), 1.0, POSITIVE)
-                builder.require(name, value - slack, is_equality=True)
-                if not isinstance(eta, float):
-                    builder.pairs.append((bare(eta), slack))
-            if arrives and not at_end:
-                vanishes_at_end([gap_at(node) for node in where])
-            forces = [node.row[contact.multiplier] for node in where]
-            if phase is not None and k in phase.fading and not isinstance(forces[-1], float):
-                bare(forces[-1]).setlb(None)
-                if not phase.pinned:  # else no unknown length is left to make η end at 0
-                    vanishes_at_end(list(map(bare, forces)))
+    def _at_shares(self, shares: tuple[float, ...]) -> Places:
+        count = self.nodes.grid.elements
+        return self.layout.within(np.repeat(np.arange(count), len(shares)), np.tile(shares, count))
 
-    def _path_nodes(self, formula: Formula) -> list[Node]:
-        nodes, roles = self.nodes, self._roles(formula)
-        continuous = {Role.STATE, Role.CONTROL} if nodes.controls == "linear" else {Role.STATE}
-        ends = [element[-1] for element in nodes.checked]
+    def _path_places(self, formula: Formula) -> Places:
+        layout, roles, kind = self.layout, roles_in(self.problem, formula), self.nodes.controls
+        continuous = {Role.STATE, Role.CONTROL} if kind == "linear" else {Role.STATE}
+        straight = formula.is_equality or (formula.varying is None and _is_affine(formula.typical))
         if roles and roles <= continuous:
-            inner = [] if formula.is_equality else self._inside(formula, roles)
-            return [nodes.start, *inner, *ends, *self._after_landmarks(formula)]
+            ends = layout.start + layout.ends + self._after_landmarks(formula)
+            if Role.STATE in roles and not formula.is_equality:
+                return ends + layout.checked[layout.checked.share < 1]
+            return ends if straight else ends + self._at_shares(INNER)
+        if roles <= {Role.CONTROL} and kind == BROKEN:
+            return self._both_ends() if straight else self._both_ends() + self._at_shares((0.5,))
         if roles <= {Role.CONTROL} and (formula.timeless or formula.is_equality):
-            middles = [element[len(element) // 2] for element in nodes.points]
-            return middles[:1] if nodes.controls == "constant" and formula.timeless else middles
+            middles = layout.points[len(layout.tau) // 2 :: len(layout.tau)]
+            return middles[:1] if kind == "constant" and formula.timeless else middles
         if roles <= {Role.CONTROL}:
-            return [n for e in range(nodes.grid.elements) for n in self._throughout(e, formula)]
+            return self._throughout(formula)
         # One control value per element can meet an equality only once.
-        return ends if formula.is_equality else list(_flat(nodes.points))
+        return layout.ends if formula.is_equality and kind != BROKEN else layout.points
 
-    def _inside(self, formula: Formula, roles: set[Role]) -> list[Node]:
-        """Where an inequality of continuous series is imposed between the element ends."""
-        nodes = self.nodes
-        if Role.STATE in roles:
-            return [node for element in nodes.checked for node in element[:-1]]
-        shares = () if formula.varying is None and _is_affine(formula.typical) else INNER
-        return [nodes.within(e, s, nodes.start) for e in range(nodes.grid.elements) for s in shares]
+    def _throughout(self, formula: Formula) -> Places:
+        """The controls of each element at its start, middle and end, without repeating a row."""
+        places, rows = self._both_ends() + self._at_shares((0.5,)), {}
+        for row, (e, t) in enumerate(zip(places.element, places.time.tolist(), strict=True)):
+            tree = formula.at(t)
+            rows[e, tree, ("clock",) in leaves(tree) and row] = row
+        return places[np.array([*rows.values()])]
 
-    def _throughout(self, e: int, formula: Formula) -> list[Node]:
-        """The controls of an element at its start, middle and end, without repeating a row."""
-        times, found = self.problem.throughout(*self.nodes.grid.boundaries[e : e + 2]), {}
-        for share, t in zip((0.0, 0.5, 1.0), times, strict=True):
-            tree, node = formula.at(t), self.nodes.within(e, share, self.nodes.start)
-            found[tree, ("clock",) in leaves(tree) and share] = replace(node, time=t)
-        return list(found.values())
-
-    def _after_landmarks(self, formula: Formula) -> Iterator[Node]:
+    def _after_landmarks(self, formula: Formula) -> Places:
         """On continuous series, a constraint that sets in after a time holds at that time too."""
+        found = self.layout.start[:0]
         for t in self.problem.landmarks[1:-1]:
             after = self.problem.just_after(t)
             if not alike(formula.at(after), formula.at(t)):
-                yield replace(self.nodes.end_at(t), time=after)
+                found += replace(self.layout.end_at(t), time=np.array([after]))
+        return found
 
     def _keep_shift_continuous(self) -> None:
         """A scalar u cannot change its sign, but between two nodes it could do so unseen."""
         shift, (r1, _) = self.problem.shift, self.problem.shift_norm or (0.0, 0.0)
         if r1 > 0 and len(shift) == 1:
-            ends = [self.nodes.start, *(element[-1] for element in self.nodes.checked)]
-            for before, after in pairwise(end.row[shift[0]] for end in ends):
-                self.builder.require("shift_norm", before * after / r1**2)
+            ends = SX(self.nodes.value(shift[0], self.layout.start + self.layout.ends))
+            self.builder.require("shift_norm", ends[:-1] * ends[1:] / r1**2)
 
-    def _integral(self, integrand: Formula) -> Any:
-        nodes, total = self.nodes, 0.0
-        sloped = nodes.controls == "linear" and Role.CONTROL in self._roles(integrand)
-        for e, element in enumerate(nodes.points):
-            weights = nodes.weights.tolist()
-            if sloped and len(element) == 1:  # one point would not charge for a control's slope
-                (point,), weights = element, [0.5, 0.5]
-                element = [replace(point, row=nodes.within(e, s, point).row) for s in _GAUSS]
-            for weight, node in zip(weights, element, strict=True):
-                total += (
-                    weight * nodes.lengths[e] * self._build(integrand.at(node.time), node, True)
-                )
-        return nodes.stretch * total
+    def _integral(self, integrand: Formula) -> Column:
+        nodes, places = self.nodes, self.layout.points
+        weights = np.tile(nodes.weights, nodes.grid.elements)
+        sloped = self._sloped and Role.CONTROL in roles_in(self.problem, integrand)
+        if sloped and len(nodes.tau) == 1:  # one point would not charge for a control's slope
+            one, other = (replace(places, steering=0 * places.share + s) for s in _GAUSS)
+            places, weights = one + other, np.tile(weights, 2) / 2
+        widths = weights * nodes.lengths[places.element.tolist(), 0]
+        return nodes.stretch * casadi.dot(SX(widths), self.formulas.value(integrand, places, True))
 
-    def _impose(self, formula: Formula, node: Node | None, scale: float, split: bool) -> None:
-        if (tree := formula.typical if node is None else formula.at(node.time)) is None:
-            return
-        name = formula.name if node is None else f"{formula.name} at t = {node.time:.4g}"
-        value = self._build(tree, node, split) / float(scale)
-        self.builder.require(name, value, formula.is_equality)
-        if self.builder.broken[-1:] == [name] and self._fixed_by_model(tree, node):
-            raise InputError(f"m.{name} is violated by values that are all fixed")
+    def _require(self, formula: Formula, value: SX, times: np.ndarray | None) -> np.ndarray:
+        blame = partial(self._blame, formula, times)
+        return self.builder.require(formula.name, value, formula.is_equality, times, blame)
 
-    def _fixed_by_model(self, tree: Tree, node: Node | None) -> bool:
-        """Otherwise the grid fixed one, as when a single constant fits a control's bounds."""
-        now = 0.0 if node is None else node.time
-        for leaf in leaves(tree):
+    def _blame(self, formula: Formula, times: np.ndarray | None, row: int) -> None:
+        """Unless the grid fixed a value, as when a single constant fits a control's bounds."""
+        now = 0.0 if times is None else float(times[row])
+        for leaf in leaves(formula.typical if times is None else formula.at(now)):
+            if leaf[0] == "integral":
+                return
             if leaf[0] in ("now", "at") and (s := self.problem.series[leaf[1]]).initial is None:
                 low, high = s.bounds(leaf[2] if leaf[0] == "at" else now)
                 if low < high:
-                    return False
-        return not any(leaf[0] == "integral" for leaf in leaves(tree))
-
-    def _roles(self, formula: Formula) -> set[Role]:
-        return {self.problem.series[s].role for s in series_in(formula.typical)}
-
-    def _build(self, tree: Tree, node: Node | None, split: bool) -> Any:
-        def leaf(name: tuple) -> Any:
-            if node is not None and name[0] in ("now", "clock"):
-                return node.row[name[1]] if name[0] == "now" else node.clock
-            if name[0] == "at":
-                return self.nodes.end_at(name[2]).row[name[1]]
-            return (self.nodes.statics if name[0] == "static" else self.integrals)[name[1]]
-
-        return self.builder.expression(tree, leaf, split)
-
-
-def _flat(elements: list[list[Node]]) -> Iterator[Node]:
-    return (node for element in elements for node in element)
+                    return
+        when = "" if times is None else f" at t = {now:.4g}"
+        raise InputError(f"m.{formula.name}{when} is violated by values that are all fixed")
 
 
 def _is_affine(tree: Tree) -> bool:

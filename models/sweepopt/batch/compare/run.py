@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-import pyomo.environ as pyo
-
 from sweepopt.batch.compare.errors import first_contact, motion_errors
 from sweepopt.batch.compare.reference import NEAR_THE_START, Reference, solve_from
 from sweepopt.collocation.ipopt.choice import choose_solver
-from sweepopt.collocation.ipopt.nlp import write_nlp
+from sweepopt.collocation.ipopt.nlp import trivial_nlp
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.judge import VIOLATION, Candidate
 from sweepopt.result.building.solve_facts import attempt_facts
@@ -84,9 +82,5 @@ def _task_in(model: bytes) -> Task:
 @lru_cache(maxsize=1)
 def _warm_up(solver: str) -> None:
     """Or a worker's first run would be charged for loading IPOPT, and never be the cheapest."""
-    m = pyo.ConcreteModel()
-    m.x = pyo.Var(initialize=0.0)
-    m.bound = pyo.Constraint(expr=m.x >= 1)
-    m.cost = pyo.Objective(expr=m.x**2)
-    nlp = write_nlp(m)
+    nlp = trivial_nlp()
     choose_solver(solver).prepare(nlp, Budget())(nlp.start(), {})

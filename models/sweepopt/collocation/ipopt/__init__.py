@@ -1,1 +1,1 @@
-"""IPOPT, embedded or as an executable. Both read the same NL file from Pyomo."""
+"""IPOPT, embedded or as an executable. Both solve the same ``Nlp``."""

@@ -1,13 +1,14 @@
 """Which IPOPT runs."""
 
+import io
 import logging
 import os
+import re
 import shutil
-from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import redirect_stdout
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from sweepopt.collocation.ipopt.embedded import EmbeddedRun
 from sweepopt.collocation.ipopt.executable import ExecutableRun, start_fault
@@ -17,13 +18,13 @@ from sweepopt.collocation.ipopt.idaes_setup import (
     idaes_folder,
     idaes_options,
 )
-from sweepopt.collocation.ipopt.nlp import Iterate, Nlp
+from sweepopt.collocation.ipopt.nl_file import NlFile
+from sweepopt.collocation.ipopt.nlp import Nlp, Options, Run, trivial_nlp
+from sweepopt.collocation.ipopt.options import in_ipopts_terms
 from sweepopt.errors import InputError
 from sweepopt.runtime import Budget
 
 log = logging.getLogger("sweepopt")
-
-Run = Callable[[Iterate, dict[str, Any]], Iterate]
 
 
 @dataclass(frozen=True)
@@ -31,18 +32,40 @@ class Solver:
     name: str  # "embedded", "idaes", or the path that was given
     path: Path | None = None
     reason: str = ""  # why ``auto`` did not take IDAES's
+    options: Options = field(default_factory=dict)  # the user's
 
     def prepare(self, nlp: Nlp, budget: Budget) -> Run:
         if self.path is None:
-            return EmbeddedRun(nlp, budget)
-        if self.name != "idaes":
-            return ExecutableRun(self.path, nlp, budget)
-        environment = idaes_environment(self.path.parent)
-        return ExecutableRun(self.path, nlp, budget, idaes_options(), environment)
+            return EmbeddedRun(nlp, budget, self.options)
+        idaes = self.name == "idaes"
+        environment = idaes_environment(self.path.parent) if idaes else dict(os.environ)
+        defaults, file = idaes_options() if idaes else {}, NlFile(nlp, budget)
+        return ExecutableRun(self.path, file, budget, self.options, defaults, environment)
 
 
-def choose_solver(choice: str | os.PathLike) -> Solver:
-    choice = os.fspath(choice)
+def choose_solver(choice: str | os.PathLike, options: Options | None = None) -> Solver:
+    """``options`` are IPOPT's own. Only the IPOPT that will run knows which it takes."""
+    solver = replace(_installed(os.fspath(choice)), options=in_ipopts_terms(options or {}))
+    for name, value in solver.options.items():
+        if not _takes(solver, {name: value}) and _takes(solver, {}):
+            raise InputError(
+                f"IPOPT ({solver.name}) has no option {name!r}, or it cannot be {value!r}. "
+                "They are listed at https://coin-or.github.io/Ipopt/OPTIONS.html."
+            )
+    return solver
+
+
+def _takes(solver: Solver, options: Options) -> bool:
+    nlp, quiet = trivial_nlp(), {} if "print_level" in options else {"print_level": 0}
+    try:
+        with redirect_stdout(io.StringIO()):  # CasADi passes IPOPT's complaints to Python's
+            found = replace(solver, options=options).prepare(nlp, Budget())(nlp.start(), quiet)
+    except (RuntimeError, NotImplementedError, ValueError):
+        return False
+    return not re.search("option|no solution", found.message, re.IGNORECASE)
+
+
+def _installed(choice: str) -> Solver:
     if choice == "embedded":
         return Solver(choice)
     if choice not in ("auto", "idaes"):

@@ -1,14 +1,12 @@
 """The IPOPT inside CasADi's wheel."""
 
-import tempfile
+import time
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import casadi
 import numpy as np
 
-from sweepopt.collocation.ipopt.nlp import Iterate, Nlp
+from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Options
 from sweepopt.runtime import Budget
 
 _OUTCOMES = {
@@ -16,56 +14,66 @@ _OUTCOMES = {
     "Solved_To_Acceptable_Level": "solved",
     "Infeasible_Problem_Detected": "infeasible",
     "User_Requested_Stop": "stopped",
+    "Maximum_WallTime_Exceeded": "stopped",
 }
+_FUNCTIONS = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
+_DIFFERENTIATING = 60  # takes about this many times as long as sorting the graph
 
 
 class EmbeddedRun:
-    def __init__(self, nlp: Nlp, budget: Budget) -> None:
-        self.nlp, self.watch = nlp, _Watch(budget)
-        builder, began = casadi.NlpBuilder(), budget.elapsed
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "problem.nl")
-            path.write_text(nlp.text)
-            builder.import_nl(str(path))
-        budget.check()
-        imported: Any = casadi.Function("nl", builder.x, [builder.f, *builder.g], {"max_io": 0})
-        x = casadi.SX.sym("x", len(nlp.variables))
-        f, *g = imported.call(x.elements(), True)
-        # Neither simplifying nor differentiating can be stopped, so do not begin them in vain.
-        budget.check(2 * (budget.elapsed - began))
-        f, g = casadi.cse([casadi.densify(f), casadi.densify(casadi.vertcat(*g))])
-        self.problem: dict[str, Any] = {"x": x, "f": f, "g": g}
-        self.derivatives: dict[str, Any] = {}
-        budget.check(budget.elapsed - began)
+    def __init__(self, nlp: Nlp, budget: Budget, chosen: Options) -> None:
+        self.nlp, self.budget, self.chosen, self.watch = nlp, budget, chosen, _Watch(budget)
+        began, parts = time.monotonic(), (nlp.free, ~nlp.free)
+        x, p = (nlp.x[np.flatnonzero(part).tolist(), 0] for part in parts)
+        self.problem = casadi.Function("nlp", [x, p], [nlp.f, nlp.g], ["x", "p"], ["f", "g"])
+        self.functions: dict[str, casadi.Function] = {}
+        budget.check(_DIFFERENTIATING * (time.monotonic() - began))  # which cannot be stopped
 
-    def __call__(self, start: Iterate, options: dict[str, Any]) -> Iterate:
-        if self.watch.budget.spent():
+    def __call__(self, start: Iterate, options: Options) -> Iterate:
+        nlp, budget = self.nlp, self.budget
+        if budget.spent():
             return replace(start, outcome="stopped", iterations=0, message="stopped")
-        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        # Unless told that there is none, IPOPT reads an ipopt.opt in the working directory.
+        options = {"print_level": 0, "sb": "yes", "option_file_name": "", **options, **self.chosen}
+        # The watch is not asked during IPOPT's restoration phase.
+        if budget.remaining < float(options.get("max_wall_time", 1e9)):
+            options["max_wall_time"] = max(budget.remaining, 1e-3)
         solver = casadi.nlpsol(
             "ipopt",
             "ipopt",
             self.problem,
             {
-                "ipopt": {"print_level": 0, "sb": "yes", **options},
+                "ipopt": options,
                 "iteration_callback": self.watch,
                 "no_nlp_grad": True,
                 "inputs_check": False,  # it warns of dependent rows, which IPOPT copes with
-                **quiet,
-                **self.derivatives,
+                "print_time": False,
+                "show_eval_warnings": False,
+                "calc_lam_p": False,
+                "cache": self.functions,
             },
         )
         # Options are fixed when a solver is made, but its derivatives can serve the next.
-        names = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
-        self.derivatives = {option: solver.get_function(name) for option, name in names.items()}
-        (lbx, ubx), (lbg, ubg) = self.nlp.bounds.T, self.nlp.row_bounds.T
-        duals = {"lam_g0": start.row_duals, "lam_x0": start.bound_duals}
-        found = solver(x0=start.x, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg, **duals)
+        self.functions = {name: solver.get_function(name) for name in _FUNCTIONS}
+        x, bound_duals, free = nlp.bounds[:, 0].copy(), np.zeros(len(start.x)), nlp.free
+        found = solver(
+            x0=start.x[free],
+            p=x[~free],
+            lbx=nlp.bounds[free, 0],
+            ubx=nlp.bounds[free, 1],
+            lbg=nlp.row_bounds[:, 0],
+            ubg=nlp.row_bounds[:, 1],
+            lam_g0=start.row_duals,
+            lam_x0=start.bound_duals[free],
+        )
         stats = solver.stats()
         status = stats["return_status"]
-        x, row_duals, bound_duals = (np.array(found[k]).ravel() for k in ("x", "lam_g", "lam_x"))
-        # iter_count is uninitialised when IPOPT refuses to start.
+        x[free], row_duals, bound_duals[free] = (
+            found[name].full().ravel() for name in ("x", "lam_g", "lam_x")
+        )
         outcome = _OUTCOMES.get(status, "failed")
+        budget.cut_short |= outcome == "stopped"
+        # iter_count is uninitialised when IPOPT refuses to start.
         iterations = stats["iter_count"] if "iterations" in stats else 0
         return Iterate(x, row_duals, bound_duals, outcome, iterations, status.replace("_", " "))
 
@@ -84,5 +92,9 @@ class _Watch(casadi.Callback):
     def get_sparsity_in(self, _: int) -> casadi.Sparsity:
         return casadi.Sparsity(0, 0)
 
-    def eval(self, _: Any) -> Any:
-        return [int(self.budget.spent())]
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, _: object, answers: list[memoryview]) -> int:
+        np.frombuffer(answers[0])[0] = self.budget.spent()
+        return 0

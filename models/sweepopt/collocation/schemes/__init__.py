@@ -1,8 +1,7 @@
 """One file per scheme, found by its name.
 
 Each gives ``POINTS``, the range of collocation points it allows, and
-``discretize(model, elements, points)``, which applies a Pyomo transformation and returns the
-collocation points within (0, 1].
+``collocation_points(count)``, which returns them within (0, 1].
 """
 
 import pkgutil

@@ -1,0 +1,120 @@
+"""The sizes that a model's own numbers suggest for its variables, in whatever units it uses.
+
+The terms of a sum have one dimension, and are likely of one size. In logarithms that is a linear
+fit, which a change of units only shifts.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweepopt.process.formula import Tree
+from sweepopt.process.problem import Problem, Role
+
+_SEEN, _TERM, _HINT, _LAST_RESORT = 3.0, 1.0, 0.3, 1e-4  # the weights of the kinds of evidence
+
+
+@dataclass
+class Sizes:
+    series: np.ndarray
+    statics: np.ndarray
+    cost: float
+
+
+def natural_sizes(problem: Problem, seen: np.ndarray, statics: np.ndarray) -> Sizes:
+    """``seen`` is what a motion shows of each series' size, or 0. ``statics`` are their values."""
+    fit, count = _Fit(problem, problem.span * problem.stretch(statics)), len(problem.series)
+    last = problem.landmarks[-1]
+    for s, series in enumerate(problem.series):
+        fit.near(s, seen[s], _SEEN)
+        low, high = series.bounds(last)
+        fit.near(s, (high - low) / 2, _HINT)
+        fit.near(s, series.initial or 0.0, _HINT)
+        if series.role is Role.STATE and series.rate is not None:
+            fit.alike(fit.unknown(s), fit.unknown(series.rate) + fit.number(fit.duration), _SEEN)
+    for k, static in enumerate(problem.statics):
+        fit.near(count + k, statics[k], _SEEN)
+        fit.near(count + k, (static.bounds[1] - static.bounds[0]) / 2, _HINT)
+    gaps = [contact.gap for contact in problem.contacts]
+    for formula in (*problem.equations, *gaps, *problem.path, *problem.points):
+        fit.size(formula.typical)
+    fit.size(problem.objective)
+    logs = fit.solved()
+    cost = fit.largest_term(problem.objective, logs)
+    return Sizes(np.exp(logs[:count]), np.exp(logs[count:-1]), cost)
+
+
+class _Fit:
+    """A size is a vector: its powers of the unknown sizes, and the logarithm of its factor."""
+
+    def __init__(self, problem: Problem, duration: float) -> None:
+        self.problem, self.duration = problem, duration
+        self.width = len(problem.series) + len(problem.statics) + 1
+        self.rows: list[np.ndarray] = []
+        self.weights: list[float] = []
+
+    def unknown(self, k: int) -> np.ndarray:
+        return np.eye(1, self.width, k)[0]
+
+    def number(self, value: float) -> np.ndarray:
+        return math.log(abs(value)) * self.unknown(self.width - 1)
+
+    def alike(self, one: np.ndarray, other: np.ndarray, weight: float) -> None:
+        self.rows.append(one - other)
+        self.weights.append(weight)
+
+    def near(self, k: int, value: float, weight: float) -> None:
+        if 0 < abs(value) < math.inf:
+            self.alike(self.unknown(k), self.number(value), weight)
+
+    def size(self, tree: Tree) -> np.ndarray | None:
+        """None for 0."""
+        match tree:
+            case None:
+                return None
+            case float() | int():
+                return self.number(tree) if 0 < abs(tree) < math.inf else None
+            case ("now" | "at", s, *_):
+                return self.unknown(s)
+            case ("static", k):
+                return self.unknown(len(self.problem.series) + k)
+            case ("clock",):
+                return self.number(self.duration)
+            case ("integral", k):
+                inner = self.size(self.problem.integrands[k].typical)
+                return None if inner is None else inner + self.number(self.duration)
+        name, parts = tree[0], [self.size(part) for part in tree[1:]]
+        sizes = [part for part in parts if part is not None]
+        if name == "+" and sizes:
+            mean = np.mean(sizes, axis=0)
+            for size in sizes if len(sizes) > 1 else ():
+                self.alike(size, mean, _TERM)
+            return mean
+        if parts[0] is None or (name in ("*", "/") and len(sizes) < 2):
+            return None
+        if name in ("*", "/"):
+            return sizes[0] + sizes[1] * (1 if name == "*" else -1)
+        powers = {"neg": 1.0, "abs": 1.0, "sqrt": 0.5, "norm": 0.5, "**": tree[-1]}
+        if isinstance(power := powers.get(name), float):
+            return power * sizes[0]
+        self.alike(sizes[0], self.number(1.0), _HINT)  # the argument of a sine has no dimension
+        return self.number(1.0)
+
+    def solved(self) -> np.ndarray:
+        """By least absolute misfit, so that one term that is truly small misleads no other."""
+        rows = np.vstack([*self.rows, np.eye(self.width - 1, self.width)])
+        weights = np.r_[self.weights, np.full(self.width - 1, _LAST_RESORT)]
+        trust = weights
+        for _ in range(6):
+            weighted = rows[:, :-1].T * trust
+            logs = np.r_[np.linalg.solve(weighted @ rows[:, :-1], -weighted @ rows[:, -1]), 1.0]
+            trust = weights / np.maximum(np.abs(rows @ logs), 1.0)
+        return np.r_[np.clip(logs[:-1], -200, 200), 1.0]
+
+    def largest_term(self, tree: Tree, logs: np.ndarray) -> float:
+        """Among those that vary."""
+        if isinstance(tree, tuple) and tree[0] in ("+", "neg"):
+            return max(self.largest_term(term, logs) for term in tree[1:])
+        size = self.size(tree) if isinstance(tree, tuple) else None
+        return 0.0 if size is None else math.exp(min(size @ logs, 600))
