@@ -90,7 +90,9 @@ class ContactRows:
         """These rows repeat those of their neighbours, or may. Elastic, they are not degenerate."""
         give, name, equal = self.builder.elastics(len(places)), self.contact.gap.name, is_equality
         self.builder.require(name, value + give, times=places.time)
-        self.builder.require(name, pick(give - value, np.flatnonzero(equal)), False, places.time[equal])
+        self.builder.require(
+            name, pick(give - value, np.flatnonzero(equal)), False, places.time[equal]
+        )
 
     def _fade(self) -> None:
         """Without a control that can jump, a contact ends only as its force fades to 0."""

@@ -67,7 +67,10 @@ class ControlPieces:
 
     def _lines(self, s: int) -> Pieces:
         series, times, (begin, end) = self.problem.series[s], self.boundaries, self._fitted_lines(s)
-        at, after = bounds_at(series, times), bounds_at(series, np.r_[self._within[:, 0], times[-1]])
+        at, after = (
+            bounds_at(series, times),
+            bounds_at(series, np.r_[self._within[:, 0], times[-1]]),
+        )
         jumps = ~np.isclose(at, after, 1e-6, 1e-6 * self.scale[s]).all(axis=0)
         bounds = np.stack([at, np.where(jumps, after, at)], axis=2)
         corners = self._variables(s, (np.r_[begin[0], end] + np.r_[begin, end[-1]]) / 2, bounds)
@@ -98,7 +101,10 @@ class ControlPieces:
             when = f"near t = {self.boundaries[k]:.4g}" if len(low) > 1 else "at all times"
             self.builder.broken.append(f"the bounds of {self.problem.series[s].name} {when}")
             low[k] = high[k] = (low[k] + high[k]) / 2
-        return self.builder.variables(guess, self.scale[s], (low, high)).value
+        found = self.builder.variables(guess, self.scale[s], (low, high))
+        times = self.boundaries if len(low) > len(self._within) else self._within[: len(low), 1]
+        self.builder.owners.append((s, times, found.places))
+        return found.value
 
     def _times(self, shares: np.ndarray) -> np.ndarray:
         return self.boundaries[:-1, None] + shares * np.diff(self.boundaries)[:, None]

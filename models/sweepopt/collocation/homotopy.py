@@ -93,7 +93,9 @@ class Homotopy:
         return self.nlp
 
     def _residual(self, iterate: Iterate) -> float:
-        return float(np.abs(iterate.x[self.transcription.builder.pairs].prod(axis=1)).max(initial=0))
+        return float(
+            np.abs(iterate.x[self.transcription.builder.pairs].prod(axis=1)).max(initial=0)
+        )
 
     def _tightened(self, current: Iterate, epsilons: Sequence[float], exactly: bool) -> Iterate:
         """Where products must be ε ``exactly``, a wide ε may be out of reach."""
@@ -123,7 +125,11 @@ class Homotopy:
         return replace(start, x=np.clip(x, *self.nlp.bounds.T))
 
     def _finished(self, current: Iterate) -> Iterate:
-        nlp, builder, (_, anchor, price) = self.nlp, self.transcription.builder, self.parameters.places
+        nlp, builder, (_, anchor, price) = (
+            self.nlp,
+            self.transcription.builder,
+            self.parameters.places,
+        )
         if len(pairs := builder.pairs):
             nlp.bounds[pairs[np.arange(len(pairs)), current.x[pairs].argmin(axis=1)]] = 0.0
             nlp.bounds[anchor], nlp.row_bounds[self.relaxed] = 0.0, (-np.inf, np.inf)

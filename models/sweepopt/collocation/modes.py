@@ -26,7 +26,9 @@ def sides_of(problem: Problem) -> list[Formula]:
 def scaled_sides(problem: Problem, scales: Scales, motion: Motion) -> np.ndarray:
     """By row, pair and side."""
     by_formula = dict(zip(map(id, problem.path), scales.path, strict=True))
-    units = [(scales.series[c.multiplier], g) for c, g in zip(problem.contacts, scales.gaps, strict=True)]
+    units = [
+        (scales.series[c.multiplier], g) for c, g in zip(problem.contacts, scales.gaps, strict=True)
+    ]
     units += [(by_formula[id(e.one)], by_formula[id(e.other)]) for e in problem.exclusions]
     values = Evaluator(problem, sides_of(problem)).values(motion)
     return np.nan_to_num(values).reshape(len(values), -1, 2) / np.reshape(units, (-1, 2))
@@ -58,7 +60,9 @@ def _phases(problem: Problem, scales: Scales, motion: Motion, brief: int) -> lis
             if first or not before[k] or (hard and lasts):
                 struck[first] = struck.get(first, frozenset()) | {k, *np.flatnonzero(shown[peak])}
             if not lasts and (first or not before[k]):
-                closed[first:last] = closed[min(last, len(closed) - 1)] & (np.arange(len(before)) != k)
+                closed[first:last] = closed[min(last, len(closed) - 1)] & (
+                    np.arange(len(before)) != k
+                )
 
     changes = np.flatnonzero((closed[1:] != closed[:-1]).any(axis=1)) + 1
     cuts = sorted({0, *changes.tolist(), *struck, len(closed)})

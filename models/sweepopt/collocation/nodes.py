@@ -99,7 +99,12 @@ class Nodes:
             if series.initial is not None:
                 bounds[:, 0] = series.initial
             found = self.builder.variables(guess[:, s], scales.series[s], bounds, scales.offsets[s])
-            self.columns[s], self._scaled[s], self.starts[s] = found.value, found.scaled, found.places[0]
+            self.columns[s], self._scaled[s], self.starts[s] = (
+                found.value,
+                found.scaled,
+                found.places[0],
+            )
+            self.builder.owners.append((s, times, found.places))
             self.state_places = np.r_[self.state_places, found.places[1:]]
             if layout.own_end:
                 joins = pick(found.scaled, layout.ends.state) - to_end @ found.scaled
@@ -128,7 +133,9 @@ class Nodes:
             shift = self.builder.parameters(self.defects[layout.points.element, c] / scale)
             change, self.shifts[s] = self._slopes @ self._scaled[s] - shift.scaled, shift.places
             if rate in given:
-                later = pick(SX(self.columns[rate]), every[points:]) if layout.instants else SX(0, 1)
+                later = (
+                    pick(SX(self.columns[rate]), every[points:]) if layout.instants else SX(0, 1)
+                )
                 self.columns[rate] = casadi.vertcat(scale * change / steps, later)
             else:
                 link = change - steps * self.value(rate, layout.points) / scale
@@ -149,13 +156,17 @@ class Nodes:
         self.columns[s], layout, series = 0.0, self.layout, self.problem.series[s]
         if not len(rows):
             return rows
-        is_force, bounds = series.role is Role.MULTIPLIER, bounds_at(series, layout.inner.time[rows])
+        is_force, bounds = (
+            series.role is Role.MULTIPLIER,
+            bounds_at(series, layout.inner.time[rows]),
+        )
         bounds[:, rows >= len(layout.points)] = np.reshape(FREE, (2, 1))
         bounds[0] = np.maximum(bounds[0], 0.0 if is_force else -np.inf)
         sudden = np.where(self.at_impact[rows] & (s in self.impulses.series), SUDDEN, 1.0)
         found = self.builder.variables(self._held[rows, s], self.scales.series[s] * sudden, bounds)
         self.columns[s] = column = SX.zeros(len(layout.inner))
         column[rows.tolist()] = found.value
+        self.builder.owners.append((s, layout.inner.time[rows], found.places))
         if is_force and layout.instants:  # no equation need determine a force at an instant
             at_instants = np.flatnonzero(rows >= len(layout.points))
             self.builder.tether += 1e-5 * casadi.sum1(pick(found.scaled, at_instants))

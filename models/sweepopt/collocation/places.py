@@ -92,7 +92,9 @@ class Layout:
             if first.time[0] in self.problem.landmarks:
                 first.time[0] = self.problem.just_after(first.time[0])
             if phase.struck or (self.own_end and before):
-                self._add(last, Instant(before.closed if before else phase.closed - phase.struck, False))
+                self._add(
+                    last, Instant(before.closed if before else phase.closed - phase.struck, False)
+                )
             if phase.struck:
                 self.begin_rows[e] = len(self.state_times)
                 self.state_times = np.r_[self.state_times, first.time]

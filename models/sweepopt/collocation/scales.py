@@ -94,7 +94,10 @@ def _point_scales(
     problem: Problem, guess: Motion, series: np.ndarray, statics: np.ndarray
 ) -> np.ndarray:
     """The most that one scaled value moves each condition."""
-    duration, along = problem.span * problem.stretch(guess.statics), np.abs(guess.values).max(axis=0)
+    duration, along = (
+        problem.span * problem.stretch(guess.statics),
+        np.abs(guess.values).max(axis=0),
+    )
 
     def magnitude(leaf: tuple) -> float:
         if leaf[0] == "static":
@@ -119,7 +122,9 @@ def _point_scales(
 
     found = np.ones(len(problem.points))
     for k, tree in enumerate(formula.typical for formula in problem.points):
-        moves = [abs(value(tree, leaf) - value(tree, None)) for leaf in sorted({*leaves(tree)})[:20]]
+        moves = [
+            abs(value(tree, leaf) - value(tree, None)) for leaf in sorted({*leaves(tree)})[:20]
+        ]
         found[k] = max((move for move in moves if 0 < move < math.inf), default=1.0)
     return found
 

@@ -1,4 +1,4 @@
-"""Which contacts stop a position by a jump of the velocity, and what is unbounded at that instant."""
+"""Which contacts stop a position by a jump of the velocity, and what is unbounded just then."""
 
 from dataclasses import replace
 from typing import NamedTuple
