@@ -11,7 +11,7 @@ from sweepopt.tasks.task import Task
 
 
 def solver_for(settings: Settings) -> Solver:
-    return choose_solver(settings.solver)
+    return choose_solver(settings.solver, settings.options)
 
 
 def contest_for(task: Task, settings: Settings, solver: Solver, budget: Budget) -> Contest:
