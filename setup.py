@@ -23,9 +23,10 @@ DIRECTIVES = {
     "binding": False,
 }
 FLAGS = [
-    *("-std=c++17", "-O2", "-fPIC", "-w", "-DNDEBUG", "-fvisibility=hidden"),
+    *("-std=c++17", "-O3", "-fPIC", "-w", "-DNDEBUG", "-fvisibility=hidden"),
     *("-fno-exceptions", "-fno-rtti", "-fno-threadsafe-statics"),  # so no C++ runtime is needed
-    *("-fno-math-errno", "-ffp-contract=off"),  # the same results on every CPU
+    *("-fno-math-errno", "-fno-trapping-math", "-fno-tree-vectorize", "-ftree-slp-vectorize"),
+    "-ffp-contract=off",  # the same results on every CPU
 ]
 LINK = ["-shared", *(("-undefined", "dynamic_lookup") if sys.platform == "darwin" else ("-s",))]
 
@@ -71,7 +72,7 @@ def compile_module(source: str, flags: list[str], target: Path) -> None:
     zig, code = [sys.executable, "-m", "ziglang"], f"{source}.o"
     own = os.environ | {"ZIG_GLOBAL_CACHE_DIR": str(Path(source).parent)}
     for step in (["c++", *flags, "-c", source, "-o", code], ["cc", *LINK, code, "-o", str(target)]):
-        subprocess.run([*zig, *step, "-mcpu=baseline", "-O2"], check=True, env=own)
+        subprocess.run([*zig, *step, "-mcpu=baseline"], check=True, env=own)
 
 
 COMPILER = own_compiler()
