@@ -12,7 +12,6 @@ from helpers import ROOT
 
 PACKAGE = ROOT / "models" / "sweepopt"
 LAYERS = [
-    "native",
     "process",
     "motion",
     "shooting",

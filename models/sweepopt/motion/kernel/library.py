@@ -1,5 +1,0 @@
-"""Until its last users are changed."""
-
-from sweepopt.native.library import Library
-
-compiled = Library()

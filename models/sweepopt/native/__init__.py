@@ -1,1 +1,0 @@
-"""Until its last users are changed."""
