@@ -14,6 +14,7 @@ _HOMES = {
     "SweepoptError": "errors",
     "sweeping_process": "process.declare",
     "free_final_time": "process.declare",
+    "mechanical_process": "process.mechanics",
     "Scenario": "crowd.scenario",
     "crowd_model": "crowd.model",
     "two_participants": "crowd.closed_form",

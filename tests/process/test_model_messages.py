@@ -123,7 +123,7 @@ def _loop_over_time(m):
     [
         (_loop_over_time, "m.c holds only at the times it names"),
         (lambda m: m.a[0].fix(0), "restricts a control at an instant"),
-        (lambda m: m.x.fix(1), "fixed only at the times of m.t"),
+        (lambda m: (m.x[0.5], m.x.fix(1)), "fixed only at the times of m.t"),
         (lambda m: m.cost.set_value(sum(m.x[t] for t in m.t)), "uses m.x at each time"),
         (lambda m: m.contact.deactivate(), "is a free control"),
     ],

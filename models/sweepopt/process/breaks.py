@@ -40,10 +40,11 @@ def breaks_of(
 ) -> list[float]:
     """Those that lie between the ``named`` times. ``add_time`` makes a time a valid index."""
     found: set[float] = set()
+    most = len(named) + MOST_BREAKS
     for rule in rules:
         known = set(named)
         tried: set[tuple[float, float]] = set()
-        while len(known) < MOST_BREAKS and (new := set(pairwise(sorted(known))) - tried):
+        while len(known) < most and (new := set(pairwise(sorted(known))) - tried):
             tried |= new
             for begin, end in new:
                 t = _WatchedTime(begin + GOLDEN * (end - begin))
@@ -56,7 +57,7 @@ def breaks_of(
         found |= known
 
     breaks: list[float] = []
-    for time in sorted(found):
+    for time in sorted(found.difference(named)):
         if min(abs(time - other) for other in named + breaks[-1:]) > 1e-7 * (named[-1] - named[0]):
             breaks.append(time)
     return breaks

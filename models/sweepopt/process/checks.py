@@ -8,6 +8,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 
 from sweepopt.errors import InputError
 from sweepopt.process.components import is_deleted, sets_of, time_position, time_set
+from sweepopt.process.discretized import is_discretized
 from sweepopt.process.formula import leaves
 from sweepopt.process.problem import Problem, Role
 from sweepopt.process.replaced import deleted_message
@@ -19,17 +20,19 @@ def check_model(model: Any) -> None:
     """What can be seen before the model is read."""
     if not isinstance(model, pyo.ConcreteModel):
         raise InputError(f"expected a Pyomo ConcreteModel, not {type(model).__name__}")
-    time = time_set(model)
-    if "scheme" in time.get_discretization_info():
-        raise InputError(
-            "the model is already discretized. Pass it in continuous time, and choose the grid "
-            "with the settings scheme, elements and points."
-        )
+    time = None if is_discretized(model) else time_set(model)
     objectives = [o.name for o in model.component_data_objects(pyo.Objective, active=True)]
-    if not objectives:
+    if not objectives and time is not None:
         raise InputError("the model has no objective. Add one: m.cost = pyo.Objective(expr=...)")
     if len(objectives) > 1:
         raise InputError(f"the model has several objectives ({', '.join(objectives)}); keep one")
+    if time is not None:
+        check_structure(model)
+
+
+def check_structure(model: pyo.ConcreteModel) -> None:
+    """What a model in continuous time cannot hold."""
+    time = time_set(model)
     for block in model.component_objects(pyo.Block, active=True):
         if time_position(block, time) is not None:
             raise InputError(f"m.{block.name} is a Block indexed by time; index its parts instead")
@@ -60,8 +63,6 @@ def _check_deletions(model: pyo.ConcreteModel, time: ContinuousSet) -> None:
     for derivative in model.component_objects(DerivativeVar):
         if is_deleted(state := derivative.get_state_var()):
             raise InputError(deleted_message(derivative.name, state))
-        if len(derivative.get_continuousset_list()) > 1:
-            raise InputError(f"m.{derivative.name} is a second derivative; add a velocity")
     for component in model.component_objects(active=True):
         for subset in sets_of(component):
             if isinstance(subset, ContinuousSet) and subset is not time:

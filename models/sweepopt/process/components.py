@@ -12,10 +12,12 @@ from typing import Any, SupportsIndex
 
 import cloudpickle
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.expression import IndexedExpression
 from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.base.initializer import ConstantInitializer
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.set import OrderedSetOf
 from pyomo.core.base.var import IndexedVar, VarData
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
@@ -231,8 +233,67 @@ def at(component: Any, index: tuple, t: float) -> Any:
 
 
 def derivative_of(variable: pyo.Var) -> DerivativeVar | None:
-    derivatives = variable.model().component_objects(DerivativeVar)
-    return next((d for d in derivatives if d.get_state_var() is variable), None)
+    """That of a first derivative is the second, also if it was declared with ``wrt=(t, t)``."""
+    wanted = [(variable, 1)]
+    if isinstance(variable, DerivativeVar):
+        wanted.append((variable.get_state_var(), order_of(variable) + 1))
+    for derivative in variable.model().component_objects(DerivativeVar):
+        if any(derivative.get_state_var() is v and order_of(derivative) == n for v, n in wanted):
+            return derivative
+    return None
+
+
+def order_of(derivative: DerivativeVar) -> int:
+    return len(derivative.get_continuousset_list())
+
+
+def add_lower_derivatives(model: pyo.Block) -> None:
+    """A second derivative needs the first, as a state."""
+    for derivative in list(model.component_objects(DerivativeVar)):
+        lower = state = derivative.get_state_var()
+        for order in range(1, order_of(derivative)):
+            if (found := derivative_of(lower)) is None:
+                found = DerivativeVar(state, wrt=derivative.get_continuousset_list()[:order])
+                block = state.parent_block()
+                block.add_component(
+                    unique_component_name(block, "d" * order + state.local_name), found
+                )
+            lower = found
+
+
+def source_of(param: pyo.Param) -> str:
+    """What gives the values of a Param that it does not hold yet."""
+    if param._rule is not None and not param._rule.contains_indices():
+        return "constant" if param._rule.constant() else "function"
+    if param._default is None:
+        return "data"
+    return "default" if param._rule is None else "data and default"
+
+
+def parameters_of(model: pyo.Block) -> list[ParamData]:
+    """The mutable Params that hold a number and are not indexed by time."""
+    times = list(model.component_objects(ContinuousSet))
+    return [
+        entry
+        for param in model.component_objects(pyo.Param)
+        if param.mutable and not param.is_reference()
+        if all(time_position(param, time) is None for time in times)
+        for entry in param.values()
+        if isinstance(entry(exception=False), Real)
+    ]
+
+
+def supply_missing(param: pyo.Param, lookup: Callable[[Any], Any]) -> None:
+    """``lookup`` gives the value of a new entry by its key, or None to leave that to Pyomo."""
+
+    def supplied(key: Any) -> Any:
+        if (value := lookup(key)) is None:
+            return type(param)._getitem_when_not_present(param, key)
+        if param.mutable:
+            return param._setitem_when_not_present(key, value)
+        return param._data.setdefault(key, value)
+
+    param._getitem_when_not_present = supplied
 
 
 def has_rule(component: Any) -> bool:
@@ -271,6 +332,12 @@ def declared_bounds(variable: pyo.Var, key: Any) -> tuple[float, float]:
         max((float(pyo.value(low)) for low, _ in limits if low is not None), default=-math.inf),
         min((float(pyo.value(high)) for _, high in limits if high is not None), default=math.inf),
     )
+
+
+def bounds_by_rule(variable: pyo.Var, key: Any) -> tuple[Any, Any]:
+    """As expressions, and without the domain's."""
+    rule = variable._rule_bounds
+    return (None, None) if rule is None else rule(variable.parent_block(), key)
 
 
 def given_bounds(entry: VarData) -> dict[str, Any]:

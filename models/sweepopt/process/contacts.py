@@ -56,9 +56,9 @@ def add_contacts(problem: Problem, conditions: list[Condition]) -> None:
             excess = ("now", _new_multiplier(problem, name, "excess", index))
             above = parts["value"].changed(lambda tree, excess=excess: ("+", tree, excess))
             pairs.append(_Pair(index, (parts["lower"], above), is_relay=True))
-            _add(problem, index, excess[1], parts["upper"])
+            _add(problem, Contact(index, excess[1], parts["upper"], name=name, side="upper"))
         elif is_swept and (eta := _alone(parts["other"])) is not None:
-            _add(problem, index, eta, parts["one"])
+            _add(problem, Contact(index, eta, parts["one"], name=name))
         else:
             pairs.append(_Pair(index, (parts["one"], parts["other"])))
     restrictions = _restrictions(problem, pairs)
@@ -72,7 +72,8 @@ def add_contacts(problem: Problem, conditions: list[Condition]) -> None:
             s = _new_multiplier(problem, own.name, "slack", pair.index)
             equation = own.changed(lambda tree, s=s: difference(tree, ("now", s)))
             problem.path.append(replace(equation, is_equality=True))
-        _add(problem, pair.index, s, pair.sides[own is pair.sides[0]])
+        gap, side = pair.sides[own is pair.sides[0]], "lower" if pair.is_relay else ""
+        _add(problem, Contact(pair.index, s, gap, name=gap.name, side=side))
 
 
 def _owners(problem: Problem, pairs: list[_Pair]) -> dict[int, int]:
@@ -170,11 +171,11 @@ def _new_multiplier(problem: Problem, owner: str, kind: str, index: tuple) -> in
     return len(problem.series) - 1
 
 
-def _add(problem: Problem, index: tuple, multiplier: int, gap: Formula) -> None:
-    series = problem.series[multiplier]
+def _add(problem: Problem, contact: Contact) -> None:
+    series = problem.series[contact.multiplier]
     series.role, given = Role.MULTIPLIER, series.bounds
     if isinstance(given, SteadyBounds):
         series.bounds = SteadyBounds(max(given.low, 0.0), given.high)
     else:
         series.bounds = lambda t: (max(given(t)[0], 0.0), given(t)[1])
-    problem.contacts.append(Contact(index, multiplier, gap))
+    problem.contacts.append(contact)

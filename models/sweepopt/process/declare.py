@@ -60,16 +60,16 @@ def declare(m: pyo.Block, process: Sweeping, start: Any, drift: Callable | None)
     time, state, shift, shift_norm = time_set(m), process.state, process.shift, process.shift_norm
     _check(m, state, shift, shift_norm)
     indices, sets = indices_without_time(state, time), sets_of(state)[:-1]
-    _set_start(m, state, indices, start)
-    process.velocity = _with_derivative(m, state)
+    set_start(m, state, indices, start)
+    process.velocity = with_derivative(m, state)
     if isinstance(shift, pyo.Var):
-        _with_derivative(m, shift)
+        with_derivative(m, shift)
         for value in shift.values():
             if value.value is None and shift_norm is not None:  # ∇‖u‖² vanishes at u = 0
                 value.set_value(min(1.5 * shift_norm[0], shift_norm[1]) / len(indices) ** 0.5)
 
     m.z = pyo.Var(*sets, doc="stands for x − u in m.boundary")
-    m.clock = pyo.Expression(time, rule=_clock, doc="the time, where it enters a formula")
+    m.clock = pyo.Expression(time, rule=clock, doc="the time, where it enters a formula")
     own = process.own = dict.fromkeys(process.gaps_at(m, time.first()).functions)
     pushing = {g for t in time for on in process.gaps_at(m, t).normals.values() for g, _ in on}
     if idle := [gap for gap in own if gap not in pushing]:
@@ -110,7 +110,7 @@ def free_final_time(m: pyo.ConcreteModel, *, bounds: tuple[float, float]) -> Non
     m._free_final_time = True
 
 
-def _clock(m: pyo.Block, t: float) -> float:
+def clock(m: pyo.Block, t: float) -> float:
     return t
 
 
@@ -140,7 +140,7 @@ def _check(m: pyo.Block, state: Any, shift: Any, shift_norm: tuple[float, float]
             raise InputError(f"shift_norm needs 0 ≤ r1 ≤ r2, not {shift_norm}")
 
 
-def _set_start(m: pyo.Block, state: pyo.Var, indices: list[tuple], start: Any) -> None:
+def set_start(m: pyo.Block, state: pyo.Var, indices: list[tuple], start: Any) -> None:
     """Numbers fix x(0). Params and variables go into a constraint, since they may change."""
     if isinstance(start, Real | NumericValue):
         values = [start] * len(indices)
@@ -164,7 +164,7 @@ def _set_start(m: pyo.Block, state: pyo.Var, indices: list[tuple], start: Any) -
             raise InputError(f"the start of m.{x0.name} must be a finite number, not {value!r}")
 
 
-def _with_derivative(m: pyo.Block, variable: pyo.Var) -> DerivativeVar:
+def with_derivative(m: pyo.Block, variable: pyo.Var) -> DerivativeVar:
     if derivative_of(variable) is None:
         m.add_component(f"d{variable.local_name}", DerivativeVar(variable, wrt=time_set(m)))
     return derivative_of(variable)

@@ -16,7 +16,8 @@ from sweepopt.process.tracks import Parts, Track, declared_parts, same, stored_p
 
 
 class Edits:
-    def __init__(self, model: pyo.ConcreteModel, named: list[float]) -> None:
+    def __init__(self, model: pyo.ConcreteModel, named: list[float], on_grid: bool) -> None:
+        self.on_grid = on_grid
         self.model, self.named, self.replacements = model, named, Replacements(model)
         self.replacements.follow()
 
@@ -39,6 +40,8 @@ class Edits:
     def hold_bounds(self, track: Track) -> None:
         """A bound that was set to one value at every named time replaces the rule's."""
         stored = track.as_stored()
+        if self.on_grid:  # loops over a grid often leave out its first time
+            stored.pop(self.named[0], None)
         for t, parts in stored.items():
             if (declared := quietly(track.declared, t) or parts) != parts:
                 self._differs(track.component, parts, partial(track.declared, t))

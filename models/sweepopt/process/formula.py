@@ -5,6 +5,8 @@ A tree is a float or a tuple ``(operation, *operands)``. The leaves are
     ("now", s)       series s at the current time     ("at", s, t)    series s at the time t
     ("static", k)    a variable without a time        ("integral", k)
     ("clock",)       the current time
+
+The operation ("if", g, a, b), which is a where g ≥ 0, lasts only until the model has been read.
 """
 
 import math
@@ -12,15 +14,18 @@ import operator
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
+from itertools import pairwise
 from random import Random
 from typing import Any
 
 import pyomo.core.expr as expr
 import pyomo.environ as pyo
+from pyomo.core.expr.relational_expr import RelationalExpression
 
 from sweepopt.errors import InputError
 
 Tree = Any
+Leaf = Callable[[Any], Tree | None]  # the tree of a Pyomo variable, Param or named expression
 LEAVES = ("now", "at", "static", "integral", "clock", "constant")
 NORM_ROUNDING = 1e-5
 
@@ -30,8 +35,6 @@ _OPERATIONS = (
     (expr.DivisionExpression, "/"),
     (expr.PowExpression, "**"),
     (expr.NegationExpression, "neg"),
-    (expr.InequalityExpression, "<="),
-    (expr.EqualityExpression, "=="),
 )
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "/": operator.truediv,
@@ -46,7 +49,7 @@ def algebra(library: Any, absolute: Callable) -> dict[str, Callable[..., Any]]:
     return {**_ARITHMETIC, **functions, "norm": library.sqrt, "abs": absolute}
 
 
-FLOATS = algebra(math, abs)
+FLOATS = algebra(math, abs) | {"if": lambda g, then, otherwise: then if g >= 0 else otherwise}
 PYOMO = algebra(pyo, abs)
 
 
@@ -55,39 +58,51 @@ def _operation(kind: type) -> str | None:
     return next((name for base, name in _OPERATIONS if issubclass(kind, base)), None)
 
 
-def to_tree(node: Any, leaf: Callable[[Any], Tree | None]) -> Tree:
+def to_tree(node: Any, leaf: Leaf) -> Tree:
     """``leaf`` names each variable, and may name a named expression instead of opening it.
 
-    It is shown each Param too, though that becomes a number.
+    It is shown each Param too, which becomes a number unless it is named.
     """
     if not hasattr(node, "is_potentially_variable"):
         return float(node)
-    if not node.is_potentially_variable():
-        _show_parameters(node, leaf)
+    is_constant = not node.is_potentially_variable()
+    if is_constant and not _names_a_parameter(node, leaf):
         return float(pyo.value(node))
-    if node.is_variable_type():
+    if not node.is_expression_type():
         return leaf(node)
     if node.is_named_expression_type():
         named = leaf(node)
         return to_tree(node.expr, leaf) if named is None else named
-    operands = [to_tree(argument, leaf) for argument in node.args]
     if isinstance(node, expr.Expr_ifExpression):
-        raise InputError(
-            f"IPOPT cannot branch on a variable, as in {node}. Use Python's if on t, or abs: "
-            "max(a, b) is (a + b + abs(a - b)) / 2."
-        )
-    if name := _operation(node.__class__):
+        return _branch(*node.args, leaf)
+    operands = [to_tree(argument, leaf) for argument in node.args]
+    if (name := _operation(node.__class__) or node.getname()) in ("+", "*", *PYOMO):
         return (name, *operands)
-    if node.getname() not in PYOMO:
-        raise InputError(f"the function {node.getname()} is not supported, in {node}")
-    return (node.getname(), *operands)
+    if is_constant and name in ("min", "max"):
+        return operands[[*map(pyo.value, node.args)].index(pyo.value(node))]
+    if is_constant and name in ("floor", "ceil"):
+        return float(pyo.value(node))
+    raise InputError(f"the function {node.getname()} is not supported, in {node}")
 
 
-def _show_parameters(node: Any, leaf: Callable[[Any], Any]) -> None:
-    if hasattr(node, "parent_component"):
-        leaf(node)
-    for part in getattr(node, "args", ()):
-        _show_parameters(part, leaf)
+def _names_a_parameter(node: Any, leaf: Leaf) -> bool:
+    named = [_names_a_parameter(part, leaf) for part in getattr(node, "args", ())]
+    return (hasattr(node, "parent_component") and leaf(node) is not None) or any(named)
+
+
+def _branch(condition: Any, then: Any, otherwise: Any, leaf: Leaf) -> Tree:
+    def variables(entry: Any) -> Tree | None:
+        return None if entry.is_parameter_type() else leaf(entry)
+
+    compared = condition.args if isinstance(condition, RelationalExpression) else [condition]
+    if not any(any(leaves(to_tree(term, variables))) for term in compared):
+        return to_tree(then if pyo.value(condition) else otherwise, leaf)
+    if not isinstance(condition, expr.InequalityExpression | expr.RangedExpression):
+        raise InputError(f"the condition of an Expr_if must be an inequality, not {condition}")
+    tree, otherwise = to_tree(then, leaf), to_tree(otherwise, leaf)
+    for low, high in pairwise(to_tree(term, leaf) for term in compared):
+        tree = ("if", ("+", high, ("neg", low)), tree, otherwise)
+    return tree
 
 
 def rewritten(node: Any, swap: Callable[[Any], Any]) -> Any:

@@ -42,6 +42,7 @@ class Series:
     role: Role = Role.CONTROL
     rate: int | None = None  # the series of a state's derivative
     initial: float | None = None  # a state's value at the start, if that is given
+    initial_from: "Formula | None" = None  # the constraint that gives it, unless it was fixed
 
 
 @dataclass
@@ -51,6 +52,7 @@ class Static:
     name: str
     bounds: tuple[float, float]
     guess: float
+    is_parameter: bool = False  # a mutable Param, kept as a fixed static for its sensitivity
 
 
 @dataclass
@@ -77,6 +79,27 @@ class Formula:
 
 
 @dataclass
+class Friction:
+    """Coulomb's law at a contact. The last two series are multipliers of contacts of their own."""
+
+    coefficient: Tree
+    force: int
+    slip: int
+    grip: int  # the force + μη
+    backslip: int
+
+
+@dataclass
+class Mechanism:
+    """What ``mechanical_process`` knows of its bodies. The motion follows from the equations."""
+
+    positions: list[int]
+    velocities: list[int]
+    kinetic_energy: Formula | None
+    applied_power: Formula | None
+
+
+@dataclass
 class Contact:
     """0 ≤ multiplier ⊥ gap ≥ 0."""
 
@@ -84,6 +107,9 @@ class Contact:
     multiplier: int
     gap: Formula
     restitution: float = 0.0  # the share of the gap's closing speed that an impact gives back
+    friction: Friction | None = None
+    name: str = ""  # of the Complementarity, with its index
+    side: str = ""  # of a relay, which is two contacts: lower (η = s − low) or upper (g = high − s)
 
 
 @dataclass
@@ -129,6 +155,16 @@ class StatedGrid:
     boundaries: tuple[float, ...]  # of its elements
     scheme: str  # the nearest of ours: radau, legendre or euler
     points: int
+    is_final: bool = False  # the model holds its controls constant on just these elements
+
+
+@dataclass
+class TiedBound:
+    """A bound that mutable Params give, in a problem that keeps them as statics."""
+
+    leaf: tuple  # ("now", s), ("static", k), or ("force",) for the limit on the discs' η
+    side: int  # 0 for the lower
+    value: Formula
 
 
 @dataclass
@@ -141,6 +177,7 @@ class Problem:
     points: list[Formula] = field(default_factory=list)  # constraints without a running time
     contacts: list[Contact] = field(default_factory=list)
     discs: Discs | None = None  # further contacts
+    mechanism: Mechanism | None = None
     exclusions: list[Exclusion] = field(default_factory=list)
     integrands: list[Formula] = field(default_factory=list)
     objective: Tree = 0.0
@@ -149,7 +186,8 @@ class Problem:
     swept: list[int] = field(default_factory=list)  # the series x
     shift: list[int] = field(default_factory=list)  # the series u, if it is controlled
     shift_norm: tuple[float, float] | None = None
-    stated_grid: StatedGrid | None = None
+    stated_grid: StatedGrid | None = field(default=None, compare=False)
+    tied_bounds: list[TiedBound] = field(default_factory=list)
 
     @property
     def span(self) -> float:

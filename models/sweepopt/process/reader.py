@@ -1,6 +1,7 @@
 """Read a continuous-time Pyomo model into a Problem."""
 
 import logging
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,12 @@ from sweepopt.process import components
 from sweepopt.process.checks import check_model, check_problem
 from sweepopt.process.components import OnDemand
 from sweepopt.process.contacts import Condition, add_contacts
+from sweepopt.process.discretized import TiedToGrid, is_discretized
 from sweepopt.process.discs import NEEDS_PLAIN_CONTACTS
-from sweepopt.process.formula import leaves, same_function
+from sweepopt.process.formula import leaves, same_function, series_in
+from sweepopt.process.mechanism import read_mechanism
 from sweepopt.process.problem import Discs, Formula, Problem, Role
+from sweepopt.process.relays import add_relays, require_no_branch
 from sweepopt.process.roles import assign_roles, forces_act_through_equations
 from sweepopt.process.timeline import Timeline
 from sweepopt.process.tracks import Track, bounds_of, stored_parts
@@ -29,27 +33,70 @@ class _Instant(NamedTuple):
 
     point: Formula
     usual: Formula | None
+    time: float
+    is_last_datum: bool
 
 
-def read_model(model: pyo.ConcreteModel, fresh: bool = False) -> Problem:
-    """The model is left as it was.
+@dataclass(frozen=True)
+class _Reading:
+    """How to read. What a first reading finds may call for a second."""
+
+    fresh: bool
+    parametric: bool
+    pairs_by_rule: bool = True
+    not_tables: frozenset[str] = frozenset()
+
+
+def read_model(model: pyo.ConcreteModel, fresh: bool = False, parametric: bool = False) -> Problem:
+    """The model is left as it was. For a discretized one, any fault is a TiedToGrid.
 
     ``fresh`` saves time: it promises that the model is the caller's to use up, that nothing was
-    edited, and that no rule computes with t.
+    edited, and that no rule computes with t. With ``parametric`` the mutable Params are the first
+    statics, and nothing is logged, since this repeats an earlier reading.
     """
     check_model(model)
-    with PauseGC():
-        timeline = Timeline(model if fresh else components.copy_model(model), fresh=fresh)
-        problem = _read(timeline)
-        if not fresh and problem.discs is not None and forces_act_through_equations(problem):
-            problem = _read(Timeline(components.copy_model(model), pairs_by_rule=False))
-    check_problem(problem, timeline.named)
+    try:
+        with PauseGC():
+            return _read_as(_Reading(fresh, parametric), model)
+    except InputError as error:
+        if is_discretized(model) and not isinstance(error, TiedToGrid):
+            raise TiedToGrid(str(error).split(". ")[0].rstrip(".")) from error
+        raise
+
+
+def _read_as(reading: _Reading, model: pyo.ConcreteModel) -> Problem:
+    copy = model if reading.fresh else components.copy_model(model)
+    timeline = Timeline(copy, fresh=reading.fresh, pairs_by_rule=reading.pairs_by_rule)
+    trees = Trees(
+        timeline, Problem(list(timeline.landmarks)), reading.parametric, reading.not_tables
+    )
+    problem = _read(trees)
+    if not reading.fresh and problem.discs is not None and forces_act_through_equations(problem):
+        return _read_as(replace(reading, pairs_by_rule=False), model)
+    if outputs := _fixed_outputs(trees):
+        return _read_as(replace(reading, not_tables=reading.not_tables | outputs), model)
+    if timeline.undone is not None:
+        if tables := timeline.tables.used:
+            raise TiedToGrid(
+                f"m.{tables[0].track.component.name} has data only at the grid's times"
+            )
+        timeline.undone.finish(problem)
+    elif not reading.parametric:
+        check_problem(problem, timeline.named)
+        timeline.tables.announce()
     return problem
 
 
-def _read(timeline: Timeline) -> Problem:
-    model, problem = timeline.model, Problem(list(timeline.landmarks))
-    trees = Trees(timeline, problem)
+def _fixed_outputs(trees: Trees) -> set[str]:
+    """Fixed Vars such as y in y = x², which as data would leave an equation nothing to give."""
+    problem = trees.problem
+    controls = set(problem.having(Role.CONTROL))
+    idle = [f for f in problem.path if f.is_equality and not series_in(f.typical) & controls]
+    return {name for formula in idle for name in trees.tables_in.get(formula.name, ())}
+
+
+def _read(trees: Trees) -> Problem:
+    timeline, model, problem = trees.timeline, trees.timeline.model, trees.problem
     if (process := timeline.process) is not None:
         problem.swept = list(trees.series[id(process.state)].values())
         if isinstance(process.shift, pyo.Var):
@@ -74,14 +121,27 @@ def _read(timeline: Timeline) -> Problem:
     for component in model.component_objects((pyo.Constraint, Complementarity), active=True):
         if id(component) not in timeline.tracks and not component.is_reference():
             _read_points(trees, component)
-    objective = next(model.component_data_objects(pyo.Objective, active=True))
-    problem.objective = trees.of(objective.name, objective.expr)
-    problem.sense, trees.finished = int(objective.sense), True
+    for objective in model.component_data_objects(pyo.Objective, active=True):
+        problem.objective, problem.sense = (
+            trees.of(objective.name, objective.expr),
+            int(objective.sense),
+        )
+        require_no_branch(Formula(objective.name, problem.objective))
+    trees.finished = True
 
+    add_relays(problem, conditions, timeline.probes)
     add_contacts(problem, conditions)
     problem.points += [instant.point for instant in instants]
     assign_roles(problem)
-    _drop_equations_at_instants(problem, instants)
+    _drop_equations_at_instants(problem, instants, timeline.on_grid)
+    read_mechanism(trees)
+    controls = {("at", s, problem.landmarks[-1]) for s in problem.having(Role.CONTROL)}
+    idle = {
+        id(i.point) for i in instants if i.is_last_datum and controls & {*leaves(i.point.typical)}
+    }
+    problem.points = [point for point in problem.points if id(point) not in idle]
+    for point in problem.points:
+        require_no_branch(point)
     return problem
 
 
@@ -93,6 +153,7 @@ def _read_discs(trees: Trees) -> None:
     )
     radius = np.array([pyo.value(model.radius[i]) for i in family.names], dtype=float)
     problem.discs = Discs(family.names, centres, radius, family.wall_names, family.walls, usual[1])
+    trees.tie_bounds(("force",), trees.timeline.process.usual_force)
     for key, entry in list(components.stored(model.eta).items()):
         if bounds_of(entry) != usual:
             trees.force(key[:2])
@@ -122,17 +183,27 @@ def _read_floor(trees: Trees) -> None:
 def _read_path(trees: Trees, track: Track) -> list[_Instant]:
     problem, formulas, instants = trees.problem, trees.formulas(track), []
     problem.path += formulas.values()
-    for t, parts in trees.timeline.at_landmarks(track).items():
+    timeline, said = trees.timeline, trees.timeline.at_landmarks(track)
+    for t in timeline.named[1:-1] if timeline.on_grid and track.stored else ():
+        nearby = (t, timeline.inside(problem.just_after(t)))
+        is_missing = t not in track.stored or t not in said
+        if is_missing and all(timeline.parts(track, near) for near in nearby):
+            raise InputError(f"m.{track.name} is switched off at t = {t:g}")
+    for t, parts in said.items():
         for side, point in trees.sides(track.name, parts).items():
             usual = formulas.get(side)
             limits = [usual.at(t), usual.at(problem.just_after(t))] if usual else []
             if not any(e is not None and same_function(point, trees.pinned(e, t)) for e in limits):
                 name = f"{track.name} at t = {t:g}"
-                instants.append(_Instant(Formula(name, point, is_equality=side == "="), usual))
+                if any(limits) and timeline.on_grid and t not in problem.landmarks:
+                    raise InputError(f"m.{track.name} depends on the grid")
+                formula = Formula(name, point, is_equality=side == "=")
+                is_datum = bool(formulas) and timeline.is_last_datum(track, t)
+                instants.append(_Instant(formula, usual, t, is_datum))
     return instants
 
 
-def _drop_equations_at_instants(problem: Problem, instants: list[_Instant]) -> None:
+def _drop_equations_at_instants(problem: Problem, instants: list[_Instant], on_grid: bool) -> None:
     """What an equation says at one instant, as ẋ = (a if t > 0 else 0) does, moves nothing."""
     equations, dependent = set(map(id, problem.equations)), set(problem.having(Role.DEPENDENT))
     dropped = {
@@ -149,6 +220,8 @@ def _drop_equations_at_instants(problem: Problem, instants: list[_Instant]) -> N
     trees = [problem.objective, *(point.typical for point in problem.points)] if dropped else []
     used = {leaf for tree in trees for leaf in leaves(tree)}
     for instant, values in dropped.values():
+        if on_grid and instant.time > problem.landmarks[0]:
+            raise InputError(f"m.{instant.point.name} differs from its limit there")
         if values & used:
             raise InputError(
                 f"m.{instant.point.name} differs from its limit there, and "
@@ -162,6 +235,8 @@ def _read_points(trees: Trees, component: pyo.Constraint) -> None:
     named, entries = trees.timeline.named, [e for e in component.values() if e.active]
     for entry in entries:
         trees.add_points(entry.name, trees.sides(entry.name, stored_parts(entry)))
+    if trees.timeline.on_grid or trees.parametric:
+        return
     # The same inequality at both ends was probably meant for all times.
     early, late = (
         {repr(trees.sides(e.name, stored_parts(e), t)) for e in entries if not e.equality}

@@ -6,7 +6,7 @@ from itertools import pairwise
 from operator import or_
 
 from sweepopt.errors import InputError
-from sweepopt.process.formula import leaves, left_side, series_in
+from sweepopt.process.formula import FLOATS, Tree, evaluate, leaves, left_side, series_in
 from sweepopt.process.problem import Formula, Problem, Role
 
 
@@ -100,6 +100,13 @@ def forces_act_through_equations(problem: Problem) -> bool:
         others = acting
 
 
+def is_given(problem: Problem, tree: Tree) -> bool:
+    """Whether it holds only numbers and Params."""
+    return all(
+        leaf[0] == "static" and problem.statics[leaf[1]].is_parameter for leaf in leaves(tree)
+    )
+
+
 def _take_initial_conditions(problem: Problem) -> None:
     """Read a constraint ``y[0] == 3`` as the state's start."""
     remaining = []
@@ -107,14 +114,14 @@ def _take_initial_conditions(problem: Problem) -> None:
         match formula.typical:
             case ("at", s, t):
                 value = 0.0
-            case ("+", ("at", s, t), ("neg", float(value))):
-                pass
+            case ("+", ("at", s, t), ("neg", rest)) if is_given(problem, rest):
+                value = evaluate(rest, lambda leaf: problem.statics[leaf[1]].guess, FLOATS)
             case _:
                 s = None
         if formula.is_equality and s is not None and t == problem.landmarks[0]:
             series = problem.series[s]
             if series.role is Role.STATE and series.initial is None:
-                series.initial = value
+                series.initial, series.initial_from = value, formula
                 continue
         remaining.append(formula)
     problem.points = remaining

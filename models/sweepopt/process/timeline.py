@@ -5,6 +5,7 @@ What the user did to the entries at every named time (a bound, a fixed value, an
 deactivation) holds at all times.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
@@ -17,9 +18,12 @@ from pyomo.mpec import Complementarity
 from sweepopt.errors import InputError
 from sweepopt.process import components
 from sweepopt.process.breaks import GOLDEN, breaks_of
+from sweepopt.process.checks import check_structure
 from sweepopt.process.components import OnDemand, as_tuple, time_position
+from sweepopt.process.discretized import Undone, is_discretized
 from sweepopt.process.edits import Edits, edited_message, has_users_rule, quietly
 from sweepopt.process.problem import SteadyBounds
+from sweepopt.process.tables import Tables
 from sweepopt.process.tracks import (
     Parts,
     Track,
@@ -35,13 +39,22 @@ _VALUES = (pyo.Param, pyo.Expression)
 
 
 class Timeline:
-    """It uses the model up, so give it a copy. ``fresh`` is as for ``read_model``."""
+    """It uses the model up, so give it a copy. ``fresh`` is as for ``read_model``.
+
+    In a discretized model the times of m.t are no landmarks.
+    """
 
     def __init__(
         self, model: pyo.ConcreteModel, *, fresh: bool = False, pairs_by_rule: bool = True
     ) -> None:
+        self.undone = Undone(model) if is_discretized(model) else None
+        if on_grid := self.undone is not None:
+            check_structure(model)
         self.model, self.time, self.fresh = model, components.time_set(model), fresh
-        self.named = self.landmarks = [float(t) for t in self.time]
+        self.named = [float(t) for t in self.time]
+        self.on_grid, self.landmarks = on_grid, list(self._ends) if on_grid else self.named
+        self.tables = Tables()
+        components.add_lower_derivatives(model)
         self.process: Any = getattr(model, "_sweeping", None)
         self.held: list[Track] = []  # edited Params and Expressions
         # The discs, if their pairs stay a rule. m.dynamics is then without their forces.
@@ -60,7 +73,8 @@ class Timeline:
         count = 1 if fresh else min(max(5_000 // max(size, 1), 4), 64)
         self.probes = [first + (last - first) * ((k + 1) * GOLDEN % 1) for k in range(count)]
         if not fresh:
-            self.edits = Edits(model, self.named)
+            self.edits = Edits(model, self.named, on_grid)
+            self._find_tables()
             self._apply_edits()
 
     def of(self, *kinds: type) -> list[Track]:
@@ -79,7 +93,7 @@ class Timeline:
         except Exception as error:
             raise InputError(
                 f"the rule of m.{track.name} fails at t = {t:.6g}: {type(error).__name__}: "
-                f"{error}. Rules, and Params indexed by time, must work at every time."
+                f"{error}. A rule must work at every time; put data into a Param indexed by time."
             ) from error
 
     def at_landmarks(self, track: Track) -> dict[float, Parts]:
@@ -88,7 +102,7 @@ class Timeline:
             return {}
         return {
             t: stored_parts(track.stored[t]) if t in track.stored else self.parts(track, t)
-            for t in self.landmarks
+            for t in sorted({*self.named, *self.landmarks})
             if (track.stored[t].active if t in track.stored else t not in self._ends)
         }
 
@@ -99,10 +113,12 @@ class Timeline:
         """
         first, last = self._ends
         nudge = 1e-12 * max(last - first, abs(first), abs(last))
-        t = next((mark for mark in self.landmarks if abs(t - mark) < 100 * nudge), float(t))
-        if t in self.landmarks or not first < t < last:
-            return min(t, last) - nudge if t > first else first + nudge
-        return t
+        mark = self.landmarks[
+            min(bisect_left(self.landmarks, t - 100 * nudge), len(self.landmarks) - 1)
+        ]
+        if first < t < mark - 100 * nudge:
+            return float(t)
+        return mark - nudge if mark > first else first + nudge
 
     def bounds(self, track: Track, is_state: bool) -> Callable[[float], tuple[float, float]]:
         """Of a variable between the named times. A state is fixed only at those."""
@@ -120,6 +136,17 @@ class Timeline:
         probes = self.probes[: None if components.bounds_may_vary(track.component) else 1]
         found = set(map(at, probes))
         return SteadyBounds(*found.pop()) if len(found) == 1 else at
+
+    def is_last_datum(self, track: Track, t: float) -> bool:
+        """Whether a track differs at the end only because a table does, whose last value holds
+        for no time."""
+        if t != self.named[-1] or not self.tables.used:
+            return False
+        return (
+            same(stored_parts(track.stored[t]), self.parts(track, t))
+            if t in track.stored
+            else False
+        )
 
     def is_clock(self, entry: Any) -> bool:
         component = entry.parent_component()
@@ -161,12 +188,24 @@ class Timeline:
         track.stored = {t: entries[key] for t in self.named if (key := track.key(t)) in entries}
         return track
 
+    def _find_tables(self) -> None:
+        def has_rule_between(track: Track) -> bool:
+            self.time.add(t := self.probes[0])
+            found = quietly(track.declared, t)
+            self.time.remove(t)
+            return bool(found)
+
+        for tracks in self.tracks.values():
+            if tracks and tracks[0].component.ctype is pyo.Param:
+                self.tables.add_param(tracks, has_rule_between)
+
     def _apply_edits(self) -> None:
         tracks = self.of(*_VALUES, *CONDITIONS, *VARIABLES, Integral)
+        tracks = [track for track in tracks if track not in self.tables.by_track]
         edited = self.edits.among(tracks)  # first, since a rule may look at the times of m.t
         rules = [track.declared for track in tracks if has_users_rule(track.component)]
         rules += [partial(self.process.call_rules, self.model)] if self.process else []
-        self.landmarks = sorted(self.named + breaks_of(rules, self.named, self._add_time))
+        self.landmarks = sorted(self.landmarks + breaks_of(rules, self.landmarks, self._add_time))
         if len(self.landmarks) > 2:
             self.probes += [(begin + end) / 2 for begin, end in pairwise(self.landmarks)]
         for track, t in edited.items():

@@ -70,7 +70,10 @@ def declared_parts(component: Any, key: Any) -> Parts:
 
 def bounds_of(entry: Any) -> tuple[float, float]:
     if not (entry.fixed or entry.is_continuous()):
-        raise InputError(f"m.{entry.name} is an integer variable, which IPOPT cannot solve for")
+        raise InputError(
+            f"m.{entry.name} is an integer variable, which IPOPT cannot solve for. Write an "
+            "either-or choice as a Complementarity, such as complements(u >= 0, w >= 0)."
+        )
     low, high = entry.bounds
     return -math.inf if low is None else float(low), math.inf if high is None else float(high)
 
@@ -126,10 +129,13 @@ def _complementary(result: Any) -> Parts:
 def same(first: Parts, second: Parts) -> bool:
     """However they are spelt: Pyomo drops a term or a factor that is 0 or 1 at some time."""
 
+    def leaf(entry: Any) -> Tree | None:
+        return None if entry.is_parameter_type() else ("static", id(entry))
+
     def tree(part: tuple[Any, Any]) -> Tree:
         if not isinstance(part[0], Real | NumericValue):  # a Param may hold anything
             return ("static", repr(part[0]))
-        return difference(*(to_tree(term, lambda entry: ("static", id(entry))) for term in part))
+        return difference(*(to_tree(term, leaf) for term in part))
 
     return first.keys() == second.keys() and all(
         same_function(tree(first[side]), tree(second[side])) for side in first

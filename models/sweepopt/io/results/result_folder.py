@@ -17,7 +17,7 @@ from sweepopt.io.results.result_tables import TABLES, read_result_table, write_r
 from sweepopt.io.results.summary_file import SUMMARY, read_summary, write_summary
 from sweepopt.io.scenarios.exits_file import read_exits, write_exits
 from sweepopt.io.scenarios.scenario_file import read_saved_scenario, write_scenario
-from sweepopt.io.scenarios.walls_file import read_walls, write_walls
+from sweepopt.io.scenarios.walls_file import read_saved_walls, write_walls
 from sweepopt.io.text import FilePath, decode, read_bytes
 from sweepopt.io.writing import write_file
 from sweepopt.settings import HEADINGS
@@ -78,7 +78,7 @@ def read_result(path: FilePath) -> Contents:
             damage.append(str(error))
     try:
         if "scenario.csv" in files:
-            walls = [read_walls(folder / name) for name in {"walls.csv", "walls.wkt"} & files]
+            walls = [read_saved_walls(folder / n) for n in {"walls.csv", "walls.wkt"} & files]
             barriers = walls[0] if walls else Walls()
             stored = {"exits.csv", "exits.wkt"} & files if summary["format"] > FORMAT else None
             exits = read_exits(folder / min(stored)) if stored else Exits()
