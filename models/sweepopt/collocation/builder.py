@@ -44,6 +44,7 @@ class Builder:
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
         self.pairs = np.zeros((0, 2), dtype=int)  # variables ≥ 0 whose product must vanish
+        self.lateness = np.zeros(0)  # of each pair: from −1 to 1, divided by their number
         self.broken: list[str] = []  # what cannot hold on this grid, whatever IPOPT does
         self.tether: Column = 0.0  # a faint cost that settles what no equation determines
         self.elastic = np.zeros(0, dtype=int)  # variables ≥ 0 that must end at 0
@@ -115,6 +116,8 @@ class Builder:
         return first + np.arange(len(bounds))
 
     def complementary(self, one: np.ndarray, other: np.ndarray) -> None:
+        """They are in the order of time."""
+        self.lateness = np.r_[self.lateness, np.linspace(-1, 1, len(one)) / len(one)]
         self.pairs = np.concatenate([self.pairs, np.column_stack([one, other])])
 
     def finished(self, objective: Column) -> Nlp:

@@ -25,6 +25,8 @@ def ncp(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
 
 def smoothing(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
     """Every force acts from afar, so the cost has a slope towards modes that the guess lacks."""
+    # If all times are alike, IPOPT would stay with a mixture of the modes. A tilt orders them.
+    builder.tether += 3 * epsilon**0.25 * casadi.dot(SX(builder.lateness), a - b)
     return builder.require("", a * b - epsilon, is_equality=True)
 
 

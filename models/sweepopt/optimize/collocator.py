@@ -14,7 +14,6 @@ from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.collocation.scales import scales_of
-from sweepopt.collocation.solution import GridSolution
 from sweepopt.errors import InputError
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
@@ -62,19 +61,24 @@ def collocate(
     collocator = Collocator(contest.problem, settings, contest.solver, contest.budget)
     size = max(judge.size(start), 1e-3 * judge.cost_scale)
     attempt = collocator.solve(grid, start.replay, size if math.isfinite(size) else 1.0, approach)
+    return enter(contest, attempt, start.plan)
+
+
+def enter(contest: Contest, attempt: Attempt, otherwise: Plan) -> Candidate:
+    """Replay IPOPT's answer; or the plan given, if it has none."""
     contest.attempts.append(attempt)
-    solution, plan = attempt.solution, collocator.plan(attempt.solution)
-    solved = attempt.outcome == "solved"
+    judge, solution, solved = contest.judge, attempt.solution, attempt.solved
+    first = solution.motion.values[0, : len(contest.problem.series)]
+    plan = Plan(solution.boundaries, solution.controls, first, solution.motion.statics)
     stage = "collocation" if solved else "unfinished collocation"
-    plan = contest.fitted(plan) if np.isfinite(plan.controls).all() else start.plan
+    plan = contest.fitted(plan) if np.isfinite(plan.controls).all() else otherwise
     found = judge.judged(stage, [plan], [solution.cost])[0]
     close = abs(found.replay.cost - solution.cost) <= 1e-4 * abs(solution.cost)
     if solved and not contest.shooting.rugged and not (close and found.replay.violation < 1e-4):
         contest.growth = growth(contest.problem, solution)
         if contest.growth > OPEN_LOOP_UP_TO:
             found = judge.judged(stage, [anchored(plan, solution)], [solution.cost])[0]
-    found.attempt, found.grid = attempt, replace(grid, boundaries=solution.boundaries)
-    found.switches = approach.switches
+    found.attempt, found.grid, found.switches = attempt, attempt.grid, bool(attempt.grid.phases)
     contest.candidates.append(found)
     return found
 
@@ -139,10 +143,6 @@ class Collocator:
                 return attempt
             log.info("  further pairs can touch; solving again")
             pairs |= self._pairs_near(rows, 2 * NEAR)
-
-    def plan(self, solution: GridSolution) -> Plan:
-        start = solution.motion.values[0, : len(self.problem.series)]
-        return Plan(solution.boundaries, solution.controls, start, solution.motion.statics)
 
     def _pairs_near(self, rows: Iterable[np.ndarray], radii: float) -> set[tuple[int, int]]:
         if (discs := self.problem.discs) is None:

@@ -48,6 +48,7 @@ class Contest:
         self.earlier: Plan | None = None  # to go on from, or to return if none is better
         self.candidates: list[Candidate] = []
         self.attempts: list[Attempt] = []  # every NLP that IPOPT was given
+        self.sketches: list[Attempt] = []  # sequences of modes that it has solved
         self.notes: list[str] = []
         self.doubts: list[Doubt] = []
         self.starts = settings.starts or 1  # how many were tried

@@ -4,7 +4,10 @@ from functools import partial
 
 from sweepopt.optimize.collocator import require_room
 from sweepopt.optimize.contest import Contest
-from sweepopt.optimize.recipe import Recipe
+from sweepopt.optimize.recipe import Recipe, when
+from sweepopt.optimize.steps.fix_modes import fix_modes
+from sweepopt.optimize.steps.smooth_start import smooth_start
+from sweepopt.optimize.steps.try_neighbours import try_neighbours
 from sweepopt.optimize.steps.collocate_best import collocate_best
 from sweepopt.optimize.steps.collocate_guesses import collocate_guesses
 from sweepopt.optimize.steps.detect_switches import detect_switches
@@ -20,10 +23,28 @@ _MOST_CONTACTS = 450  # for IPOPT, with the method "auto"
 def general_recipe(contest: Contest) -> Recipe:
     settings = contest.settings
     collocates = wants_ipopt(contest, len(contest.problem.contacts) <= _MOST_CONTACTS)
+    if collocates and _seeks_modes(contest):
+        by_modes = [smooth_start, try_neighbours, fix_modes, refine]
+        return [guess, *by_modes, when(_borne_out, [_settled], collocation_first(contest, 3))]
     if collocates and not searches_first(contest):
         return [guess, *collocation_first(contest, 1 if settings.method == "plain" else 3)]
     starts = 24 if contest.simulator.programs.limits_a_force and contest.shooting.rugged else 4
     return [guess, *search_first(Effort(starts, draws=True), collocates), settle]
+
+
+def _settled(contest: Contest) -> None:
+    contest.descent_left = 0.0
+
+
+def _seeks_modes(contest: Contest) -> bool:
+    problem, settings = contest.problem, contest.settings
+    named = settings.method == "plain" or settings.scheme or settings.points
+    pairs = len(problem.contacts) + len(problem.exclusions)
+    return pairs > 0 and not named and problem.discs is None and not contest.shooting.rugged
+
+
+def _borne_out(contest: Contest) -> bool:
+    return contest.best.solved and contest.judge.bears_out(contest.best)
 
 
 def collocation_first(contest: Contest, starts: int, trusted: bool = False) -> Recipe:

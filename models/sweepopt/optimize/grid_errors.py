@@ -14,10 +14,10 @@ from sweepopt.timegrid import piece_at
 _MOST_PARTS = 6  # into which one round splits a piece
 
 
-def control_errors(problem: Problem, plan: Plan) -> np.ndarray:
+def control_errors(problem: Problem, plan: Plan, switches: list[float]) -> np.ndarray:
     """In proportion to what finer controls would gain on each piece: ∫ (u − smooth u)².
 
-    The smooth u is judged from the neighbouring pieces. At a landmark it may really jump.
+    The smooth u is judged from the neighbouring pieces. It may jump at landmarks and switches.
     """
     widths, u = np.diff(plan.boundaries)[:, None], plan.controls
     families = np.array([problem.series[s].family for s in problem.having(Role.CONTROL)])
@@ -28,7 +28,7 @@ def control_errors(problem: Problem, plan: Plan) -> np.ndarray:
     else:
         bends = np.abs(np.diff(u[:, 0], axis=0))
     bends *= 2 / (widths[:-1] + widths[1:]) / size
-    bends[np.isin(plan.boundaries[1:-1], problem.landmarks)] = 0.0
+    bends[np.isin(plan.boundaries[1:-1], problem.landmarks + switches)] = 0.0
     bends = np.pad(bends, ((1, 1), (0, 0)))
     misfit = np.maximum(bends[:-1], bends[1:]) * widths ** (1 + plan.is_linear)
     return widths[:, 0] * np.sum(np.where(misfit > 1e-4, misfit, 0.0) ** 2, axis=1)

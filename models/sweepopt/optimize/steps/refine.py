@@ -8,11 +8,13 @@ import numpy as np
 
 from sweepopt import limits
 from sweepopt.collocation.homotopy import WARM
+from sweepopt.collocation.switches import settled_from
 from sweepopt.optimize import grid_errors
-from sweepopt.optimize.collocator import UNSTABLE, Approach, collocate
+from sweepopt.optimize.collocator import UNSTABLE, Approach, collocate, enter
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import polish, propose_descents
 from sweepopt.optimize.judge import Candidate
+from sweepopt.optimize.sketches import collocation_near
 from sweepopt.settings import Settings
 
 log = logging.getLogger("sweepopt")
@@ -42,7 +44,8 @@ def _refine(contest: Contest, current: Candidate) -> None:
         return
     tolerance, to_gain, work, setbacks = settings.tolerance, math.inf, 0.0, 0
     for round_ in range(12):
-        errors = grid_errors.control_errors(problem, current.plan)
+        switches = [phase.end for phase in current.grid.phases] if current.grid else []
+        errors = grid_errors.control_errors(problem, current.plan, switches)
         coarse = errors.any() and settings.controls != "constant" and to_gain > tolerance / 2
         astray = current.solved and not judge.bears_out(current, 0.2)
         if judge.attains_bound(current) or not (coarse or astray):
@@ -107,4 +110,9 @@ def _on_finer_pieces(contest: Contest, current: Candidate, parts: np.ndarray) ->
     if contest.growth > UNSTABLE:
         start = _restarted(contest, current)
         grid = grid if settings.scheme or settings.points else replace(grid, points=5)
-    return collocate(contest, start, Approach(WARM, switches=current.switches), grid)
+    if not grid.phases or contest.problem.discs is not None:
+        return collocate(contest, start, Approach(WARM, switches=current.switches), grid)
+    solution, kind = current.attempt.solution, contest.shooting.kind_of(current.plan)
+    collocation = collocation_near(contest, solution.motion, solution.cost, kind)
+    attempt = settled_from(collocation, grid, grid, collocation.solve(grid, solution.motion, WARM))
+    return enter(contest, attempt, current.plan)

@@ -1,0 +1,60 @@
+"""Sketches: sequences of modes, each solved on a coarse grid, and not yet replayed."""
+
+from dataclasses import replace
+
+from sweepopt.collocation.contacts import Collocation
+from sweepopt.collocation.controls import BROKEN
+from sweepopt.collocation.grid import Grid, Phase, even_grid
+from sweepopt.collocation.homotopy import Attempt
+from sweepopt.collocation.modes import readings
+from sweepopt.collocation.scales import scales_of
+from sweepopt.collocation.switches import settled
+from sweepopt.optimize.contest import Contest
+from sweepopt.process.problem import Motion
+
+_ELEMENTS = 16
+_ITERATIONS = 150  # a sequence that takes more is most likely impossible
+
+
+def collocation_near(
+    contest: Contest, guess: Motion, cost: float, kind: str | None = None, doubt: float = 1e-3
+) -> Collocation:
+    """Scaled for motions like the guess."""
+    settings, scales = contest.settings, scales_of(contest.problem, guess, cost, doubt)
+    collocation = Collocation(contest.problem, scales, settings, contest.solver, contest.budget)
+    collocation.controls = kind or settings.controls
+    return collocation
+
+
+def sketcher(contest: Contest, guess: Motion, cost: float) -> Collocation:
+    kind = BROKEN if contest.settings.controls == "free" else None
+    collocation = collocation_near(contest, guess, cost, kind, doubt=0.1)
+    collocation.max_iterations = _ITERATIONS
+    return collocation
+
+
+def sketch_grid(contest: Contest, phases: list[Phase]) -> Grid:
+    return even_grid(contest.problem.landmarks, "radau", 2, _ELEMENTS + 2 * len(phases))
+
+
+def sketch_like(contest: Contest, motion: Motion, cost: float) -> Attempt | None:
+    """Fix the modes that a motion shows, and find their best times."""
+    collocation = sketcher(contest, motion, cost)
+    for phases in readings(contest.problem, collocation.scales, motion):
+        attempt = settled(collocation, sketch_grid(contest, phases), phases, motion)
+        contest.attempts.append(replace(attempt, outcome="sketch"))
+        contest.budget.check()
+        if attempt.solved:
+            contest.sketches.append(attempt)
+            return attempt
+    return None
+
+
+def ranked_sketches(contest: Contest) -> list[Attempt]:
+    return sorted(contest.sketches, key=lambda sketch: contest.problem.sense * sketch.solution.cost)
+
+
+def gain(contest: Contest, sketch: Attempt, rival: Attempt) -> float:
+    """Of the rival, as a share of the cost."""
+    cost, other = sketch.solution.cost, rival.solution.cost
+    return contest.problem.sense * (cost - other) / max(abs(cost), 1e-4 * contest.judge.cost_scale, 1e-300)
