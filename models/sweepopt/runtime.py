@@ -27,7 +27,6 @@ class Budget:
         self.deadline = self.started + (math.inf if seconds is None else seconds)
         self.reserve = 0.0  # seconds kept back for the final replay
         self.interrupted = False
-        self.polled = True
         self.cut_short = False  # whether any work gave way to the limit
 
     @property
@@ -58,16 +57,6 @@ class Budget:
         return "interrupted" if self.interrupted else "time_limit" if self.cut_short else None
 
     @contextmanager
-    def waiting(self) -> Iterator[None]:
-        """For work that cannot poll: it is not counted, and Ctrl-C aborts it."""
-        began, self.polled = time.monotonic(), False
-        try:
-            yield
-        finally:
-            self.deadline += time.monotonic() - began
-            self.polled = True
-
-    @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
         """The first Ctrl-C asks for the best result so far; a second one aborts."""
         if threading.current_thread() is not threading.main_thread():
@@ -75,7 +64,7 @@ class Budget:
             return
 
         def on_interrupt(*_: object) -> None:
-            if self.interrupted or not self.polled:
+            if self.interrupted:
                 raise KeyboardInterrupt
             self.interrupted = True
 

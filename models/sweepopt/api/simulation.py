@@ -3,47 +3,125 @@
 import logging
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sweepopt import limits
+from sweepopt.api.sampling import check_samples, with_samples
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.plans import with_controls
 from sweepopt.crowd.scenario import Scenario, directions
 from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
-from sweepopt.io.scenarios.controls_file import read_controls
+from sweepopt.io.scenarios.controls_file import read_controls, read_model_controls
+from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import replay
 from sweepopt.optimize.guesses import given_plan
-from sweepopt.optimize.judge import Candidate
+from sweepopt.optimize.judge import VIOLATION, Candidate, Judge
+from sweepopt.optimize.start_checks import check_normals, check_start
+from sweepopt.process.problem import Problem, Role
 from sweepopt.result.building.evacuation import rush_facts
 from sweepopt.result.building.results import result_of
+from sweepopt.result.building.stored import plan_in
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, in_threads
 from sweepopt.settings import Settings, require_count
-from sweepopt.tasks.subjects import task_of
-from sweepopt.tasks.task import first_guesses
+from sweepopt.tasks.subjects import Subject, load_subject, naming_file, task_of
+from sweepopt.tasks.task import Task, first_guesses
+from sweepopt.timegrid import subdivide
 
 log = logging.getLogger("sweepopt")
 
+Given: TypeAlias = pd.DataFrame | str | os.PathLike | Result | None
+
+_PIECES = 30  # of a model without controls; its states are compared at their ends
+
 
 def simulate(
-    scenario: Scenario,
-    controls: pd.DataFrame | str | os.PathLike | None = None,
+    scenario: Subject,
+    controls: Given = None,
     *,
     steps: int | None = None,
+    tolerance: float = Settings.tolerance,
+    samples: int | None = None,
+    seed: int = Settings.seed,
 ) -> Result:
-    """The motion under ``controls``, a table or file like controls.csv; a = 1 without them."""
-    if not isinstance(scenario, Scenario):
-        raise InputError("simulate takes a Scenario: simulate(read_scenario(path))")
+    """The motion of a Scenario, a Pyomo model, or a file holding either, under ``controls``.
+
+    They are a table or file like controls.csv, or a Result. Without them a crowd has a = 1, and a
+    model the values that its variables were given. A model gets the steps that ``tolerance``
+    needs. ``samples`` repeats an evacuation with starts and speeds changed a little, from ``seed``.
+    """
     require_count("steps", steps, limits.STEPS)
-    budget, notes = Budget(), []
-    if controls is None:
+    Settings(tolerance=tolerance, seed=seed)  # checks them
+    (subject, source), budget = load_subject(scenario, needs_cost=False), Budget()
+    facts: dict[str, Any] = {"status": "simulated", "method": "simulate", "notes": []}
+    if isinstance(subject, Scenario):
+        table = controls.controls if isinstance(controls, Result) else controls
+        subject, given = _crowd_controls(subject, table, facts["notes"])
+    with naming_file(scenario, source):
+        task = task_of(subject)
+    check_samples(task, samples)
+    judge, problem = task.judge(budget, tolerance), task.problem
+    if isinstance(subject, Scenario):
+        plan = with_controls(problem, subject, given_plan(problem, _landmarks(problem)), given)
+    else:
+        plan = _model_plan(task, controls, facts["notes"])
+        with naming_file(scenario, source):
+            check_start(problem, plan)
+    answer = _simulated(task, judge, plan, steps, facts["notes"])
+    facts["steps"], compared = answer.replay.steps, controls is not None
+    if not isinstance(subject, Scenario):
+        facts |= _model_facts(problem, answer, facts["notes"]) | {"tolerance": tolerance}
+    elif task.simulator.has_exits and compared:
+        rushing = first_guesses(task, given_plan(problem, _landmarks(problem)))[RUSH]
+        facts["rush"] = rush_facts(problem, replay(task.simulator, rushing, facts["steps"], False))
+    result = result_of(task, judge, answer, facts, duals=False)
+    result = with_samples(result, task, answer.replay, samples, seed, rushing=compared)
+    if isinstance(subject, Scenario):
+        return replace(result, controls=given.table(subject.ids))
+    from sweepopt.api.solving import with_model
+
+    return with_model(result, task, subject, source)
+
+
+def _simulated(
+    task: Task, judge: Judge, plan: Plan, steps: int | None, notes: list[str]
+) -> Candidate:
+    simulator, most = task.simulator, limits.PARTICIPANT_STEPS
+    if steps is None and task.problem.discs is None:
+        from sweepopt.optimize.steps.simulate import to_tolerance
+
+        answer, shortfall = to_tolerance(judge, plan)
+        notes += [shortfall] * bool(shortfall)
+        return answer
+    people = 1 if task.problem.discs is None else len(task.problem.discs.radius)
+    count = steps or min(simulator.default_steps, most // people)
+    limits.require_at_most(people * count, most, "participants × steps", "Use fewer steps.")
+    log.info(f"simulating {count} steps")
+    other = count // 2 if count >= 2 * len(plan.controls) else 2 * len(plan.controls)
+    jobs: tuple = (
+        lambda: replay(simulator, plan, count, judge.judging.all_ends),
+        lambda: simulator.cost(plan, other),
+    )
+    try:
+        motion, check = in_threads(lambda job: job(), jobs, lambda: None)
+    except KeyboardInterrupt:
+        simulator.stop[0] = True  # let the threads end
+        raise
+    return Candidate("simulation", motion, variations={f"{other} steps": check})
+
+
+def _crowd_controls(
+    scenario: Scenario, table: pd.DataFrame | str | os.PathLike | None, notes: list[str]
+) -> tuple[Scenario, Controls]:
+    """With the kind of heading that they call for."""
+    if table is None:
         given = Controls(np.array([0.0, scenario.horizon]), np.ones((1, len(scenario))))
     else:
-        given = read_controls(controls, scenario)
+        given = read_controls(table, scenario)
     if given.heading is not None:
         scenario = replace(scenario, heading="free")
     elif scenario.heading == "free" and len(scenario.exits):
@@ -54,32 +132,67 @@ def simulate(
     ends = np.array([given.a, given.a if given.a_end is None else given.a_end])
     if ((ends < scenario.a_min) | (ends > scenario.a_max)).any():
         notes.append("The controls break a_min or a_max; they were followed as given.")
+    return scenario, given
 
-    task, most = task_of(scenario), limits.PARTICIPANT_STEPS
-    steps = steps or min(task.simulator.default_steps, most // len(scenario))
-    limits.require_at_most(len(scenario) * steps, most, "participants × steps", "Use fewer steps.")
-    log.info(f"simulating {steps} steps")
-    simulator, landmarks = task.simulator, np.array(task.problem.landmarks)
-    plan = with_controls(task.problem, scenario, given_plan(task.problem, landmarks), given)
-    other = steps // 2 if steps >= 2 * len(given.a) else 2 * len(given.a)
-    jobs: tuple = (
-        lambda: replay(simulator, plan, steps, False),
-        lambda: simulator.cost(plan, other),
-    )
-    try:
-        motion, check = in_threads(lambda job: job(), jobs, lambda: None)
-    except KeyboardInterrupt:
-        simulator.stop[0] = True  # let the threads end
-        raise
-    answer = Candidate("simulation", motion, variations={f"{other} steps": check})
-    facts: dict[str, Any] = {
-        "status": "simulated",
-        "method": "simulate",
-        "steps": steps,
-        "notes": notes,
+
+def _model_plan(task: Task, controls: Given, notes: list[str]) -> Plan:
+    problem, scenario = task.problem, task.scenario
+    if isinstance(controls, Result):
+        return replace(plan_in(controls, task), anchors=None)
+    plan = given_plan(problem, subdivide(_landmarks(problem), _PIECES).times)
+    names = [problem.series[s].name for s in task.simulator.controls]
+    left = [problem.series[s] for s in problem.having(Role.STATE)]
+    open_ = {f"{s.name}(0)": plan.start[problem.series.index(s)] for s in left if s.initial is None}
+    open_ |= zip((static.name for static in problem.statics), plan.statics, strict=True)
+    if scenario is not None:
+        crowd = _crowd_controls(scenario, controls, notes)[1]
+        plan = with_controls(problem, scenario, plan, crowd)
+    elif controls is None:
+        open_ = dict(zip(names, plan.controls[0, 0], strict=True)) | open_
+    elif not names:
+        raise InputError("controls were given, but this model has nothing to control")
+    else:
+        plan = _with_table(problem, plan, names, controls)
+        if problem.final_time is not None:
+            del open_[problem.statics[problem.final_time].name]
+    if open_:
+        listed = ", ".join(f"{name} = {value:.6g}" for name, value in [*open_.items()][:6])
+        notes.append(f"Nothing gave these a value, so they are {listed}{', …' * (len(open_) > 6)}.")
+    return plan
+
+
+def _with_table(
+    problem: Problem, plan: Plan, names: list[str], table: pd.DataFrame | str | os.PathLike
+) -> Plan:
+    """A free final time is where the table ends."""
+    first, last = problem.landmarks[0], problem.landmarks[-1]
+    given = read_model_controls(table, names, first, last if problem.final_time is None else None)
+    times, statics = given.times, plan.statics.copy()
+    if problem.final_time is not None:
+        statics[problem.final_time] = times[-1]
+        times = np.r_[first + (times[:-1] - first) / problem.stretch(statics), last]
+    ends = np.stack([given.a, given.a if given.a_end is None else given.a_end], axis=1)
+    # A boundary of ours beside one of the table's would make a piece without length.
+    apart = np.abs(plan.boundaries[:, None] - times).min(axis=1) > 1e-9 * problem.span
+    ours = plan.boundaries[apart] if len(times) < _PIECES else []
+    return Plan(times, ends, plan.start, statics).on(np.union1d(times, [*ours, *problem.landmarks]))
+
+
+def _model_facts(problem: Problem, answer: Candidate, notes: list[str]) -> dict[str, Any]:
+    motion = answer.replay
+    check_normals(problem, motion.motion)
+    if not answer.followed:
+        reached = problem.real_time(motion.motion.times[-1], answer.plan.statics)
+        notes.append(f"The model's equations could not be followed past t = {reached:.6g}.")
+    elif motion.violation > VIOLATION:
+        broken = next(iter(motion.violations))
+        notes.append(f"The motion breaks {broken} by {motion.violation:.1%} of its size.")
+    return {
+        "status": "simulated" if answer.followed else "not_converged",
+        "controls": "linear" if answer.plan.is_linear else "free",
+        "elements": len(answer.plan.controls),
     }
-    if simulator.has_exits and controls is not None:
-        rushing = first_guesses(task, given_plan(task.problem, landmarks))[RUSH]
-        facts["rush"] = rush_facts(task.problem, replay(simulator, rushing, steps, False))
-    result = result_of(task, task.judge(budget, Settings.tolerance), answer, facts, duals=False)
-    return replace(result, controls=given.table(scenario.ids))
+
+
+def _landmarks(problem: Problem) -> np.ndarray:
+    return np.array(problem.landmarks, dtype=float)

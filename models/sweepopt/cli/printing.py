@@ -5,10 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from sweepopt.result.result import Result
 
 log = logging.getLogger("sweepopt")
 
+_MOST_NAMES, _MOST_SWITCHES = 5, 4
 _MEANINGS = {
     "optimal": " (a local optimum)",
     "feasible": " (the best found; not shown to be an optimum)",
@@ -42,15 +45,48 @@ def print_result(result: "Result", folder: Path) -> None:
         print(f"{name:9} {value:.8g}")
     if result.departures is not None and summary["cost"] is not None:
         print(f"out       {_evacuated(summary, len(result.departures))}")
-        if rush := summary.get("rush"):
-            print(f"rushing   {_evacuated(rush, len(result.departures))}; cost {rush['cost']:.6g}")
+        _print_samples(summary)
     if result.steps is not None:
         _print_loop(summary, len(result.steps), result.departures)
-    print(f"contacts  {_contacts(result)}")
-    if result.status != "simulated":
+    if result.modes is None or result.scenario is not None:
+        print(f"contacts  {_contacts(result)}")
+    else:
+        _print_modes(result.modes)
+    if "stage" in summary:
         ipopt = "no IPOPT" if summary["solver"] is None else f"IPOPT ({summary['solver']})"
         print(f"solver    {ipopt}; answer from {summary['stage']}; {summary['seconds']:.1f} s")
     print(f"files     {folder}")
+
+
+def _print_samples(summary: dict) -> None:
+    """One run through a crowd is one draw, so only distributions are compared."""
+    if "samples" not in summary:
+        if summary["method"] != "control":
+            use = "compares the plan with rushing" if "rush" in summary else "shows how it varies"
+            print(f"          this is one run; --samples 20 {use}")
+        return
+    print(f"samples   {summary['samples']['count']} runs with starts and speeds changed a little")
+    for label, key in (("plan", "samples"), ("rushing", "rushing_samples")):
+        if facts := summary.get(key):
+            median, p95 = (
+                "never" if facts[name] is None else f"{facts[name]:.4g}"
+                for name in ("median", "p95")
+            )
+            label = label if "rushing_samples" in summary else ""
+            times = f"median {median}, 95th percentile {p95}"
+            print(f"{label:9} all out: {times}; {facts['clogged']:.0%} clog")
+
+
+def _print_modes(modes: "pd.DataFrame") -> None:
+    names = list(dict.fromkeys(modes["name"]))
+    for k, name in enumerate(names[:_MOST_NAMES]):
+        own = modes[modes["name"] == name]
+        first, *later = own[["mode", "t_start"]].head(_MOST_SWITCHES + 1).to_numpy().tolist()
+        said = [first[0], *(f"{mode} from {t:.6g}" for mode, t in later)]
+        said += [f"{more} more switches"] if (more := len(own) - len(said)) else []
+        print(f"{'' if k else 'modes':9} {name}: {', '.join(said)}{' throughout' * (not later)}")
+    if len(names) > _MOST_NAMES:
+        print(f"          and {len(names) - _MOST_NAMES} more in modes.csv")
 
 
 def _print_loop(summary: dict, steps: int, departures: Any) -> None:

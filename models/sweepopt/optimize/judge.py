@@ -189,6 +189,11 @@ class Judge:
         if math.isfinite(fine.cost):
             candidate.replay, candidate.variations = fine, {f"{steps // 2} steps": half}
 
+    def replayed(self, plan: Plan, steps: int) -> Replay:
+        """The time limit and Ctrl-C can end it early."""
+        job = partial(replay, self.simulator, plan, steps, self.judging.all_ends)
+        return self._together([job])[0]
+
     def costates(self, plan: Plan, steps: int) -> np.ndarray | None:
         if not self._has_time_for(steps := max(steps, min(self._fewest, 6 * steps))):
             return None
@@ -235,7 +240,7 @@ class Judge:
         return self.budget.deadline + self.budget.limit / 20 + _GRACE
 
     def _together(self, jobs: list[Callable[[], Any]]) -> list:
-        budget, interrupted = self.budget, self.budget.interrupted
+        budget, interrupted, aborted = self.budget, self.budget.interrupted, False
 
         def watch() -> None:
             late = time.monotonic() > max(self._last_moment, began + _GRACE / 2)
@@ -245,8 +250,11 @@ class Judge:
         try:
             began = time.monotonic()
             return in_threads(lambda job: job(), jobs, watch)
+        except KeyboardInterrupt:
+            aborted = True  # the threads must still see the stop
+            raise
         finally:
-            self.simulator.stop[0] = 0
+            self.simulator.stop[0] = aborted
 
 
 def _on_other_steps(candidate: Candidate, shares: Sequence[float]) -> dict[str, tuple[Plan, int]]:

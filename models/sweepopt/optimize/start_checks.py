@@ -1,13 +1,15 @@
 """Refuse a start outside the set, and a set that has no normal to push along."""
 
+import math
+
 import numpy as np
 
 from sweepopt.errors import InputError
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
-from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.process.formula import FLOATS, evaluate, series_in
+from sweepopt.process.problem import Formula, Motion, Problem, Role
 
 
 def check_start(problem: Problem, plan: Plan) -> None:
@@ -28,13 +30,36 @@ def check_start(problem: Problem, plan: Plan) -> None:
     for k, contact in enumerate(problem.contacts):
         if not series_in(contact.gap.typical) <= given:
             continue
-        if gaps[k] < -1e-9 * size * np.nan_to_num(slopes[k]):
+        beyond = gaps[k] < -1e-9 * size * np.nan_to_num(slopes[k])
+        if beyond and _outside_by_the_rule(problem, contact.gap, start):
             raise InputError(
                 f"the start is outside the set: {_gap_name(problem, k)} is {gaps[k]:.6g} at "
                 f"t = {start.times[0]:g}, and must be at least 0"
             )
         if gaps[k] <= 0 and not slopes[k] > 1e-100:
             raise _no_normal(problem, k, start.times[0])
+
+
+def _outside_by_the_rule(problem: Problem, gap: Formula, start: Motion) -> bool:
+    """The simulator knows a moving boundary only by a fit, which may put the start outside."""
+
+    def value(t: float) -> float:
+        def leaf(leaf: tuple) -> float:
+            if leaf[0] == "now":
+                return float(start.values[0, leaf[1]])
+            return t if leaf[0] == "clock" else start.value(leaf)
+
+        try:
+            return float(evaluate(gap.at(t), leaf, FLOATS))
+        except (ArithmeticError, ValueError):
+            return math.nan
+
+    # A rule is asked about the start a moment after it, and rounds as its terms do.
+    first = float(start.times[0])
+    at_start, moved = value(first), value(problem.just_after(first))
+    sizes = [abs(value(first + share * problem.span)) for share in (0.13, 0.38, 0.62, 0.85)]
+    allowed = abs(moved - at_start) + 1e-12 * np.nan_to_num(sizes).max()
+    return not at_start >= -allowed
 
 
 def check_normals(problem: Problem, motion: Motion) -> None:
@@ -58,7 +83,10 @@ def gaps_and_slopes(problem: Problem, motion: Motion) -> tuple[np.ndarray, np.nd
 
 
 def _gap_name(problem: Problem, k: int) -> str:
-    return f"gap[{','.join(map(str, problem.contacts[k].index))}]"
+    contact = problem.contacts[k]
+    if problem.series[contact.multiplier].family == "eta" and contact.index:  # one of the gaps=
+        return f"gap[{','.join(map(str, contact.index))}]"
+    return f"the gap of m.{contact.gap.name}"
 
 
 def _no_normal(problem: Problem, k: int, t: float) -> InputError:

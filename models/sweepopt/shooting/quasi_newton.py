@@ -13,6 +13,8 @@ _MEMORY = 40
 
 def minimise(merit: Merit, z: np.ndarray, stepping: Stepping, evaluations: int) -> np.ndarray:
     """With constraints, in rounds that learn the multipliers and stiffen the penalty."""
+    if not len(z):
+        return z
     last, before = merit.evaluations + evaluations, math.inf
     if not merit.constrained:
         return _descend(merit, z, stepping, last)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from sweepopt.crowd.changes import current_scenario, is_unchanged
 from sweepopt.crowd.model import crowd_problem
@@ -18,6 +19,7 @@ from sweepopt.io.scenarios.scenario_file import read_scenario
 from sweepopt.motion.simulator import Simulator
 from sweepopt.motion.ways import Ways
 from sweepopt.process.checks import check_model
+from sweepopt.process.components import copy_model
 from sweepopt.process.reader import read_model
 from sweepopt.runtime import Budget, Stopped
 from sweepopt.tasks.task import Task
@@ -26,7 +28,7 @@ Loaded: TypeAlias = Scenario | pyo.ConcreteModel
 Subject: TypeAlias = Loaded | pd.DataFrame | str | os.PathLike
 
 
-def load_subject(problem: Subject) -> tuple[Loaded, str | None]:
+def load_subject(problem: Subject, needs_cost: bool = True) -> tuple[Loaded, str | None]:
     """A Scenario or a model, and the text of the .py file that built the model."""
     if isinstance(problem, pd.DataFrame):
         return read_scenario(problem), None
@@ -37,10 +39,22 @@ def load_subject(problem: Subject) -> tuple[Loaded, str | None]:
         (subject, source), where = read_model_file(problem), f"{problem}: "
     try:
         if not isinstance(subject, Scenario):
+            subject = subject if needs_cost else _with_a_cost(subject)
             check_model(subject)
     except InputError as error:
         raise InputError(f"{where}{error}") from None
     return subject, source
+
+
+def _with_a_cost(model: object) -> object:
+    """A copy with the cost 0, if it has none."""
+    if not isinstance(model, pyo.ConcreteModel):
+        return model
+    if list(model.component_data_objects(pyo.Objective, active=True)):
+        return model
+    copy = copy_model(model)
+    copy.add_component(unique_component_name(copy, "cost"), pyo.Objective(expr=0))
+    return copy
 
 
 def task_of(subject: Loaded, budget: Budget | None = None) -> Task:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sweepopt.collocation.transcription import GridSolution
+from sweepopt.collocation.solution import GridSolution
 from sweepopt.process.problem import Problem, Role
 
 _SAMPLES = 20_000

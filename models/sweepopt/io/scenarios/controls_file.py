@@ -1,4 +1,8 @@
-"""The controls file: for each participant, pieces that cover [0, T]."""
+"""The controls file: for each participant, or control of a model, pieces that cover the time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +25,29 @@ _JOIN = 1e-9
 _SAME_TIME = 1e-14
 
 
+class _Wanted(NamedTuple):
+    names: Sequence[str]
+    owner: str  # "scenario" or "model"
+    kind: str  # what a name stands for
+    first: float
+    last: float | None  # None if the table may end at any time
+
+
 def read_controls(source: TableSource, scenario: Scenario) -> Controls:
     """Read a file or a DataFrame with the columns of controls.csv, onto one common grid."""
-    table = read_table(source, LAYOUT)
+    wanted = _Wanted(scenario.ids, "scenario", "participant", 0.0, scenario.horizon)
+    return _read(read_table(source, LAYOUT), wanted, scenario)
+
+
+def read_model_controls(
+    source: TableSource, names: Sequence[str], first: float, last: float | None
+) -> Controls:
+    """The same for a model, whose ids are the names of its controls."""
+    table = read_table(source, replace(LAYOUT, columns=(*REQUIRED, "a_end")))
+    return _read(table, _Wanted(names, "model", "control", first, last), None)
+
+
+def _read(table: Table, wanted: _Wanted, scenario: Scenario | None) -> Controls:
     unreadable_rows = bool(table.faults)
     begin, end, a = table.numbers("t_start"), table.numbers("t_end"), table.numbers("a")
     given = {name: table.numbers(name) for name in _OPTIONAL if not table.is_blank(name)} | {"a": a}
@@ -34,19 +58,25 @@ def read_controls(source: TableSource, scenario: Scenario) -> Controls:
     if unreadable_rows:
         table.faults.raise_if_any()
 
-    pieces, by_participant = [], _rows_by_participant(table, scenario)
-    for name, rows in by_participant.items():
+    first_time = wanted.first
+    horizon = np.nanmax(end, initial=first_time) if wanted.last is None else wanted.last
+    pieces, by_name = [], _rows_by_name(table, wanted)
+    for name, rows in by_name.items():
         if np.all(begin[rows] <= end[rows]):
             ordered = rows[np.lexsort((end[rows], begin[rows]))]
-            _check_cover(table, name, ordered, begin, end, scenario.horizon)
+            _check_cover(table, name, ordered, begin, end, (first_time, horizon))
             pieces.append(ordered)
-    door = None if table.is_blank("door") else _chosen_doors(table, scenario, by_participant)
+    door = None
+    if scenario is not None and not table.is_blank("door"):
+        door = _chosen_doors(table, scenario, by_name)
+    if not horizon > first_time:
+        table.faults.add(f"the controls must end after time {first_time:.12g}", column="t_end")
     table.faults.raise_if_any()
 
-    times = _common_grid(begin, scenario.horizon)
-    if (len(times) - 1) * len(scenario) > limits.CONTROL_VALUES:
+    times = _common_grid(begin, first_time, horizon)
+    if (len(times) - 1) * len(pieces) > limits.CONTROL_VALUES:
         raise table.faults.error(
-            f"{len(scenario):,} participants × {len(times) - 1:,} pieces between all their "
+            f"{len(pieces):,} {wanted.kind}s × {len(times) - 1:,} pieces between all their "
             f"breakpoints is over the limit of {limits.CONTROL_VALUES:,}. Share the breakpoints"
         )
     middles = (times[:-1] + times[1:]) / 2
@@ -79,10 +109,10 @@ def _chosen_doors(table: Table, scenario: Scenario, rows: dict[str, np.ndarray])
     return tuple(doors)
 
 
-def _rows_by_participant(table: Table, scenario: Scenario) -> dict[str, np.ndarray]:
-    """In the scenario's order, without the participants that have no rows."""
-    rows: dict[str, list[int]] = {name: [] for name in scenario.ids}
-    unknown, ids = set(), Names(scenario.ids)
+def _rows_by_name(table: Table, wanted: _Wanted) -> dict[str, np.ndarray]:
+    """In the wanted order, without those that have no rows."""
+    rows: dict[str, list[int]] = {name: [] for name in wanted.names}
+    unknown, ids = set(), Names(wanted.names)
     for row, text in enumerate(table.texts("id")):
         name = text if text in rows else ids.find(text) or text
         if name in rows:
@@ -92,27 +122,36 @@ def _rows_by_participant(table: Table, scenario: Scenario) -> dict[str, np.ndarr
         elif name not in unknown:
             unknown.add(name)
             table.fault(
-                row, "id", f"the scenario has no participant {quoted(name)}{ids.doubt(name)}"
+                row,
+                "id",
+                f"the {wanted.owner} has no {wanted.kind} {quoted(name)}{ids.doubt(name)}",
             )
-    for name in scenario.ids:
+    for name in wanted.names:
         if not rows[name]:
-            table.faults.add(f"participant {quoted(name)} has no controls", column="id")
+            lacking = "rows" if wanted.owner == "model" else "controls"
+            table.faults.add(f"{wanted.kind} {quoted(name)} has no {lacking}", column="id")
     return {name: np.array(found) for name, found in rows.items() if found}
 
 
 def _check_cover(
-    table: Table, name: str, rows: np.ndarray, begin: np.ndarray, end: np.ndarray, horizon: float
+    table: Table,
+    name: str,
+    rows: np.ndarray,
+    begin: np.ndarray,
+    end: np.ndarray,
+    span: tuple[float, float],
 ) -> None:
-    whose, slack = f"the controls of {quoted(name)}", _JOIN * horizon
-    covered, last = 0.0, None
+    first, horizon = span
+    whose, slack = f"the controls of {quoted(name)}", _JOIN * (horizon - first)
+    covered, last = first, None
     for row, left, right in zip(rows.tolist(), begin[rows], end[rows], strict=True):
-        if left < -slack:
-            table.fault(row, "t_start", f"{whose} begin at {left:.12g}, before time 0")
+        if left < first - slack:
+            table.fault(row, "t_start", f"{whose} begin at {left:.12g}, before time {first:.12g}")
         elif left > covered + slack and covered < horizon - slack:
             table.fault(row, "t_start", f"{whose} leave a hole from {covered:.12g} to {left:.12g}")
         elif left < covered - slack and last is not None:
-            span = f"from {left:.12g} to {min(covered, right):.12g}"
-            table.fault(row, "t_start", f"{whose} overlap those in {table.place(last)} {span}")
+            both = f"from {left:.12g} to {min(covered, right):.12g}"
+            table.fault(row, "t_start", f"{whose} overlap those in {table.place(last)} {both}")
         if last is None or right > covered:
             covered, last = right, row
     assert last is not None
@@ -125,9 +164,8 @@ def _check_cover(
         )
 
 
-def _common_grid(begin: np.ndarray, horizon: float) -> np.ndarray:
-    inner = np.unique(begin)
-    inner = inner[(inner > 0) & (inner < horizon * (1 - _SAME_TIME))]
+def _common_grid(begin: np.ndarray, first: float, horizon: float) -> np.ndarray:
+    inner, same = np.unique(begin), _SAME_TIME * max(abs(first), abs(horizon))
+    inner = inner[(inner > first) & (inner < horizon - same)]
     # 0.1 + 0.2 for one participant and 0.3 for another must not make a piece of their own.
-    distinct = np.diff(inner, prepend=0.0) > _SAME_TIME * horizon
-    return np.r_[0.0, inner[distinct], horizon]
+    return np.r_[first, inner[np.diff(inner, prepend=first) > same], horizon]

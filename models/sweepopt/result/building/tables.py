@@ -125,7 +125,7 @@ class Tables:
         )
 
     def _pair_names(self) -> np.ndarray:
-        indices = [tuple(map(str, contact.index)) for contact in self.problem.contacts]
+        indices = [tuple(map(str, c.index)) or (c.gap.name,) for c in self.problem.contacts]
         pairs = [index if len(index) == 2 else (",".join(index), "") for index in indices]
         return np.array(pairs, dtype=object).reshape(-1, 2)
 

@@ -1,0 +1,46 @@
+"""``samples=`` of ``solve`` and ``simulate``."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from sweepopt import limits
+from sweepopt.crowd.samples import distribution, sampled
+from sweepopt.crowd.strategy.guesses import RUSH
+from sweepopt.errors import InputError
+from sweepopt.motion.replay import Replay
+from sweepopt.optimize.guesses import given_plan
+from sweepopt.result.result import Result
+from sweepopt.settings import require_count
+from sweepopt.tasks.task import Task, first_guesses
+
+log = logging.getLogger("sweepopt")
+
+
+def check_samples(task: Task, count: int | None) -> None:
+    require_count("samples", count, limits.STUDY_RUNS)
+    if count is not None and (task.scenario is None or not task.simulator.has_exits):
+        raise InputError("samples are of the evacuation time, so they need a crowd with --exits")
+
+
+def with_samples(
+    result: Result, task: Task, answer: Replay, count: int | None, seed: int, rushing: bool = True
+) -> Result:
+    if count is None or task.scenario is None or result.status == "interrupted":
+        return result
+    plans = {"plan": answer.plan}
+    if rushing:
+        given = given_plan(task.problem, np.array(task.problem.landmarks))
+        plans["rushing"] = first_guesses(task, given)[RUSH]
+    log.info(f"running {count} samples" + ", and as many of everyone rushing" * rushing)
+    summary: dict[str, object] = result.summary | {"seed": seed}
+    try:
+        table = sampled(task.simulator, task.scenario, plans, count, seed, answer.steps)
+    except KeyboardInterrupt:
+        notes = [*result.summary["notes"], "The samples were interrupted, and are left out."]
+        return replace(result, summary=summary | {"notes": notes})
+    summary["samples"] = distribution(table, "plan")
+    if rushing:
+        summary["rushing_samples"] = distribution(table, "rushing")
+    return replace(result, summary=summary, samples=table)

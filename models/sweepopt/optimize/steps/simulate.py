@@ -1,0 +1,79 @@
+"""With nothing to choose, the answer is a simulation that meets the tolerance."""
+
+import logging
+
+import numpy as np
+
+from sweepopt import limits
+from sweepopt.motion.plan import Plan
+from sweepopt.motion.replay import Replay
+from sweepopt.motion.simulator import Simulator
+from sweepopt.optimize.contest import Contest
+from sweepopt.optimize.judge import Candidate, Judge
+
+log = logging.getLogger("sweepopt")
+
+SIMULATION = "simulation"
+_FINER = 2.71  # no simple fraction, so that two grids do not sample a periodic source alike
+_MOST_VALUES = 3e7  # series × steps
+
+
+def nothing_to_choose(contest: Contest) -> bool:
+    """After the guess. Whoever names a method or a grid wants to see what that gives."""
+    settings, origin = contest.settings, contest.origin
+    named = settings.scheme or settings.points or settings.elements or settings.detect_switches
+    if named or settings.method not in ("auto", "shooting") or not origin.followed:
+        return False
+    low, high = contest.shooting.space(origin.plan).bounds
+    return bool((low >= high).all())
+
+
+def simulate(contest: Contest) -> None:
+    answer, shortfall = to_tolerance(contest.judge, contest.origin.plan)
+    contest.candidates = [answer]
+    if not contest.budget.status:
+        contest.descent_left = 0.0
+    if shortfall:
+        contest.doubt(shortfall, "Try a shorter horizon, or a looser --tolerance.")
+
+
+def to_tolerance(judge: Judge, plan: Plan) -> tuple[Candidate, str]:
+    """On ever more steps, until the states and the cost have settled.
+
+    With the reason, if they have not.
+    """
+    simulator, most = judge.simulator, _MOST_VALUES / len(judge.simulator.problem.series)
+    fine = judge.replayed(plan, max(simulator.default_steps, 2 * len(plan.controls)))
+    while True:
+        coarse, fine = fine, judge.replayed(plan, int(_FINER * fine.steps))
+        if judge.budget.spent() and not np.isfinite(fine.cost):
+            return Candidate(SIMULATION, coarse, varied=True), ""
+        others = {f"{coarse.steps} steps": coarse.cost}
+        answer = Candidate(SIMULATION, fine, variations=others, varied=True)
+        if not answer.followed and _ends_alike(coarse, fine):
+            return answer, ""
+        error = max(_apart(simulator, coarse, fine), judge.error(answer))
+        # The error of the finer one is at most about 0.6 of their difference.
+        if error <= judge.tolerance / 2:
+            return answer, ""
+        if _FINER * fine.steps > min(limits.STEPS, most) or judge.budget.spent():
+            moved = f"by {error:.1e} of its size" if error < np.inf else "altogether"
+            said = f"The motion has not settled: from {coarse.steps} to {fine.steps} steps"
+            return answer, f"{said} it changes {moved}." if answer.followed else ""
+        log.info(f"simulating on {int(_FINER * fine.steps)} steps")
+
+
+def _ends_alike(coarse: Replay, fine: Replay) -> bool:
+    """Then it is the model that cannot be followed, and not the steps that are too long."""
+    ends, span = (coarse.motion.times[-1], fine.motion.times[-1]), np.ptp(fine.plan.boundaries)
+    early = ends[1] - fine.plan.boundaries[0] < 0.01 * span and fine.steps < 50_000
+    return not np.isfinite(coarse.cost) and abs(ends[0] - ends[1]) < 0.01 * span and not early
+
+
+def _apart(simulator: Simulator, coarse: Replay, fine: Replay) -> float:
+    """At the ends of the pieces, as a share of each state's range."""
+    values = fine.motion.values[:, simulator.states]
+    # A state that only rounding errors move has no range of its own.
+    size = np.ptp(values, axis=0) + 1e-9 * np.abs(values).max(initial=0.0) + 1e-300
+    shares = np.abs(fine.arrivals - coarse.arrivals)[:, simulator.states] / size
+    return float(np.nan_to_num(shares, nan=np.inf, posinf=np.inf).max(initial=0.0))

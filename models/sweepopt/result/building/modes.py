@@ -1,0 +1,94 @@
+"""When each Complementarity of a model is in which mode."""
+
+from bisect import bisect
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sweepopt.motion.evaluator import Evaluator
+from sweepopt.motion.replay import Replay
+from sweepopt.process.formula import series_in
+from sweepopt.process.problem import Contact, Problem
+
+Span: TypeAlias = tuple[float, float]
+Stay: TypeAlias = tuple[str, float, float]  # a mode, from when and until when
+
+_ALL_UP_TO = 20  # complementarities, of which also those are listed that stay open
+_BLIP = 1e-6  # of the horizon
+
+
+def modes_table(problem: Problem, replay: Replay) -> pd.DataFrame | None:
+    """None if the model has no Complementarity other than its discs."""
+    whole: Span = (replay.motion.times[0], replay.motion.times[-1])
+    pushing: dict[int, list[Span]] = defaultdict(list)
+    for i, k, begin, end in replay.spells:
+        if i < 0:
+            pushing[k].append((begin, end))
+    by_name: dict[str, list[int]] = defaultdict(list)
+    for k, contact in enumerate(problem.contacts):
+        by_name[contact.gap.name].append(k)
+    stays = {
+        name: _stays_of(problem, [(problem.contacts[k], pushing[k]) for k in own], whole)
+        for name, own in by_name.items()
+        if len(by_name) < _ALL_UP_TO or len(own) > 1 or pushing[own[0]]
+    }
+    stays |= dict(_exclusions(problem, replay))
+    if not (problem.contacts or problem.exclusions):
+        return None
+    rows = [(name, *stay) for name, own in stays.items() for stay in own]
+    table = pd.DataFrame(rows, columns=["name", "mode", "t_start", "t_end"])
+    times = table[["t_start", "t_end"]].to_numpy(float)
+    if problem.final_time is not None:
+        times = problem.real_time(times, replay.plan.statics)
+    return table.assign(t_start=times[:, 0], t_end=times[:, 1])
+
+
+def _stays_of(problem: Problem, parts: list[tuple[Contact, list[Span]]], whole: Span) -> list[Stay]:
+    """A relay is two contacts. The upper limit's multiplier is the excess of the value."""
+    ends = sorted({*whole, *(t for _, spans in parts for span in spans for t in span)})
+    upper = [part for part in parts if problem.series[part[0].multiplier].name.endswith(".excess")]
+    contact, spans = next(part for part in parts if part not in upper)
+
+    def mode(t: float) -> str:
+        if not upper:
+            return "closed" if _within(spans, t) else "open"
+        if _within(upper[0][1], t):
+            return "upper"
+        # The other multiplier is either the value, or the distance from the lower limit.
+        is_distance = upper[0][0].multiplier in series_in(contact.gap.typical)
+        return "lower" if _within(spans, t) != is_distance else "between"
+
+    ends = [t for t in ends if t <= whole[1]]
+    return _merged([(mode((begin + end) / 2), begin, end) for begin, end in pairwise(ends)])
+
+
+def _exclusions(problem: Problem, replay: Replay) -> Iterator[tuple[str, list[Stay]]]:
+    """Between two controls: which of the two sides is positive."""
+    times = replay.motion.times
+    for exclusion in problem.exclusions if len(times) > 1 else ():
+        sides = Evaluator(problem, [exclusion.one, exclusion.other]).values(replay.motion)[1:]
+        shares = sides / (sides.max() or 1.0)
+        larger = np.where(shares[:, 0] > shares[:, 1], "first", "second")
+        modes = np.where(shares.max(axis=1) > 1e-5, larger, "neither").tolist()
+        yield exclusion.one.name, _merged(list(zip(modes, times[:-1], times[1:], strict=True)))
+
+
+def _within(spans: list[Span], t: float) -> bool:
+    """They are in order."""
+    k = bisect(spans, (t, t)) - 1
+    return k >= 0 and t < spans[k][1]
+
+
+def _merged(stays: list[Stay]) -> list[Stay]:
+    """A relay that crosses from one limit to the other is not between them on the way."""
+    if not stays:
+        return []
+    begin, last = stays[0][1], stays[-1][2]
+    lasting = [stay for stay in stays if stay[2] - stay[1] > _BLIP * (last - begin)]
+    ends = [(mode, [*same][-1][2]) for mode, same in groupby(lasting, key=lambda stay: stay[0])]
+    times = [begin, *(end for _, end in ends[:-1]), last]
+    return [(mode, *span) for (mode, _), span in zip(ends, pairwise(times), strict=False)]
