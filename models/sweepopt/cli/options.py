@@ -7,7 +7,7 @@ from typing import Any
 from sweepopt.collocation.schemes import scheme_names
 from sweepopt.errors import InputError
 from sweepopt.io.drawings.formats import METRES
-from sweepopt.settings import CONTROLS, HEADINGS, LOOP, METHODS, RELAXATIONS, Settings
+from sweepopt.settings import CONTROLS, HEADINGS, LOOP, METHODS, RELAXATIONS, Settings, ipopt_option
 
 SCENARIO_FLAGS = (
     "horizon",
@@ -63,6 +63,8 @@ def add_search_flags(parser: argparse.ArgumentParser, one_kind: bool = True) -> 
         add("--controls", choices=CONTROLS, help="free: constant on each element (default)")
     add("--method", choices=METHODS, help="default: auto")
     add("--solver", metavar="auto|idaes|embedded|PATH", help="which IPOPT to run (default: auto)")
+    about = "an option of IPOPT's own; repeatable"
+    add("--option", dest="options", action="append", type=_option, metavar="NAME=VALUE", help=about)
     add("--starts", type=int, metavar="N", help="starting points to try (default: by size)")
     add("--seed", type=int, metavar="N", help="seed of the random starts (default: 0)")
     add("--time-limit", type=float, metavar="SECONDS", help="then keep the best result so far")
@@ -87,7 +89,15 @@ def scenario_flags(args: argparse.Namespace) -> dict[str, Any]:
 
 def solve_flags(args: argparse.Namespace) -> dict[str, Any]:
     """The settings of ``solve`` that were given."""
-    return _given(args, tuple(field.name for field in fields(Settings)))
+    flags = _given(args, tuple(field.name for field in fields(Settings)))
+    return flags | ({"options": dict(flags["options"])} if "options" in flags else {})
+
+
+def _option(text: str) -> tuple[str, object]:
+    try:
+        return ipopt_option(text)
+    except InputError as error:  # argparse would hide the cause
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:

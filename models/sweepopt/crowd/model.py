@@ -5,6 +5,8 @@ subject to ẋ_i = s_i a_i d_i + Σ_j η_ij ∇g_ij,   0 ≤ η_ij ⊥ g_ij ≥ 
 
 With exits, person i leaves at the time T_i, and the cost is ½ Σ ∫₀^T_i (1 + τ_i a_i²) dt, plus for
 those still inside what walking the rest alone would cost.
+
+With a time gap, the simulator slows and turns the drift s_i a_i d_i by who is ahead.
 """
 
 from collections.abc import Callable
@@ -19,7 +21,7 @@ from pyomo.dae import ContinuousSet, Integral
 
 from sweepopt.crowd.scenario import EXIT_SOFTENING, Scenario, directions, lone_pace
 from sweepopt.errors import InputError
-from sweepopt.process.components import PairSet
+from sweepopt.process.components import PairSet, PortableModel
 from sweepopt.process.declare import declare
 from sweepopt.process.disc_family import DiscFamily, Pairs
 from sweepopt.process.problem import Problem
@@ -49,7 +51,7 @@ def _model(scenario: Scenario, gaps: Callable[..., Any] | None) -> pyo.ConcreteM
     ids, T = scenario.ids, scenario.horizon
     discs = DiscFamily(ids, scenario.walls.ids, scenario.walls.segments)
 
-    m = pyo.ConcreteModel("crowd")
+    m = PortableModel("crowd")
     m._scenario = scenario
     m.t = ContinuousSet(bounds=(0, T))
     m.agents = pyo.Set(initialize=ids)
@@ -79,6 +81,10 @@ def _model(scenario: Scenario, gaps: Callable[..., Any] | None) -> pyo.ConcreteM
         process.distance, process.way = m.distance, m.way
     if len(scenario.exits):
         m.inside = process.inside = pyo.Var(m.agents, m.t, doc="1 until the person leaves, then 0")
+    if scenario.delay.any() or scenario.enter.any():
+        m.started = process.started = pyo.Var(
+            m.agents, m.t, doc="0 until the person sets off, then 1"
+        )
 
     def d(m: pyo.Block, i: str, k: int, t: float) -> Any:
         if scenario.heading == "fixed":
@@ -94,10 +100,18 @@ def _model(scenario: Scenario, gaps: Callable[..., Any] | None) -> pyo.ConcreteM
         m,
         process,
         start=_by_agent(ids, scenario.start),
-        drift=lambda m, i, k, t: m.speed[i] * m.a[i, t] * d(m, i, k, t),
+        drift=lambda m, i, k, t: m.speed[i] * _walked(m, i, t) * d(m, i, k, t),
     )
     (_evacuation_cost if len(scenario.exits) else _point_cost)(m, scenario)
     return m
+
+
+def _walked(m: pyo.Block, i: str, t: float) -> Any:
+    return m.a[i, t] if m.component("started") is None else m.started[i, t] * m.a[i, t]
+
+
+def _effort(m: pyo.Block, i: str, t: float) -> Any:
+    return m.effort[i] * m.a[i, t] ** 2 * (1 if m.component("started") is None else m.started[i, t])
 
 
 def _point_cost(m: pyo.Block, scenario: Scenario) -> None:
@@ -105,34 +119,31 @@ def _point_cost(m: pyo.Block, scenario: Scenario) -> None:
     m.terminal_cost = pyo.Expression(
         expr=sum((m.x[i, k, T] - m.exit[i, k]) ** 2 for i in m.agents for k in m.axes) / 2
     )
-    m.effort_cost = Integral(
-        m.t, rule=lambda m, t: sum(m.effort[i] * m.a[i, t] ** 2 for i in m.agents) / 2
-    )
+    m.effort_cost = Integral(m.t, rule=lambda m, t: sum(_effort(m, i, t) for i in m.agents) / 2)
     m.cost = pyo.Objective(expr=m.terminal_cost + m.effort_cost)
 
 
 def _evacuation_cost(m: pyo.Block, scenario: Scenario) -> None:
     T, walks = scenario.horizon, _by_agent(scenario.ids, scenario.speed * lone_pace(scenario) > 0)
 
-    def pace(i: str) -> Any:
+    def pace(m: pyo.Block, i: str) -> Any:
         """Of someone alone: 1 / √τ, within the bounds."""
         a, (low, high) = m.effort[i] ** -0.5, m.a[i, T].bounds
         a = a if low is None else (a + low + abs(a - low)) / 2
         return a if high is None else (a + high - abs(a - high)) / 2
 
-    paces = {i: pace(i) for i in m.agents}
     m.time_left = pyo.Expression(
-        m.agents, rule=lambda m, i: m.distance[i, T] / (m.speed[i] * paces[i]) if walks[i] else 0
+        m.agents, rule=lambda m, i: m.distance[i, T] / (m.speed[i] * pace(m, i)) if walks[i] else 0
     )
     m.time_inside = Integral(m.agents, m.t, wrt=m.t, rule=lambda m, i, t: m.inside[i, t])
     m.leaving_time = pyo.Expression(m.agents, rule=lambda m, i: m.time_inside[i] + m.time_left[i])
     m.time_cost = Integral(m.t, rule=lambda m, t: sum(m.inside[i, t] for i in m.agents) / 2)
     m.effort_cost = Integral(
         m.t,
-        rule=lambda m, t: sum(m.inside[i, t] * m.effort[i] * m.a[i, t] ** 2 for i in m.agents) / 2,
+        rule=lambda m, t: sum(m.inside[i, t] * _effort(m, i, t) for i in m.agents) / 2,
     )
     m.terminal_cost = pyo.Expression(
-        expr=sum((1 + m.effort[i] * paces[i] ** 2) * m.time_left[i] for i in m.agents) / 2
+        expr=sum((1 + m.effort[i] * pace(m, i) ** 2) * m.time_left[i] for i in m.agents) / 2
     )
     m.cost = pyo.Objective(expr=m.terminal_cost + m.time_cost + m.effort_cost)
 

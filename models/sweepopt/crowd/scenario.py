@@ -62,7 +62,9 @@ class Scenario:
 
     @property
     def has_routes(self) -> bool:
-        return self.heading == "route" or len(self.exits) > 0
+        """Whether the motion needs the floor plan, and so is not given by equations alone."""
+        timed = any(getattr(self, name).any() for name in TIMES)
+        return self.heading == "route" or len(self.exits) > 0 or timed
 
 
 def _times(name: str, given: object, count: int) -> np.ndarray:

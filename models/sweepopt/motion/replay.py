@@ -56,6 +56,7 @@ class Replay:
     cost_scale: float  # how far the cost moves if the values at named times move as in the motion
     peak_force: float  # among the discs, over all steps
     departures: Departures | None  # if there are exits
+    entered: np.ndarray | None = None  # the real time at which each disc appeared, if some do later
 
     @property
     def violations(self) -> dict[str, float]:
@@ -121,6 +122,7 @@ def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) 
         _cost_scale(simulator, passage, motion),
         passage.run.peak_force / problem.stretch(plan.statics),
         departures_of(simulator, passage),
+        _entered(simulator, passage),
     )
 
 
@@ -129,6 +131,13 @@ def departures_of(simulator: Simulator, passage: Passage) -> Departures | None:
         return None
     start = passage.plan.start[discs.centres]
     return departures_in(passage.run.departures, passage.grid.times, start)
+
+
+def _entered(simulator: Simulator, passage: Passage) -> np.ndarray | None:
+    if (ways := simulator.ways) is None or not ways.enter.any():
+        return None
+    times = simulator.problem.real_time(passage.grid.times, passage.plan.statics)
+    return ways.entered(passage.run.departures, times)
 
 
 def slacks(simulator: Simulator, passage: Passage) -> tuple[np.ndarray, np.ndarray]:

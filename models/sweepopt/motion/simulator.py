@@ -214,7 +214,7 @@ class Simulator:
     def _workspace(self) -> Step | Workspace:
         discs, system = self.problem.discs, self.programs.system
         if not self.programs.implicit:
-            near = Neighbours(gone=np.zeros(len(system.floor.inside)))
+            near = Neighbours(gone=np.zeros(len(system.floor.time_gap)))
             return Workspace(near=near, size=discs.radius.min() if discs else 1.0, settling=True)
         size, entries = len(system.motion.outputs), len(system.jacobian.outputs)
         lengths = {"z": 3 * size, "values": 3 * size, "slopes": 3 * entries}

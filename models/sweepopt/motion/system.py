@@ -7,7 +7,7 @@ import numpy as np
 from sweepopt.motion.constraints import path_constraints, point_constraints
 from sweepopt.motion.equations import Equations, solved_equations
 from sweepopt.motion.graph import Graph, Value
-from sweepopt.motion.kernel import Bodies, Floor, System
+from sweepopt.motion.kernel import Bodies, System
 from sweepopt.motion.ways import Ways
 from sweepopt.process.discs import with_all_pairs
 from sweepopt.process.formula import series_in
@@ -69,14 +69,7 @@ class Programs:
         elif discs is not None:
             system.bodies = self._bodies(discs, equations, path)
         if discs is not None and ways is not None:
-            system.floor = Floor(
-                routes=ways.routes,
-                way=self._registers(discs.way),
-                inside=self._registers(discs.inside),
-                exits=ways.lines,
-                may_take=ways.may_take,
-                slack=1e-4 * discs.radius.min(),
-            )
+            system.floor = ways.floor(problem, discs, graph)
         self.ceilings = self._ceilings([*motion, *equations.gaps, *integrands, *row], path, final)
         system.motion, system.integrands = graph.program(motion), graph.program(integrands)
         system.path, system.final = graph.program(path), graph.program(final)

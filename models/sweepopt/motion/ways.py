@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sweepopt.motion import kernel
+from sweepopt.motion.graph import Graph
+from sweepopt.process.problem import Discs, Problem
 
 
 class Ways(NamedTuple):
@@ -16,6 +18,33 @@ class Ways(NamedTuple):
     lines: np.ndarray  # of the exits: x1, y1, x2, y2 and the exit's number
     may_take: np.ndarray  # whether reaching the exit is leaving
     radii_per_time: float  # how fast the fastest disc walks
+    led: bool  # whether the discs head for their exits, and not in fixed directions
+    time_gap: np.ndarray
+    delay: np.ndarray
+    enter: np.ndarray
+
+    def floor(self, problem: Problem, discs: Discs, graph: Graph) -> kernel.Floor:
+        def registers(series: list[int]) -> list[int]:
+            return [graph.input(("now", s)) for s in series]
+
+        order, free = np.argsort(self.enter, kind="stable"), problem.final_time
+        return kernel.Floor(
+            routes=self.routes,
+            way=registers(discs.way),
+            inside=registers(discs.inside),
+            exits=self.lines,
+            may_take=self.may_take,
+            slack=1e-4 * discs.radius.min(),
+            led=self.led,
+            time_gap=self.time_gap,
+            enter=self.enter,
+            set_off=np.maximum(self.delay, self.enter),
+            started=registers(discs.started),
+            queue=order[self.enter[order] > 0],
+            final_time=-1 if free is None else graph.input(("static", free)),
+            origin=problem.landmarks[0],
+            span=problem.span,
+        )
 
     def fields(self, doors: np.ndarray | None) -> np.ndarray:
         """Towards each disc's exit; the nearest, where that is −1."""
@@ -29,7 +58,14 @@ class Ways(NamedTuple):
         out = (self.distance.min(axis=1) == 0) & (len(self.lines) > 0)
         rows[:, kernel.STEP] = np.where(out, -1, np.inf)
         rows[:, kernel.EXIT] = np.where(out, self.distance.argmin(axis=1), -1)
+        rows[:, kernel.ENTERED] = np.where((self.enter > 0) & ~out, np.inf, -1)
         return rows.ravel()
+
+    def entered(self, table: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """When each appeared, from ``Run.departures`` and the real times of the steps."""
+        step = table.reshape(-1, kernel.DEPARTURE)[:, kernel.ENTERED]
+        time = np.maximum(times[step.clip(0, len(times) - 1).astype(int)], self.enter)
+        return np.where(np.isinf(step), np.inf, np.where(step < 0, times[0], time))
 
 
 class Departures(NamedTuple):

@@ -1,16 +1,29 @@
 """Say when people end far from their exit by the way round the walls, and what to try."""
 
 import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from sweepopt.crowd.routes.wayfinding import survey, why_no_way
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.runtime import Budget
 
+_LAST = 0.1  # of the horizon: the time between ``earlier`` and ``final``
 _FOLLOW = "Try --heading route, which follows the way round the walls"
 
 
-def route_notes(scenario: Scenario, final: np.ndarray, budget: Budget | None = None) -> list[str]:
-    """``final`` holds the positions at the horizon, NaN for whoever has left. Raises Stopped."""
+def route_notes(
+    scenario: Scenario,
+    final: np.ndarray,
+    budget: Budget | None = None,
+    earlier: np.ndarray | None = None,
+) -> list[str]:
+    """``final`` holds the positions at the horizon, NaN for whoever has left. Raises Stopped.
+
+    ``earlier`` holds those a tenth of the horizon before, which tell a jam from a queue.
+    """
     who = np.flatnonzero(np.isfinite(final).all(axis=1) & (scenario.speed > 0))
     if not len(who) or not (len(scenario.walls) or len(scenario.exits)):
         return []
@@ -27,10 +40,49 @@ def route_notes(scenario: Scenario, final: np.ndarray, budget: Budget | None = N
     far = np.isfinite(rest)
     if not len(scenario.exits):
         far &= rest > _near_enough(scenario, np.where(far, ways.distance[:, 0], 0.0))
+    if len(late := np.flatnonzero(far & (np.maximum(scenario.delay, scenario.enter) >= scenario.horizon))):
+        notes.append(f"{_named(scenario, late)} would set off only after the horizon. Try a longer --horizon.")
+        far[late] = False
+    if earlier is not None and len(scenario.exits) and len(jam := _jam(scenario, far, earlier, final)):
+        notes.append(_jam_note(scenario, jam, final, rest))
+        far[jam] = False
     if far.any():
         worst_first = np.flatnonzero(far)[np.argsort(-rest[far], kind="stable")]
         notes.append(_far_note(scenario, worst_first, final, rest))
     return notes
+
+
+def _jam(scenario: Scenario, who: np.ndarray, earlier: np.ndarray, final: np.ndarray) -> np.ndarray:
+    """The largest knot of people who stand close together, and of whom hardly any has moved."""
+    walked = _LAST * scenario.horizon * scenario.speed
+    set_off = np.maximum(scenario.delay, scenario.enter) < (1 - _LAST) * scenario.horizon
+    who = np.flatnonzero(who & set_off)
+    if len(who) < 2:
+        return who[:0]
+    close = KDTree(final[who]).query_pairs(2.5 * scenario.radius.max(), output_type="ndarray").T
+    links = coo_array((np.ones(close.shape[1]), tuple(close)), shape=(len(who), len(who)))
+    knot = connected_components(links, directed=False)[1]
+    moved = np.hypot(*(final - earlier).T)
+    stirs = (moved > np.minimum(scenario.radius, walked / 20))[who]
+    size = np.bincount(knot)
+    size[np.bincount(knot, stirs) > size / 10] = 0
+    return who[knot == size.argmax()] if size.max() > 1 else who[:0]
+
+
+def _jam_note(scenario: Scenario, who: np.ndarray, final: np.ndarray, rest: np.ndarray) -> str:
+    first = who[rest[who].argmin()]
+    x, y = final[first].round(2) + 0.0
+    distances = shapely.distance(shapely.Point(x, y), list(scenario.exits.shapes))
+    place = f"({x:g}, {y:g})"
+    if distances.min() < 10 * scenario.radius[first]:
+        place += f", by exit {scenario.exits.names[distances.argmin()]!r}"
+    if scenario.heading in ("fixed", "exit"):
+        advice = _FOLLOW
+    elif scenario.time_gap[who].all():
+        advice = "Widen the way there, or send fewer people through it from each side"
+    else:
+        advice = "Discs that keep no distance wedge each other. Try --time-gap 1, in seconds"
+    return f"{len(who)} people are stuck in a jam at {place}, which more time will not clear. {advice}."
 
 
 def _near_enough(scenario: Scenario, length: np.ndarray) -> np.ndarray:

@@ -83,13 +83,20 @@ def _from_the_starts(scenario: Scenario, fields: Fields, field: np.ndarray) -> W
 
 def ways_of(scenario: Scenario, budget: Budget | None = None) -> Ways:
     """For the simulator."""
-    found, exits = wayfinding(scenario, budget), scenario.exits
+    exits = scenario.exits
+    found = (wayfinding if len(exits) or scenario.heading == "route" else survey)(scenario, budget)
     targets = _targets(scenario)[0][: len(exits)]
     lines = [np.insert(target.lines, 4, k, axis=1) for k, target in enumerate(targets)]
     is_doorway = np.array([len(target.doorways) > 0 for target in targets], dtype=bool)
     may_take = allowed_exits(scenario) | is_doorway
     rows, rate = np.vstack([np.zeros((0, 5)), *lines]), (scenario.speed / scenario.radius).max()
-    return Ways(found.fields.routes, found.field, found.distance, rows, may_take, float(rate))
+    return Ways(
+        *(found.fields.routes, found.field, found.distance, rows, may_take, float(rate)),
+        led=scenario.heading != "fixed",
+        time_gap=scenario.time_gap,
+        delay=scenario.delay,
+        enter=scenario.enter,
+    )
 
 
 def shortest_paths(scenario: Scenario, budget: Budget | None = None) -> list[np.ndarray]:

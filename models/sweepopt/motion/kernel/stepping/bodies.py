@@ -3,7 +3,7 @@
 import cython
 
 from sweepopt.motion.kernel.formulas.program import Program
-from sweepopt.motion.kernel.memory.arrays import Floats, Ints, Record
+from sweepopt.motion.kernel.memory.arrays import Bool, Floats, Int, Ints, Record
 from sweepopt.motion.kernel.routing.lookup import Routes
 
 
@@ -34,3 +34,12 @@ class Floor(Record):
     exits: Floats  # x1, y1, x2, y2 and the exit's number
     may_take: Ints  # by disc and exit
     slack: float  # a move that passes this near the end of an exit reaches it
+    led: Bool  # whether people head for their targets, so that the distance orders them
+    time_gap: Floats  # this and the next two are in real time
+    enter: Floats
+    set_off: Floats
+    started: Ints  # the register of each disc's 1 or 0; empty if all set off at once
+    queue: Ints  # those who enter later, in their order
+    final_time: Int  # its register if it is free, or −1
+    origin: float  # and the span of the model's time
+    span: float

@@ -10,8 +10,10 @@ from sweepopt.motion.kernel.stepping.records import Run
 
 # A disc's row of Run.departures. It left in STEP, after SHARE of it, which a shift of its place by
 # d lowers by (BY_X, BY_Y) · d. That step went from (FROM_X, FROM_Y) by (MOVE_X, MOVE_Y).
-# No exit is within CLEAR.
-STEP, EXIT, SHARE, BY_X, BY_Y, FROM_X, FROM_Y, MOVE_X, MOVE_Y, CLEAR, DEPARTURE = range(11)
+# No exit is within CLEAR. It has been on the floor since the step ENTERED, and last wished
+# to walk at (WISH_X, WISH_Y), of which the time gap took the share HELD.
+STEP, EXIT, SHARE, BY_X, BY_Y, FROM_X, FROM_Y, MOVE_X, MOVE_Y, CLEAR = range(10)
+ENTERED, WISH_X, WISH_Y, HELD, DEPARTURE = range(10, 15)
 _GRAZING = 0.2  # the least sine at which the derivative takes an exit to be met
 
 

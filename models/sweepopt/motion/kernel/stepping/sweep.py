@@ -27,8 +27,10 @@ from sweepopt.motion.kernel.memory.arrays import (
 )
 from sweepopt.motion.kernel.memory.log import extend, note
 from sweepopt.motion.kernel.stepping.bodies import Bodies
+from sweepopt.motion.kernel.stepping.entering import admit, load_started
 from sweepopt.motion.kernel.stepping.floor import (
     DEPARTURE,
+    ENTERED,
     STEP,
     depart,
     load_directions,
@@ -54,12 +56,14 @@ from sweepopt.motion.kernel.stepping.observe import (
 )
 from sweepopt.motion.kernel.stepping.projection import Projection, project
 from sweepopt.motion.kernel.stepping.records import KEEP, MARK, Run, System
+from sweepopt.motion.kernel.stepping.walking import Walk, mind_others, prepare_walk
 
 
 @cython.cclass
 class Workspace(Record):
     near: Neighbours
     how: Projection
+    walk: Walk
     reach: float  # of the neighbour list
     size: float  # the least radius
     settling: Bool
@@ -130,10 +134,17 @@ def sweep(system: System, run: Run, work: Workspace) -> Bool:
     routes, followed = floats(7 * len(run.field)), floats(7 * len(run.field))
     survey(system.floor, run, 0, x, routes)
     remove_gone(run, work.near, -1)
+    minding: Bool = prepare_walk(system.floor, system.bodies.radius, run, work.walk)
     for k in range(len(run.piece)):
         t, h = run.times[k], run.times[k + 1] - run.times[k]
         begin_step(system, run, k)
+        if admit(system.floor, system.bodies.radius, run, k, work.walk.cells) > 0:
+            remove_gone(run, work.near, k - 1)
+            work.reach = -1.0
+        load_started(system.floor, run, k)
         free_velocity(system, run, k, x, stages, drift)
+        if minding and math.isfinite(longest(part(drift, 0, planar))):
+            mind_others(system.floor, system.bodies.radius, run, work.walk, k, drift)
         total = 0.0
         for s in range(count):
             velocity[s], end[s], total = drift[s], x[s] + h * drift[s], total + drift[s] ** 2
@@ -181,9 +192,10 @@ def sweep(system: System, run: Run, work: Workspace) -> Bool:
 
 @compiled
 def remove_gone(run: Run, near: Neighbours, k: Int) -> None:
-    """Whoever has left by the end of step k touches nobody."""
+    """Whoever has left by the end of step k, or is yet to enter, touches nobody."""
     for i in range(len(near.gone)):
-        near.gone[i] = whole(run.departures[DEPARTURE * i + STEP] <= k)
+        own = part(run.departures, DEPARTURE * i)
+        near.gone[i] = whole(own[STEP] <= k or own[ENTERED] > k + 1)
     count = 0
     for c in range(near.count):
         i, j = near.pairs[2 * c], near.pairs[2 * c + 1]

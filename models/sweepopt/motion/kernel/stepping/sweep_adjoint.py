@@ -6,6 +6,7 @@ from sweepopt.motion.kernel.formulas.program import drain, execute, pull
 from sweepopt.motion.kernel.linear.cholesky import analyse, factorise, solve
 from sweepopt.motion.kernel.linear.vectors import combine, longest
 from sweepopt.motion.kernel.memory.arrays import (
+    Bool,
     Floats,
     Int,
     Ints,
@@ -17,6 +18,7 @@ from sweepopt.motion.kernel.memory.arrays import (
     whole,
 )
 from sweepopt.motion.kernel.stepping.bodies import Bodies
+from sweepopt.motion.kernel.stepping.entering import load_started, pull_started
 from sweepopt.motion.kernel.stepping.floor import load_shares, pull_shares, pull_survey, survey
 from sweepopt.motion.kernel.stepping.neighbours import (
     measure,
@@ -42,6 +44,7 @@ from sweepopt.motion.kernel.stepping.sweep import (
     load_forces,
     place_obstacles,
 )
+from sweepopt.motion.kernel.stepping.walking import prepare_walk, pull_minding
 
 
 @compiled
@@ -53,6 +56,7 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
     pull(system.final, run.v, run.by)
     routes, stride = floats(7 * len(run.field)), 0.0
     survey(system.floor, run, len(run.piece), part(stored, place), routes)
+    minding: Bool = prepare_walk(system.floor, system.bodies.radius, run, work.walk)
     for k in range(len(run.piece) - 1, -1, -1):
         t, h, end = (
             run.times[k],
@@ -73,6 +77,7 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
             velocity[s], middle[s], by_middle[s] = (end[s] - x[s]) / h, (x[s] + end[s]) / 2, 0.0
 
         load_forces(system.bodies, run.v, velocity, pairs, eta)
+        load_started(system.floor, run, k)
         if len(run.penalties) > 0 or run.duties[k] >= MARK:
             load(system, run, k, t + h, end)
             pull_penalty(system, run, k, h)
@@ -118,7 +123,12 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
             combine(part(by_v, planar), h, part(by_middle, planar), part(by_v, planar))
         costates = part(run.costates, run.piece[k] * count, (run.piece[k] + 1) * count)
         combine(costates, 1.0, by_v, costates)
-        through_drift(system, run, k, x, by_v)
+        stages, wish = floats(count * len(run.nodes)), floats(count)
+        free_velocity(system, run, k, x, stages, wish)
+        if minding:
+            pull_minding(system.floor, system.bodies.radius, run, work.walk, k, x, wish, by_v)
+        through_drift(system, run, k, stages, by_v)
+        pull_started(system.floor, run, k)
     pull_start(system, run, part(stored, 0, count))
     pull_survey(system.floor, run, routes, stride)
 
@@ -180,10 +190,10 @@ def through_contacts(
 
 
 @compiled
-def through_drift(system: System, run: Run, k: Int, x: Floats, by_drift: Floats) -> None:
-    t, h, count, last = run.times[k], run.times[k + 1] - run.times[k], len(x), len(run.nodes) - 1
-    stages, by_stage = floats(count * len(run.nodes)), floats(count)
-    free_velocity(system, run, k, x, stages, floats(count))
+def through_drift(system: System, run: Run, k: Int, stages: Floats, by_drift: Floats) -> None:
+    """The registers must hold the last of the stages."""
+    t, h, count = run.times[k], run.times[k + 1] - run.times[k], len(by_drift)
+    last, by_stage = len(run.nodes) - 1, floats(count)
     for j in range(last, -1, -1):
         if j < last:
             load(system, run, k, t + h * run.nodes[j], part(stages, j * count))
