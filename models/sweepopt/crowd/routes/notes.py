@@ -40,10 +40,20 @@ def route_notes(
     far = np.isfinite(rest)
     if not len(scenario.exits):
         far &= rest > _near_enough(scenario, np.where(far, ways.distance[:, 0], 0.0))
-    if len(late := np.flatnonzero(far & (np.maximum(scenario.delay, scenario.enter) >= scenario.horizon))):
-        notes.append(f"{_named(scenario, late)} would set off only after the horizon. Try a longer --horizon.")
+    if len(
+        late := np.flatnonzero(
+            far & (np.maximum(scenario.delay, scenario.enter) >= scenario.horizon)
+        )
+    ):
+        notes.append(
+            f"{_named(scenario, late)} would set off after the horizon. Try a longer --horizon."
+        )
         far[late] = False
-    if earlier is not None and len(scenario.exits) and len(jam := _jam(scenario, far, earlier, final)):
+    if (
+        earlier is not None
+        and len(scenario.exits)
+        and len(jam := _jam(scenario, far, earlier, final))
+    ):
         notes.append(_jam_note(scenario, jam, final, rest))
         far[jam] = False
     if far.any():
@@ -82,7 +92,7 @@ def _jam_note(scenario: Scenario, who: np.ndarray, final: np.ndarray, rest: np.n
         advice = "Widen the way there, or send fewer people through it from each side"
     else:
         advice = "Discs that keep no distance wedge each other. Try --time-gap 1, in seconds"
-    return f"{len(who)} people are stuck in a jam at {place}, which more time will not clear. {advice}."
+    return f"{len(who)} people are stuck in a jam at {place}. {advice}."
 
 
 def _near_enough(scenario: Scenario, length: np.ndarray) -> np.ndarray:

@@ -55,7 +55,7 @@ class Walk(Record):
 
     cells: Cells
     present: Ints
-    target: Ints  # the same for those whom one route leads
+    target: Ints  # that each heads for
     x: Floats  # where each is seen
     wish: Floats
     speed: Floats
@@ -88,8 +88,7 @@ def prepare_walk(floor: Floor, radius: Floats, run: Run, walk: Walk) -> Bool:
         return False
     walk.widest, walk.stretch, walk.mixed = largest(radius), real_per_model_time(floor, run), False
     for i in range(n):
-        own = whole(floor.routes.fields[FIELD * run.field[i] + TARGET])
-        walk.target[i] = own if floor.led else -1 - i
+        walk.target[i] = whole(floor.routes.fields[FIELD * run.field[i] + TARGET])
         if walk.target[i] != walk.target[0] and len(floor.inside) > 0:
             walk.mixed = True
     return walk.mixed or largest(floor.time_gap) > 0 or len(floor.started) > 0
@@ -147,7 +146,7 @@ def reaction(
     right = cell_column(walk.cells, px + max(far * ex, 0.0) + pad_x)
     bottom = cell_row(walk.cells, py + min(far * ey, 0.0) - pad_y)
     top = cell_row(walk.cells, py + max(far * ey, 0.0) + pad_y)
-    ignored = walk.target[i] if floor.time_gap[i] == 0 and len(floor.started) == 0 else -1 - i
+    ignored = walk.target[i] if floor.time_gap[i] == 0 and len(floor.started) == 0 else -1
     for row in range(bottom, top + 1):
         for cell in range(row * columns + left, row * columns + right + 1):
             j = first[cell]
@@ -185,23 +184,24 @@ def meet(
     sight, off = max(kept, _SIGHT * touching), aside * aside * math.sqrt(abs(aside))
     near = 1 - gap / sight - off
     lead = run.v[floor.way[3 * i]] - run.v[floor.way[3 * j]]
-    alike: Bool = walk.target[i] == walk.target[j]
+    same: Bool = walk.target[i] == walk.target[j]
+    alike: Bool = same and floor.led  # on one route
     gone: Bool = walk.age[j] >= 0
     parted: Bool = alike and abs(lead) > 2 * distance  # by a wall
-    if near <= 0 or parted or (gone and not alike):
+    if near <= 0 or parted or (gone and not same):
         return 1.0, 0.0
     along = speed if gone else walk.speed[j] if alike else ex * ox + ey * oy
     across = (ex * oy - ey * ox) / speed if alike and not gone else 0.0
     if kept == 0:
         stands: Bool = len(floor.started) > 0 and run.v[floor.started[j]] == 0
-        if not (stands or (walk.mixed and along < _HEAD_ON * walk.speed[j])):
+        if not (stands or (walk.mixed and not same and along < _HEAD_ON * walk.speed[j])):
             return 1.0, 0.0
 
     # On one route the nearer goes first, so that no ring of people can wait for each other.
     nearer: Bool = lead > 0 or (lead == 0 and j < i)
     oncoming: Bool = along < _ONCOMING * walk.speed[j]
-    waits: Bool = nearer
-    if not alike:
+    waits: Bool = nearer or gone
+    if not (alike or gone):
         waits = oncoming or (dx * ex + dy * ey) * walk.speed[j] + dx * ox + dy * oy >= 0
     urge, merging = min(max(1 - along / speed, 0.0), 1.0), 1 + _MERGING * abs(across)
     room = merging * gap / kept + off if kept > 0 else 1.0
