@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sweepopt.motion.kernel import OPERATIONS, Code, Program, Signals, operate
-from sweepopt.motion.signals import Signal, branches
+from sweepopt.motion.signals import Signal, branches, slope_of
 from sweepopt.process.formula import LEAVES, Tree
 from sweepopt.process.problem import Formula, Problem
 
@@ -198,6 +198,13 @@ class Graph:
                 term = self.apply("gate", self.apply("abs", self.apply("sign", by[node])), term)
             by[operand] = self.apply("+", by.get(operand, 0.0), term)
         return {node: slope for node, slope in by.items() if node in wanted}
+
+    def rate(self, value: Value, rates: Mapping[int, Value]) -> Value:
+        """In the model's time, along a motion in which these inputs have these rates."""
+        by = self.gradient(value, {self.time, *rates, *self.signals.values()})
+        own = {k: signal for signal, k in self.signals.items() if k in by}
+        moving = {**rates, self.time: 1.0} | {k: self._signal(slope_of(s)) for k, s in own.items()}
+        return self.total([self.apply("*", slope, moving[k]) for k, slope in by.items()])
 
     def program(self, outputs: Sequence[Value], with_adjoint: bool = True) -> Program:
         wanted = set(self.inputs.values()) - {self.time} if with_adjoint else set()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweepopt.motion.constraints import size_of
-from sweepopt.motion.kernel import Log
+from sweepopt.motion.kernel import IMPACT, Log, Step
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.simulator import Passage, Simulator, Stepping
@@ -15,6 +15,7 @@ from sweepopt.motion.ways import Departures, departures_in
 from sweepopt.process.formula import FLOATS, evaluate
 from sweepopt.process.problem import Motion, Problem, Role
 
+GAPS = "the gaps, which no impulse can open"
 JOINS = "the joins between elements"
 _VALUES = 250_000  # the frames of a large problem hold about this many, but there are 120 at least
 
@@ -37,6 +38,20 @@ class Spell(NamedTuple):
     end: float
 
 
+class Impact(NamedTuple):
+    """The impulse at one of the problem's contacts. The time is the model's; the rest is real."""
+
+    time: float
+    contact: int
+    impulse: float
+    speed_before: float  # the gap's rate
+    speed_after: float
+    friction: float  # its impulse
+    slip: float  # after
+    energy_before: float  # kinetic, of the whole mechanism; 0 if none was declared
+    energy_after: float
+
+
 @dataclass
 class Replay:
     """If the equations could not be followed, the cost is NaN and the motion ends early."""
@@ -56,6 +71,7 @@ class Replay:
     cost_scale: float  # how far the cost moves if the values at named times move as in the motion
     peak_force: float  # among the discs, over all steps
     departures: Departures | None  # if there are exits
+    impacts: list[Impact]
     entered: np.ndarray | None = None  # the real time at which each disc appeared, if some do later
 
     @property
@@ -74,10 +90,11 @@ class Replay:
 
 
 def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) -> Replay:
-    """Up to 600 frames, and the ends of the pieces; without ``all_ends``, only if they are few."""
+    """About 600 frames, and the ends of the pieces; without ``all_ends``, only if they are few."""
     problem, grid = simulator.problem, simulator.grid(plan.boundaries, steps)
     count = len(grid.piece)
-    frames = min(600, max(_VALUES // len(problem.series), 120))
+    wanted = 600 if problem.discs is not None else max(600, count // 4)
+    frames = min(wanted, max(_VALUES // len(problem.series), 120))
     keep = np.arange(1, count + 1) % math.ceil(count / frames) == 0
     if len(plan.controls) <= frames or all_ends:
         keep[np.flatnonzero(np.diff(grid.piece))] = True
@@ -122,6 +139,7 @@ def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) 
         _cost_scale(simulator, passage, motion),
         passage.run.peak_force / problem.stretch(plan.statics),
         departures_of(simulator, passage),
+        _impacts(simulator, passage),
         _entered(simulator, passage),
     )
 
@@ -147,6 +165,18 @@ def slacks(simulator: Simulator, passage: Passage) -> tuple[np.ndarray, np.ndarr
     path[:equalities] = np.minimum(path, -passage.highest.max(axis=0))[:equalities]
     equal = np.array([formula.is_equality for formula in programs.points], dtype=bool)
     return path, np.where(equal, -np.abs(passage.points), passage.points)
+
+
+def _impacts(simulator: Simulator, passage: Passage) -> list[Impact]:
+    if not isinstance(passage.work, Step):
+        return []
+    rows, stretch = (
+        _table(passage.work.impacts, IMPACT),
+        simulator.problem.stretch(passage.plan.statics),
+    )
+    rows[:, [2, 5]] *= stretch
+    rows[:, [3, 4, 6]] /= stretch
+    return [Impact(t, int(k), *rest) for t, k, *rest in rows.tolist()]
 
 
 def _table(log: Log, width: int) -> np.ndarray:
@@ -210,6 +240,8 @@ def _slack(
     if (anchors := passage.plan.anchors) is not None:
         jumps = np.abs(arrivals[:-1] - anchors[1:]) / (np.abs(motion.values).max(axis=0) + 1e-300)
         names, shares = [*names, JOINS], np.r_[shares, -jumps[:, simulator.states].max(initial=0.0)]
+    if isinstance(passage.work, Step) and passage.work.overlap > 1e-6:
+        names, shares = [*names, GAPS], np.r_[shares, -passage.work.overlap]
     shares, found = np.where(np.isnan(shares), -math.inf, shares), dict[str, float]()
     for k in np.argsort(shares):
         found.setdefault(names[k], float(shares[k]))
@@ -232,6 +264,7 @@ def _spells(simulator: Simulator, passage: Passage) -> list[Spell]:
     """Pair each contact's beginning with its end, bridging breaks of a step or two."""
     first, last = passage.grid.times[[0, -1]]
     blip = 2.5 * (last - first) / max(len(passage.grid.piece), 3000)
+    blip = 1e-7 * (last - first) if simulator.high_order else blip
     walls = len(simulator.programs.system.bodies.walls)
     by_pair: dict[tuple[int, int], list[list[float]]] = {}
     for i, j, t, begins in _table(passage.run.events, 4).tolist():

@@ -51,6 +51,13 @@ def branches(rule: Callable[[float], Tree | None], landmarks: list[float]) -> li
     return _fitted[rule]
 
 
+def slope_of(signal: Signal) -> float | Signal:
+    spans = np.frombuffer(signal.spans).reshape(-1, 2)
+    series = np.frombuffer(signal.coefficients).reshape(len(spans), -1)
+    slopes = np.pad(chebyshev.chebder(series, axis=1) * 2 / np.diff(spans), ((0, 0), (0, 1)))
+    return Signal(signal.spans, slopes.tobytes()) if slopes.any() else 0.0
+
+
 def _fit(rule: Callable[[float], Tree | None], landmarks: list[float]) -> list[_Piece]:
     first, horizon = landmarks[0], landmarks[-1] - landmarks[0]
     probes = first + horizon * (np.arange(1, 65) * 0.6180339887498949 % 1)

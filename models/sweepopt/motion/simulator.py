@@ -72,7 +72,8 @@ class Simulator:
         self.problem, self.stop = programs.problem, np.zeros(1, dtype=np.int64)
         self.states = np.array(programs.states, int)
         self.controls = np.array(programs.controls, int)
-        self.high_order = programs.implicit and len(self.problem.contacts) <= _FEW_CONTACTS
+        few = len(self.problem.contacts) <= _FEW_CONTACTS
+        self.high_order = programs.implicit and (few or bool(programs.stops))
         self.default_steps = 600 if self.high_order else 3000
         if ways is not None:  # half a radius in a step
             radii = ways.radii_per_time * self.problem.span
@@ -112,7 +113,8 @@ class Simulator:
         shape = (len(plan.controls), len(programs.path))
         for _ in range(30 if programs.looks_elsewhere else 1):  # until it agrees with itself
             before = v[[*system.marks, *system.integrals]] if programs.looks_elsewhere else None
-            v[system.unknowns] = plan.start[programs.unknowns[: len(system.unknowns)]]
+            if programs.structure is not None:
+                v[programs.structure.unknowns] = plan.start[programs.unknowns]
             run = Run(
                 v=v,
                 x=plan.start[self.states],
@@ -139,7 +141,7 @@ class Simulator:
                 run.field, run.departures = self.ways.fields(plan.doors), self.ways.at_start()
             if penalty is not None:
                 run.penalties, run.shifts = penalty.weights, penalty.shifts.ravel()
-            work = self._workspace()
+            work = self._workspace(stepping.rough)
             if isinstance(work, Step):
                 arrived = run_implicit(system, run, work)
             else:
@@ -209,17 +211,15 @@ class Simulator:
             order = (2 if rough else 4) if self.programs.drifts else 1
             return dict(zip(("nodes", "weights"), _CHAINS[order], strict=True))
         nodes, matrix = _radau(1 + (not rough) + self.high_order)
-        return {"nodes": nodes, "matrix": matrix, "halvings": 16 * (self.high_order and not rough)}
+        return {"nodes": nodes, "matrix": matrix}
 
-    def _workspace(self) -> Step | Workspace:
-        discs, system = self.problem.discs, self.programs.system
-        if not self.programs.implicit:
-            near = Neighbours(gone=np.zeros(len(system.floor.time_gap)))
+    def _workspace(self, rough: bool) -> Step | Workspace:
+        programs, discs = self.programs, self.problem.discs
+        if programs.structure is None:
+            near = Neighbours(gone=np.zeros(len(programs.system.floor.time_gap)))
             return Workspace(near=near, size=discs.radius.min() if discs else 1.0, settling=True)
-        size, entries = len(system.motion.outputs), len(system.jacobian.outputs)
-        lengths = {"z": 3 * size, "values": 3 * size, "slopes": 3 * entries}
-        lengths |= dict.fromkeys(("closed", "response", "noise"), size)
-        return Step(**{name: np.zeros(length) for name, length in lengths.items()})
+        locates = self.high_order and not rough and bool(self.problem.contacts)
+        return Step(shape=programs.structure, locates=locates or bool(programs.stops))
 
 
 @cache

@@ -7,6 +7,7 @@ import numpy as np
 from sweepopt.motion.constraints import path_constraints, point_constraints
 from sweepopt.motion.equations import Equations, solved_equations
 from sweepopt.motion.graph import Graph, Value
+from sweepopt.motion.implicit import Implicit
 from sweepopt.motion.kernel import Bodies, System
 from sweepopt.motion.ways import Ways
 from sweepopt.process.discs import with_all_pairs
@@ -14,7 +15,7 @@ from sweepopt.process.formula import series_in
 from sweepopt.process.problem import Discs, Formula, Problem, Role
 
 _FAR = 1e100  # the slack of an inequality at the times that it skips
-IMPLICIT_UP_TO = 100  # states. Implicit steps are dense, so beyond this only where they must be
+IMPLICIT_UP_TO = 100  # states. Beyond this, implicit steps only where they must be
 
 
 class Programs:
@@ -33,16 +34,16 @@ class Programs:
         self.implicit = discs is None and (
             bool(self.unknowns) or len(self.states) <= IMPLICIT_UP_TO
         )
-        multipliers = {contact.multiplier for contact in problem.contacts}
-        # In a relay or with dry friction, as opposed to a contact.
-        self.rates_jump = any(series_in(c.gap.typical) & multipliers for c in problem.contacts)
         self.path, self.points = path_constraints(problem), point_constraints(problem)
 
         def in_model_time(value: Value) -> Value:
             return graph.apply("*", value, graph.stretch)
 
         motion = [in_model_time(equations.rates[s]) for s in self.states]
-        motion += [*equations.implicit, *equations.gaps] if self.implicit else []
+        implicit = Implicit(graph, equations, self.states, motion) if self.implicit else None
+        motion = motion if implicit is None else implicit.rows
+        self.stops = [] if implicit is None else list(implicit.stops)  # contacts with impacts
+        self.rates_jump = implicit is not None and implicit.rates_jump
         integrands = [in_model_time(graph.of(formula, known)) for formula in problem.integrands]
         path = [graph.of(f, known, 0.0 if f.is_equality else _FAR) for f in self.path]
         running = set(graph.below([*motion, *equations.gaps, *integrands, *path]))
@@ -64,9 +65,8 @@ class Programs:
             marks=[graph.input(leaf) for leaf in self.marks],
             equalities=sum(formula.is_equality for formula in self.path),
         )
-        if self.implicit:
-            self._add_jacobian(motion)
-        elif discs is not None:
+        self.structure = None if implicit is None else implicit.structure()
+        if discs is not None:
             system.bodies = self._bodies(discs, equations, path)
         if discs is not None and ways is not None:
             system.floor = ways.floor(problem, discs, graph)
@@ -98,21 +98,6 @@ class Programs:
                 if loosens and self.problem.sense * cost > 0:
                     found[k] = (cost, rows[len(self.points) :], rows[: len(self.points)])
         return found
-
-    def _add_jacobian(self, motion: list[Value]) -> None:
-        graph, system = self.graph, self.system
-        column = {k: c for c, k in enumerate(self._registers(self.states + self.unknowns))}
-        wanted = set(column)
-        slopes = {
-            (row, column[register]): slope
-            for row, value in enumerate(motion)
-            for register, slope in graph.gradient(value, wanted).items()
-        }
-        system.unknowns = np.array(self._registers(self.unknowns))
-        system.contacts = len(self.problem.contacts)
-        system.jacobian = graph.program([*slopes.values(), *motion], False)
-        system.jacobian.outputs = system.jacobian.outputs[: len(slopes)]
-        system.entries = np.array([*slopes])
 
     def _bodies(self, discs: Discs, equations: Equations, path: list[Value]) -> Bodies:
         """Also adds the limit on η to ``path``, as one constraint for each disc."""

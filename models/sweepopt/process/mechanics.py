@@ -131,7 +131,7 @@ class Body:
 
         size = len(next(iter(ids), (0,)))
         m.gap_ids = pyo.Set(initialize=list(ids), dimen=size)
-        # pyomo.dae refuses a Complementarity indexed by the ContinuousSet itself, but not by a view.
+        # pyomo.dae refuses a Complementarity indexed by the ContinuousSet, but not by a view.
         m.contact_times = pyo.SetOf(time)
         m.contact_restitution = pyo.Expression(m.gap_ids, rule=partial(_entry, e))
         m.eta = pyo.Var(m.gap_ids, time, within=pyo.NonNegativeReals, initialize=0)

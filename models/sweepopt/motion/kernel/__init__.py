@@ -30,6 +30,8 @@ if TYPE_CHECKING or os.environ.get("SWEEPOPT_UNCOMPILED"):  # for a debugger
     from sweepopt.motion.kernel.entries import *
     from sweepopt.motion.kernel.formulas.program import *
     from sweepopt.motion.kernel.formulas.signals import *
+    from sweepopt.motion.kernel.implicit.impacts import *
+    from sweepopt.motion.kernel.implicit.step import *
     from sweepopt.motion.kernel.memory.log import *
     from sweepopt.motion.kernel.routing.lookup import *
     from sweepopt.motion.kernel.routing.search import *

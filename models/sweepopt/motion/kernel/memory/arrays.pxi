@@ -60,13 +60,13 @@ cdef class Record:
         for name, value in values.items():
             setattr(self, name, value)
 
-    cdef char *place(self, str name) except NULL:
+    cdef char *_address(self, str name) except NULL:
         if self.layout is None or name not in self.layout:
             raise AttributeError(name)
         return <char *><void *>self + <Int>self.layout[name][0]
 
     def __setattr__(self, name, value):
-        cdef char *place = self.place(name)
+        cdef char *place = self._address(name)
         cdef Py_buffer view
         kind = self.layout[name][1]
         if kind == "Int":
@@ -90,7 +90,7 @@ cdef class Record:
             raise TypeError(f"{name} must be a {kind.__name__}")
 
     def __getattr__(self, name):
-        cdef char *place = self.place(name)
+        cdef char *place = self._address(name)
         if name in self.held:
             return self.held[name]
         kind = self.layout[name][1]
@@ -107,4 +107,4 @@ cdef class Record:
         if self.layout is not None:
             for name, (_, kind) in self.layout.items():
                 if (kind == "Floats" or kind == "Ints") and name not in self.held:
-                    free((<Floats *>self.place(name)).start)
+                    free((<Floats *>self._address(name)).start)

@@ -1,1 +1,1 @@
-"""The explicit and the implicit stepper, and their adjoints."""
+"""What both steppers share, and the explicit one for discs, with its adjoint."""

@@ -19,11 +19,7 @@ class System(Record):
     signals: Signals
     states: Ints
     controls: Ints
-    unknowns: Ints  # of implicit equations, then the multipliers of the contacts
-    contacts: Int
     motion: Program  # the rates, the implicit equations, the gaps
-    jacobian: Program  # the entries of its derivative in the states and unknowns
-    entries: Ints  # their rows and columns
     bodies: Bodies
     floor: Floor
     integrands: Program
@@ -55,7 +51,6 @@ class Run(Record):
     matrix: Floats
     rho: float  # the stiffness of disc contacts
     sloppiness: float  # the error allowed in a step with soft discs, as a share of the speed
-    halvings: Int  # of a step in which a contact by formula switches
     shifts: Floats  # by piece and path constraint: the penalty is ½ w ∫ (c − shift)²₋
     penalties: Floats  # w
     remember: Bool  # whether the adjoint follows

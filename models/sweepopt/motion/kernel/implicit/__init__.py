@@ -1,0 +1,1 @@
+"""The implicit stepper: stiff or implicit equations, any complementarity, and impacts."""
