@@ -48,8 +48,10 @@ class Impact(NamedTuple):
     speed_after: float
     friction: float  # its impulse
     slip: float  # after
+    slip_before: float
     energy_before: float  # kinetic, of the whole mechanism; 0 if none was declared
     energy_after: float
+    share: float  # of the restitution; less than 1 where all of it would gain energy
 
 
 @dataclass
@@ -175,7 +177,7 @@ def _impacts(simulator: Simulator, passage: Passage) -> list[Impact]:
         simulator.problem.stretch(passage.plan.statics),
     )
     rows[:, [2, 5]] *= stretch
-    rows[:, [3, 4, 6]] /= stretch
+    rows[:, [3, 4, 6, 7]] /= stretch
     return [Impact(t, int(k), *rest) for t, k, *rest in rows.tolist()]
 
 

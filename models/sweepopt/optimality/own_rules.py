@@ -7,16 +7,17 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.dae import DerivativeVar, Integral
+from pyomo.dae import Integral
 
 from sweepopt.optimality.rows import Row
 from sweepopt.process.breaks import GOLDEN
-from sweepopt.process.components import as_tuple, copy_model
+from sweepopt.process.components import as_tuple, copy_model, derivative_of
 from sweepopt.process.problem import SteadyBounds
 from sweepopt.process.timeline import CONDITIONS, VARIABLES, Timeline
 from sweepopt.process.tracks import Parts, Track, bounds_of, stored_parts
@@ -101,7 +102,10 @@ class _Table:
             if track.name in values
         }
         self.positions = {id(track.component): track.position for track in self.variables}
-        self.states = {id(d.get_state_var()) for d in model.component_objects(DerivativeVar)}
+        self.states = {
+            id(v) for v in model.component_objects(VARIABLES) if derivative_of(v) is not None
+        }
+        self.may_slide = False  # set where a branch is taken on its very surface
         self.integrals: dict[int, _Term] = {}
         self.random = np.random.default_rng(0)
         self.negligible = 1e-4 * min(
@@ -141,6 +145,8 @@ class _Table:
                 real = np.interp(node.index(), self.times, self.real_times)
                 return _column(self.real_times[rows] if node.index() == now else real)
             return self.term(node.expr, now, rows)
+        if isinstance(node, pyo.expr.Expr_ifExpression):
+            return self._branch(node, now, rows)
         values, sizes = zip(*(self.term(part, now, rows) for part in node.args), strict=True)
         if isinstance(node, pyo.expr.SumExpression):
             return _Term(sum(values), max(sizes))
@@ -156,6 +162,18 @@ class _Table:
         if name == "sqrt":  # of a level that has sunk to 0, give or take rounding
             return _column(np.sqrt(np.where(values[0] > -1e-6 * sizes[0], abs(values[0]), np.nan)))
         return _column(getattr(np, re.sub("^a(?=sin|cos|tan)", "arc", name))(values[0]))
+
+    def _branch(self, node: Any, now: float | None, rows: Any) -> _Term:
+        """On the surface between the branches a motion may slide, with any value between theirs."""
+        condition, *branches = node.args
+        yes, no = (self.term(branch, now, rows) for branch in branches)
+        size = max(yes.size, no.size)
+        if not getattr(condition, "is_potentially_variable", bool)():
+            return _Term((yes if pyo.value(condition) else no).value, size)
+        sides = [self.part((high, low), now, rows) for low, high in pairwise(condition.args)]
+        room = np.min([side.value / (side.size or 1.0) for side in sides], axis=0)
+        self.may_slide = self.may_slide or bool(np.any(np.abs(room) < 1e-6))
+        return _Term(np.where(room >= 0, yes.value, no.value), size)
 
     def _variable(self, entry: Any, now: float | None, rows: Any) -> _Term:
         variable, key = entry.parent_component(), as_tuple(entry.index())
@@ -252,8 +270,10 @@ def _along(table: _Table) -> Iterator[_Miss]:
                     contacts.append(Track(timeline.process.declared["contact"], pair, 2))
         for track in tracks + [contact for contact in contacts if contact.component.active]:
             if row > 0:  # no piece ends at the first
+                table.may_slide = False
                 terms = {s: table.part(p, t, row) for s, p in timeline.parts(track, t).items()}
-                yield from _misses(track.name, table.real_times[row], terms)
+                if not table.may_slide:
+                    yield from _misses(track.name, table.real_times[row], terms)
 
 
 def _at_instants(table: _Table) -> Iterator[_Miss]:

@@ -14,6 +14,7 @@ from sweepopt.motion.replay import replay
 from sweepopt.optimality.descent import DESCENT, SECONDS, descent_row
 from sweepopt.optimality.discs import contact_rows, disc_rows
 from sweepopt.optimality.dual import condition_rows
+from sweepopt.optimality.mechanics import mechanics_rows
 from sweepopt.optimality.own_rules import own_rules
 from sweepopt.optimality.primal import PrimalCheck
 from sweepopt.optimality.rows import Row, Verification, not_applicable
@@ -100,6 +101,7 @@ def _verified(result: Result, task: Task, descent: bool, model: Any = None) -> V
         )
 
     rows = PrimalCheck(result, task, contest.judge, answer).rows()
+    rows += mechanics_rows(result, problem, answer.replay)
     if model is not None:
         table = Tables(task, answer).replayed()
         parameters = summary.get("parameters", {})

@@ -17,7 +17,10 @@ Curves = dict[str, np.ndarray]
 def model_figures(result: Result) -> dict[str, Figure | None]:
     """None where the result has nothing to show."""
     table, title = state_table(result), title_of(result)
-    states = {name: np.column_stack([table.index, table[name]]) for name in table}
+    hits = np.zeros(0) if result.impacts is None else result.impacts["t"].to_numpy(dtype=float)
+    states = {
+        name: _with_jumps(np.column_stack([table.index, table[name]]), hits) for name in table
+    }
     controls = {
         str(name): staircase(*rows[["t_start", "t_end", "a"]].to_numpy(dtype=float).T)
         for name, rows in result.controls.groupby("id", sort=False)
@@ -29,6 +32,21 @@ def model_figures(result: Result) -> dict[str, Figure | None]:
         "gaps": _gaps(result),
         "adjoints": _adjoints(result),
     }
+
+
+def _with_jumps(curve: np.ndarray, hits: np.ndarray) -> np.ndarray:
+    """An impact falls between two rows. The curve is carried on to it from both sides."""
+    after, first = np.unique(np.searchsorted(curve[:, 0], hits, side="right"), return_index=True)
+    inner = (after > 1) & (after < len(curve) - 1)
+    lone = inner & ~np.isin(after + 1, after) & ~np.isin(after - 1, after)
+    after, t = after[lone], hits[first[lone]]
+
+    def carried(near: np.ndarray, far: np.ndarray) -> np.ndarray:
+        reach = np.clip((t - near[:, 0]) / (near[:, 0] - far[:, 0]), 0, 2)
+        return np.column_stack([t, near[:, 1] + reach * (near[:, 1] - far[:, 1])])
+
+    sides = [carried(curve[after - 1], curve[after - 2]), carried(curve[after], curve[after + 1])]
+    return np.insert(curve, after.repeat(2), np.stack(sides, axis=1).reshape(-1, 2), axis=0)
 
 
 def _by_variable(curves: Curves, title: str) -> Figure | None:
@@ -57,13 +75,20 @@ def _gaps(result: Result) -> Figure | None:
     colours, tables = colours_of_names(list(pairs)), pairs.values()
     states, title = state_table(result), "gaps and η, on the grid"
     travel = np.nan_to_num((states.max() - states.min()).max())  # a closed gap is only noise
-    return chart(
-        [
-            Panel("gap", [rows[:, :2] for rows in tables], colours, title, 1e-3 * travel),
-            # The grid has no η at t = 0.
-            Panel("η", [rows[1:, ::2] for rows in tables], colours),
-        ]
-    )
+    panels = [
+        Panel("gap", [rows[:, :2] for rows in tables], colours, title, 1e-3 * travel),
+        Panel("η", [rows[1:, ::2] for rows in tables], colours),  # the grid has no η at t = 0
+    ]
+    if result.impacts is not None and not result.impacts.empty:
+        stems = {name: np.zeros((0, 2)) for name in pairs}
+        for gap, rows in result.impacts.groupby("gap", sort=False):
+            heights = np.outer(rows["impulse"], [0, 1, np.nan]).ravel()
+            name = next((n for n in pairs if n == " – ".join(str(gap).split(","))), f"gap {gap}")
+            stems[name] = np.column_stack([rows["t"].repeat(3), heights])
+        same = len(stems) == len(pairs)
+        own = colours if same else colours_of_names(list(stems))
+        panels.append(Panel("impulse", list(stems.values()), own))
+    return chart(panels)
 
 
 def _adjoints(result: Result) -> Figure | None:

@@ -13,8 +13,9 @@ from sweepopt.motion.kernel.memory.log import extend
 from sweepopt.motion.kernel.stepping.records import KEEP, MARK, Run, System
 
 # A row of Step.impacts: the time, the contact, its impulse, the gap's rate before and after, the
-# impulse of its friction, its slip after, and the kinetic energy before and after.
-IMPACT = 9
+# impulse of its friction, its slip after and before, the kinetic energy before and after, and the
+# share of the restitution that was used.
+IMPACT = 11
 _JUMP = 1e-15  # of the horizon
 
 
@@ -80,7 +81,7 @@ def jump(system: System, run: Run, step: Step) -> Bool:
         else:
             low = share
     if run.duties[0] % MARK == KEEP:
-        _note_impacts(step, before, after)
+        _note_impacts(step, before, after, share)
     return True
 
 
@@ -97,7 +98,7 @@ def _gains_energy(step: Step, before: Floats, after: Floats) -> Bool:
 
 
 @compiled
-def _note_impacts(step: Step, before: Floats, after: Floats) -> None:
+def _note_impacts(step: Step, before: Floats, after: Floats, share: float) -> None:
     size = len(step.closed)
     for k in range(len(step.shape.stops)):
         r = step.shape.stops[k]
@@ -106,4 +107,5 @@ def _note_impacts(step: Step, before: Floats, after: Floats) -> None:
             row[0], row[1], row[2] = step.t, r - size + step.shape.contacts, step.h * step.z[r]
             row[3], row[4] = before[r], after[r]
             row[5], row[6] = step.h * own[FRICTION_ROW], own[SLIP_ROW]
-            row[7], row[8] = before[size], after[size]
+            row[7] = before[step.shape.further[r] + SLIP_ROW]
+            row[8], row[9], row[10] = before[size], after[size], share
