@@ -104,6 +104,8 @@ def _verified(result: Result, task: Task, descent: bool, model: Any = None) -> V
     rows += mechanics_rows(result, problem, answer.replay)
     if model is not None:
         table = Tables(task, answer).replayed()
+        forces = [problem.series[s].name for s in problem.having(Role.MULTIPLIER)]
+        table = table.reindex(columns=list(dict.fromkeys([*table, *forces])), fill_value=0.0)
         parameters = summary.get("parameters", {})
         rows += own_rules(model, table["t"], table, parameters, answer.replay.cost)
     if closed_loop:

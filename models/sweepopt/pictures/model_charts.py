@@ -17,6 +17,8 @@ Curves = dict[str, np.ndarray]
 def model_figures(result: Result) -> dict[str, Figure | None]:
     """None where the result has nothing to show."""
     table, title = state_table(result), title_of(result)
+    if result.impacts is not None:  # these only state the friction, which m.phi and m.slip show
+        table = table.filter(regex=r"^(?!grip\[|backslip\[)")
     hits = np.zeros(0) if result.impacts is None else result.impacts["t"].to_numpy(dtype=float)
     states = {
         name: _with_jumps(np.column_stack([table.index, table[name]]), hits) for name in table
