@@ -11,10 +11,13 @@ from sweepopt.collocation.modes import joined, sides_of
 from sweepopt.collocation.scales import Scales
 from sweepopt.collocation.switches import with_impacts
 from sweepopt.motion.evaluator import Evaluator
+from sweepopt.process.formula import leaves
 from sweepopt.process.impulses import impulses_of
 from sweepopt.process.problem import Motion, Problem, Role
 
 _TAKEN = 0.25  # the share of its length that a phase gives to a new one
+_STIFF = 1e-4
+_MOST_FAR = 4  # neighbours whose new mode needs the motion to go out of its way
 
 
 class Neighbours:
@@ -22,6 +25,12 @@ class Neighbours:
         self.problem, self.scales, self.on_positions = problem, scales, set(impulses_of(problem).gaps)
         self.pairs = len(problem.contacts) + len(problem.exclusions)
         self.rows = Evaluator(problem, [*problem.equations, *sides_of(problem)])
+        first = problem.landmarks[0]
+        self.given = {(s, first) for s, x in enumerate(problem.series) if x.initial is not None}
+        for formula in problem.points:
+            match [*set(leaves(formula.typical))]:
+                case [("at", s, t)] if formula.is_equality:
+                    self.given.add((s, t))
 
     def of(self, phases: list[Phase], motion: Motion) -> list[list[Phase]]:
         """Those first that ask the least of the motion: the new mode is possible where it is."""
@@ -34,7 +43,9 @@ class Neighbours:
             if far < found.get(key := order_of(sequence), (np.inf,))[0]:
                 found[key] = (far, sequence)
         found.pop(order_of(phases), None)
-        return [sequence for _, sequence in sorted(found.values(), key=lambda pair: pair[0])]
+        ranked = sorted(found.values(), key=lambda pair: round(pair[0], 2))
+        near = sum(far < 5e-3 for far, _ in ranked)
+        return [sequence for _, sequence in ranked[: near + _MOST_FAR]]
 
     def _shorter(self, phases: list[Phase]) -> Iterator[tuple[list[Phase], None, float]]:
         for p, phase in enumerate(phases):
@@ -65,19 +76,24 @@ class Neighbours:
                 yield [*before, replace(phase, closed=mode), *after], mode, middle
 
     def _distance(self, mode: frozenset[int], t: float, motion: Motion) -> float:
-        """How far the scaled states must move for the mode to be possible; infinite if it never is."""
+        """How far the scaled states must move for the mode to hold; infinite if it cannot."""
         problem, count = self.problem, len(self.problem.equations)
         values, slopes = self.rows(t, motion.sampled(np.array([t]))[0], motion)
-        rows = np.r_[:count, [count + 2 * k + (k in mode) for k in range(self.pairs)]].astype(int)
-        slopes = np.nan_to_num(slopes[rows], posinf=0, neginf=0) * self.scales.series
+        slopes = np.nan_to_num(slopes, posinf=0, neginf=0) * self.scales.series
         size = np.abs(slopes).max(axis=1, initial=1e-300)
-        slopes, values = slopes / size[:, None], np.nan_to_num(values[rows]) / size
+        slopes, values = slopes / size[:, None], np.nan_to_num(values) / size
         states = problem.having(Role.STATE)
-        slopes[:, states] *= 1e-4  # so that the least change moves them only if it must
-        change = np.linalg.lstsq(slopes, -values, rcond=1e-9)[0]
-        if np.abs(slopes @ change + values).max() > 1e-6:
-            return np.inf
-        return round(1e-4 * float(np.abs(change[states]).max(initial=0.0)), 2)
+        # So that the least change moves a state only if it must.
+        slopes[:, states] *= [_STIFF * ((s, t) not in self.given) for s in states]
+        zero = [*range(count), *(count + 2 * k + (k in mode) for k in range(self.pairs))]
+        while True:
+            change = np.linalg.lstsq(slopes[zero], -values[zero], rcond=1e-9)[0]
+            after = slopes @ change + values
+            if np.abs(after[zero]).max() > 1e-6:
+                return np.inf
+            if after.min() > -2e-6:
+                return _STIFF * float(np.abs(change[states]).max(initial=0.0))
+            zero.append(int(after.argmin()))
 
 
 def order_of(phases: list[Phase]) -> tuple:
