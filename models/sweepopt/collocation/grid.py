@@ -8,6 +8,7 @@ import numpy as np
 
 from sweepopt.collocation.schemes import scheme_names
 from sweepopt.errors import InputError
+from sweepopt.process.problem import Problem, StatedGrid
 from sweepopt.settings import require_choice
 from sweepopt.timegrid import subdivide
 
@@ -76,6 +77,16 @@ def even_grid(
     if points not in allowed:
         raise InputError(f"the scheme {scheme} takes {points_taken(scheme)}, not {points}")
     return Grid(scheme, points, subdivide(np.array(landmarks), elements or DEFAULT_ELEMENTS).times)
+
+
+def stated_grid(problem: Problem, stated: StatedGrid, elements: int | None) -> Grid:
+    """That of a model that came discretized, unless another number of elements is asked for."""
+    points = min(stated.points, scheme_module(stated.scheme).POINTS[-1])
+    if elements not in (None, len(stated.boundaries) - 1):
+        return even_grid(problem.landmarks, stated.scheme, points, elements)
+    apart = np.abs(np.subtract.outer(stated.boundaries, problem.landmarks)).min(axis=1)
+    own = np.array(stated.boundaries)[apart > 1e-5 * problem.span]  # Pyomo rounds its times
+    return Grid(stated.scheme, points, np.union1d(own, problem.landmarks))
 
 
 def interpolation_weights(nodes: np.ndarray, at: float) -> np.ndarray:

@@ -142,6 +142,8 @@ class Homotopy:
             found = replace(found, outcome="failed", message="the modes cannot follow each other")
         # In a jam the closed gaps are dependent and IPOPT may balk; a tight relaxation will do.
         tight = len(pairs) > 0 and self._residual(current) <= COMPLEMENTARITY
+        if found.outcome == "infeasible" and (len(pairs) or len(builder.elastic)):
+            found = replace(found, outcome="failed")  # these modes are; others may not be
         return current if found.outcome != "solved" and tight else found
 
     def _attempt(self, found: Iterate, iterations: int) -> Attempt:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from sweepopt import limits
-from sweepopt.collocation.grid import even_grid
+from sweepopt.collocation.grid import even_grid, stated_grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.collocation.scales import runaway_states
@@ -13,6 +14,7 @@ from sweepopt.errors import InputError
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.judge import Candidate as Candidate
 from sweepopt.optimize.judge import Judge
+from sweepopt.process.impulses import impulses_of
 from sweepopt.settings import Settings
 from sweepopt.shooting.search import Shooting
 
@@ -41,6 +43,8 @@ class Contest:
         euler = self.shooting.rugged and settings.points is None
         scheme = settings.scheme or ("euler" if euler else "radau")
         self.grid = even_grid(self.problem.landmarks, scheme, settings.points, settings.elements)
+        if (stated := self.problem.stated_grid) and not (settings.scheme or settings.points):
+            self.grid = stated_grid(self.problem, stated, settings.elements)
         unknowns = len(self.simulator.controls) * self.grid.elements
         limits.require_at_most(
             unknowns, limits.UNKNOWN_CONTROLS, "unknown controls", "Use fewer elements."
@@ -49,6 +53,7 @@ class Contest:
         self.candidates: list[Candidate] = []
         self.attempts: list[Attempt] = []  # every NLP that IPOPT was given
         self.sketches: list[Attempt] = []  # sequences of modes that it has solved
+        self.iterations = 0  # IPOPT's, on the way to those
         self.notes: list[str] = []
         self.doubts: list[Doubt] = []
         self.starts = settings.starts or 1  # how many were tried
@@ -70,8 +75,16 @@ class Contest:
 
     @property
     def all_infeasible(self) -> bool:
-        outcomes = {attempt.outcome for attempt in self.attempts}
-        return "infeasible" in outcomes and "solved" not in outcomes
+        """IPOPT converged to a least violation above 0, from every start that it finished."""
+        outcomes = [attempt.outcome for attempt in self.attempts]
+        sure = outcomes.count("infeasible") > len(outcomes) / 2 and outcomes[-1] == "infeasible"
+        return sure and not self.sketches and {"solved", "stopped"}.isdisjoint(outcomes)
+
+    @cached_property
+    def jumps(self) -> bool:
+        """Whether a rate or a velocity jumps at a switch. The simulator's adjoint misses that."""
+        in_modes = self.problem.exclusions or impulses_of(self.problem).gaps
+        return bool(self.simulator.programs.rates_jump or in_modes)
 
     def named(self, stage: str) -> list[Candidate]:
         return [candidate for candidate in self.candidates if candidate.stage == stage]

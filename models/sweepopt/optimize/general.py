@@ -5,46 +5,38 @@ from functools import partial
 from sweepopt.optimize.collocator import require_room
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.recipe import Recipe, when
-from sweepopt.optimize.steps.fix_modes import fix_modes
-from sweepopt.optimize.steps.smooth_start import smooth_start
-from sweepopt.optimize.steps.try_neighbours import try_neighbours
 from sweepopt.optimize.steps.collocate_best import collocate_best
 from sweepopt.optimize.steps.collocate_guesses import collocate_guesses
 from sweepopt.optimize.steps.detect_switches import detect_switches
+from sweepopt.optimize.steps.fix_modes import fix_modes
 from sweepopt.optimize.steps.guess import guess
+from sweepopt.optimize.steps.question import question
 from sweepopt.optimize.steps.refine import refine, refine_searched
 from sweepopt.optimize.steps.rescue import rescue
 from sweepopt.optimize.steps.settle import settle
 from sweepopt.optimize.steps.shoot import Effort, shoot
+from sweepopt.optimize.steps.simulate import nothing_to_choose, simulate
+from sweepopt.optimize.steps.smooth_start import smooth_start
+from sweepopt.optimize.steps.try_neighbours import try_neighbours
 
 _MOST_CONTACTS = 450  # for IPOPT, with the method "auto"
 
 
 def general_recipe(contest: Contest) -> Recipe:
-    settings = contest.settings
     collocates = wants_ipopt(contest, len(contest.problem.contacts) <= _MOST_CONTACTS)
-    if collocates and _seeks_modes(contest):
-        by_modes = [smooth_start, try_neighbours, fix_modes, refine]
-        return [guess, *by_modes, when(_borne_out, [_settled], collocation_first(contest, 3))]
-    if collocates and not searches_first(contest):
-        return [guess, *collocation_first(contest, 1 if settings.method == "plain" else 3)]
-    starts = 24 if contest.simulator.programs.limits_a_force and contest.shooting.rugged else 4
-    return [guess, *search_first(Effort(starts, draws=True), collocates), settle]
+    if not collocates or searches_first(contest):
+        starts = 24 if contest.simulator.programs.limits_a_force and contest.shooting.rugged else 4
+        steps = [*search_first(Effort(starts, draws=True), collocates), settle]
+    else:
+        steps = [*collocation_first(contest, 1 if contest.settings.method == "plain" else 3)]
+        steps = [*modes_first(steps)] if _seeks_modes(contest) else steps
+    return [guess, when(nothing_to_choose, [simulate], [*steps, question])]
 
 
-def _settled(contest: Contest) -> None:
-    contest.descent_left = 0.0
-
-
-def _seeks_modes(contest: Contest) -> bool:
-    problem, settings = contest.problem, contest.settings
-    named = settings.method == "plain" or settings.scheme or settings.points
-    pairs = len(problem.contacts) + len(problem.exclusions)
-    return pairs > 0 and not named and problem.discs is None and not contest.shooting.rugged
-
-
-def _borne_out(contest: Contest) -> bool:
-    return contest.best.solved and contest.judge.bears_out(contest.best)
+def modes_first(otherwise: Recipe) -> Recipe:
+    """``otherwise`` follows if no sequence of modes survives its replay."""
+    last = when(_borne_out, [partial(settle, regrids=True)], otherwise)
+    return [smooth_start, try_neighbours, fix_modes, refine, last]
 
 
 def collocation_first(contest: Contest, starts: int, trusted: bool = False) -> Recipe:
@@ -82,3 +74,16 @@ def wants_ipopt(contest: Contest, affordable: bool) -> bool:
     if wanted:
         require_room(contest)
     return wanted
+
+
+def _seeks_modes(contest: Contest) -> bool:
+    """A grid that was named stays even, unless something jumps at a switch."""
+    problem, settings = contest.problem, contest.settings
+    named = settings.scheme or settings.points or settings.elements
+    if settings.method == "plain" or not (problem.contacts or problem.exclusions):
+        return False
+    return not named or (contest.jumps and not (settings.scheme or settings.points))
+
+
+def _borne_out(contest: Contest) -> bool:
+    return bool(contest.solved) and contest.judge.bears_out(contest.judge.best(contest.solved))

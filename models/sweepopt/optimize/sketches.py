@@ -1,6 +1,8 @@
 """Sketches: sequences of modes, each solved on a coarse grid, and not yet replayed."""
 
-from dataclasses import replace
+
+import logging
+from collections.abc import Sequence
 
 from sweepopt.collocation.contacts import Collocation
 from sweepopt.collocation.controls import BROKEN
@@ -11,6 +13,8 @@ from sweepopt.collocation.scales import scales_of
 from sweepopt.collocation.switches import settled
 from sweepopt.optimize.contest import Contest
 from sweepopt.process.problem import Motion
+
+log = logging.getLogger("sweepopt")
 
 _ELEMENTS = 16
 _ITERATIONS = 150  # a sequence that takes more is most likely impossible
@@ -42,12 +46,23 @@ def sketch_like(contest: Contest, motion: Motion, cost: float) -> Attempt | None
     collocation = sketcher(contest, motion, cost)
     for phases in readings(contest.problem, collocation.scales, motion):
         attempt = settled(collocation, sketch_grid(contest, phases), phases, motion)
-        contest.attempts.append(replace(attempt, outcome="sketch"))
+        contest.iterations += attempt.iterations
         contest.budget.check()
+        log.debug(f"  {told(phases)} → {told(attempt.grid.phases)}: {outcome(attempt)}")
         if attempt.solved:
             contest.sketches.append(attempt)
             return attempt
     return None
+
+
+def told(phases: Sequence[Phase]) -> str:
+    """For the log: what is closed in each phase, with ! for an impact before it."""
+    words = (f"{'!' * bool(p.struck)}{sorted(p.closed)} to {p.end:.3g}" for p in phases)
+    return ", ".join(words)
+
+
+def outcome(attempt: Attempt) -> str:
+    return f"{attempt.solution.cost:.7g}" if attempt.solved else attempt.message
 
 
 def ranked_sketches(contest: Contest) -> list[Attempt]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from sweepopt.optimize.contest import Contest, Doubt
 from sweepopt.optimize.judge import REPLAY_ACCURACY, VIOLATION, Candidate
+from sweepopt.optimize.steps.simulate import SIMULATION
 
 GRID_AGREEMENT = 5e-3  # between cost_grid and cost
 
@@ -14,10 +15,13 @@ def verdict(contest: Contest, best: Candidate) -> tuple[str, list[str]]:
     judge, settings, replay = contest.judge, contest.settings, best.replay
     left, notes = descent_left(contest, best), list(contest.notes)
     broken = [name for name, share in replay.violations.items() if share > 1e-6][:5]
-    if contest.all_infeasible and replay.violation > 1e-4:
+    if contest.named(SIMULATION) and best.followed and replay.violation > VIOLATION:
+        names = ", ".join(broken)
+        return "infeasible", [f"There is nothing to choose, and the motion breaks {names}."]
+    if contest.all_infeasible and replay.violation > 1e-4 and not contest.budget.status:
         attempt = next(a for a in contest.attempts if a.outcome == "infeasible")
         names = ", ".join(dict.fromkeys([*broken, *attempt.violated[:5]]))
-        advice = "Loosen these, or try more --starts."
+        advice = "IPOPT ended there from every start. Loosen these, or try more --starts."
         return "infeasible", [f"The model looks infeasible. Violated most: {names}. {advice}"]
     if best.plan.anchors is not None:
         notes.append(
@@ -53,6 +57,9 @@ def verdict(contest: Contest, best: Candidate) -> tuple[str, list[str]]:
         )
         return "not_converged", notes
     if broke or _disagreement(contest, best) > 0.25:
+        notes += ["No plan that was found meets the constraints. Try more --starts."] * (
+            broke and best.followed
+        )
         return "not_converged", notes
     accurate = judge.error(best) <= max(REPLAY_ACCURACY, settings.tolerance)
     return "optimal" if settled and accurate and not doubts else "feasible", notes
@@ -65,6 +72,12 @@ def descent_left(contest: Contest, best: Candidate) -> float | None:
 def _doubts_of_the_replay(contest: Contest, best: Candidate, left: float | None) -> Iterator[Doubt]:
     if best.replay.violation > VIOLATION:
         return
+    if best.solved and best.replay.violation > max(2 * contest.settings.tolerance, 2e-3):
+        name = next(iter(best.replay.violations))
+        yield Doubt(
+            f"The grid meets {name}, but the replay misses it by {best.replay.violation:.2%}.",
+            "More --elements should close the gap.",
+        )
     if _disagreement(contest, best):
         yield Doubt(
             f"The grid's cost {best.figure:.6g} and the replayed cost {best.replay.cost:.6g} "

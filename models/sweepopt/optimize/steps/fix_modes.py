@@ -25,5 +25,9 @@ def fix_modes(contest: Contest) -> None:
         grid = even_grid(contest.problem.landmarks, scheme, points, elements)
         collocation = sketches.collocation_near(contest, guess, sketch.solution.cost)
         found = enter(contest, settled(collocation, grid, phases, guess), contest.origin.plan)
-        if found.solved and contest.judge.bears_out(found, 20):
-            return
+        if found.attempt is not None and found.solved:  # the finer grid knows the cost better
+            alike = f"{sketch.solution.cost:.4g}"
+            others = [s for s in contest.sketches if f"{s.solution.cost:.4g}" != alike]
+            contest.sketches = [*others, found.attempt]
+            if contest.judge.bears_out(found, 20):
+                return

@@ -14,6 +14,9 @@ def settle(
 ) -> None:
     """Without ``follows`` it only looks. With ``regrids``, IPOPT gives the multipliers there."""
     judge = contest.judge
+    if contest.sketches and contest.jumps and _at_its_best(contest):
+        contest.descent_left = 0.0
+        return
     for _ in range(8):
         if judge.attains_bound(best := contest.best):
             return
@@ -35,3 +38,10 @@ def settle(
             collocate(contest, found, Approach(TIGHT), grid)
         if settled:
             return
+
+
+def _at_its_best(contest: Contest) -> bool:
+    """Where the adjoint is no guide, IPOPT's convergence on the modes stands in for a descent."""
+    judge, best = contest.judge, contest.best
+    on_modes = [c for c in contest.solved if c.switches and judge.bears_out(c)]
+    return any(contest.gain(c, [best]) <= contest.settings.tolerance / 4 for c in on_modes)

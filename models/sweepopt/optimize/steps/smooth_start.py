@@ -4,7 +4,6 @@ A simulation from the first guess may be stuck, or never reach a switch, and the
 """
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 
@@ -53,7 +52,7 @@ def _hardened(contest: Contest, guess: Motion, relaxation: str, width: float) ->
     widths = [*width * 0.2 ** np.arange(np.log(2e-4 / width) / np.log(0.2)), 1e-5, 1e-7]
     grid = even_grid(contest.problem.landmarks, "euler", 1, _STEPS)
     attempt = collocation.solve(grid, guess, widths)
-    contest.attempts.append(replace(attempt, outcome="sketch"))
+    contest.iterations += attempt.iterations
     contest.budget.check()
     if not attempt.solved:
         return None

@@ -1,7 +1,6 @@
 """Add a phase to the best sequence of modes, or take one away, for as long as that pays."""
 
 import logging
-from dataclasses import replace
 
 from sweepopt.collocation.homotopy import WARM, Attempt
 from sweepopt.collocation.neighbours import Neighbours, order_of
@@ -44,9 +43,9 @@ def _better_neighbour(contest: Contest, best: Attempt, tried: set[tuple]) -> Att
         enough = contest.settings.tolerance / 4
         if attempt.solved and sketches.gain(contest, best, attempt) > enough:
             attempt = settled_from(collocation, grid, begun, attempt)
-        contest.attempts.append(replace(attempt, outcome="sketch"))
+        contest.iterations += attempt.iterations
         contest.budget.check()
-        log.debug(f"  neighbour {[(sorted(p.closed), sorted(p.struck)) for p in phases]}: {attempt.message} {attempt.solution.cost}")
+        log.debug(f"  neighbour {sketches.told(attempt.grid.phases)}: {sketches.outcome(attempt)}")
         changed = order_of(list(attempt.grid.phases)) != order_of(list(best.grid.phases))
         if attempt.solved and changed and sketches.gain(contest, best, attempt) > enough:
             return attempt

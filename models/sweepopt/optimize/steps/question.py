@@ -1,0 +1,55 @@
+"""Doubts that no single step can have: how the answer looks beside all else that was tried."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweepopt.collocation.scales import scales_of
+from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.sketches import ranked_sketches
+from sweepopt.process.formula import leaves
+
+_MORE = "Try other initial values for the controls, or more --starts."
+
+
+def question(contest: Contest) -> None:
+    best, judge, problem = contest.best, contest.judge, contest.problem
+    if not best.followed or not any(leaves(problem.objective)):
+        return
+    allowed = 5 * contest.settings.tolerance * judge.size(best)
+    gains = [problem.sense * (best.replay.cost - s.solution.cost) for s in ranked_sketches(contest)]
+    if gains and gains[0] > allowed:
+        contest.doubt(
+            f"On its grid IPOPT found the cost {ranked_sketches(contest)[0].solution.cost:.6g}, "
+            "with switches that the replay does not follow.",
+            "A better plan may exist; try more --elements or --starts.",
+        )
+    elif not _stood_still(contest, best):
+        return
+    elif contest.jumps and not contest.sketches:
+        contest.doubt("Nothing moved: small changes of the guess do not reach a switch.", _MORE)
+    elif not contest.sketches and _is_flat(contest, best):
+        contest.doubt("Nothing moved: the cost has no slope at the guess, and no minimum there.", _MORE)
+
+
+def _stood_still(contest: Contest, best: Candidate) -> bool:
+    origin = contest.origin
+    chooses = contest.shooting.space(origin.plan).size > 0 and origin.replay.violation < 1e-6
+    return chooses and abs(best.replay.cost - origin.replay.cost) <= 1e-7 * contest.judge.size(best)
+
+
+def _is_flat(contest: Contest, best: Candidate) -> bool:
+    """At a strict minimum, every change raises the cost or breaks a constraint."""
+    plan, simulator, rng = best.plan, contest.simulator, np.random.default_rng(0)
+    scales, nudged = scales_of(contest.problem, best.replay.motion, 0.0, doubt=1.0), []
+    for _ in range(2):
+        by = 0.03 * scales.series[simulator.controls] * rng.normal(size=len(simulator.controls))
+        statics = 0.03 * scales.statics * rng.normal(size=len(plan.statics))
+        for sign in (1, -1):
+            moved = replace(plan, controls=plan.controls + sign * by)
+            moved = contest.fitted(replace(moved, statics=plan.statics + sign * statics))
+            changes = (moved.controls - plan.controls, moved.statics - plan.statics)
+            nudged += [moved] * any(np.abs(change).max(initial=0.0) > 0 for change in changes)
+    level = contest.judge.expected(best) + 1e-12 * contest.judge.size(best)
+    rivals = contest.judge.judged("", nudged)
+    return any(c.replay.violation < 1e-6 and contest.judge.expected(c) <= level for c in rivals)
