@@ -1,13 +1,15 @@
 """Read the sequence of modes from a motion: which side of each complementarity is 0, and when."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from sweepopt.collocation.grid import Phase
 from sweepopt.collocation.scales import Scales
 from sweepopt.motion.evaluator import Evaluator
+from sweepopt.motion.replay import Replay
 from sweepopt.process.impulses import impulses_of
 from sweepopt.process.problem import Formula, Motion, Problem
 
@@ -75,6 +77,27 @@ def _phases(problem: Problem, scales: Scales, motion: Motion, brief: int) -> lis
             phases.append(Phase(_numbers(np.flatnonzero(closed[first])), end, _numbers(carried)))
             carried = frozenset()
     return joined([*phases[:-1], replace(phases[-1], end=problem.landmarks[-1])])
+
+
+def with_brief_modes(problem: Problem, phases: Sequence[Phase], replay: Replay) -> list[Phase]:
+    """The phases, with those modes of their replay that are too brief for its frames to show.
+
+    What the replay does only within the error of a switch's time is no mode of its own.
+    """
+    first, last = problem.landmarks[0], problem.landmarks[-1]
+    spells = [spell for spell in replay.spells if spell.i < 0]
+    ends = np.array([phase.end for phase in phases])
+    edges = np.unique([first, *ends, *(t for spell in spells for t in spell[2:])])
+    found: list[Phase] = []
+    for begin, end in pairwise(edges.tolist()):
+        p, middle = int(np.searchsorted(ends, end)), (begin + end) / 2
+        closed = {k for k in phases[p].closed if k >= len(problem.contacts)}
+        closed |= {spell.j for spell in spells if spell.begin < middle < spell.end}
+        beside = any(phase.closed == closed for phase in phases[max(p - 1, 0) : p + 2])
+        mode = phases[p].closed if beside or end - begin < 1e-5 * (last - first) else closed
+        begins = begin == (ends[p - 1] if p else first)
+        found.append(Phase(frozenset(mode), end, phases[p].struck if begins else frozenset()))
+    return joined(found)
 
 
 def joined(phases: list[Phase]) -> list[Phase]:

@@ -1,12 +1,12 @@
 """The sequences of modes that differ from a given one by one phase."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from sweepopt.collocation.grid import Phase
+from sweepopt.collocation.grid import Grid, Phase
 from sweepopt.collocation.modes import joined, sides_of
 from sweepopt.collocation.scales import Scales
 from sweepopt.collocation.switches import with_impacts
@@ -15,6 +15,7 @@ from sweepopt.process.formula import leaves
 from sweepopt.process.impulses import impulses_of
 from sweepopt.process.problem import Motion, Problem, Role
 
+_Change = tuple[Grid, frozenset[int] | None, float]  # with the mode that is new, and a time in it
 _TAKEN = 0.25  # the share of its length that a phase gives to a new one
 _STIFF = 1e-4
 _MOST_FAR = 4  # neighbours whose new mode needs the motion to go out of its way
@@ -22,7 +23,11 @@ _MOST_FAR = 4  # neighbours whose new mode needs the motion to go out of its way
 
 class Neighbours:
     def __init__(self, problem: Problem, scales: Scales) -> None:
-        self.problem, self.scales, self.on_positions = problem, scales, set(impulses_of(problem).gaps)
+        self.problem, self.scales, self.on_positions = (
+            problem,
+            scales,
+            set(impulses_of(problem).gaps),
+        )
         self.pairs = len(problem.contacts) + len(problem.exclusions)
         self.rows = Evaluator(problem, [*problem.equations, *sides_of(problem)])
         first = problem.landmarks[0]
@@ -32,48 +37,47 @@ class Neighbours:
                 case [("at", s, t)] if formula.is_equality:
                     self.given.add((s, t))
 
-    def of(self, phases: list[Phase], motion: Motion) -> list[list[Phase]]:
-        """Those first that ask the least of the motion: the new mode is possible where it is."""
-        phases = joined(phases)
+    def of(self, grid: Grid, motion: Motion) -> list[Grid]:
+        """Those first that ask the least of the motion: the new mode is possible where it is.
+
+        The old phases keep their elements, so that a gain is not that of another grid.
+        """
         distance = cache(lambda mode, t: self._distance(mode, t, motion))
-        found: dict[tuple, tuple[float, list[Phase]]] = {}
-        for changed, mode, t in (*self._shorter(phases), *self._longer(phases)):
-            sequence = with_impacts(self.problem, joined(changed))
+        found: dict[tuple, tuple[float, Grid]] = {}
+        for changed, mode, t in (*self._relabelled(grid), *self._longer(grid)):
+            phases = with_impacts(self.problem, list(changed.phases))
             far = 0.0 if mode is None else distance(mode, t)
-            if far < found.get(key := order_of(sequence), (np.inf,))[0]:
-                found[key] = (far, sequence)
-        found.pop(order_of(phases), None)
+            if far < found.get(key := order_of(phases), (np.inf,))[0] - 1e-3:
+                found[key] = (far, replace(changed, phases=tuple(phases)))
+        found.pop(order_of(grid.phases), None)
         ranked = sorted(found.values(), key=lambda pair: round(pair[0], 2))
         near = sum(far < 5e-3 for far, _ in ranked)
-        return [sequence for _, sequence in ranked[: near + _MOST_FAR]]
+        return [changed for _, changed in ranked[: near + _MOST_FAR]]
 
-    def _shorter(self, phases: list[Phase]) -> Iterator[tuple[list[Phase], None, float]]:
-        for p, phase in enumerate(phases):
-            if phase.struck and not phase.struck & phase.closed & self.on_positions:
-                yield [*phases[:p], replace(phase, struck=frozenset()), *phases[p + 1 :]], None, 0
-            if p:
-                yield [*phases[: p - 1], replace(phases[p - 1], end=phase.end), *phases[p + 1 :]], None, 0
-            elif len(phases) > 1:
-                yield phases[1:], None, 0
+    def _relabelled(self, grid: Grid) -> Iterator[_Change]:
+        """Without an impact, or with a phase in the mode of the one beside it, or in a new one."""
+        runs, begin = joined(list(grid.phases)), self.problem.landmarks[0]
+        for r, run in enumerate(runs):
+            beside = [other.closed for other in runs[max(r - 1, 0) : r + 2]]
+            for mode in dict.fromkeys([*beside, *(run.closed ^ {k} for k in range(self.pairs))]):
+                phases = (
+                    Phase(mode, p.end) if begin < p.end <= run.end else p for p in grid.phases
+                )
+                middle = (begin + run.end) / 2
+                yield replace(grid, phases=tuple(phases)), None if mode in beside else mode, middle
+            begin = run.end
 
-    def _longer(self, phases: list[Phase]) -> Iterator[tuple[list[Phase], frozenset[int], float]]:
-        begins = [self.problem.landmarks[0], *(phase.end for phase in phases)]
-        for p, (phase, begin) in enumerate(zip(phases, begins, strict=False)):
-            before, after, taken = phases[:p], phases[p + 1 :], _TAKEN * (phase.end - begin)
-            rest, middle = replace(phase, struck=frozenset()), (begin + phase.end) / 2
+    def _longer(self, grid: Grid) -> Iterator[_Change]:
+        widths, cuts = np.diff(grid.boundaries[grid.cuts]), grid.cuts.tolist()
+        for p in np.argsort(-widths).tolist():  # landmarks may cut a run; its longest part first
             for k in range(self.pairs):
-                mode = phase.closed ^ {k}
-                early, late = replace(phase, closed=mode, end=begin + taken), Phase(mode, phase.end)
-                half, inner = replace(phase, end=middle - taken / 2), Phase(mode, middle + taken / 2)
-                if k in self.on_positions and k in mode:  # a hit, after which it may stay
-                    hit = replace(rest, struck=mode)
-                    yield [*before, half, hit, *after], mode, middle
-                    if self.problem.contacts[k].restitution:
-                        continue
-                yield [*before, replace(phase, end=phase.end - taken), late, *after], mode, phase.end
-                yield [*before, early, rest, *after], mode, begin
-                yield [*before, half, inner, rest, *after], mode, middle
-                yield [*before, replace(phase, closed=mode), *after], mode, middle
+                mode = grid.phases[p].closed ^ {k}
+                for e in dict.fromkeys((cuts[p + 1], cuts[p], (cuts[p] + cuts[p + 1]) // 2)):
+                    t, hits = float(grid.boundaries[e]), k in self.on_positions & mode
+                    if hits and cuts[p] < e < cuts[p + 1]:
+                        yield _with_hit(grid, p, t, mode), mode, t
+                    if not (hits and self.problem.contacts[k].restitution):
+                        yield _with_phase(grid, p, e, mode), mode, t
 
     def _distance(self, mode: frozenset[int], t: float, motion: Motion) -> float:
         """How far the scaled states must move for the mode to hold; infinite if it cannot."""
@@ -96,6 +100,28 @@ class Neighbours:
             zero.append(int(after.argmin()))
 
 
-def order_of(phases: list[Phase]) -> tuple:
+def order_of(phases: Sequence[Phase]) -> tuple:
     """What tells one sequence from another, whatever the times are."""
-    return tuple((phase.closed, phase.struck) for phase in joined(phases))
+    return tuple((phase.closed, phase.struck) for phase in joined(list(phases)))
+
+
+def _with_hit(grid: Grid, p: int, t: float, struck: frozenset[int]) -> Grid:
+    halves = replace(grid.phases[p], end=t), replace(grid.phases[p], struck=struck)
+    return replace(grid, phases=(*grid.phases[:p], *halves, *grid.phases[p + 1 :]))
+
+
+def _with_phase(grid: Grid, p: int, e: int, mode: frozenset[int]) -> Grid:
+    """At the boundary e. The elements of phase p close up, to make room for two new ones."""
+    old, (first, last) = grid.phases[p], grid.cuts[p : p + 2]
+    widths = np.diff(grid.boundaries[first : last + 1])
+    widths = np.insert((1 - _TAKEN) * widths, e - first, [_TAKEN * widths.sum() / 2] * 2)
+    edges = np.r_[grid.boundaries[first] + np.r_[0, np.cumsum(widths[:-1])], old.end]
+    begin, end = edges[[e - first, e - first + 2]].tolist()
+    new = [replace(old, end=begin), Phase(mode, end)]
+    if e == first:
+        new = [replace(old, closed=mode, end=end)]
+    new += [Phase(old.closed, old.end)] * bool(e < last)
+    boundaries = np.r_[grid.boundaries[:first], edges, grid.boundaries[last + 1 :]]
+    return replace(
+        grid, boundaries=boundaries, phases=(*grid.phases[:p], *new, *grid.phases[p + 1 :])
+    )

@@ -46,7 +46,11 @@ def settled_from(solver: GridSolver, grid: Grid, begun: Grid, attempt: Attempt) 
         coarse = (after / before > 2) & (after > 2 * problem.span / grid.elements)
         if vanishing.any():
             following = with_phases(problem, grid, _without(problem, found.phases, vanishing))
-        elif coarse.any() or (after < 1.05 * SHORTEST * before).any():
+        elif (
+            coarse.any()
+            or len(_cut_at_landmarks(problem, joined([*found.phases]))) < len(after)
+            or (after < 1.05 * SHORTEST * before).any()
+        ):
             following = with_phases(problem, grid, list(found.phases))
         elif timed and moved > 1e-4:  # a rule's numbers were extrapolated, with an error of moved³
             following = found

@@ -53,6 +53,8 @@ class Contest:
         self.candidates: list[Candidate] = []
         self.attempts: list[Attempt] = []  # every NLP that IPOPT was given
         self.sketches: list[Attempt] = []  # sequences of modes that it has solved
+        self.sketch_level = 0  # how fine their grids must be
+        self.sketch_error = 0.0  # what a finer grid still changes, as a share of the cost
         self.iterations = 0  # IPOPT's, on the way to those
         self.notes: list[str] = []
         self.doubts: list[Doubt] = []

@@ -5,6 +5,7 @@ from functools import partial
 from sweepopt.optimize.collocator import require_room
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.recipe import Recipe, when
+from sweepopt.optimize.steps.calibrate import calibrate
 from sweepopt.optimize.steps.collocate_best import collocate_best
 from sweepopt.optimize.steps.collocate_guesses import collocate_guesses
 from sweepopt.optimize.steps.detect_switches import detect_switches
@@ -36,7 +37,7 @@ def general_recipe(contest: Contest) -> Recipe:
 def modes_first(otherwise: Recipe) -> Recipe:
     """``otherwise`` follows if no sequence of modes survives its replay."""
     last = when(_borne_out, [partial(settle, regrids=True)], otherwise)
-    return [smooth_start, try_neighbours, fix_modes, refine, last]
+    return [smooth_start, calibrate, try_neighbours, fix_modes, last]
 
 
 def collocation_first(contest: Contest, starts: int, trusted: bool = False) -> Recipe:

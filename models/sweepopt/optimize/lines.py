@@ -20,7 +20,9 @@ def straight_lines(problem: Problem, given: Plan) -> Motion:
     for formula in problem.points:
         match [*set(leaves(formula.typical))]:
             case [("at", s, t)] if s in known:
-                known[s][t] = _nearest_root(formula.typical, float(given.start[s]), formula.is_equality)
+                known[s][t] = _nearest_root(
+                    formula.typical, float(given.start[s]), formula.is_equality
+                )
     for s, points in known.items():
         values[:, s] = np.interp(times, *zip(*sorted(points.items()), strict=True))
     if (k := problem.final_time) is not None:

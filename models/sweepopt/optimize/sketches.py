@@ -1,6 +1,5 @@
 """Sketches: sequences of modes, each solved on a coarse grid, and not yet replayed."""
 
-
 import logging
 from collections.abc import Sequence
 
@@ -16,7 +15,7 @@ from sweepopt.process.problem import Motion
 
 log = logging.getLogger("sweepopt")
 
-_ELEMENTS = 16
+LEVELS = ((2, 14), (3, 18), (3, 40))  # points and elements
 _ITERATIONS = 150  # a sequence that takes more is most likely impossible
 
 
@@ -38,7 +37,18 @@ def sketcher(contest: Contest, guess: Motion, cost: float) -> Collocation:
 
 
 def sketch_grid(contest: Contest, phases: list[Phase]) -> Grid:
-    return even_grid(contest.problem.landmarks, "radau", 2, _ELEMENTS + 2 * len(phases))
+    points, elements = LEVELS[contest.sketch_level]
+    return even_grid(contest.problem.landmarks, "radau", points, elements + 2 * len(phases))
+
+
+def sketched_again(contest: Contest, sketch: Attempt) -> Attempt:
+    """On the grid of the present level."""
+    phases, motion = list(sketch.grid.phases), sketch.solution.motion
+    collocation = sketcher(contest, motion, sketch.solution.cost)
+    attempt = settled(collocation, sketch_grid(contest, phases), phases, motion)
+    contest.iterations += attempt.iterations
+    contest.budget.check()
+    return attempt
 
 
 def sketch_like(contest: Contest, motion: Motion, cost: float) -> Attempt | None:
@@ -66,10 +76,16 @@ def outcome(attempt: Attempt) -> str:
 
 
 def ranked_sketches(contest: Contest) -> list[Attempt]:
-    return sorted(contest.sketches, key=lambda sketch: contest.problem.sense * sketch.solution.cost)
+    """The best first, and only one of those that cost the same."""
+    ranked = sorted(contest.sketches, key=lambda s: contest.problem.sense * s.solution.cost)
+    return [s for k, s in enumerate(ranked) if not k or gain(contest, s, ranked[k - 1]) > 1e-4]
 
 
 def gain(contest: Contest, sketch: Attempt, rival: Attempt) -> float:
     """Of the rival, as a share of the cost."""
     cost, other = sketch.solution.cost, rival.solution.cost
-    return contest.problem.sense * (cost - other) / max(abs(cost), 1e-4 * contest.judge.cost_scale, 1e-300)
+    return (
+        contest.problem.sense
+        * (cost - other)
+        / max(abs(cost), 1e-4 * contest.judge.cost_scale, 1e-300)
+    )

@@ -1,12 +1,14 @@
-"""Solve the best sequences of modes on the user's kind of grid, and replay them."""
+"""Solve the best sequences of modes on the user's kind of grid, replay and refine them."""
 
 import logging
 
 from sweepopt.collocation.grid import even_grid
+from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.switches import settled
 from sweepopt.optimize import sketches
 from sweepopt.optimize.collocator import enter
-from sweepopt.optimize.contest import Contest
+from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.refinement import refined
 
 log = logging.getLogger("sweepopt")
 
@@ -15,19 +17,33 @@ _MOST_TRIED = 3
 
 
 def fix_modes(contest: Contest) -> None:
-    """The next best has its turn only if the replay does not bear out those before it."""
-    settings, scheme, points = contest.settings, contest.grid.scheme, contest.grid.points
-    by_cost = {f"{s.solution.cost:.4g}": s for s in reversed(sketches.ranked_sketches(contest))}
-    for sketch in [*reversed(by_cost.values())][:_MOST_TRIED]:
-        phases, guess = list(sketch.grid.phases), sketch.solution.motion
-        elements = settings.elements or max(_ELEMENTS, 3 * len(phases), contest.grid.elements)
-        log.info(f"collocation: {len(phases)} phases, {elements} elements")
-        grid = even_grid(contest.problem.landmarks, scheme, points, elements)
-        collocation = sketches.collocation_near(contest, guess, sketch.solution.cost)
-        found = enter(contest, settled(collocation, grid, phases, guess), contest.origin.plan)
-        if found.attempt is not None and found.solved:  # the finer grid knows the cost better
-            alike = f"{sketch.solution.cost:.4g}"
-            others = [s for s in contest.sketches if f"{s.solution.cost:.4g}" != alike]
-            contest.sketches = [*others, found.attempt]
-            if contest.judge.bears_out(found, 20):
-                return
+    """The next best has its turn if it is close, or if no replay has borne out a better one."""
+    ranked = sketches.ranked_sketches(contest)
+    contest.sketches = ranked[_MOST_TRIED:]
+    borne_out, error = False, contest.sketch_error
+    for sketch in ranked[:_MOST_TRIED]:
+        close = (
+            contest.settings.tolerance / 2 < sketches.gain(contest, sketch, ranked[0]) < error / 10
+        )
+        if borne_out and not close:
+            return
+        known, first = len(contest.candidates), _on_the_users_grid(contest, sketch)
+        doubt = refined(contest, first) if first.solved else None
+        answers = [c for c in contest.candidates[known:] if c.solved]
+        # The finest grid knows best what this sequence costs.
+        contest.sketches.append(answers[-1].attempt or sketch if answers else sketch)
+        if answers and contest.judge.bears_out(contest.judge.best(answers)):
+            contest.doubts += [doubt] if doubt and contest.best in answers else []
+            borne_out = True
+
+
+def _on_the_users_grid(contest: Contest, sketch: Attempt) -> Candidate:
+    phases, guess, grid = list(sketch.grid.phases), sketch.solution.motion, contest.grid
+    if contest.problem.stated_grid is None:
+        points = 3 if contest.sketch_error > 5e-3 else sketch.grid.points
+        elements = contest.settings.elements or max(_ELEMENTS, 3 * len(phases))
+        grid = even_grid(contest.problem.landmarks, "radau", points, elements)
+    log.info(f"collocation: {len(phases)} phases, {grid.elements} elements")
+    collocation = sketches.collocation_near(contest, guess, sketch.solution.cost)
+    collocation.max_iterations = 200
+    return enter(contest, settled(collocation, grid, phases, guess), contest.origin.plan)

@@ -29,7 +29,9 @@ def question(contest: Contest) -> None:
     elif contest.jumps and not contest.sketches:
         contest.doubt("Nothing moved: small changes of the guess do not reach a switch.", _MORE)
     elif not contest.sketches and _is_flat(contest, best):
-        contest.doubt("Nothing moved: the cost has no slope at the guess, and no minimum there.", _MORE)
+        contest.doubt(
+            "Nothing moved: the cost has no slope at the guess, and no minimum there.", _MORE
+        )
 
 
 def _stood_still(contest: Contest, best: Candidate) -> bool:

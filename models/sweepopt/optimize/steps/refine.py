@@ -1,27 +1,8 @@
-"""The one refinement loop: split pieces until the motion and the controls meet the tolerance."""
+"""Refine the best answer so far."""
 
-import logging
-import math
-from dataclasses import replace
-
-import numpy as np
-
-from sweepopt import limits
-from sweepopt.collocation.homotopy import WARM
-from sweepopt.collocation.switches import settled_from
-from sweepopt.optimize import grid_errors
-from sweepopt.optimize.collocator import UNSTABLE, Approach, collocate, enter
-from sweepopt.optimize.contest import Contest
-from sweepopt.optimize.descents import polish, propose_descents
-from sweepopt.optimize.judge import Candidate
-from sweepopt.optimize.sketches import collocation_near
+from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.refinement import refined
 from sweepopt.settings import Settings
-
-log = logging.getLogger("sweepopt")
-
-_LARGEST = 30_000  # values on the grid; a finer one would take minutes
-_LOST = (0.75, 0.25)  # the replay's distance from the grid's cost: at first, and once refined
-_MOST_WORK = 1.5e6  # IPOPT's iterations × variables, which take about 20 µs each
 
 
 def refine(contest: Contest) -> None:
@@ -37,82 +18,6 @@ def refine_searched(contest: Contest) -> None:
         _refine(contest, contest.best)
 
 
-def _refine(contest: Contest, current: Candidate) -> None:
-    """What a round gains tells how much the control errors that are left are worth."""
-    settings, problem, judge = contest.settings, contest.problem, contest.judge
-    if settings.elements is not None or settings.method == "plain":
-        return
-    tolerance, to_gain, work, setbacks = settings.tolerance, math.inf, 0.0, 0
-    for round_ in range(12):
-        switches = [phase.end for phase in current.grid.phases] if current.grid else []
-        errors = grid_errors.control_errors(problem, current.plan, switches)
-        coarse = errors.any() and settings.controls != "constant" and to_gain > tolerance / 2
-        astray = current.solved and not judge.bears_out(current, 0.2)
-        if judge.attains_bound(current) or not (coarse or astray):
-            return
-        # With contacts, the grid's optimum may be a balancing act that no finer grid makes true.
-        if astray and current.replay.spells and judge.apart(current) > _LOST[min(round_, 1)]:
-            return
-        parts = np.ones(len(errors), dtype=int)
-        if coarse:
-            goal = 1 / 3 if to_gain == math.inf else tolerance / 3 / to_gain
-            parts = grid_errors.parts_for(errors, goal)
-        if astray:
-            by_motion = grid_errors.parts_for(_motion_errors(contest, current) ** 2 + 1e-300, 0.1)
-            parts = np.maximum(parts, by_motion)
-        too_large = parts.sum() > min(_LARGEST / len(problem.series), limits.ELEMENTS)
-        if too_large or work > _MOST_WORK * 1e-3 / min(tolerance, 1e-3) or setbacks == 2:
-            break
-        log.info(f"refining to {parts.sum()} elements")
-        finer = _on_finer_pieces(contest, current, parts)
-        figure = current.replay.cost if current.figure is None else current.figure
-        if finer.figure is None or (current.solved and not finer.solved):
-            break
-        work += finer.attempt.iterations * finer.attempt.variables if finer.attempt else 0
-        gain = abs(figure - finer.figure) / max(judge.size(finer), 1e-300)
-        if coarse:
-            left = min(math.sqrt(np.sum(errors / parts**2) / errors.sum()), 0.9)
-            to_gain = gain * left / (1 - left)
-        if not round_ and not astray and gain < tolerance / 4:
-            # Good enough. But a contact that began in the wrong element may have moved.
-            moved = current.replay.spells and contest.gain(current, [finer]) > tolerance / 100
-            return None if moved else contest.forget(finer)
-        setbacks += astray and gain < tolerance and judge.apart(finer) > 0.7 * judge.apart(current)
-        current = finer
-    contest.doubt(
-        f"Refinement stopped at {len(current.plan.controls)} elements, short of the tolerance.",
-        "Try more --elements, or --controls linear.",
-    )
-
-
-def _restarted(contest: Contest, answer: Candidate) -> Candidate:
-    """With each element begun from the grid's states."""
-    assert answer.attempt is not None
-    return contest.judge.judged("", [grid_errors.anchored(answer.plan, answer.attempt.solution)])[0]
-
-
-def _motion_errors(contest: Contest, answer: Candidate) -> np.ndarray:
-    assert answer.attempt is not None
-    restarted = _restarted(contest, answer).replay
-    return grid_errors.motion_errors(contest.problem, answer.attempt.solution, restarted)
-
-
-def _on_finer_pieces(contest: Contest, current: Candidate, parts: np.ndarray) -> Candidate:
-    """By the method that gave the candidate."""
-    boundaries, settings = grid_errors.split(current.plan.boundaries, parts), contest.settings
-    if current.attempt is None or current.grid is None:
-        plans, shooting = [current.plan.on(boundaries)], contest.shooting
-        if shooting.rugged:
-            return polish(contest, current.stage, plans, current, 1.0, contest.budget.remaining)[0]
-        found = shooting.converge(plans, current.replay, contest.judge.size(current), 400)
-        return propose_descents(contest, current.stage, found)[0]
-    grid, start = replace(current.grid, boundaries=boundaries), current
-    if contest.growth > UNSTABLE:
-        start = _restarted(contest, current)
-        grid = grid if settings.scheme or settings.points else replace(grid, points=5)
-    if not grid.phases or contest.problem.discs is not None:
-        return collocate(contest, start, Approach(WARM, switches=current.switches), grid)
-    solution, kind = current.attempt.solution, contest.shooting.kind_of(current.plan)
-    collocation = collocation_near(contest, solution.motion, solution.cost, kind)
-    attempt = settled_from(collocation, grid, grid, collocation.solve(grid, solution.motion, WARM))
-    return enter(contest, attempt, current.plan)
+def _refine(contest: Contest, candidate: Candidate) -> None:
+    if doubt := refined(contest, candidate):
+        contest.doubt(*doubt)

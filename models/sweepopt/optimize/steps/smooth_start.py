@@ -48,7 +48,11 @@ def _hardened(contest: Contest, guess: Motion, relaxation: str, width: float) ->
     if undefined_along(contest.problem, guess):
         return None
     collocation = sketches.collocation_near(contest, guess, 0.0, doubt=1.0)
-    collocation.relaxation, collocation.finishes, collocation.max_iterations = relaxation, False, 150
+    collocation.relaxation, collocation.finishes, collocation.max_iterations = (
+        relaxation,
+        False,
+        150,
+    )
     widths = [*width * 0.2 ** np.arange(np.log(2e-4 / width) / np.log(0.2)), 1e-5, 1e-7]
     grid = even_grid(contest.problem.landmarks, "euler", 1, _STEPS)
     attempt = collocation.solve(grid, guess, widths)

@@ -4,7 +4,7 @@ import logging
 
 from sweepopt.collocation.homotopy import WARM, Attempt
 from sweepopt.collocation.neighbours import Neighbours, order_of
-from sweepopt.collocation.switches import settled_from, with_phases
+from sweepopt.collocation.switches import settled_from
 from sweepopt.optimize import sketches
 from sweepopt.optimize.contest import Contest
 
@@ -15,7 +15,7 @@ _WORK = 4e5  # IPOPT's iterations × variables in a round; the likeliest neighbo
 
 
 def try_neighbours(contest: Contest) -> None:
-    tried = {order_of(list(sketch.grid.phases)) for sketch in contest.sketches}
+    tried = {order_of(sketch.grid.phases) for sketch in contest.sketches}
     for _ in range(_ROUNDS if contest.sketches else 0):
         best = sketches.ranked_sketches(contest)[0]
         if (better := _better_neighbour(contest, best, tried)) is None:
@@ -32,21 +32,23 @@ def try_neighbours(contest: Contest) -> None:
 def _better_neighbour(contest: Contest, best: Attempt, tried: set[tuple]) -> Attempt | None:
     problem, motion, work = contest.problem, best.solution.motion, 0
     collocation = sketches.sketcher(contest, motion, best.solution.cost)
-    collocation.max_iterations = 60
-    for phases in Neighbours(problem, collocation.scales).of(list(best.grid.phases), motion):
-        if order_of(phases) in tried or work > _WORK:
+    collocation.max_iterations = 50
+    for begun in Neighbours(problem, collocation.scales).of(best.grid, motion):
+        if order_of(begun.phases) in tried or work > _WORK:
             continue
-        tried.add(order_of(phases))
-        grid = sketches.sketch_grid(contest, phases)
-        attempt = collocation.solve(begun := with_phases(problem, grid, phases), motion, WARM)
+        tried.add(order_of(begun.phases))
+        attempt = collocation.solve(begun, motion, WARM)
         work += attempt.iterations * attempt.variables
         enough = contest.settings.tolerance / 4
         if attempt.solved and sketches.gain(contest, best, attempt) > enough:
+            grid = sketches.sketch_grid(contest, list(begun.phases))
             attempt = settled_from(collocation, grid, begun, attempt)
         contest.iterations += attempt.iterations
         contest.budget.check()
         log.debug(f"  neighbour {sketches.told(attempt.grid.phases)}: {sketches.outcome(attempt)}")
-        changed = order_of(list(attempt.grid.phases)) != order_of(list(best.grid.phases))
+        changed = order_of(attempt.grid.phases) != order_of(best.grid.phases)
         if attempt.solved and changed and sketches.gain(contest, best, attempt) > enough:
             return attempt
+        if attempt.solved and changed and len(order_of(begun.phases)) <= len(best.grid.phases):
+            contest.sketches.append(attempt)  # on a finer grid it may yet be the better
     return None
