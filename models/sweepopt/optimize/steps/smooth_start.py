@@ -33,7 +33,7 @@ def smooth_start(contest: Contest) -> None:
             sketches.sketch_like(contest, known.replay.motion, known.replay.cost)
     lines, found = straight_lines(problem, contest.origin.plan), []
     for k in range(settings.starts or _MOST_STARTS):
-        log.info(f"smooth start {k + 1}")
+        log.info(f"smoothing: start {k + 1}" + f" of {settings.starts}" * bool(settings.starts))
         contest.starts = k + 1
         guess = _shaken(contest, lines, np.random.default_rng([settings.seed, k])) if k else lines
         if sketch := _hardened(contest, guess, *_BEGINNINGS[k % len(_BEGINNINGS)]):
