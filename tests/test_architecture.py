@@ -21,12 +21,15 @@ LAYERS = [
     "io",
     "tasks",
     "duals",
+    "sensitivity",
     "result",
+    "written",
     "api",
     "feedback",
     "optimality",
     "pictures",
     "batch",
+    "plugin",
     "cli",
 ]
 

@@ -121,7 +121,7 @@ def test_impacts_modes_samples_and_sensitivities_come_back_and_can_be_replaced(t
         "samples": pd.DataFrame({"plan": "rushing", "evacuation_time": [11.5, np.nan]}),
     }
     slopes = pd.Series({"mass[1,a]": 1 / 3, "NA": -2.0}, name="value").rename_axis("name")
-    result = replace(general_result(), **tables, sensitivities=slopes)
+    result = replace(general_result(), **tables, _sensitivities=slopes)
     loaded = load_result(result.save(tmp_path / "out"))
     for name, table in tables.items():
         pd.testing.assert_frame_equal(getattr(loaded, name), table, check_exact=True)

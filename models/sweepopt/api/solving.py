@@ -1,22 +1,29 @@
 """``sweepopt.solve``."""
 
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
+from sweepopt.api.sampling import check_samples, with_samples
+from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
+from sweepopt.optimize.judge import Candidate
 from sweepopt.process.components import copy_model
+from sweepopt.process.discretized import TiedToGrid, is_discretized
 from sweepopt.result.building.evacuation import rush_facts
 from sweepopt.result.building.results import result_of
 from sweepopt.result.building.solve_facts import solve_facts
 from sweepopt.result.building.stored import plan_in
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget
+from sweepopt.sensitivity.answer import ReplayedAnswer
 from sweepopt.settings import SETTINGS, Options, Settings, checked_settings
 from sweepopt.tasks.contests import contest_for, solver_for, winner_of
 from sweepopt.tasks.subjects import Loaded, Subject, load_subject, naming_file, task_of
 from sweepopt.tasks.task import Task
+from sweepopt.written.solving import solve_as_written
 
 
 def solve(
@@ -36,13 +43,17 @@ def solve(
     time_limit: float | None = None,
     tolerance: float = Settings.tolerance,
     options: Options | None = None,
+    samples: int | None = None,
+    as_written: bool = False,
     **unknown: NoReturn,
 ) -> Result:
-    """Optimal controls for a Scenario, a continuous-time Pyomo model, or a file holding either.
+    """Optimal controls for a Scenario, a pyomo.dae model, or a file holding either.
 
-    ``start`` is an earlier result to go on from, and ``options`` are IPOPT's own. The other
-    settings are the flags of ``sweepopt solve``. The model is left as it was. A failure to
-    converge is not an exception: look at ``result.status``.
+    ``start`` is an earlier result to go on from, and ``options`` are IPOPT's own. ``samples``
+    compares an evacuation's plan with rushing, over that many slightly changed runs. With
+    ``as_written``, a discretized model is solved on its own grid alone. The other settings are the
+    flags of ``sweepopt solve``. The model is left as it was. A failure to converge is not an
+    exception: look at ``result.status``.
     """
     given = locals()
     settings = checked_settings({name: given[name] for name in SETTINGS} | unknown)
@@ -50,21 +61,82 @@ def solve(
     if start is not None and not isinstance(start, Result):
         raise InputError("start must be a Result, from solve or load_result")
     subject, source = load_subject(problem)
-    with budget.catching_interrupt():
-        with naming_file(problem, source):
-            task = task_of(subject, budget)
-            contest = contest_for(task, settings, ipopt, budget)
-            if start is not None:
-                contest.earlier = replace(plan_in(start, task), anchors=None)
-            best = winner_of(task, contest)
+    if as_written and not is_discretized(subject):
+        raise InputError("as_written is for a model after a dae transformation")
+    with budget.catching_interrupt(), naming_file(problem, source):
+        solving = _Solving(subject, source, settings, ipopt, budget, start, samples)
+        if as_written:
+            return solving.as_written("that was asked for")
+        return solving.discretized() if is_discretized(subject) else solving.continuous()
+
+
+@dataclass
+class _Solving:
+    subject: Loaded
+    source: str | None
+    settings: Settings
+    ipopt: Solver
+    budget: Budget
+    start: Result | None
+    samples: int | None
+
+    def continuous(self, task: Task | None = None) -> Result:
+        task, settings = task or task_of(self.subject, self.budget), self.settings
+        check_samples(task, self.samples)
+        if (grid := task.problem.stated_grid) is not None and grid.is_final:
+            settings = replace(settings, elements=len(grid.boundaries) - 1)
+        contest = contest_for(task, settings, self.ipopt, self.budget)
+        if self.start is not None:
+            contest.earlier = replace(plan_in(self.start, task), anchors=None)
+        best = winner_of(task, contest)
         facts = solve_facts(contest, best)
         if rush := [c for c in contest.named(RUSH)[:1] if c.followed]:
             facts["rush"] = rush_facts(task.problem, rush[0].replay)
         result = result_of(task, contest.judge, best, facts)
-    return with_model(result, task, subject, source)
+        result = with_samples(result, task, best.replay, self.samples, settings.seed)
+        result = with_model(result, task, self.subject, self.source)
+        return with_answer(result, task, self.subject, best, facts["controls"])
+
+    def discretized(self) -> Result:
+        """In continuous time if that can be done. Without contacts, IPOPT alone is a fallback."""
+        try:
+            task = task_of(self.subject, self.budget)
+        except TiedToGrid as tie:
+            return self.as_written(tie.cause)
+        problem = task.problem
+        is_smooth = not (problem.contacts or problem.exclusions or problem.discs)
+        if self.start is not None and self.start.summary.get("method") == "as written":
+            self.start = None  # it has no controls to go on from
+        result = self.continuous(task)
+        if is_smooth and result.status in ("feasible", "not_converged", "infeasible"):
+            written = self.as_written(f"in continuous time it came out {result.status}")
+            if written.status == "optimal":
+                return written
+        result.summary["notes"].append(
+            "The discretized model was read in continuous time, so the answer differs from "
+            "IPOPT's by the error of the model's grid. The setting as_written keeps that grid."
+        )
+        return result
+
+    def as_written(self, cause: str) -> Result:
+        result = solve_as_written(self.subject, cause, self.settings, self.ipopt, self.budget)
+        return replace(result, _model_source=self.source)
 
 
 def with_model(result: Result, task: Task, subject: Loaded, source: str | None) -> Result:
     if task.unchanged:
         return result
     return replace(result, _model_source=source, _model=copy_model(subject))
+
+
+def with_answer(
+    result: Result, task: Task, subject: Loaded, best: Candidate, kind: str | None = None
+) -> Result:
+    """For sensitivities and for Pyomo. ``kind`` is that of the controls, if they were chosen."""
+    if isinstance(subject, Scenario):
+        return result
+    model = copy_model(subject) if result._model is None else result._model
+    attempt = best.attempt if best.solved else None
+    return replace(
+        result, _answer=ReplayedAnswer(model, task.simulator, best.replay, attempt, kind)
+    )

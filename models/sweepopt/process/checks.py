@@ -12,6 +12,7 @@ from sweepopt.process.discretized import is_discretized
 from sweepopt.process.formula import leaves
 from sweepopt.process.problem import Problem, Role
 from sweepopt.process.replaced import deleted_message
+from sweepopt.process.tracks import Track
 
 log = logging.getLogger("sweepopt")
 
@@ -70,6 +71,16 @@ def _check_deletions(model: pyo.ConcreteModel, time: ContinuousSet) -> None:
     final_time = model.component("final_time")
     if getattr(model, "_free_final_time", False) and not isinstance(final_time, pyo.Var):
         raise InputError("m.final_time was deleted. To set the final time, fix m.final_time.")
+
+
+def check_held_state(state: Track) -> None:
+    """One value at both ends alone is a way there and back."""
+    values = [entry.value if entry.fixed else None for entry in state.stored.values()]
+    if len(values) > 2 and len(set(values)) == 1 and None not in values:
+        log.warning(
+            f"m.{state.name} has a derivative, so it is fixed only at the times of m.t. "
+            "To hold it throughout, fix its derivative at 0."
+        )
 
 
 def check_problem(problem: Problem, named: list[float]) -> None:

@@ -14,13 +14,14 @@ import cloudpickle
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.constraint import IndexedConstraint
-from pyomo.core.base.expression import IndexedExpression
+from pyomo.core.base.expression import ExpressionData, IndexedExpression
 from pyomo.core.base.indexed_component import normalize_index
-from pyomo.core.base.initializer import ConstantInitializer
+from pyomo.core.base.initializer import ConstantInitializer, InitializerBase
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.set import OrderedSetOf
 from pyomo.core.base.var import IndexedVar, VarData
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
+from pyomo.dae.integral import ScalarIntegral
 from pyomo.mpec import Complementarity
 
 from sweepopt import limits
@@ -158,6 +159,60 @@ class PortableModel(pyo.ConcreteModel):
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         return pickle.loads, (pickled(self),)
+
+
+class _WithLoadedValue:
+    """An Integral that evaluates to the true one while its variables hold a loaded answer.
+
+    Its expression stays the trapezoid sum over m.t, for us to read again and for other solvers.
+    """
+
+    __slots__ = ()
+
+    def __call__(self: Any, *arguments: Any, **options: Any) -> Any:
+        return self._apply_operation([super().__call__(*arguments, **options)])  # type: ignore[misc]
+
+    def _apply_operation(self: Any, result: list) -> Any:
+        trapezoid, value = self.parent_component().loaded.get(self._index, (math.nan, None))
+        is_loaded = isinstance(result[0], Real) and math.isclose(
+            result[0], trapezoid, rel_tol=1e-12
+        )
+        return value if is_loaded else result[0]
+
+
+class LoadedIntegral(_WithLoadedValue, ScalarIntegral):
+    pass
+
+
+class LoadedIntegralData(_WithLoadedValue, ExpressionData):
+    __slots__ = ()
+
+
+def load_integral(entry: ExpressionData, value: float) -> None:
+    """After the variables have been loaded."""
+    component, trapezoid = entry.parent_component(), pyo.value(entry.expr, exception=False)
+    if trapezoid is not None:
+        entry.__class__ = LoadedIntegral if entry is component else LoadedIntegralData
+        vars(component).setdefault("loaded", {})[entry.index()] = (trapezoid, value)
+
+
+def start_new_entries_at(variable: pyo.Var, value: Callable[[pyo.Block, Any], float]) -> None:
+    """``value`` is given the block and the whole key."""
+    variable._rule_init = _ByKey(value)
+
+
+class _ByKey(InitializerBase):
+    def __init__(self, value: Callable[[pyo.Block, Any], float]) -> None:
+        self.value = value
+
+    def __call__(self, block: pyo.Block, key: Any) -> float:
+        return self.value(block, key)
+
+    def __getstate__(self) -> dict:
+        return vars(self)
+
+    def __setstate__(self, state: dict) -> None:
+        vars(self).update(state)
 
 
 class _ModelPickler(cloudpickle.Pickler):
@@ -334,12 +389,6 @@ def declared_bounds(variable: pyo.Var, key: Any) -> tuple[float, float]:
     )
 
 
-def bounds_by_rule(variable: pyo.Var, key: Any) -> tuple[Any, Any]:
-    """As expressions, and without the domain's."""
-    rule = variable._rule_bounds
-    return (None, None) if rule is None else rule(variable.parent_block(), key)
-
-
 def given_bounds(entry: VarData) -> dict[str, Any]:
     """As expressions, and without the domain's."""
     return {"lower": entry._lb, "upper": entry._ub}
@@ -391,6 +440,9 @@ def complete_slices(model: pyo.Block) -> None:
 def _sliced(component: Any, time: ContinuousSet, key: Any) -> Any:
     position = time_position(component, time)
     assert position is not None
+    # A slice compares its time with every other, and a watched time would note them all.
+    if isinstance(key, tuple):
+        key = tuple(float(part) if isinstance(part, float) else part for part in key)
     for t in [part for part in as_tuple(key) if isinstance(part, Real) and part in time]:
         for index in indices_without_time(component, time):
             if with_time(index, position, time.first()) in component._data:

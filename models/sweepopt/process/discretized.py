@@ -10,7 +10,8 @@ from sweepopt.errors import InputError
 from sweepopt.process.formula import leaves
 from sweepopt.process.problem import Formula, Problem, Role, StatedGrid
 
-_SCHEMES = {"LAGRANGE-RADAU": "radau", "LAGRANGE-LEGENDRE": "legendre"}
+# Ours, with the most points that they take.
+_SCHEMES = {"LAGRANGE-RADAU": ("radau", 5), "LAGRANGE-LEGENDRE": ("legendre", 4)}
 
 
 class TiedToGrid(InputError):
@@ -40,9 +41,8 @@ class Undone:
         self.times = [float(t) for t in time]
         self.uses_first_control = info["scheme"].startswith(("FORWARD", "CENTRAL"))
         boundaries = tuple(map(float, time.get_finite_elements()))
-        self.grid = StatedGrid(
-            boundaries, _SCHEMES.get(info["scheme"], "euler"), info.get("ncp", 1)
-        )
+        scheme, most = _SCHEMES.get(info["scheme"], ("euler", 1))
+        self.grid = StatedGrid(boundaries, scheme, min(info.get("ncp", 1), most))
         self.stepwise: set[str] = set()  # the Vars that reduce_collocation_points left constant
         variables = list(model.component_objects((pyo.Var, DerivativeVar)))
         if not any(isinstance(variable, DerivativeVar) for variable in variables):
@@ -94,7 +94,9 @@ class Undone:
             for s, t in marks:
                 role = problem.series[s].role
                 if role is Role.CONTROL or (t == first and role is not Role.STATE):
-                    raise TiedToGrid(f"{user} uses m.{problem.series[s].name} at t = {t:g}")
+                    used = f"m.{problem.series[s].name}"
+                    what = "is fixed or bounded" if user == used else f"uses {used}"
+                    raise TiedToGrid(f"{user} {what} at t = {t:g}")
             times |= {t for _, t in marks}
         if times.issuperset(self.times[1:-1]) and len(self.times) > 3:
             raise TiedToGrid("its cost or its constraints name every time of m.t")

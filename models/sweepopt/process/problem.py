@@ -159,15 +159,6 @@ class StatedGrid:
 
 
 @dataclass
-class TiedBound:
-    """A bound that mutable Params give, in a problem that keeps them as statics."""
-
-    leaf: tuple  # ("now", s), ("static", k), or ("force",) for the limit on the discs' η
-    side: int  # 0 for the lower
-    value: Formula
-
-
-@dataclass
 class Problem:
     landmarks: list[float]  # the two ends, and the times between that the model or its rules name
     series: list[Series] = field(default_factory=list)
@@ -187,7 +178,6 @@ class Problem:
     shift: list[int] = field(default_factory=list)  # the series u, if it is controlled
     shift_norm: tuple[float, float] | None = None
     stated_grid: StatedGrid | None = field(default=None, compare=False)
-    tied_bounds: list[TiedBound] = field(default_factory=list)
 
     @property
     def span(self) -> float:

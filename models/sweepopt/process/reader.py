@@ -1,27 +1,30 @@
 """Read a continuous-time Pyomo model into a Problem."""
 
 import logging
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
+from pyomo.dae import Integral
 from pyomo.mpec import Complementarity
 
 from sweepopt.errors import InputError
 from sweepopt.process import components
-from sweepopt.process.checks import check_model, check_problem
+from sweepopt.process.checks import check_held_state, check_model, check_problem
 from sweepopt.process.components import OnDemand
 from sweepopt.process.contacts import Condition, add_contacts
 from sweepopt.process.discretized import TiedToGrid, is_discretized
 from sweepopt.process.discs import NEEDS_PLAIN_CONTACTS
 from sweepopt.process.formula import leaves, same_function, series_in
 from sweepopt.process.mechanism import read_mechanism
-from sweepopt.process.problem import Discs, Formula, Problem, Role
+from sweepopt.process.problem import Discs, Formula, Problem, Role, Static
 from sweepopt.process.relays import add_relays, require_no_branch
 from sweepopt.process.roles import assign_roles, forces_act_through_equations
-from sweepopt.process.timeline import Timeline
+from sweepopt.process.timeline import CONDITIONS, VARIABLES, Timeline
 from sweepopt.process.tracks import Track, bounds_of, stored_parts
 from sweepopt.process.trees import Trees
 
@@ -41,36 +44,49 @@ class _Instant(NamedTuple):
 class _Reading:
     """How to read. What a first reading finds may call for a second."""
 
-    fresh: bool
-    parametric: bool
+    fresh: bool = False
+    is_repeated: bool = False  # then what there is to say has been said
+    statics: tuple[Static, ...] = ()
+    all_integrals: bool = False
     pairs_by_rule: bool = True
     not_tables: frozenset[str] = frozenset()
 
 
-def read_model(model: pyo.ConcreteModel, fresh: bool = False, parametric: bool = False) -> Problem:
+def read_model(model: pyo.ConcreteModel, fresh: bool = False) -> Problem:
     """The model is left as it was. For a discretized one, any fault is a TiedToGrid.
 
     ``fresh`` saves time: it promises that the model is the caller's to use up, that nothing was
-    edited, and that no rule computes with t. With ``parametric`` the mutable Params are the first
-    statics, and nothing is logged, since this repeats an earlier reading.
+    edited, and that no rule computes with t.
     """
+    return _checked_reading(_Reading(fresh), model)
+
+
+def read_again(
+    model: pyo.ConcreteModel, statics: Iterable[Static] = (), all_integrals: bool = False
+) -> Problem:
+    """Without a word. It begins with these ``statics``, which may stand for mutable Params.
+
+    With ``all_integrals``, those that nothing uses follow the others.
+    """
+    return _checked_reading(_Reading(False, True, tuple(statics), all_integrals), model)
+
+
+def _checked_reading(reading: _Reading, model: pyo.ConcreteModel) -> Problem:
     check_model(model)
     try:
         with PauseGC():
-            return _read_as(_Reading(fresh, parametric), model)
+            return _read_as(reading, model)
     except InputError as error:
         if is_discretized(model) and not isinstance(error, TiedToGrid):
-            raise TiedToGrid(str(error).split(". ")[0].rstrip(".")) from error
+            raise TiedToGrid(re.split(r"[.;](?:\s|$)", str(error))[0]) from error
         raise
 
 
 def _read_as(reading: _Reading, model: pyo.ConcreteModel) -> Problem:
     copy = model if reading.fresh else components.copy_model(model)
     timeline = Timeline(copy, fresh=reading.fresh, pairs_by_rule=reading.pairs_by_rule)
-    trees = Trees(
-        timeline, Problem(list(timeline.landmarks)), reading.parametric, reading.not_tables
-    )
-    problem = _read(trees)
+    problem = Problem(list(timeline.landmarks), statics=list(reading.statics))
+    _read(trees := Trees(timeline, problem, reading.not_tables), reading.all_integrals)
     if not reading.fresh and problem.discs is not None and forces_act_through_equations(problem):
         return _read_as(replace(reading, pairs_by_rule=False), model)
     if outputs := _fixed_outputs(trees):
@@ -81,9 +97,8 @@ def _read_as(reading: _Reading, model: pyo.ConcreteModel) -> Problem:
                 f"m.{tables[0].track.component.name} has data only at the grid's times"
             )
         timeline.undone.finish(problem)
-    elif not reading.parametric:
-        check_problem(problem, timeline.named)
-        timeline.tables.announce()
+    elif not reading.is_repeated:
+        _check_meaning(trees)
     return problem
 
 
@@ -95,7 +110,7 @@ def _fixed_outputs(trees: Trees) -> set[str]:
     return {name for formula in idle for name in trees.tables_in.get(formula.name, ())}
 
 
-def _read(trees: Trees) -> Problem:
+def _read(trees: Trees, all_integrals: bool) -> None:
     timeline, model, problem = trees.timeline, trees.timeline.model, trees.problem
     if (process := timeline.process) is not None:
         problem.swept = list(trees.series[id(process.state)].values())
@@ -118,15 +133,16 @@ def _read(trees: Trees) -> Problem:
     instants = [
         found for track in timeline.of(pyo.Constraint) for found in _read_path(trees, track)
     ]
-    for component in model.component_objects((pyo.Constraint, Complementarity), active=True):
-        if id(component) not in timeline.tracks and not component.is_reference():
-            _read_points(trees, component)
+    for component in _timeless_conditions(timeline):
+        _read_points(trees, component)
     for objective in model.component_data_objects(pyo.Objective, active=True):
         problem.objective, problem.sense = (
             trees.of(objective.name, objective.expr),
             int(objective.sense),
         )
         require_no_branch(Formula(objective.name, problem.objective))
+    for track in timeline.of(Integral) if all_integrals else ():
+        trees.of(track.name, track.component[track.index or None])
     trees.finished = True
 
     add_relays(problem, conditions, timeline.probes)
@@ -142,7 +158,6 @@ def _read(trees: Trees) -> Problem:
     problem.points = [point for point in problem.points if id(point) not in idle]
     for point in problem.points:
         require_no_branch(point)
-    return problem
 
 
 def _read_discs(trees: Trees) -> None:
@@ -153,7 +168,6 @@ def _read_discs(trees: Trees) -> None:
     )
     radius = np.array([pyo.value(model.radius[i]) for i in family.names], dtype=float)
     problem.discs = Discs(family.names, centres, radius, family.wall_names, family.walls, usual[1])
-    trees.tie_bounds(("force",), trees.timeline.process.usual_force)
     for key, entry in list(components.stored(model.eta).items()):
         if bounds_of(entry) != usual:
             trees.force(key[:2])
@@ -229,21 +243,35 @@ def _drop_equations_at_instants(problem: Problem, instants: list[_Instant], on_g
             )
 
 
+def _timeless_conditions(timeline: Timeline) -> list[pyo.Constraint]:
+    found = timeline.model.component_objects(CONDITIONS, active=True)
+    return [each for each in found if id(each) not in timeline.tracks and not each.is_reference()]
+
+
 def _read_points(trees: Trees, component: pyo.Constraint) -> None:
     if component.ctype is Complementarity:
         raise InputError(f"m.{component.name} must be indexed by time")
-    named, entries = trees.timeline.named, [e for e in component.values() if e.active]
-    for entry in entries:
+    for entry in (entry for entry in component.values() if entry.active):
         trees.add_points(entry.name, trees.sides(entry.name, stored_parts(entry)))
-    if trees.timeline.on_grid or trees.parametric:
-        return
-    # The same inequality at both ends was probably meant for all times.
-    early, late = (
-        {repr(trees.sides(e.name, stored_parts(e), t)) for e in entries if not e.equality}
-        for t in (named[0], named[-1])
-    )
-    if any("'now'" in sides for sides in early & late):
-        log.warning(
-            f"m.{component.name} holds only at the times it names. For a constraint at all "
-            f"times, write Constraint(m.{trees.timeline.time.name}, rule=...)."
+
+
+def _check_meaning(trees: Trees) -> None:
+    """Warn of what is valid, but probably meant otherwise."""
+    timeline = trees.timeline
+    for track in timeline.of(*VARIABLES):
+        if id(track.component) in trees.derivatives:
+            check_held_state(track)
+    for component in _timeless_conditions(timeline):
+        # The same inequality at both ends was probably meant for all times.
+        entries = [entry for entry in component.values() if entry.active and not entry.equality]
+        early, late = (
+            {repr(trees.sides(entry.name, stored_parts(entry), t)) for entry in entries}
+            for t in (timeline.named[0], timeline.named[-1])
         )
+        if any("'now'" in sides for sides in early & late):
+            log.warning(
+                f"m.{component.name} holds only at the times it names. For a constraint at all "
+                f"times, write Constraint(m.{timeline.time.name}, rule=...)."
+            )
+    check_problem(trees.problem, timeline.named)
+    timeline.tables.announce()

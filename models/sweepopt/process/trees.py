@@ -1,42 +1,36 @@
 """Turn a model's expressions into trees, and its variables into the series and statics in them."""
 
-import logging
 import math
 from collections.abc import Collection
 from functools import cache, partial
 from typing import Any
 
-import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 from pyomo.dae import Integral
 
 from sweepopt.errors import InputError
 from sweepopt.process.components import (
     as_tuple,
-    bounds_by_rule,
-    bounds_may_vary,
     derivative_of,
-    given_bounds,
     is_deleted,
     parameters_of,
 )
 from sweepopt.process.formula import Tree, difference, substitute, to_tree, with_rounded_norms
-from sweepopt.process.problem import Formula, Problem, Role, Series, Static, SteadyBounds, TiedBound
+from sweepopt.process.problem import Formula, Problem, Role, Series, Static, SteadyBounds
 from sweepopt.process.replaced import deleted_message
 from sweepopt.process.tables import Table
 from sweepopt.process.timeline import VARIABLES, Timeline
 from sweepopt.process.tracks import Parts, Track, bounds_of
 
-log = logging.getLogger("sweepopt")
-
 
 class Trees:
     """It enters into the problem whatever a leaf refers to."""
 
-    def __init__(
-        self, timeline: Timeline, problem: Problem, parametric: bool, not_tables: Collection[str]
-    ) -> None:
-        """``not_tables`` names fixed Vars whose values are conditions at their times."""
+    def __init__(self, timeline: Timeline, problem: Problem, not_tables: Collection[str]) -> None:
+        """``not_tables`` names fixed Vars whose values are conditions at their times.
+
+        The problem may come with statics. Params that are among them by name stay symbols.
+        """
         self.timeline, self.problem, self.not_tables = timeline, problem, not_tables
         self.tables: dict[int, Table] = {}  # by series
         self.tables_in: dict[str, set[str]] = {}  # the names of those series, by formula
@@ -45,10 +39,10 @@ class Trees:
         self.numbered: dict[int, Tree] = {}  # static variables, Params and integrals
         self.integrals = {(id(t.component), t.index): t for t in timeline.of(Integral)}
         self.finished = False  # whether the problem may gain no more leaves
-        self.parametric = parametric
-        for entry in parameters_of(timeline.model) if parametric else ():
-            self.numbered[id(entry)], value = ("static", len(problem.statics)), float(entry.value)
-            problem.statics.append(Static(entry.name, (value, value), value, is_parameter=True))
+        self.known = {static.name: k for k, static in enumerate(problem.statics)}
+        for entry in parameters_of(timeline.model) if self.known else ():
+            if entry.name in self.known:
+                self.numbered[id(entry)] = ("static", self.known[entry.name])
         variables = list(timeline.model.component_objects(VARIABLES))
         self.derivatives = {id(v): d for v in variables if (d := derivative_of(v)) is not None}
         for variable in variables:
@@ -149,52 +143,15 @@ class Trees:
         )
 
     def static(self, entry: Any) -> Tree:
+        if self.known and entry.name in self.known:
+            return ("static", self.known[entry.name])
         if id(entry) not in self.numbered:
             self._require_unfinished(entry.name)
             low, high = [_fixed_value(entry)] * 2 if entry.fixed else bounds_of(entry)
             self.numbered[id(entry)] = ("static", len(self.problem.statics))
             guess = min(max(entry.value or 0.0, low), high)
             self.problem.statics.append(Static(entry.name, (low, high), guess))
-            self.tie_bounds(self.numbered[id(entry)], entry)
         return self.numbered[id(entry)]
-
-    def tie_bounds(self, leaf: tuple, entry: VarData) -> None:
-        for side, tree in enumerate(self._bound_trees(entry)):
-            if isinstance(tree, tuple):
-                self.problem.tied_bounds.append(TiedBound(leaf, side, Formula("bound", tree)))
-
-    def _bound_trees(self, entry: VarData) -> list[Tree]:
-        """Numbers, unless Params give them."""
-        if entry.fixed:
-            return [_fixed_value(entry)] * 2
-        pairs = zip(given_bounds(entry).values(), bounds_of(entry), strict=True)
-        return [self._bound_tree(given, value) for given, value in pairs]
-
-    def _bound_tree(self, given: Any, value: float) -> Tree:
-        is_tied = self.parametric and given is not None and pyo.value(given) == value
-        return self.of("a bound", given) if is_tied else value
-
-    def _tie_running_bounds(self, s: int, track: Track) -> None:
-        bounds, timeline = self.problem.series[s].bounds, self.timeline
-        stored = [self._bound_trees(entry) for entry in track.stored.values()]
-
-        def at(side: int, t: float) -> Tree:
-            if (
-                not bounds_may_vary(track.component)
-                or ("lower", "upper")[side] in track.held_bounds
-            ):
-                trees = {entry[side] for entry in stored[timeline.on_grid :]}
-                if len(trees) == 1:
-                    return trees.pop()
-            value = bounds(t)[side]  # this also makes the time an index
-            given = bounds_by_rule(track.component, track.key(timeline.inside(t)))
-            return self._bound_tree(given[side], value)
-
-        for side in (0, 1):
-            if isinstance(tree := at(side, timeline.probes[0]), tuple):
-                self.problem.tied_bounds.append(
-                    TiedBound(("now", s), side, Formula("bound", tree, partial(at, side)))
-                )
 
     def _integral(self, entry: Any) -> Tree:
         if id(entry) not in self.numbered:
@@ -224,16 +181,10 @@ class Trees:
         if may_be_data and (table := self.timeline.tables.add_var(track)):
             self._follow(s, table)
             return s
-        if is_state and not self.parametric and not self.timeline.on_grid:
-            _warn_if_held(track)
-        if self.parametric:
-            self._tie_running_bounds(s, track)
         for t, entry in track.stored.items() or [(first, start)]:
             low, high = (_fixed_value(entry),) * 2 if entry.fixed else bounds_of(entry)
             if is_state and low == high and t == first:
                 series.initial = low
-                if isinstance(tree := self._bound_trees(entry)[0], tuple):
-                    series.initial_from = Formula("bound", difference(("at", s, t), tree))
             elif (low, high) == bounds(t) or not track.stored:
                 continue
             elif is_state or entry.fixed or not self.timeline.is_last_datum(track, t):
@@ -254,18 +205,15 @@ class Trees:
         """What the bounds at one time ask that those just before and after it do not."""
         series, here = self.problem.series[s], ("at", s, t)
         low, high = (_fixed_value(entry),) * 2 if entry.fixed else bounds_of(entry)
-        limits, trees = (
-            (series.bounds(t), series.bounds(self.problem.just_after(t))),
-            self._bound_trees(entry),
-        )
+        limits = series.bounds(t), series.bounds(self.problem.just_after(t))
         sides = {}
         if low == high and not any(_close(low, a) and _close(high, b) for a, b in limits):
-            sides["="] = difference(here, trees[0])
+            sides["="] = difference(here, low)
         else:
             if all(low > a and not _close(low, a) for a, _ in limits):
-                sides["lower"] = difference(here, trees[0])
+                sides["lower"] = difference(here, low)
             if all(high < b and not _close(high, b) for _, b in limits):
-                sides["upper"] = difference(trees[1], here)
+                sides["upper"] = difference(high, here)
         is_looser = all(
             (low < a and not _close(low, a)) or (high > b and not _close(high, b))
             for a, b in limits
@@ -273,16 +221,6 @@ class Trees:
         if is_looser and self.timeline.on_grid and t > self.problem.landmarks[0]:
             raise InputError(f"the bounds of m.{series.name} are lifted at t = {t:g}")
         self.add_points(f"{series.name} at t = {t:g}", sides)
-
-
-def _warn_if_held(state: Track) -> None:
-    """One value at both ends alone is a way there and back."""
-    values = [entry.value if entry.fixed else None for entry in state.stored.values()]
-    if len(values) > 2 and len(set(values)) == 1 and None not in values:
-        log.warning(
-            f"m.{state.name} has a derivative, so it is fixed only at the times of m.t. "
-            "To hold it throughout, fix its derivative at 0."
-        )
 
 
 def _fixed_value(entry: Any) -> float:

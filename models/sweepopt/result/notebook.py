@@ -61,6 +61,7 @@ def summary_table(result: "Result") -> str:
     proved = summary.get("globally_optimal") and result.status != "simulated"
     meaning = "the lower bound is attained" if proved else _MEANINGS.get(result.status)
     pairs = len(result.contacts[["i", "j"]].drop_duplicates())
+    window = f" over {summary['peak_force_window']:g} s" if summary.get("peak_force_window") else ""
     rows = {
         "status": f"{result.status} ({meaning})" if meaning else result.status,
         "cost": result.cost if math.isfinite(result.cost) else "none",
@@ -72,7 +73,7 @@ def summary_table(result: "Result") -> str:
         "evacuated": summary.get("evacuated"),
         "evacuation time": summary.get("evacuation_time"),
         "mean time": summary.get("mean_time"),
-        "peak force": _rounded(summary.get("peak_force")),
+        f"peak force{window}": _rounded(summary.get("peak_force")),
         "horizon": summary.get("horizon"),
         "heading": summary.get("heading"),
         "contacts": f"{pairs}, the first at t = {result.contacts['t_start'].min():.6g}"

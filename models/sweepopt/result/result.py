@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
@@ -21,9 +21,24 @@ from sweepopt.io.results.result_folder import Contents, read_result, write_resul
 from sweepopt.io.results.result_tables import TABLES
 from sweepopt.io.text import FilePath
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 # Statuses of work that ran to its end. The others: time_limit, interrupted, not_converged,
 # infeasible.
 FINISHED = ("optimal", "feasible", "simulated")
+
+
+class Answer(Protocol):
+    """What a solve knows of a Pyomo model beyond the tables."""
+
+    @property
+    def sensitivities(self) -> pd.Series | None: ...
+
+    def duals(self) -> dict[str, float]:
+        """∂ cost / ∂ right-hand side, by the constraint's name."""
+
+    def load_into(self, model: Any) -> None: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +63,18 @@ class Result:
     impacts: pd.DataFrame | None = None
     modes: pd.DataFrame | None = None
     samples: pd.DataFrame | None = None
-    sensitivities: pd.Series | None = None  # ∂ cost / ∂ p, by the name of each mutable Param
+    _sensitivities: pd.Series | None = None  # as they were stored
+    _answer: Answer | None = None  # of a model that was just solved; never saved
+
+    @property
+    def sensitivities(self) -> pd.Series | None:
+        """∂ cost / ∂ p, by name, for each mutable Param that is not indexed by time.
+
+        They are worked out when they are first asked for, or saved.
+        """
+        if self._answer is None or self.status not in FINISHED:
+            return self._sensitivities
+        return self._answer.sensitivities
 
     @property
     def cost(self) -> float:
@@ -100,6 +126,15 @@ class Result:
         rows = past_the_exit(self.trajectories, self.departures, frame_rate)
         return write_trajectories(rows, path, frame_rate)
 
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of the motion, the controls and the forces."""
+        from sweepopt.result.figure import overview
+
+        return overview(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_sensitivities": self.sensitivities, "_answer": None}
+
     def _repr_html_(self) -> str:
         from sweepopt.result.notebook import as_html
 
@@ -113,5 +148,5 @@ def load_result(path: FilePath) -> Result:
     """Read a result folder back. Raises InputError if it is damaged. No code in it is run."""
     summary, tables, scenario, source = read_result(path)
     if "sensitivities" in tables:
-        tables["sensitivities"] = tables["sensitivities"].set_index("name")["value"]
+        tables["_sensitivities"] = tables.pop("sensitivities").set_index("name")["value"]
     return Result(summary, **tables, scenario=scenario, _model_source=source)

@@ -1,0 +1,1 @@
+"""The solver for Pyomo's two SolverFactories."""

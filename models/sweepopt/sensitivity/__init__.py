@@ -1,0 +1,1 @@
+"""How the optimal cost moves with Params and right-hand sides, without solving again."""

@@ -1,0 +1,153 @@
+"""The slopes of a Lagrangian in a model's mutable Params, and in its right-hand sides."""
+
+import logging
+import math
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass
+
+import pandas as pd
+import pyomo.environ as pyo
+from pyomo.core.base.param import ParamData
+from pyomo.core.expr.visitor import identify_mutable_parameters
+from pyomo.dae import DerivativeVar
+
+from sweepopt.errors import InputError
+from sweepopt.process import components
+from sweepopt.process.discs import with_pairs
+from sweepopt.process.formula import leaves
+from sweepopt.process.problem import Problem, Role, Static
+from sweepopt.process.reader import read_again
+from sweepopt.process.tracks import stored_parts
+from sweepopt.sensitivity.lagrangian import Lagrangian, Unlike
+
+log = logging.getLogger("sweepopt")
+
+_MOST_WORK = 10_000  # Params taken one by one, times the series of the model
+
+
+def by_name(slopes: dict[str, float]) -> pd.Series | None:
+    return pd.Series(slopes, name="value", dtype=float).rename_axis("name") if slopes else None
+
+
+@dataclass
+class Sensitivities:
+    """One gradient serves the Params that stand in formulas. Those that the reader needs as
+    numbers, as in a bound or a radius, take a difference of the Lagrangian each."""
+
+    model: pyo.ConcreteModel  # a copy, whose Params are changed and put back
+    problem: Problem  # as the Lagrangian has it
+    lagrangian: Lagrangian
+
+    def found(self) -> pd.Series | None:
+        params, numbers = components.parameters_of(self.model), _needed_as_numbers(self.model)
+        slopes: dict[str, float] = {}
+        with suppress(Unlike, InputError):
+            slopes = self._all_at_once([param for param in params if id(param) not in numbers])
+        others = [param for param in params if not math.isfinite(slopes.get(param.name, math.nan))]
+        if len(others) * len(self.problem.series) <= _MOST_WORK:
+            slopes |= {param.name: self._difference(param) for param in others}
+        slopes = {param.name: slopes.get(param.name, math.nan) for param in params}
+        if missing := {p.parent_component().name: 0 for p in others if math.isnan(slopes[p.name])}:
+            log.warning(f"The sensitivity to m.{', m.'.join(missing)} is not known, and is NaN.")
+        return by_name(slopes)
+
+    def _all_at_once(self, params: list[ParamData]) -> dict[str, float]:
+        if not params:
+            return {}
+        first, values = len(self.problem.statics), {p.name: float(p.value) for p in params}
+        further = [Static(name, (v, v), v, is_parameter=True) for name, v in values.items()]
+        twin = read_again(self.model, [*self.problem.statics, *further])
+        if hidden := _in_starts_and_limits(twin):
+            names = {twin.statics[k].name for k in hidden}
+            return self._all_at_once([param for param in params if param.name not in names])
+        slopes = self.lagrangian.static_slopes(self._like_solved(twin))
+        return dict(zip(values, slopes[first:].tolist(), strict=True))
+
+    def _difference(self, param: ParamData) -> float:
+        """From both sides, unless the model allows only one."""
+        value, found = param.value, {}
+        step = self.lagrangian.step * (abs(value) or 1e-2)
+        for other in (value - step, value + step, value):
+            if len(found) < 2:
+                with suppress(Unlike, InputError, ValueError):
+                    param.set_value(other)
+                    changed = self._like_solved(read_again(self.model))
+                    found[other] = self.lagrangian.value(changed)
+        param.set_value(value)
+        if len(found) < 2:
+            return math.nan
+        (a, at_a), (b, at_b) = found.items()
+        return (at_b - at_a) / (b - a)
+
+    def _like_solved(self, problem: Problem) -> Problem:
+        """With the same pairs of discs written out."""
+        solved, discs = self.problem, problem.discs
+        if discs is not None and solved.discs is None:
+            number = {name: i for i, name in enumerate(discs.names)}
+            number |= {name: -1 - k for k, name in enumerate(discs.wall_names)}
+            named = [contact.index for contact in solved.contacts[len(problem.contacts) :]]
+            problem = with_pairs(problem, [(number[i], number[j]) for i, j in named])
+        if _outline(problem) != _outline(solved):
+            raise Unlike
+        return problem
+
+
+def _outline(problem: Problem) -> tuple:
+    formulas = (problem.equations, problem.path, problem.points, problem.integrands)
+    roles = [(series.role, series.initial is None) for series in problem.series]
+    return problem.landmarks, roles, [[formula.name for formula in kind] for kind in formulas]
+
+
+def _needed_as_numbers(model: pyo.ConcreteModel) -> set[int]:
+    """The ids of the Params in bounds, radii and restitutions."""
+    held = []
+    for variable in model.component_objects((pyo.Var, DerivativeVar)):
+        entries = list(components.stored(variable).values())
+        entries += [variable.usual()] if isinstance(variable, components.OnDemandVar) else []
+        held += [bound for entry in entries for bound in components.given_bounds(entry).values()]
+    for name, owner in (("radius", "_scenario"), ("contact_restitution", "_mechanism")):
+        if hasattr(model, owner) and (component := model.component(name)) is not None:
+            held += component.values()
+    symbolic = (item for item in held if hasattr(item, "is_expression_type"))
+    return {id(param) for item in symbolic for param in identify_mutable_parameters(item)}
+
+
+def _in_starts_and_limits(twin: Problem) -> set[int]:
+    """The Params that give a start, or a constraint on controls that may be kept as a bound."""
+    controls = {("now", s) for s in twin.having(Role.CONTROL)} | {("clock",)}
+    params = {("static", k) for k, static in enumerate(twin.statics) if static.is_parameter}
+    used = [{*leaves(formula.typical)} for formula in twin.path]
+    used = [each for each in used if each <= controls | params]
+    used += [{*leaves(s.initial_from.typical)} for s in twin.series if s.initial_from is not None]
+    return {leaf[1] for each in used for leaf in each & params}
+
+
+def duals_of(
+    model: pyo.ConcreteModel, problem: Problem, lagrangian: Lagrangian
+) -> dict[str, float]:
+    """∂ cost / ∂ right-hand side, for each constraint without a time, as Pyomo arranges it."""
+    slopes = defaultdict(list)
+    for formula, slope in zip(problem.points, lagrangian.point_duals, strict=True):
+        slopes[formula.name].append(float(slope))
+    for s, series in enumerate(problem.series):
+        if series.initial_from is not None:
+            slopes[series.initial_from.name].append(float(lagrangian.start_duals[s]))
+    time, duals = components.time_set(model), {}
+    for component in model.component_objects(pyo.Constraint, active=True):
+        is_timed = components.time_position(component, time) is not None
+        for entry in () if is_timed else component.values():
+            if entry.active and entry.name in slopes:
+                signs = _signs(entry)
+                duals[entry.name] = sum(map(math.prod, zip(signs, slopes[entry.name], strict=True)))
+    return duals
+
+
+def _signs(entry: pyo.Constraint) -> list[int]:
+    """For each of its formulas: 1 if that is body − bound, and −1 if it is bound − body."""
+    sides, terms = stored_parts(entry), entry.expr.args
+    if "=" in sides:
+        return [-1 if entry.body is sides["="][1] and entry.body is not sides["="][0] else 1]
+    if len(terms) == 2:
+        return [1 if entry.has_lb() else -1]
+    return [1 if side == "lower" else -1 for side in sides]

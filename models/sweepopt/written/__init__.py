@@ -1,0 +1,1 @@
+"""Discretized Pyomo models: solving one as it is written, and writing one."""

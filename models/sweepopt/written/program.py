@@ -1,0 +1,148 @@
+"""A discretized Pyomo model as the nonlinear program that it states, for CasADi."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+import pyomo.environ as pyo
+from casadi import SX
+from pyomo.core.base.var import VarData
+from pyomo.mpec import Complementarity
+
+from sweepopt.collocation.builder import SMOOTH
+from sweepopt.collocation.ipopt.nlp import Nlp
+from sweepopt.errors import InputError
+from sweepopt.process import components
+from sweepopt.process.formula import Tree, difference, evaluate, leaves, to_tree
+from sweepopt.process.tracks import bounds_of, stored_parts
+from sweepopt.runtime import Budget
+
+_ALGEBRA = SMOOTH | {"if": lambda g, then, otherwise: casadi.if_else(g >= 0, then, otherwise)}
+
+
+class Row(NamedTuple):
+    name: str
+    low: Tree
+    body: Tree
+    high: Tree
+
+
+class Program:
+    """In its trees, ("now", k) is an unknown and ("static", k) a mutable Param."""
+
+    def __init__(self, model: pyo.ConcreteModel, budget: Budget) -> None:
+        self.params = components.parameters_of(model)
+        self._leaves: dict[int, Tree] = {id(p): ("static", k) for k, p in enumerate(self.params)}
+        self.unknowns: list[VarData | Tree] = []  # a side of a complementarity is its tree
+        self.bounds: list[tuple[Tree, Tree]] = []
+        self.rows: list[Row] = []
+        self.pairs: list[tuple[int, int]] = []  # unknowns ≥ 0 whose product must vanish
+        self.objective, self.sense = 0.0, 1
+        for objective in model.component_data_objects(pyo.Objective, active=True):
+            self.objective, self.sense = self._tree(objective.expr), int(objective.sense)
+        for entry in model.component_data_objects(pyo.Constraint, active=True):
+            budget.check()
+            low, body, high = entry.to_bounded_expression()
+            self._add_row(entry.name, self._bound(low, -1), self._tree(body), self._bound(high, 1))
+        for entry in model.component_data_objects(Complementarity, active=True):
+            budget.check()
+            self._add_complementarity(entry)
+        self.values = np.array([param.value for param in self.params], dtype=float)
+
+    def nlp(self) -> Nlp:
+        """Its last variable is ε, and its last rows are ε − a·b ≥ 0."""
+        x, values = SX.sym("x", len(self.unknowns) + 1), self.values.tolist()
+        value = self._evaluator(x, values)
+        products = [x[-1] - x[a] * x[b] for a, b in self.pairs]
+        g = casadi.vertcat(SX(0, 1), *(value(row.body) for row in self.rows), *products)
+        limits = [(value(row.low), value(row.high)) for row in self.rows]
+        bounds = np.array([*((value(low), value(high)) for low, high in self.bounds), (0.0, 0.0)])
+        guess = [float(u.value or 0.0) if isinstance(u, VarData) else 0.0 for u in self.unknowns]
+        if sides := [k for k, unknown in enumerate(self.unknowns) if isinstance(unknown, tuple)]:
+            trees = casadi.vertcat(*(value(self.unknowns[k]) for k in sides))
+            found = casadi.Function("sides", [x], [trees])([*guess, 0.0]).full().ravel()
+            for k, side in zip(sides, np.nan_to_num(found), strict=True):
+                guess[k] = max(side, 0.0)
+        row_bounds = np.reshape(limits + [(0.0, math.inf)] * len(products), (-1, 2))
+        f = casadi.densify(SX(self.sense * value(self.objective)))
+        return Nlp(x, f, g, np.r_[guess, 0.0], bounds, row_bounds, bounds[:, 0] < bounds[:, 1])
+
+    def slopes(self, x: np.ndarray, row_duals: np.ndarray, bound_duals: np.ndarray) -> np.ndarray:
+        """Of the cost in each Param: those of the Lagrangian."""
+        p = SX.sym("p", len(self.params))
+        value, terms = self._evaluator(SX(x), p), [SX(0)]
+        limited = [(("now", k), *bounds) for k, bounds in enumerate(self.bounds)]
+        limited += [(row.body, row.low, row.high) for row in self.rows]
+        duals = np.r_[bound_duals[:-1], row_duals[: len(self.rows)]].tolist()
+        for (body, low, high), dual in zip(limited, duals, strict=True):
+            tree = ("+", body, ("neg", high if dual > 0 else low))
+            if dual and any(leaf[0] == "static" for leaf in leaves(tree)):
+                terms.append(dual * value(tree))
+        lagrangian = value(self.objective) + self.sense * casadi.sum1(casadi.vertcat(*terms))
+        slopes = casadi.Function("slopes", [p], [casadi.gradient(lagrangian, p)])
+        return slopes(self.values).full().ravel()
+
+    def _evaluator(self, x: SX, params: SX | list[float]) -> Callable[[Tree], Any]:
+        unknowns = casadi.vertsplit(x)
+
+        def leaf(name: tuple) -> Any:
+            return (unknowns if name[0] == "now" else params)[name[1]]
+
+        return lambda tree: evaluate(tree, leaf, _ALGEBRA)
+
+    def _tree(self, expression: Any) -> Tree:
+        return to_tree(expression, self._leaf)
+
+    def _bound(self, given: Any, sign: int) -> Tree:
+        return sign * math.inf if given is None else self._tree(given)
+
+    def _leaf(self, entry: Any) -> Tree | None:
+        if not entry.is_variable_type() or id(entry) in self._leaves:
+            return self._leaves.get(id(entry))
+        if entry.fixed and entry.value is None:
+            raise InputError(f"m.{entry.name} is fixed, but has no value")
+        if entry.fixed:
+            return float(entry.value)
+        pairs = zip(components.given_bounds(entry).values(), bounds_of(entry), strict=True)
+        low, high = (
+            self._tree(given) if given is not None and pyo.value(given) == bound else bound
+            for given, bound in pairs
+        )
+        self._leaves[id(entry)] = self._unknown(entry, low, high)
+        return self._leaves[id(entry)]
+
+    def _unknown(self, source: VarData | Tree, low: Tree, high: Tree) -> Tree:
+        self.unknowns.append(source)
+        self.bounds.append((low, high))
+        return ("now", len(self.unknowns) - 1)
+
+    def _add_row(self, name: str, low: Tree, body: Tree, high: Tree) -> None:
+        if any(leaf[0] == "now" for leaf in leaves(body)):
+            self.rows.append(Row(name, low, body, high))
+            return
+        low, body, high = (
+            float(evaluate(tree, lambda leaf: self.params[leaf[1]].value, _ALGEBRA))
+            for tree in (low, body, high)
+        )
+        if not low - 1e-8 <= body <= high + 1e-8:
+            raise InputError(f"m.{name} is violated by values that are all fixed")
+
+    def _add_complementarity(self, entry: Any) -> None:
+        parts = stored_parts(entry)
+        sides = {side: difference(*map(self._tree, part)) for side, part in parts.items()}
+
+        def slack(tree: Tree) -> int:
+            leaf = self._unknown(("+", tree), 0.0, math.inf)
+            self.rows.append(Row(entry.name, 0.0, difference(tree, leaf), 0.0))
+            return leaf[1]
+
+        if "=" in sides:
+            self._add_row(entry.name, 0.0, sides["="], 0.0)
+        elif "value" in sides:  # it is ≥ 0 at the lower limit, ≤ 0 at the upper and 0 between
+            excess = self._unknown(("neg", sides["value"]), 0.0, math.inf)
+            self.pairs.append((slack(sides["lower"]), slack(("+", sides["value"], excess))))
+            self.pairs.append((slack(sides["upper"]), excess[1]))
+        elif sides:
+            self.pairs.append((slack(sides["one"]), slack(sides["other"])))
