@@ -82,14 +82,14 @@ def _gaps(result: Result) -> Figure | None:
         Panel("η", [rows[1:, ::2] for rows in tables], colours),  # the grid has no η at t = 0
     ]
     if result.impacts is not None and not result.impacts.empty:
+        ends = [[t, 0.0] for t in states.index[[0, -1]]]
         stems = {name: np.zeros((0, 2)) for name in pairs}
         for gap, rows in result.impacts.groupby("gap", sort=False):
             heights = np.outer(rows["impulse"], [0, 1, np.nan]).ravel()
             name = next((n for n in pairs if n == " – ".join(str(gap).split(","))), f"gap {gap}")
             stems[name] = np.column_stack([rows["t"].repeat(3), heights])
-        same = len(stems) == len(pairs)
-        own = colours if same else colours_of_names(list(stems))
-        panels.append(Panel("impulse", list(stems.values()), own))
+        own = colours if len(stems) == len(pairs) else colours_of_names(list(stems))
+        panels.append(Panel("impulse", [*stems.values(), np.array(ends)], own))
     return chart(panels)
 
 
