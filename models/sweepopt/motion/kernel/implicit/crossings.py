@@ -1,6 +1,6 @@
 """Where, within a step that held the contacts as they were, the first of them would switch."""
 
-from sweepopt.motion.kernel.implicit.newton import margin_size
+from sweepopt.motion.kernel.implicit.equations import margin_size
 from sweepopt.motion.kernel.implicit.step import Step, node
 from sweepopt.motion.kernel.memory.arrays import Bool, Floats, Int, compiled, floats, part, whole
 from sweepopt.motion.kernel.stepping.records import Run

@@ -56,8 +56,8 @@ def survey_stops(system: System, run: Run, step: Step, instant: float) -> Int:
 def jump(system: System, run: Run, step: Step) -> Bool:
     """Newton's law at all stops that touch, at once.
 
-    With friction, or with unequal restitutions, that law can gain energy. All restitutions are
-    then lowered by one factor until it does not. Without restitution it never does.
+    With friction, or with unequal restitutions, that law can gain energy, or jam. All
+    restitutions are then lowered by one factor until it does not. Without any it never does.
     """
     before, after = floats(len(step.scale)), floats(len(step.scale))
     rest, low, high = floats(len(step.closed)), 0.0, 1.0
@@ -71,10 +71,11 @@ def jump(system: System, run: Run, step: Step) -> Bool:
             r = step.shape.stops[k]
             closes: Bool = step.touching[r] != 0 and before[r] < -rest[r]
             step.rebound[r] = -share * step.shape.restitution[r] * before[r] if closes else 0.0
-        if not attempt(system, run, step, 1):
+        solved: Bool = attempt(system, run, step, 1)
+        if not solved and (trial == 31 or largest(step.rebound) == 0):
             return False
         rows_at(system, run, step, step.t, step.z, after)
-        if _gains_energy(step, before, after):
+        if not solved or _gains_energy(step, before, after):
             high = share
         elif trial == 0:
             break

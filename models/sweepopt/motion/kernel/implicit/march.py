@@ -8,8 +8,9 @@ which contacts hold from there on. So the order holds across switches.
 import math
 
 from sweepopt.motion.kernel.implicit.crossings import first_crossing
+from sweepopt.motion.kernel.implicit.equations import feel_terms, linearise
 from sweepopt.motion.kernel.implicit.impacts import jump, rest_speed, survey_stops
-from sweepopt.motion.kernel.implicit.newton import attempt, feel_terms, linearise
+from sweepopt.motion.kernel.implicit.newton import attempt
 from sweepopt.motion.kernel.implicit.scales import find_scales
 from sweepopt.motion.kernel.implicit.step import (
     Step,

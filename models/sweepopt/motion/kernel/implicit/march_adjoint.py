@@ -5,6 +5,7 @@ changes the cost by the fall of the Hamiltonian there, and dτ is −d(margin) /
 """
 
 from sweepopt.motion.kernel.formulas.program import drain, execute, pull
+from sweepopt.motion.kernel.implicit.equations import factorise_step, linearise
 from sweepopt.motion.kernel.implicit.march import (
     AT_JUMP,
     AT_LENGTH,
@@ -15,7 +16,6 @@ from sweepopt.motion.kernel.implicit.march import (
     AT_TIME,
     TAIL,
 )
-from sweepopt.motion.kernel.implicit.newton import factorise_step, linearise
 from sweepopt.motion.kernel.implicit.scales import find_scales
 from sweepopt.motion.kernel.implicit.step import (
     Step,
