@@ -9,6 +9,8 @@ from typing import IO, Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.dae import DerivativeVar
 
@@ -83,16 +85,16 @@ class Job:
             entry.set_value(before.get(entry), skip_validation=True)
         return found
 
-    def duals(self) -> dict[Any, float]:
+    def duals(self) -> dict[ConstraintData, float]:
         if not self.has_duals or self.result._answer is None:
             return {}
-        duals, found = self.result._answer.duals(), {}
+        duals, found = self.result._answer.duals(), dict[ConstraintData, float]()
         for component in self.model.component_objects(pyo.Constraint, active=True):
             entries = components.stored(component).values()
             found |= {entry: duals[entry.name] for entry in entries if entry.name in duals}
         return found
 
-    def _entries(self) -> Iterator[Any]:
+    def _entries(self) -> Iterator[VarData]:
         for variable in self.model.component_objects((pyo.Var, DerivativeVar)):
             yield from (entry for entry in components.stored(variable).values() if not entry.fixed)
 

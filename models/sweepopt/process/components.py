@@ -26,6 +26,7 @@ from pyomo.mpec import Complementarity
 
 from sweepopt import limits
 from sweepopt.errors import InputError
+from sweepopt.process.kinds import Component, Entry, Key, Node
 
 
 class PairSet(OrderedSetOf):
@@ -48,14 +49,14 @@ class OnDemand:
         for subset in self._anonymous_sets or ():
             subset.construct()
 
-    def _getitem_when_not_present(self: Any, index: Any) -> Any:
+    def _getitem_when_not_present(self: Any, index: Key) -> Any:
         if index in self.as_built:  # and deleted since
             raise KeyError(index)
         entry = super()._getitem_when_not_present(index)  # type: ignore[misc]
         self.as_built[index] = _content(entry)
         return self._like_all(entry)
 
-    def _like_all(self, entry: Any) -> Any:
+    def _like_all(self, entry: Entry) -> Any:
         for method, arguments, options in self.done_to_all:
             getattr(entry, method)(*arguments, **options)
         return entry
@@ -92,14 +93,14 @@ class OnDemand:
     def __len__(self: Any) -> int:
         return len(self.index_set()) - sum(index not in self._data for index in self.as_built)
 
-    def __contains__(self: Any, index: Any) -> bool:
+    def __contains__(self: Any, index: Key) -> bool:
         return index in self._data or (index not in self.as_built and index in self.index_set())
 
-    def __delitem__(self: Any, index: Any) -> None:
+    def __delitem__(self: Any, index: Key) -> None:
         self[index]  # so that it is known to have been there
         super().__delitem__(index)  # type: ignore[misc]
 
-    def __getitem__(self: Any, index: Any) -> Any:
+    def __getitem__(self: Any, index: Key) -> Any:
         match index:
             case (str(i), str(j), slice()):  # Pyomo's slice would list every pair
                 times = time_set(self.parent_block())
@@ -150,7 +151,7 @@ def require_room_for_pairs(model: pyo.Block, advice: str) -> None:
     limits.require_at_most(count, limits.MODEL_PAIRS, "pairs in one Pyomo model", advice)
 
 
-def _content(entry: Any) -> Any:
+def _content(entry: Entry) -> Any:
     return sides_of(entry) if entry.ctype is Complementarity else getattr(entry, "expr", None)
 
 
@@ -205,14 +206,14 @@ class _ByKey(InitializerBase):
     def __init__(self, value: Callable[[pyo.Block, Any], float]) -> None:
         self.value = value
 
-    def __call__(self, block: pyo.Block, key: Any) -> float:
+    def __call__(self, block: pyo.Block, key: Key) -> float:
         return self.value(block, key)
 
     def __getstate__(self) -> dict:
-        return vars(self)
+        return {"value": self.value}
 
     def __setstate__(self, state: dict) -> None:
-        vars(self).update(state)
+        self.value = state["value"]
 
 
 class _ModelPickler(cloudpickle.Pickler):
@@ -250,13 +251,13 @@ def time_set(model: pyo.Block) -> ContinuousSet:
     return sets[0]
 
 
-def sets_of(component: Any) -> list:
+def sets_of(component: Component) -> list:
     if not component.is_indexed():
         return []
     return list(component.index_set().subsets(expand_all_set_operators=False))
 
 
-def time_position(component: Any, time: ContinuousSet) -> int | None:
+def time_position(component: Component, time: ContinuousSet) -> int | None:
     """Where the time stands in a component's index, if it is there."""
     position = 0
     for subset in sets_of(component):
@@ -266,7 +267,7 @@ def time_position(component: Any, time: ContinuousSet) -> int | None:
     return None
 
 
-def indices_without_time(component: Any, time: ContinuousSet) -> list[tuple]:
+def indices_without_time(component: Component, time: ContinuousSet) -> list[tuple]:
     others = [s for s in sets_of(component) if getattr(s, "_ref", s) is not time]
     return [sum(parts, ()) for parts in product(*([*map(as_tuple, s)] for s in others))]
 
@@ -282,7 +283,7 @@ def with_time(index: tuple, position: int, t: float) -> Any:
     return (*index[:position], t, *index[position:]) if index else t
 
 
-def at(component: Any, index: tuple, t: float) -> Any:
+def at(component: Component, index: tuple, t: float) -> Any:
     """For a component whose last index is the time."""
     return component[with_time(index, len(index), t)]
 
@@ -341,7 +342,7 @@ def parameters_of(model: pyo.Block) -> list[ParamData]:
 def supply_missing(param: pyo.Param, lookup: Callable[[Any], Any]) -> None:
     """``lookup`` gives the value of a new entry by its key, or None to leave that to Pyomo."""
 
-    def supplied(key: Any) -> Any:
+    def supplied(key: Key) -> Any:
         if (value := lookup(key)) is None:
             return type(param)._getitem_when_not_present(param, key)
         if param.mutable:
@@ -351,7 +352,7 @@ def supply_missing(param: pyo.Param, lookup: Callable[[Any], Any]) -> None:
     param._getitem_when_not_present = supplied
 
 
-def has_rule(component: Any) -> bool:
+def has_rule(component: Component) -> bool:
     """Whether it was declared with a function, which could give something else today."""
     if isinstance(component, pyo.Var):
         return bounds_may_vary(component)
@@ -360,7 +361,7 @@ def has_rule(component: Any) -> bool:
     return bool(rules) and not listed and not isinstance(rules[0], ConstantInitializer)
 
 
-def _rules(component: Any) -> list:
+def _rules(component: Component) -> list:
     if component.ctype is pyo.Param:
         rules = [component._rule, component._default]
         return [rule for rule in rules if rule is not None and not rule.contains_indices()]
@@ -368,7 +369,7 @@ def _rules(component: Any) -> list:
     return [] if rule is None else [rule]
 
 
-def by_rule(component: Any, key: Any) -> Any:
+def by_rule(component: Component, key: Key) -> Any:
     """What an entry would be if it were built now; None without a rule."""
     rules = _rules(component)
     return rules[0](component.parent_block(), key) if rules else None
@@ -379,7 +380,7 @@ def bounds_may_vary(variable: pyo.Var) -> bool:
     return any(rule is not None and not rule.constant() for rule in rules)
 
 
-def declared_bounds(variable: pyo.Var, key: Any) -> tuple[float, float]:
+def declared_bounds(variable: pyo.Var, key: Key) -> tuple[float, float]:
     block, rule = variable.parent_block(), variable._rule_bounds
     limits = [variable._rule_domain(block, key, variable).bounds()]
     limits += [] if rule is None else [rule(block, key)]
@@ -399,12 +400,12 @@ def integrand_of(integral: Integral) -> Callable[..., Any]:
     return integral._rule._fcn.__globals__["rule"]
 
 
-def stored(component: Any) -> dict:
+def stored(component: Component) -> dict:
     """The entries by key, without those that would be built on demand."""
     return component._data
 
 
-def is_deleted(node: Any) -> bool:
+def is_deleted(node: Node) -> bool:
     """Whether a node of an expression belongs to a component that has left its model."""
     if not hasattr(node, "parent_component"):
         return False
@@ -437,7 +438,7 @@ def complete_slices(model: pyo.Block) -> None:
             component._processUnhashableIndex = partial(_sliced, component, time)
 
 
-def _sliced(component: Any, time: ContinuousSet, key: Any) -> Any:
+def _sliced(component: Component, time: ContinuousSet, key: Key) -> Any:
     position = time_position(component, time)
     assert position is not None
     # A slice compares its time with every other, and a watched time would note them all.
@@ -450,7 +451,7 @@ def _sliced(component: Any, time: ContinuousSet, key: Any) -> Any:
     return type(component)._processUnhashableIndex(component, key)
 
 
-def _with_its_time_added(component: Any, time: ContinuousSet, key: Any) -> Any:
+def _with_its_time_added(component: Component, time: ContinuousSet, key: Key) -> Any:
     position, parts = time_position(component, time), as_tuple(normalize_index(key))
     assert position is not None
     t: Any = parts[position] if len(parts) == component.dim() else None
@@ -468,7 +469,7 @@ def _with_its_time_added(component: Any, time: ContinuousSet, key: Any) -> Any:
     return type(component)._validate_index(component, key)
 
 
-def _like_other_times(variable: pyo.Var, time: ContinuousSet, key: Any) -> VarData:
+def _like_other_times(variable: pyo.Var, time: ContinuousSet, key: Key) -> VarData:
     """A new entry, with the bounds and the fixed value that were given to all the others."""
     entry = variable._data.get(key)
     if entry is not None:
@@ -494,9 +495,9 @@ def _like_other_times(variable: pyo.Var, time: ContinuousSet, key: Any) -> VarDa
     return entry
 
 
-def as_tuple(index: Any) -> tuple:
+def as_tuple(index: Key) -> tuple:
     return () if index is None else index if isinstance(index, tuple) else (index,)
 
 
-def sides_of(complementarity: Any) -> tuple[Any, Any]:
+def sides_of(complementarity: Any) -> tuple[Node, Node]:
     return getattr(complementarity, "_args", complementarity)

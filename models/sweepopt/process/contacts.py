@@ -8,7 +8,6 @@ If the variable has no way to act on the other side, the condition is only a res
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from sweepopt.errors import InputError
 from sweepopt.process.formula import Tree, difference, left_side, series_in
@@ -24,7 +23,8 @@ from sweepopt.process.problem import (
 from sweepopt.process.roles import defining_rows, matching
 
 
-class Condition(NamedTuple):
+@dataclass
+class Condition:
     name: str
     index: tuple
     formulas: dict[str, Formula]  # by part
@@ -44,7 +44,8 @@ class _Pair:
 
 def add_contacts(problem: Problem, conditions: list[Condition]) -> None:
     pairs = []
-    for name, index, parts, is_swept in conditions:
+    for condition in conditions:
+        name, index, parts = condition.name, condition.index, condition.formulas
         if any(formula.partial for formula in parts.values()):
             raise InputError(
                 f"m.{name} is skipped at some inner times. Keep it, with a gap that is "
@@ -57,7 +58,7 @@ def add_contacts(problem: Problem, conditions: list[Condition]) -> None:
             above = parts["value"].changed(lambda tree, excess=excess: ("+", tree, excess))
             pairs.append(_Pair(index, (parts["lower"], above), is_relay=True))
             _add(problem, Contact(index, excess[1], parts["upper"], name=name, side="upper"))
-        elif is_swept and (eta := _alone(parts["other"])) is not None:
+        elif condition.is_swept and (eta := _alone(parts["other"])) is not None:
             _add(problem, Contact(index, eta, parts["one"], name=name))
         else:
             pairs.append(_Pair(index, (parts["one"], parts["other"])))
@@ -103,8 +104,9 @@ def _restrictions(problem: Problem, pairs: list[_Pair]) -> list[_Pair]:
         return []
     owner, first = _owners(problem, pairs), len(problem.path)
     chosen = set(problem.having(Role.CONTROL)) - {s for row, s in owner.items() if row < first}
-    moves: dict[int | None, set[int]] = defaultdict(set)
-    links = [({series.rate}, s) for s, series in enumerate(problem.series)]
+    moves: dict[int, set[int]] = defaultdict(set)
+    states = problem.having(Role.STATE)
+    links = [({rate}, s) for s, rate in zip(states, problem.rates_of(states), strict=True)]
     links += [(series_in(c.gap.typical), c.multiplier) for c in problem.contacts]
     links += [(series_in(problem.path[row].typical), s) for row, s in owner.items() if row < first]
     for row, pair in enumerate(pairs, first):

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from sweepopt.process.discs import Disc, Gap, disc_gap, wall_gap
 from sweepopt.process.formula import PYOMO, Tree, evaluate
+from sweepopt.process.kinds import Node
 
 
 class DiscFamily:
@@ -26,11 +27,11 @@ class DiscFamily:
         i, j = (self.number.get(name) for name in gap) if len(gap) == 2 else (None, None)
         return None if i is None or j is None or i < 0 or 0 <= j <= i else (i, j)
 
-    def gap(self, m: pyo.Block, pair: tuple, centre: Any) -> Any:
+    def gap(self, m: pyo.Block, pair: tuple, centre: Any) -> Node:
         """``centre(i, k)`` is a coordinate."""
         return self._built(m, self._trees(*pair).value, centre)
 
-    def slope(self, m: pyo.Block, pair: tuple, key: tuple, centre: Any) -> Any:
+    def slope(self, m: pyo.Block, pair: tuple, key: tuple, centre: Any) -> Node:
         """Of the gap, in the coordinate ``key`` of one of its discs."""
         disc, axis = key
         return self._built(m, self._trees(disc, pair[pair[0] == disc]).normal[axis], centre)
@@ -46,8 +47,8 @@ class DiscFamily:
         number = self.number[j]
         return disc_gap(disc, other) if number >= 0 else wall_gap(disc, self.walls[-1 - number])
 
-    def _built(self, m: pyo.Block, tree: Tree, centre: Any) -> Any:
-        def leaf(node: tuple) -> Any:
+    def _built(self, m: pyo.Block, tree: Tree, centre: Any) -> Node:
+        def leaf(node: tuple) -> Node:
             return centre(*node[1:]) if node[0] == "now" else m.radius[node[1]]
 
         return evaluate(tree, leaf, PYOMO)

@@ -11,6 +11,7 @@ from pyomo.dae import Integral
 from sweepopt.errors import InputError
 from sweepopt.process import components
 from sweepopt.process.components import OnDemand, as_tuple
+from sweepopt.process.kinds import Component
 from sweepopt.process.replaced import Replacements
 from sweepopt.process.tracks import Parts, Track, declared_parts, same, stored_parts
 
@@ -50,7 +51,7 @@ class Edits:
                     if shared and parts[side] != declared[side]:
                         track.held_bounds[side] = parts[side]
 
-    def _differs(self, user: Any, stored: Parts, rule: Callable[[], Parts]) -> bool:
+    def _differs(self, user: Component, stored: Parts, rule: Callable[[], Parts]) -> bool:
         """A rule that fails now is reported when it is needed."""
         if (declared := quietly(rule)) is None or same(stored, declared):
             return False
@@ -87,7 +88,7 @@ class Edits:
             raise InputError(edited_message(track.name, first))
 
 
-def has_users_rule(component: Any) -> bool:
+def has_users_rule(component: Component) -> bool:
     return components.has_rule(component) and not isinstance(component, OnDemand)
 
 

@@ -23,9 +23,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import RelationalExpression
 
 from sweepopt.errors import InputError
+from sweepopt.process.kinds import Entry, Node
 
 Tree = Any
-Leaf = Callable[[Any], Tree | None]  # the tree of a Pyomo variable, Param or named expression
+Leaf = Callable[[Entry], Tree | None]  # the tree of a Pyomo variable, Param or named expression
 LEAVES = ("now", "at", "static", "integral", "clock", "constant")
 NORM_ROUNDING = 1e-5
 
@@ -58,7 +59,7 @@ def _operation(kind: type) -> str | None:
     return next((name for base, name in _OPERATIONS if issubclass(kind, base)), None)
 
 
-def to_tree(node: Any, leaf: Leaf) -> Tree:
+def to_tree(node: Node, leaf: Leaf) -> Tree:
     """``leaf`` names each variable, and may name a named expression instead of opening it.
 
     It is shown each Param too, which becomes a number unless it is named.
@@ -74,7 +75,7 @@ def to_tree(node: Any, leaf: Leaf) -> Tree:
         named = leaf(node)
         return to_tree(node.expr, leaf) if named is None else named
     if isinstance(node, expr.Expr_ifExpression):
-        return _branch(*node.args, leaf)
+        return _branch(node, leaf)
     operands = [to_tree(argument, leaf) for argument in node.args]
     if (name := _operation(node.__class__) or node.getname()) in ("+", "*", *PYOMO):
         return (name, *operands)
@@ -85,13 +86,15 @@ def to_tree(node: Any, leaf: Leaf) -> Tree:
     raise InputError(f"the function {node.getname()} is not supported, in {node}")
 
 
-def _names_a_parameter(node: Any, leaf: Leaf) -> bool:
+def _names_a_parameter(node: Node, leaf: Leaf) -> bool:
     named = [_names_a_parameter(part, leaf) for part in getattr(node, "args", ())]
     return (hasattr(node, "parent_component") and leaf(node) is not None) or any(named)
 
 
-def _branch(condition: Any, then: Any, otherwise: Any, leaf: Leaf) -> Tree:
-    def variables(entry: Any) -> Tree | None:
+def _branch(node: expr.Expr_ifExpression, leaf: Leaf) -> Tree:
+    condition, then, otherwise = node.args
+
+    def variables(entry: Entry) -> Tree | None:
         return None if entry.is_parameter_type() else leaf(entry)
 
     compared = condition.args if isinstance(condition, RelationalExpression) else [condition]
@@ -105,7 +108,7 @@ def _branch(condition: Any, then: Any, otherwise: Any, leaf: Leaf) -> Tree:
     return tree
 
 
-def rewritten(node: Any, swap: Callable[[Any], Any]) -> Any:
+def rewritten(node: Node, swap: Callable[[Node], Node | None]) -> Node:
     """A Pyomo expression with each node replaced for which ``swap`` gives another.
 
     The set-up of Pyomo's replace_expressions costs more than a gap's whole expression.

@@ -13,13 +13,14 @@ from sweepopt.errors import InputError
 from sweepopt.process import components
 from sweepopt.process.components import is_deleted
 from sweepopt.process.formula import rewritten
+from sweepopt.process.kinds import Component, Entry, Key, Node
 from sweepopt.process.tracks import declared_parts
 
 _USED = (pyo.Param, pyo.Var, DerivativeVar, pyo.Expression, Integral, pyo.Set, pyo.RangeSet)
 _USERS = (pyo.Var, DerivativeVar, pyo.Expression, Integral, pyo.Constraint, pyo.Objective)
 
 
-def deleted_message(user: str, entry: Any) -> str:
+def deleted_message(user: str, entry: Entry) -> str:
     component = entry.parent_component()
     what = "a component that" if component is None else f"m.{component.local_name}, which"
     return f"m.{user} uses {what} was deleted. Declare m.{user.split('[')[0]} again."
@@ -45,8 +46,8 @@ class Replacements:
                 if any(a is not b for a, b in zip(old, new, strict=True)):
                     entry.set_value(new if pair else new[0])
 
-    def _follow_bounds(self, entry: Any, swap: Callable[[Any], Any]) -> None:
-        def strictly(node: Any) -> Any:
+    def _follow_bounds(self, entry: Entry, swap: Callable[[Node], Node | None]) -> None:
+        def strictly(node: Node) -> Node:
             new = swap(node)
             if is_deleted(node) and (
                 new is None or not pyo.is_constant(new) and new.is_potentially_variable()
@@ -58,7 +59,7 @@ class Replacements:
             if (new := rewritten(bound, strictly)) is not bound:
                 setattr(entry, side, new)
 
-    def _swap(self, user: Any, key: Any, node: Any) -> Any:
+    def _swap(self, user: Component, key: Key, node: Node) -> Node:
         if not is_deleted(node):
             return node if node.is_named_expression_type() else None
         if id(node) not in self.successors:
@@ -75,7 +76,7 @@ class Replacements:
             self.successors[id(node)] = (node, found[0][node.index()])  # keeps the id in use
         return self.successors[id(node)][1]
 
-    def require_no_stale_value(self, user: Any, rule: Callable[[], Any]) -> None:
+    def require_no_stale_value(self, user: Component, rule: Callable[[], Any]) -> None:
         """For an entry that differs from its rule: an edit, unless the rule's inputs changed.
 
         An immutable Param leaves only its value in an expression.
@@ -87,7 +88,7 @@ class Replacements:
                     f"m.{user.name} again, or change a Param with mutable=True in place."
                 )
 
-    def _needed_but_later(self, user: Any, rule: Callable[[], Any]) -> list:
+    def _needed_but_later(self, user: Component, rule: Callable[[], Any]) -> list:
         """What a rule needs was there when the rule first ran, so these were declared again."""
 
         def runs_without(hidden: list) -> bool:
@@ -112,7 +113,7 @@ class Replacements:
         return [component for component in later if not runs_without([component])]
 
 
-def _holds(expression: Any, old: Any) -> bool:
+def _holds(expression: Node, old: Node) -> bool:
     """A new Expression that is written in terms of the old one cannot take its place."""
     return rewritten(expression, lambda node: 0 if node is old else None) is not expression
 

@@ -11,6 +11,7 @@ from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from sweepopt.errors import InputError
 from sweepopt.process.components import as_tuple, at, derivative_of, time_position, time_set
 from sweepopt.process.formula import rewritten, same_function, to_tree
+from sweepopt.process.kinds import Entry, Node
 from sweepopt.process.sweeping import Sweeping, by_index, label
 
 _NUDGE = 1e-5  # of the horizon, for the slope of a rule that needs the time as a number
@@ -67,7 +68,7 @@ class Slides:
                 self.needs_number = True
         return self._of_rough(self.rule(m, z, t))
 
-    def _of_rough(self, given: Any) -> dict[tuple, Any]:
+    def _of_rough(self, given: Node) -> dict[tuple, Any]:
         slides = by_index(given)
         if not hasattr(given, "keys"):
             if len(slides) != len(self.gaps):
@@ -97,7 +98,7 @@ class Slides:
         )
 
 
-def _is_timed(m: pyo.Block, node: Any) -> bool:
+def _is_timed(m: pyo.Block, node: Node) -> bool:
     return hasattr(node, "parent_component") and (
         time_position(node.parent_component(), time_set(m)) is not None
     )
@@ -107,7 +108,7 @@ def _holds_series(m: pyo.Block, slide: Any) -> bool:
     return _is_timed(m, slide) or any(_holds_series(m, part) for part in getattr(slide, "args", ()))
 
 
-def _by_name(entry: Any) -> tuple | None:
+def _by_name(entry: Entry) -> tuple | None:
     """A leaf that is the same at every time."""
     component, key = entry.parent_component(), as_tuple(entry.index())
     if not entry.is_variable_type() and component.local_name != "clock":

@@ -31,6 +31,7 @@ from sweepopt.process.components import (
 )
 from sweepopt.process.disc_family import DiscFamily
 from sweepopt.process.formula import rewritten
+from sweepopt.process.kinds import Node
 from sweepopt.process.tracks import bounds_of
 
 SHIFTS = (pyo.Var, pyo.Expression, pyo.Param)
@@ -150,7 +151,7 @@ class Sweeping:
             for k in indices_without_time(self.state, time_set(m)):
                 self.shift(m, *k, t)
 
-    def shift_at(self, m: pyo.Block, k: tuple, t: float) -> Any:
+    def shift_at(self, m: pyo.Block, k: tuple, t: float) -> Node:
         if isinstance(self.shift, SHIFTS):
             return at(self.shift, k, t)
         if not self.shift_needs_number:
@@ -160,10 +161,10 @@ class Sweeping:
                 self.shift_needs_number = True
         return self.shift(m, *k, t)
 
-    def relative(self, m: pyo.Block, expression: Any, t: float) -> Any:
+    def relative(self, m: pyo.Block, expression: Node, t: float) -> Node:
         """An expression in z, at z = x(t) − u(t)."""
 
-        def position(node: Any) -> Any:
+        def position(node: Node) -> Node:
             if not node.is_variable_type() or node.parent_component() is not m.z:
                 return None
             k = as_tuple(node.index())
@@ -172,18 +173,18 @@ class Sweeping:
 
         return rewritten(expression, position)
 
-    def boundary(self, m: pyo.Block, *gap: Any) -> Any:
+    def boundary(self, m: pyo.Block, *gap: Any) -> Node:
         if self.discs is not None and gap not in self.own:
             return self.discs.gap(m, gap, lambda i, k: m.z[i, k])
         return self.gaps_at(m, time_set(m).first()).functions[gap]
 
-    def gap(self, m: pyo.Block, *index: Any) -> Any:
+    def gap(self, m: pyo.Block, *index: Any) -> Node:
         gap, t = index[:-1], index[-1]
         if self.discs is not None and gap not in self.own:
             return self.discs.gap(m, gap, lambda i, k: self.state[i, k, t])
         return self.relative(m, self.gaps_at(m, t).functions[gap], t)
 
-    def dynamics(self, m: pyo.Block, *index: Any) -> Any:
+    def dynamics(self, m: pyo.Block, *index: Any) -> Node:
         k, t = index[:-1], index[-1]
         own = self.gaps_at(m, t).normals.get(k, ())
         normals = [(gap, self.relative(m, slope, t)) for gap, slope in own]
@@ -194,11 +195,11 @@ class Sweeping:
         drift = at(m.drift, k, t) if self.inside is None else self.inside[k[0], t] * m.drift[*k, t]
         return at(self.velocity, k, t) == drift + push
 
-    def contact(self, m: pyo.Block, *index: Any) -> Any:
+    def contact(self, m: pyo.Block, *index: Any) -> Node:
         # In the other order, mpec.simple_nonlinear fails on the gap at t = 0, which is fixed.
         return complements(m.gap[index] >= 0, m.eta[index] >= 0)
 
-    def norm(self, m: pyo.Block, t: float) -> Any:
+    def norm(self, m: pyo.Block, t: float) -> Node:
         assert self.shift_norm is not None
         low, high = self.shift_norm
         square = sum(
@@ -218,7 +219,7 @@ def label(gap: tuple) -> str:
     return ",".join(map(str, gap))
 
 
-def _with_slope_at_zero(node: Any) -> Any:
+def _with_slope_at_zero(node: Node) -> Node:
     """1 − ‖z‖ has no gradient at the centre, and NaN would survive a product with η = 0."""
     if not getattr(node, "is_expression_type", bool)() or node.is_named_expression_type():
         return node
@@ -232,14 +233,14 @@ def _with_slope_at_zero(node: Any) -> Any:
     return node if unchanged else node.create_node_with_local_data(tuple(args))
 
 
-def _slopes(function: Any, z: pyo.Var) -> dict[tuple, Any]:
+def _slopes(function: Node, z: pyo.Var) -> dict[tuple, Any]:
     """Pyomo would put nameless copies in the place of named expressions, such as m.clock[t]."""
     named: dict[int, Any] = {}
 
-    def in_z(node: Any) -> list:
+    def in_z(node: Node) -> list:
         return [v for v in identify_variables(node) if v.parent_component() is z]
 
-    def stand_in(node: Any) -> Any:
+    def stand_in(node: Node) -> Node:
         if not node.is_named_expression_type() or in_z(node):
             return None
         variable = pyo.Var()

@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 from sweepopt.errors import InputError
 from sweepopt.process import components
 from sweepopt.process.components import as_tuple
+from sweepopt.process.kinds import Key
 from sweepopt.process.tracks import Track
 
 log = logging.getLogger("sweepopt")
@@ -65,8 +66,8 @@ class Tables:
 
     def add_var(self, track: Track) -> Table | None:
         """If it is fixed at every time, and not to one value."""
-        values = [entry.value if entry.fixed else None for entry in track.stored.values()]
-        if None not in values and len(set(values)) > 1:
+        values = [e.value for e in track.stored.values() if e.fixed and e.value is not None]
+        if len(values) == len(track.stored) and len(set(values)) > 1:
             self.by_track[track] = Table(track, list(track.stored), list(map(float, values)))
         return self.by_track.get(track)
 
@@ -107,7 +108,7 @@ def _table_of(
     return None if defaults == table.values else table
 
 
-def _looked_up(tables: dict[tuple, Table], position: int, key: Any) -> Any:
+def _looked_up(tables: dict[tuple, Table], position: int, key: Key) -> Any:
     parts = as_tuple(key)
     if (table := tables.get(parts[:position] + parts[position + 1 :])) is None:
         return None

@@ -22,6 +22,7 @@ from sweepopt.process.checks import check_structure
 from sweepopt.process.components import OnDemand, as_tuple, time_position
 from sweepopt.process.discretized import Undone, is_discretized
 from sweepopt.process.edits import Edits, edited_message, has_users_rule, quietly
+from sweepopt.process.kinds import Component, Entry
 from sweepopt.process.problem import SteadyBounds
 from sweepopt.process.tables import Tables
 from sweepopt.process.tracks import (
@@ -148,7 +149,7 @@ class Timeline:
             else False
         )
 
-    def is_clock(self, entry: Any) -> bool:
+    def is_clock(self, entry: Entry) -> bool:
         component = entry.parent_component()
         named = component.local_name == "clock" and time_position(component, self.time) == 0
         return named and pyo.is_constant(entry.expr) and pyo.value(entry) == entry.index()
@@ -163,7 +164,7 @@ class Timeline:
     def _ends(self) -> tuple[float, float]:
         return self.named[0], self.named[-1]
 
-    def _tracks_of(self, component: Any) -> list[Track]:
+    def _tracks_of(self, component: Component) -> list[Track]:
         if component.ctype is Integral:
             return [Track(component, as_tuple(key), component.loc) for key in component]
         position = time_position(component, self.time)
@@ -177,7 +178,7 @@ class Timeline:
             indices = components.indices_without_time(component, self.time)
         return [self._track(component, index, position) for index in indices]
 
-    def _track(self, component: Any, index: tuple, position: int) -> Track:
+    def _track(self, component: Component, index: tuple, position: int) -> Track:
         track, entries = Track(component, index, position), components.stored(component)
         if isinstance(component, OnDemand):
             if id(component) in self.process.untouched:

@@ -14,20 +14,21 @@ from sweepopt.errors import InputError
 from sweepopt.process import components
 from sweepopt.process.components import as_tuple, time_position, with_time
 from sweepopt.process.formula import Tree, difference, rewritten, same_function, to_tree
+from sweepopt.process.kinds import Component, Entry, Key, Node
 
 # Each part is the difference of two Pyomo expressions or numbers. The part "=" must be 0, and
 # "lower" and "upper" must be ≥ 0, as must the complementary "one" and "other". "value" is free.
-Parts = dict[str, tuple[Any, Any]]
+Parts = dict[str, tuple[Node, Node]]
 
 
 @dataclass(eq=False)
 class Track:
     """One index of a component, at all times."""
 
-    component: Any
+    component: Component
     index: tuple
     position: int  # of the time in a key
-    stored: dict[float, Any] = field(default_factory=dict)  # the entries that the user could edit
+    stored: dict[float, Entry] = field(default_factory=dict)  # the entries that the user could edit
     held: tuple[float, Parts] | None = None  # an edit that replaces the rule, and its time
     held_bounds: Parts = field(default_factory=dict)  # those that replace the rule's
 
@@ -49,7 +50,7 @@ class Track:
         return declared_parts(self.component, self.key(t))
 
 
-def stored_parts(entry: Any) -> Parts:
+def stored_parts(entry: Entry) -> Parts:
     if entry.ctype is Complementarity:
         return _complementary(components.sides_of(entry))
     if entry.is_variable_type():
@@ -59,7 +60,7 @@ def stored_parts(entry: Any) -> Parts:
     return _relation(entry.expr) if entry.ctype is pyo.Constraint else _value(entry.expr)
 
 
-def declared_parts(component: Any, key: Any) -> Parts:
+def declared_parts(component: Component, key: Key) -> Parts:
     if isinstance(component, pyo.Var):
         return _limits(*components.declared_bounds(component, key))
     result = components.by_rule(component, key)
@@ -68,7 +69,7 @@ def declared_parts(component: Any, key: Any) -> Parts:
     return _relation(result) if component.ctype is pyo.Constraint else _value(result)
 
 
-def bounds_of(entry: Any) -> tuple[float, float]:
+def bounds_of(entry: Entry) -> tuple[float, float]:
     if not (entry.fixed or entry.is_continuous()):
         raise InputError(
             f"m.{entry.name} is an integer variable, which IPOPT cannot solve for. Write an "
@@ -104,7 +105,7 @@ def _relation(result: Any) -> Parts:
     }
 
 
-def _is_number(term: Any) -> bool:
+def _is_number(term: Node) -> bool:
     return not (hasattr(term, "is_potentially_variable") and term.is_potentially_variable())
 
 
@@ -129,10 +130,10 @@ def _complementary(result: Any) -> Parts:
 def same(first: Parts, second: Parts) -> bool:
     """However they are spelt: Pyomo drops a term or a factor that is 0 or 1 at some time."""
 
-    def leaf(entry: Any) -> Tree | None:
+    def leaf(entry: Entry) -> Tree | None:
         return None if entry.is_parameter_type() else ("static", id(entry))
 
-    def tree(part: tuple[Any, Any]) -> Tree:
+    def tree(part: tuple[Node, Node]) -> Tree:
         if not isinstance(part[0], Real | NumericValue):  # a Param may hold anything
             return ("static", repr(part[0]))
         return difference(*(to_tree(term, leaf) for term in part))
@@ -145,7 +146,7 @@ def same(first: Parts, second: Parts) -> bool:
 def moved(parts: Parts, time: ContinuousSet, source: float, target: float) -> Parts:
     """With every entry at the time ``source`` replaced by that at ``target``."""
 
-    def swap(node: Any) -> Any:
+    def swap(node: Node) -> Any:
         if not hasattr(node, "parent_component") or (component := node.parent_component()) is None:
             return None
         position, key = time_position(component, time), as_tuple(node.index())

@@ -16,6 +16,7 @@ from sweepopt.process.components import (
     parameters_of,
 )
 from sweepopt.process.formula import Tree, difference, substitute, to_tree, with_rounded_norms
+from sweepopt.process.kinds import Entry, Node
 from sweepopt.process.problem import Formula, Problem, Role, Series, Static, SteadyBounds
 from sweepopt.process.replaced import deleted_message
 from sweepopt.process.tables import Table
@@ -53,7 +54,7 @@ class Trees:
             for index, s in self.series.get(state, {}).items():
                 problem.series[s].role, problem.series[s].rate = Role.STATE, rates[index]
 
-    def of(self, name: str, expression: Any, now: float | None = None) -> Tree:
+    def of(self, name: str, expression: Node, now: float | None = None) -> Tree:
         """``name`` is that of the component that holds the expression."""
         return to_tree(expression, partial(self._leaf, name, now))
 
@@ -102,7 +103,7 @@ class Trees:
                 discs.named[timeline.discs.numbered(pair)] = s
         return self.series[id(timeline.model.eta)][pair]
 
-    def _leaf(self, name: str, now: float | None, entry: Any) -> Tree | None:
+    def _leaf(self, name: str, now: float | None, entry: Entry) -> Tree | None:
         if is_deleted(entry):
             raise InputError(deleted_message(name, entry))
         if entry.is_parameter_type():
@@ -142,7 +143,7 @@ class Trees:
             ("*", (t - first) / self.problem.span, ("+", ("static", final), -first)),
         )
 
-    def static(self, entry: Any) -> Tree:
+    def static(self, entry: Entry) -> Tree:
         if self.known and entry.name in self.known:
             return ("static", self.known[entry.name])
         if id(entry) not in self.numbered:
@@ -153,7 +154,7 @@ class Trees:
             self.problem.statics.append(Static(entry.name, (low, high), guess))
         return self.numbered[id(entry)]
 
-    def _integral(self, entry: Any) -> Tree:
+    def _integral(self, entry: Entry) -> Tree:
         if id(entry) not in self.numbered:
             self._require_unfinished(entry.name)
             track = self.integrals[id(entry.parent_component()), as_tuple(entry.index())]
@@ -223,7 +224,7 @@ class Trees:
         self.add_points(f"{series.name} at t = {t:g}", sides)
 
 
-def _fixed_value(entry: Any) -> float:
+def _fixed_value(entry: Entry) -> float:
     if entry.value is None:
         raise InputError(f"m.{entry.name} is fixed, but has no value")
     return float(entry.value)

@@ -1,7 +1,7 @@
 """The result of a solve or a simulation."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -23,6 +23,7 @@ from sweepopt.io.text import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pyomo.environ import ConcreteModel
 
 # Statuses of work that ran to its end. The others: time_limit, interrupted, not_converged,
 # infeasible.
@@ -38,7 +39,7 @@ class Answer(Protocol):
     def duals(self) -> dict[str, float]:
         """∂ cost / ∂ right-hand side, by the constraint's name."""
 
-    def load_into(self, model: Any) -> None: ...
+    def load_into(self, model: "ConcreteModel") -> None: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +56,7 @@ class Result:
     replay: pd.DataFrame | None = None
     scenario: Scenario | None = None
     _model_source: str | None = None  # the text of the .py file that was solved
-    _model: Any = field(default=None)  # a copy of the Pyomo model that was solved; never saved
+    _model: "ConcreteModel | None" = None  # a copy of the one that was solved; never saved
     departures: pd.DataFrame | None = None
     steps: pd.DataFrame | None = None
     open_loop: pd.DataFrame | None = None

@@ -11,6 +11,7 @@ from sweepopt.motion.replay import Replay
 from sweepopt.motion.simulator import Simulator, Stepping
 from sweepopt.process import components
 from sweepopt.process.components import OnDemand, as_tuple
+from sweepopt.process.kinds import Key
 from sweepopt.process.problem import Problem, Role
 from sweepopt.process.reader import read_again
 from sweepopt.process.tracks import Track
@@ -26,7 +27,7 @@ class _Columns:
     after_jump: np.ndarray  # by row: whether the row before it is the end of another piece
     by_index: dict[tuple, np.ndarray]  # an η of the discs that never pushes is left out
 
-    def __call__(self, _: pyo.Block, key: Any) -> float:
+    def __call__(self, _: pyo.Block, key: Key) -> float:
         parts, times = as_tuple(key), self.times
         t, index = parts[self.position], parts[: self.position] + parts[self.position + 1 :]
         if (column := self.by_index.get(index)) is None:
@@ -35,7 +36,7 @@ class _Columns:
         value = column[row] if self.after_jump[row] else np.interp(t, times, column)
         return float(np.clip(value, *self._bounds(key)))
 
-    def _bounds(self, key: Any) -> tuple[float, float]:
+    def _bounds(self, key: Key) -> tuple[float, float]:
         """Pyomo would complain of a new entry that rounding has put outside them."""
         entry = components.stored(self.variable).get(key)
         low, high = (None, None) if entry is None or entry.value is not None else entry.bounds

@@ -66,7 +66,7 @@ class Sensitivities:
 
     def _difference(self, param: ParamData) -> float:
         """From both sides, unless the model allows only one."""
-        value, found = param.value, {}
+        value, found = param.value, dict[float, float]()
         step = self.lagrangian.step * (abs(value) or 1e-2)
         for other in (value - step, value + step, value):
             if len(found) < 2:

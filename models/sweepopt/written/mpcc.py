@@ -15,6 +15,7 @@ from pyomo.mpec import Complementarity, complements
 
 from sweepopt.collocation.grid import Grid, interpolation_weights, quadrature_weights, slope_weights
 from sweepopt.process.formula import PYOMO, Tree, evaluate, series_in
+from sweepopt.process.kinds import Component, Node
 from sweepopt.process.problem import Formula, Motion, Problem, Role
 
 
@@ -61,7 +62,7 @@ class Mpcc:
             rule = entries if kind is Complementarity else plain  # it always asks by a tuple
             self._add(name, kind(pyo.Set(initialize=list(plain), dimen=None), rule=rule))
 
-    def _add(self, name: str, component: Any) -> Any:
+    def _add(self, name: str, component: Component) -> Node:
         plain = re.sub(r"\W+", "_", name).strip("_")
         self.model.add_component(unique_component_name(self.model, plain), component)
         return component
@@ -176,7 +177,7 @@ class Mpcc:
             _Place(e, t, t) for e, span in enumerate(spans) for t in (span[1:2] if once else span)
         ]
 
-    def _integral(self, integrand: Formula) -> Any:
+    def _integral(self, integrand: Formula) -> Node:
         weights = np.outer(np.diff(self.ends), quadrature_weights(self.grid.tau)).ravel().tolist()
         values = [self._value(integrand.at(place.time), place, split=True) for place in self.inner]
         return self._add(integrand.name, pyo.Expression(expr=self.stretch * _dot(weights, values)))
@@ -198,10 +199,10 @@ class Mpcc:
         entries, key = self.rows.setdefault((name, kind), {}), (*index, *(place or ())[1:2])
         entries[key if key and key not in entries else (*key, len(entries))] = relation
 
-    def _value(self, tree: Tree, place: _Place | None, split: bool = False) -> Any:
+    def _value(self, tree: Tree, place: _Place | None, split: bool = False) -> Node:
         """With ``split``, an abs gets variables of its own."""
 
-        def leaf(name: tuple) -> Any:
+        def leaf(name: tuple) -> Node:
             if name[0] in ("static", "integral"):
                 return (self.statics if name[0] == "static" else self.integrals)[name[1]]
             where = self._end_at(name[2]) if name[0] == "at" else place
@@ -216,7 +217,7 @@ class Mpcc:
     def _end_at(self, t: float) -> _Place:
         return [self.start, *self.last][int(np.abs(self.grid.boundaries - t).argmin())]
 
-    def _split_abs(self, argument: Any) -> Any:
+    def _split_abs(self, argument: Any) -> Node:
         if pyo.is_fixed(argument):
             return abs(argument)
         if self.model.component("abs_parts") is None:
@@ -235,5 +236,5 @@ def _bound(entry: VarData, low: float, high: float) -> None:
         entry.bounds = (None if math.isinf(low) else low, None if math.isinf(high) else high)
 
 
-def _dot(weights: list[float], values: list) -> Any:
+def _dot(weights: list[float], values: list) -> Node:
     return sum(weight * value for weight, value in zip(weights, values, strict=True))

@@ -16,6 +16,7 @@ from sweepopt.collocation.ipopt.nlp import Nlp
 from sweepopt.errors import InputError
 from sweepopt.process import components
 from sweepopt.process.formula import Tree, difference, evaluate, leaves, to_tree
+from sweepopt.process.kinds import Entry, Node
 from sweepopt.process.tracks import bounds_of, stored_parts
 from sweepopt.runtime import Budget
 
@@ -92,13 +93,13 @@ class Program:
 
         return lambda tree: evaluate(tree, leaf, _ALGEBRA)
 
-    def _tree(self, expression: Any) -> Tree:
+    def _tree(self, expression: Node) -> Tree:
         return to_tree(expression, self._leaf)
 
-    def _bound(self, given: Any, sign: int) -> Tree:
+    def _bound(self, given: Node, sign: int) -> Tree:
         return sign * math.inf if given is None else self._tree(given)
 
-    def _leaf(self, entry: Any) -> Tree | None:
+    def _leaf(self, entry: Entry) -> Tree | None:
         if not entry.is_variable_type() or id(entry) in self._leaves:
             return self._leaves.get(id(entry))
         if entry.fixed and entry.value is None:
@@ -129,7 +130,7 @@ class Program:
         if not low - 1e-8 <= body <= high + 1e-8:
             raise InputError(f"m.{name} is violated by values that are all fixed")
 
-    def _add_complementarity(self, entry: Any) -> None:
+    def _add_complementarity(self, entry: Entry) -> None:
         parts = stored_parts(entry)
         sides = {side: difference(*map(self._tree, part)) for side, part in parts.items()}
 

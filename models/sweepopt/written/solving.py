@@ -40,9 +40,9 @@ class WrittenAnswer:
     @cached_property
     def sensitivities(self) -> pd.Series | None:
         program, found = self.program, self.found
-        slopes = (
-            program.slopes(found.x, found.row_duals, found.bound_duals) if program.params else []
-        )
+        if not program.params:
+            return None
+        slopes = program.slopes(found.x, found.row_duals, found.bound_duals)
         return by_name({p.name: slope for p, slope in zip(program.params, slopes, strict=True)})
 
     def duals(self) -> dict[str, float]:
@@ -101,9 +101,9 @@ def solve_as_written(
         "seconds": budget.elapsed,
     }
     costs = dict.fromkeys(("cost", "cost_grid"), cost if math.isfinite(cost) else None)
-    empty = (pd.DataFrame(columns=TABLES[name]) for name in ("controls", "multipliers", "contacts"))
+    none = {n: pd.DataFrame(columns=TABLES[n]) for n in ("controls", "multipliers", "contacts")}
     summary = finished_summary(facts, 1.0) | costs
-    return Result(summary, *empty, states=states, _model=model, _answer=answer)
+    return Result(summary, **none, states=states, _model=model, _answer=answer)
 
 
 def _solved(program: Program, nlp: Nlp, run: Run) -> tuple[Iterate, bool]:

@@ -15,10 +15,11 @@ import pyomo.environ as pyo
 
 import sweepopt
 from sweepopt.batch.study.digest import digest
+from sweepopt.batch.study.neighbours import Neighbours, neighbours_of
 from sweepopt.batch.study.params import Assignments, assign, assigning_source
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
-from sweepopt.io.model_file import read_model_file
+from sweepopt.io.model_file import modules_in, read_model_file
 from sweepopt.io.scenarios.scenario_file import read_scenario
 from sweepopt.process.checks import check_model
 from sweepopt.process.components import pickled
@@ -27,6 +28,7 @@ from sweepopt.result.result import Result
 SCENARIO_OPTIONS = tuple(
     name for name in inspect.signature(read_scenario).parameters if name not in ("path", "encoding")
 )
+_NONE = Neighbours({}, {})
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,18 @@ class Subject:
     problem: Scenario | bytes  # or a pickled model
     digest: str
     source: str | None = None  # the text of the .py file
+    neighbours: Neighbours = _NONE
 
     def opened(self) -> Any:
         return self.problem if isinstance(self.problem, Scenario) else pickle.loads(self.problem)
 
     def solve(self, chosen: Assignments, settings: dict[str, Any]) -> Result:
+        plant = settings.get("actual")
+        with self.neighbours.importable(), (plant.neighbours if plant else _NONE).importable():
+            result = self._solved(chosen, settings)
+            return replace(result, _answer=None, _sensitivities=result.sensitivities)
+
+    def _solved(self, chosen: Assignments, settings: dict[str, Any]) -> Result:
         problem = self.opened()
         if chosen:
             problem = as_model(problem)
@@ -47,7 +56,10 @@ class Subject:
             result = sweepopt.control(problem, **settings | {"actual": plant.opened()})
             source = None if result._model is None else plant.source
             return replace(result, _model=None, _model_source=source)
-        result = (sweepopt.control if "every" in settings else sweepopt.solve)(problem, **settings)
+        if "every" in settings:
+            result = sweepopt.control(problem, **settings)
+        else:
+            result = sweepopt.solve(problem, **settings)
         if self.source is not None and result._model is not None:
             result = replace(result, _model_source=assigning_source(self.source, chosen))
         return replace(result, _model=None)
@@ -85,27 +97,28 @@ def load(label: str, item: Any, flags: dict[str, Any]) -> tuple[Any, Subject]:
         raise InputError(
             f"{label}: --{next(iter(flags))} is for scenario files; set it in the model"
         )
-    if not isinstance(item, str):
-        with _sent_whole(Path(sys.path[0])):
-            return _prepared(label, item)
-    folder, earlier = Path(item).parent, set(sys.modules)
-    try:
-        problem, source = read_model_file(item)
-        with _sent_whole(folder):
-            return _prepared(label, problem, source)
-    finally:
-        # The next file, or this one after an edit, may have another module of the same name.
-        own = {module.__name__ for module in _modules_in(folder)} - earlier
-        for name in [name for name in sys.modules if name.partition(".")[0] in own]:
-            del sys.modules[name]
+    if isinstance(item, Scenario):
+        return _prepared(label, item)
+    if isinstance(item, str):
+        (problem, source), script, folder = read_model_file(item), item, Path(item).parent
+    else:
+        problem, source, folder = item, None, Path(sys.path[0])
+        script = getattr(sys.modules["__main__"], "__file__", "")
+    folder, files = folder.absolute(), [script, *(m.__file__ or "" for m in modules_in(folder))]
+    sources = [path for path in map(Path, files) if path.suffix == ".py" and path.is_file()]
+    with _sent_whole(folder):
+        return _prepared(label, problem, source, neighbours_of(sources, folder))
 
 
-def _prepared(label: str, problem: Any, source: str | None = None) -> tuple[Any, Subject]:
+def _prepared(
+    label: str, problem: Any, source: str | None = None, neighbours: Neighbours = _NONE
+) -> tuple[Any, Subject]:
     if isinstance(problem, Scenario):
         return problem, Subject(problem, digest(problem))
     try:
         check_model(problem)
-        return problem, Subject(pickled(problem), digest(problem), source)
+        known_by = [problem, neighbours.outline()] if neighbours.paths else problem
+        return problem, Subject(pickled(problem), digest(known_by), source, neighbours)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     except (TypeError, ValueError, pickle.PicklingError, RecursionError) as error:
@@ -125,7 +138,7 @@ def _label(item: Any, position: int) -> str:
 def _sent_whole(folder: Path) -> Iterator[None]:
     """The modules beside a model travel with it, and count towards its fingerprint."""
     known = cloudpickle.list_registry_pickle_by_value()
-    beside = [module for module in _modules_in(folder) if module.__name__ not in known]
+    beside = [module for module in modules_in(folder) if module.__name__ not in known]
     for module in beside:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -133,14 +146,3 @@ def _sent_whole(folder: Path) -> Iterator[None]:
     finally:
         for module in beside:
             cloudpickle.unregister_pickle_by_value(module)
-
-
-def _modules_in(folder: Path) -> Iterator[Any]:
-    """The user's modules and packages that were imported from this folder."""
-    folder = folder.resolve()
-    for name, module in list(sys.modules.items()):
-        spec = getattr(module, "__spec__", None) if name.isidentifier() else None
-        if spec is not None and spec.name == name != "sweepopt":
-            places = spec.submodule_search_locations or [spec.origin or ""]
-            if {folder / name, folder / f"{name}.py"} & {Path(x).resolve() for x in places}:
-                yield module

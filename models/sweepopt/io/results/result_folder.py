@@ -40,8 +40,7 @@ def write_result(contents: Contents, path: FilePath, force: bool) -> None:
     scenario = contents.scenario
     if scenario is not None and (len(scenario.exits) or scenario.heading == "route"):
         summary["format"] = ROUTED_FORMAT
-    waits = (getattr(scenario, name, 0) for name in ("time_gap", "delay", "enter"))
-    if any(map(np.any, waits)):
+    if scenario is not None and np.any([scenario.time_gap, scenario.delay, scenario.enter]):
         summary["format"] = WAITING_FORMAT
     with staged_folder(path, force) as stage:
         for name, table in contents.tables.items():
