@@ -35,6 +35,8 @@ def departure_rows(
 
     # By shapely, so that this does not rest on the simulator's own test.
     last = result.trajectories.sort_values("t").groupby("id").last().reindex(scenario.ids)
+    if scenario.enter.any():  # whoever never got in has no rows
+        last = last.fillna({"t": scenario.horizon, "x": 0.0, "y": 0.0})
     exit, out = scenario.exits.numbers(tuple(true["exit"].fillna(""))), np.isfinite(times[1])
     places = shapely.points(last[["x", "y"]].to_numpy(float))
     off = shapely.distance(np.array(scenario.exits.shapes)[exit], places) / scenario.radius
