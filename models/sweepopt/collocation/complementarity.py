@@ -10,6 +10,7 @@ from sweepopt.collocation.builder import pick
 from sweepopt.collocation.controls import bounds_at
 from sweepopt.collocation.formulas import Formulas
 from sweepopt.collocation.grid import interpolation_weights
+from sweepopt.collocation.modes import friction_pairs
 from sweepopt.collocation.nodes import SUDDEN
 from sweepopt.collocation.places import Places
 from sweepopt.process.formula import series_in
@@ -30,6 +31,9 @@ class ContactRows:
         self.builder, self.layout = self.nodes.builder, self.nodes.layout
         self.contact, self.scale = self.problem.contacts[self.k], self.nodes.scales.gaps[self.k]
         self.roles = roles_in(self.problem, self.contact.gap)
+        # If this is a pair of friction: the contact that must press, for it to mean anything.
+        pairs = friction_pairs(self.problem).items()
+        self.pressing = next((normal for normal, rubs in pairs if self.k in rubs), None)
         self.on_position = self.nodes.impulses.gaps.get(self.k)  # the gap, if it is of second order
 
     def add(self, held: np.ndarray, sequence_given: bool) -> None:
@@ -44,6 +48,8 @@ class ContactRows:
         gaps, force = self._gap(where), self.nodes.forces[self.k][: len(where)]
         forced = bounds_at(series[self.contact.multiplier], where.time)[0] > 0
         closed, held = (force >= 0) & (sequence_given | forced), held[where.element]
+        if self.pressing is not None and layout.instants:
+            held = held & (self.nodes.forces[self.pressing][: len(where)] >= 0)
         if self.on_position and layout.instants and closed.any():
             # On the gap itself, the force would follow from a second derivative, and ring.
             rows = np.flatnonzero(closed)
@@ -58,7 +64,7 @@ class ContactRows:
             slack = self.builder.slacks(pick(gaps, rows))
             self.builder.require(name, pick(gaps, rows) - slack.scaled, True, where.time[rows])
             self.builder.complementary(force[rows], slack.places)
-        if layout.instants and held.any():
+        if layout.instants and (held.any() or self.pressing is not None):
             self._at_instants()
             self._fade()
 
@@ -76,18 +82,23 @@ class ContactRows:
         closed = np.array([self.k in instant.closed for instant in instants])
         impact = np.array([instant.is_impact for instant in instants])
         sudden = bool(series_in(self.contact.gap.typical) & self.nodes.impulses.series)
-        self._nearly(self._gap(places) / np.where(impact & sudden, SUDDEN, 1.0), closed, places)
-        if self.on_position is None:
+        gaps = self._gap(places) / np.where(impact & sudden, SUDDEN, 1.0)
+        rows = np.flatnonzero([self.pressing in (None, *instant.closed) for instant in instants])
+        self._nearly(pick(gaps, rows), closed[rows], places[rows])
+        if self.on_position is None or not closed.any():
             return
-        rates, after = self._rate(places), np.flatnonzero(impact)
-        bounce = pick(rates, after) + self.contact.restitution * pick(rates, after - 1)
-        touching = np.flatnonzero(closed[after] | closed[after - 1])
-        self._nearly(pick(bounce, touching), closed[after[touching]], places[after[touching]])
+        rates, after = self._rate(places), np.flatnonzero(impact & (closed | np.roll(closed, 1)))
+        # Before lasting contact, one dead impact stands for the last bounces, which never end.
+        restitution = self.contact.restitution * ~closed[after + 1]
+        bounce = pick(rates, after) + SX(restitution) * pick(rates, after - 1) if len(after) else rates
+        self._nearly(bounce, closed[after], places[after])
         if len(resting := np.flatnonzero(closed & ~impact)):
             self._nearly(pick(rates, resting), closed[resting], places[resting])
 
     def _nearly(self, value: SX, is_equality: np.ndarray, places: Places) -> None:
         """These rows repeat those of their neighbours, or may. Elastic, they are not degenerate."""
+        if not len(places):
+            return
         give, name, equal = self.builder.elastics(len(places)), self.contact.gap.name, is_equality
         self.builder.require(name, value + give, times=places.time)
         self.builder.require(
@@ -97,7 +108,7 @@ class ContactRows:
     def _fade(self) -> None:
         """Without a control that can jump, a contact ends only as its force fades to 0."""
         grid, points = self.nodes.grid, len(self.nodes.tau)
-        if self.roles - {Role.STATE} or self.nodes.pieces:
+        if self.roles - {Role.STATE} or self.nodes.pieces or self.on_position:
             return
         weights = interpolation_weights(self.nodes.tau, 1.0).round(14)
         for now, then, cut in zip(grid.phases, grid.phases[1:], grid.cuts[1:], strict=False):

@@ -38,7 +38,7 @@ class Collocation:
     near: float = 0.03  # a contact is held where its scaled gap is below this
     max_iterations: int = 1000
     anchor: float = 0.0  # see Homotopy
-    finishes: bool = True  # whether complementarity is to hold exactly
+    finishes: bool = True  # if not, complementarity and the end conditions need not hold exactly
 
     def __post_init__(self) -> None:
         self.controls, self.relaxation = self.settings.controls, self.settings.relaxation
@@ -132,7 +132,7 @@ class Collocation:
         pushing = np.broadcast_to(held[:, None] if closed is None else closed, shape)
         builder, kind = Builder(self.budget), self.controls
         nodes = Nodes(builder, problem, grid, guess, scales, kind, pushing, defects)
-        return Transcription(nodes, held, sequence_given=closed is not None)
+        return Transcription(nodes, held, closed is not None, lenient=not self.finishes)
 
     def _least_gaps(self, boundaries: np.ndarray, motion: Motion) -> np.ndarray:
         """By element and contact, scaled."""

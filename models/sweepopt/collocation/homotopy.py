@@ -72,7 +72,7 @@ class Homotopy:
         self.step = _Steps(self.solver.prepare(nlp, self.budget), self.max_iterations)
         self.barrier, current = min(0.1, 10 * epsilons[0]), nlp.start()
         if len(builder.pairs):
-            current = self._tightened(current, epsilons, relaxation == "smoothing")
+            current = self._tightened(current, epsilons, relaxation == "smoothing", finish)
         if not len(builder.pairs) or (finish and current.outcome == "solved"):
             current = self._finished(current)
         return self._attempt(current, self.step.iterations)
@@ -97,7 +97,9 @@ class Homotopy:
             np.abs(iterate.x[self.transcription.builder.pairs].prod(axis=1)).max(initial=0)
         )
 
-    def _tightened(self, current: Iterate, epsilons: Sequence[float], exactly: bool) -> Iterate:
+    def _tightened(
+        self, current: Iterate, epsilons: Sequence[float], exactly: bool, finish: bool
+    ) -> Iterate:
         """Where products must be ε ``exactly``, a wide ε may be out of reach."""
         failures = 0
         for epsilon in epsilons:
@@ -105,11 +107,11 @@ class Homotopy:
             if exactly and current.outcome != "solved":
                 current = self._centred(self.nlp.start(), epsilon)
             found = self.step(f"ε = {epsilon:g}", current, self.barrier, max(epsilon, 1e-7) ** 0.75)
-            if found.outcome != "solved" and (current.outcome == "solved" or exactly):
+            if found.outcome != "solved" and (current.outcome == "solved" or not finish):
                 # A smaller ε, or else the finish, may still succeed from the last that did.
                 failures, self.barrier = failures + 1, min(self.barrier, max(epsilon / 100, 1e-8))
                 current = current if current.outcome == "solved" else found
-                if found.outcome == "stopped" or failures == 2 + exactly:
+                if found.outcome == "stopped" or failures == 2 + (current is found):
                     break
                 continue
             current, self.barrier = found, min(1e-3, max(epsilon, 1e-8))

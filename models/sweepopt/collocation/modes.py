@@ -1,7 +1,8 @@
 """Read the sequence of modes from a motion: which side of each complementarity is 0, and when."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,7 @@ from sweepopt.process.impulses import impulses_of
 from sweepopt.process.problem import Formula, Motion, Problem
 
 _CLEAR = 30.0  # times the other, a side is taken not to be the one that is 0
+_FAINT = 0.02  # of the hardest impact: the speed of a bounce that is not worth a phase
 _IMPACT_ROWS = 3  # a step method spreads a bounce over up to this many
 
 
@@ -44,60 +46,91 @@ def readings(problem: Problem, scales: Scales, motion: Motion) -> list[list[Phas
 
 def _phases(problem: Problem, scales: Scales, motion: Motion, brief: int) -> list[Phase]:
     """A mode that lasts no more than ``brief`` rows is taken for a switch, and left out."""
-    sides = np.maximum(scaled_sides(problem, scales, motion)[1:], 0.0) + 1e-9
-    pushing, apart = sides[..., 0] > _CLEAR * sides[..., 1], sides[..., 1] > _CLEAR * sides[..., 0]
-    on_positions = impulses_of(problem).gaps
-    for k in on_positions:  # there the gap need not be 0, but the force is clear
-        if problem.contacts[k].restitution:
-            pushing[:, k] |= sides[:, k, 0] > 1e-2 * max(sides[:, k, 0].max(), 1.0)
-    closed, struck = _filled(pushing, pushing | apart), dict[int, frozenset[int]]()
-    before, shown = np.zeros(closed.shape[1], dtype=bool), closed.copy()
-    before[:] = scaled_sides(problem, scales, motion)[0, :, 1] < 1e-6
+    every = np.maximum(scaled_sides(problem, scales, motion), 0.0) + 1e-9
+    force, gap = every[1:, :, 0], every[1:, :, 1]
+    pushing, on_positions = force > _CLEAR * gap, impulses_of(problem).gaps
+    for k in on_positions:  # in a bounce the gap is not 0, but the force is clear
+        pushing[:, k] |= (force[:, k] > 1e-2 * max(force[:, k].max(), 1.0)) & (
+            problem.contacts[k].restitution > 0
+        )
+    shown = _filled(pushing, pushing | (gap > _CLEAR * force))
+    closed, struck = shown.copy(), dict[int, frozenset[int]]()
     for k in on_positions:
         edges = np.flatnonzero(np.diff(shown[:, k], prepend=False, append=False)).reshape(-1, 2)
         for first, last in edges.tolist():
-            peak = first + int(sides[first:last, k, 0][:_IMPACT_ROWS].argmax())
-            lasts = last - first > _IMPACT_ROWS
-            hard = not lasts or sides[peak, k, 0] > 3 * np.median(sides[first:last, k, 0])
-            if first or not before[k] or (hard and lasts):
-                struck[first] = struck.get(first, frozenset()) | {k, *np.flatnonzero(shown[peak])}
-            if not lasts and (first or not before[k]):
-                closed[first:last] = closed[min(last, len(closed) - 1)] & (
-                    np.arange(len(before)) != k
-                )
-
-    changes = np.flatnonzero((closed[1:] != closed[:-1]).any(axis=1)) + 1
-    cuts = sorted({0, *changes.tolist(), *struck, len(closed)})
-    phases: list[Phase] = []
-    carried: frozenset[int] = frozenset()
-    for first, last in zip(cuts, cuts[1:], strict=False):
-        carried |= struck.get(first, frozenset())
-        end = float(motion.times[last])
-        if last - first > brief or (not phases and last == len(closed)):
-            phases.append(Phase(_numbers(np.flatnonzero(closed[first])), end, _numbers(carried)))
-            carried = frozenset()
-    return joined([*phases[:-1], replace(phases[-1], end=problem.landmarks[-1])])
+            pushes, lasts = force[first:last, k], last - first > _IMPACT_ROWS
+            peak = first + int(pushes[:_IMPACT_ROWS].argmax())
+            hard = force[peak, k] > 3 * (np.median(pushes) if lasts else 1.0)
+            if first or every[0, k, 1] > 1e-6 or hard:
+                at_once = [struck.pop(row) for row in (first - 1, first, first + 1) if row in struck]
+                struck[first] = _numbers(np.flatnonzero(shown[peak])).union(*at_once)
+                closed[first:last, k] = lasts
+                if lasts:  # the steps of the impact say nothing of the friction after it
+                    closed[first : first + 2] = closed[first + 2]
+    pieces = [
+        Phase(_numbers(np.flatnonzero(row)), float(t), struck.get(k, frozenset()))
+        for k, (row, t) in enumerate(zip(closed, motion.times[1:], strict=True))
+    ]
+    phases = joined([*map(partial(canonical, problem), pieces)])
+    rows = np.diff(np.searchsorted(motion.times, [phase.end for phase in phases]), prepend=0)
+    return _only(phases, rows > brief)
 
 
-def with_brief_modes(problem: Problem, phases: Sequence[Phase], replay: Replay) -> list[Phase]:
-    """The phases, with those modes of their replay that are too brief for its frames to show.
-
-    What the replay does only within the error of a switch's time is no mode of its own.
-    """
-    first, last = problem.landmarks[0], problem.landmarks[-1]
-    spells = [spell for spell in replay.spells if spell.i < 0]
-    ends = np.array([phase.end for phase in phases])
-    edges = np.unique([first, *ends, *(t for spell in spells for t in spell[2:])])
-    found: list[Phase] = []
+def phases_of_replay(problem: Problem, scales: Scales, replay: Replay) -> list[Phase]:
+    """From its events, which also hold the modes that are too brief for its frames."""
+    first, count = problem.landmarks[0], len(problem.contacts)
+    chosen = _phases(problem, scales, replay.motion, 0) if problem.exclusions else []
+    spells, impacts = [spell for spell in replay.spells if spell.i < 0], list(replay.impacts)
+    faint = _FAINT * max((abs(impact.speed_before) for impact in impacts), default=0.0)
+    for n, spell in enumerate(spells):  # the last of the bounces that accumulate count as contact
+        for impact in [i for i in reversed(impacts) if i.contact == spell.j and i.time <= spell.begin]:
+            if impact.speed_after > faint:
+                break
+            impacts = [i for i in impacts if i.contact != spell.j or not impact.time < i.time <= spell.begin]
+            spells[n] = spell._replace(begin=impact.time)
+    times = [t for spell in spells for t in spell[2:]] + [impact.time for impact in impacts]
+    edges = np.unique([first, problem.landmarks[-1], *times, *(phase.end for phase in chosen)])
+    phases = []
     for begin, end in pairwise(edges.tolist()):
-        p, middle = int(np.searchsorted(ends, end)), (begin + end) / 2
-        closed = {k for k in phases[p].closed if k >= len(problem.contacts)}
-        closed |= {spell.j for spell in spells if spell.begin < middle < spell.end}
-        beside = any(phase.closed == closed for phase in phases[max(p - 1, 0) : p + 2])
-        mode = phases[p].closed if beside or end - begin < 1e-5 * (last - first) else closed
-        begins = begin == (ends[p - 1] if p else first)
-        found.append(Phase(frozenset(mode), end, phases[p].struck if begins else frozenset()))
-    return joined(found)
+        closed = {spell.j for spell in spells if spell.begin < (begin + end) / 2 < spell.end}
+        closed |= next(({k for k in p.closed if k >= count} for p in chosen if p.end >= end), set())
+        hits = [impact for impact in impacts if impact.time == begin]
+        struck = closed if hits else set()
+        for impact in hits:
+            rubs = friction_pairs(problem).get(impact.contact, ())
+            sticks = abs(impact.slip) <= 1e-6 * abs(impact.speed_before)
+            sense = 1 if sticks else 0 if impact.slip > 0 else 2
+            struck = struck - set(rubs) | {impact.contact, *rubs[:sense]}
+        phases.append(canonical(problem, Phase(_numbers(closed), end, _numbers(struck))))
+    phases = joined(phases)
+    return _only(phases, np.diff([first, *(phase.end for phase in phases)]) > 1e-5 * problem.span)
+
+
+def friction_pairs(problem: Problem) -> dict[int, tuple[int, int]]:
+    """By contact: the pair that is closed unless it slips forwards, and that for slipping back."""
+    pair = {contact.multiplier: k for k, contact in enumerate(problem.contacts)}
+    laws = {k: contact.friction for k, contact in enumerate(problem.contacts) if contact.friction}
+    return {k: (pair[law.grip], pair[law.backslip]) for k, law in laws.items()}
+
+
+def canonical(problem: Problem, phase: Phase) -> Phase:
+    """Where nothing presses, friction has no modes."""
+
+    def pressed(mode: frozenset[int]) -> frozenset[int]:
+        return mode.difference(*(rubs for k, rubs in friction_pairs(problem).items() if k not in mode))
+
+    return Phase(pressed(phase.closed), phase.end, pressed(phase.struck))
+
+
+def _only(phases: list[Phase], kept: np.ndarray) -> list[Phase]:
+    """The next phase takes the time and the impact of one that is left out."""
+    found, carried = list[Phase](), frozenset[int]()
+    for p, phase in enumerate(phases):
+        carried |= phase.struck
+        if kept[p] or (p + 1 == len(phases) and (carried or not found)):
+            found.append(replace(phase, struck=carried))
+            carried = frozenset()
+    return joined([*found[:-1], replace(found[-1], end=phases[-1].end)])
 
 
 def joined(phases: list[Phase]) -> list[Phase]:

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from sweepopt.collocation.grid import Grid, Phase
-from sweepopt.collocation.modes import joined, sides_of
+from sweepopt.collocation.modes import canonical, friction_pairs, joined, sides_of
 from sweepopt.collocation.scales import Scales
 from sweepopt.collocation.switches import with_impacts
 from sweepopt.motion.evaluator import Evaluator
@@ -28,6 +28,7 @@ class Neighbours:
             scales,
             set(impulses_of(problem).gaps),
         )
+        self.friction = friction_pairs(problem)
         self.pairs = len(problem.contacts) + len(problem.exclusions)
         self.rows = Evaluator(problem, [*problem.equations, *sides_of(problem)])
         first = problem.landmarks[0]
@@ -54,29 +55,45 @@ class Neighbours:
         near = sum(far < 5e-3 for far, _ in ranked)
         return [changed for _, changed in ranked[: near + _MOST_FAR]]
 
+    def _flips(self, mode: frozenset[int]) -> Iterator[tuple[int, frozenset[int]]]:
+        """Each pair, and the modes in which it is the other way. A contact may close in three."""
+        for k in range(self.pairs):
+            for rubbing in range(3 if k in self.friction and k not in mode else 1):
+                flipped = mode ^ {k, *self.friction.get(k, ())[:rubbing]}
+                if (found := canonical(self.problem, Phase(flipped, 0.0)).closed) != mode:
+                    yield k, found
+
+    def _bounces(self, mode: frozenset[int]) -> set[int]:
+        return {k for k in self.on_positions & mode if self.problem.contacts[k].restitution}
+
     def _relabelled(self, grid: Grid) -> Iterator[_Change]:
-        """Without an impact, or with a phase in the mode of the one beside it, or in a new one."""
+        """A phase without its impact, in the mode of the one beside it, or in a new one."""
         runs, begin = joined(list(grid.phases)), self.problem.landmarks[0]
         for r, run in enumerate(runs):
             beside = [other.closed for other in runs[max(r - 1, 0) : r + 2]]
-            for mode in dict.fromkeys([*beside, *(run.closed ^ {k} for k in range(self.pairs))]):
-                phases = (
-                    Phase(mode, p.end) if begin < p.end <= run.end else p for p in grid.phases
-                )
-                middle = (begin + run.end) / 2
-                yield replace(grid, phases=tuple(phases)), None if mode in beside else mode, middle
+            own = [p for p, phase in enumerate(grid.phases) if begin < phase.end <= run.end]
+            for mode in dict.fromkeys([*beside, *(mode for _, mode in self._flips(run.closed))]):
+                if self._bounces(mode) <= run.closed:
+                    phases = (Phase(mode, p.end) if k in own else p for k, p in enumerate(grid.phases))
+                    new = None if mode in beside else mode
+                    yield replace(grid, phases=tuple(phases)), new, (begin + run.end) / 2
+            for k, struck in self._flips(run.struck) if run.struck else ():
+                if any(k in rubs for rubs in self.friction.values()):
+                    first = replace(grid.phases[own[0]], struck=struck)
+                    phases = (first if k == own[0] else p for k, p in enumerate(grid.phases))
+                    yield replace(grid, phases=tuple(phases)), struck, begin
             begin = run.end
 
     def _longer(self, grid: Grid) -> Iterator[_Change]:
         widths, cuts = np.diff(grid.boundaries[grid.cuts]), grid.cuts.tolist()
         for p in np.argsort(-widths).tolist():  # landmarks may cut a run; its longest part first
-            for k in range(self.pairs):
-                mode = grid.phases[p].closed ^ {k}
+            closed = grid.phases[p].closed
+            for k, mode in self._flips(closed):
                 for e in dict.fromkeys((cuts[p + 1], cuts[p], (cuts[p] + cuts[p + 1]) // 2)):
-                    t, hits = float(grid.boundaries[e]), k in self.on_positions & mode
-                    if hits and cuts[p] < e < cuts[p + 1]:
+                    t = float(grid.boundaries[e])
+                    if k in self.on_positions & mode and cuts[p] < e < cuts[p + 1]:
                         yield _with_hit(grid, p, t, mode), mode, t
-                    if not (hits and self.problem.contacts[k].restitution):
+                    if self._bounces(mode) <= closed and not (k in self._bounces(closed) and e < cuts[p + 1]):
                         yield _with_phase(grid, p, e, mode), mode, t
 
     def _distance(self, mode: frozenset[int], t: float, motion: Motion) -> float:
@@ -89,6 +106,9 @@ class Neighbours:
         states = problem.having(Role.STATE)
         # So that the least change moves a state only if it must.
         slopes[:, states] *= [_STIFF * ((s, t) not in self.given) for s in states]
+        idle = [k for normal, rubs in self.friction.items() if normal not in mode for k in rubs]
+        gaps = count + 2 * np.array(idle, dtype=int) + 1
+        slopes[gaps], values[gaps] = 0.0, 0.0
         zero = [*range(count), *(count + 2 * k + (k in mode) for k in range(self.pairs))]
         while True:
             change = np.linalg.lstsq(slopes[zero], -values[zero], rcond=1e-9)[0]

@@ -75,7 +75,8 @@ def settled_from(solver: GridSolver, grid: Grid, begun: Grid, attempt: Attempt) 
 
 def with_phases(problem: Problem, grid: Grid, phases: list[Phase]) -> Grid:
     """Share out the elements, at least one to a phase. They stay dense where they were."""
-    phases, counted = _cut_at_landmarks(problem, joined(phases)), np.arange(grid.elements + 1)
+    phases = _cut_at_landmarks(problem, joined(with_impacts(problem, phases)))
+    counted = np.arange(grid.elements + 1)
     ends = np.array([problem.landmarks[0], *(phase.end for phase in phases)])
     places = np.interp(ends, grid.boundaries, counted)
     counts = _share_out(np.diff(places), grid.elements).tolist()
@@ -116,7 +117,7 @@ def _without(problem: Problem, phases: Sequence[Phase], vanishing: np.ndarray) -
             found[-1] = replace(found[-1], end=0.9 * ends[p] + 0.1 * ends[p - 1])
     if not found:
         return phases
-    return with_impacts(problem, [*found[:-1], replace(found[-1], end=ends[-1])])
+    return [*found[:-1], replace(found[-1], end=ends[-1])]
 
 
 def with_impacts(problem: Problem, phases: list[Phase]) -> list[Phase]:

@@ -26,10 +26,11 @@ _GAUSS = (0.5 - 12**-0.5, 0.5 + 12**-0.5)
 
 
 class Transcription:
-    def __init__(self, nodes: Nodes, held: np.ndarray, sequence_given: bool) -> None:
+    def __init__(self, nodes: Nodes, held: np.ndarray, sequence_given: bool, lenient: bool) -> None:
         """``held[element, contact]`` says where a gap is part of the model.
 
-        With ``sequence_given``, a gap is 0 wherever its multiplier is an unknown.
+        With ``sequence_given``, a gap is 0 wherever its multiplier is an unknown. With
+        ``lenient``, the conditions at given times may be missed, at a price.
         """
         self.nodes, self.builder, self.problem = nodes, nodes.builder, nodes.problem
         self.layout, self.formulas = nodes.layout, Formulas(nodes)
@@ -47,10 +48,12 @@ class Transcription:
                 self._require(formula, value / scale, places.time)
         self._keep_shift_continuous()
         self.formulas.integrals += [self._integral(integrand) for integrand in problem.integrands]
-        self.point_rows = [
-            self._require(formula, self.formulas.static(formula.typical) / scale, None)[0]
-            for formula, scale in zip(problem.points, scales.points, strict=True)
-        ]
+        self.point_rows = []
+        for formula, scale in zip(problem.points, scales.points, strict=True):
+            value = self.formulas.static(formula.typical) / scale
+            if lenient:
+                value += casadi.dot(SX([1, -1]), self.builder.elastics(2))
+            self.point_rows.append(self._require(formula, value, None)[0])
         self.cost, self.cost_unit = self.formulas.static(problem.objective), scales.cost / COST_SIZE
         self.objective = problem.sense * self.cost / self.cost_unit
 

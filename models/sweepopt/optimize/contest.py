@@ -9,11 +9,12 @@ from sweepopt import limits
 from sweepopt.collocation.grid import even_grid, stated_grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.ipopt.choice import Solver
-from sweepopt.collocation.scales import runaway_states
+from sweepopt.collocation.scales import runaway_states, scales_of
 from sweepopt.errors import InputError
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.judge import Candidate as Candidate
 from sweepopt.optimize.judge import Judge
+from sweepopt.optimize.lines import straight_lines
 from sweepopt.process.impulses import impulses_of
 from sweepopt.settings import Settings
 from sweepopt.shooting.search import Shooting
@@ -87,6 +88,11 @@ class Contest:
         """Whether a rate or a velocity jumps at a switch. The simulator's adjoint misses that."""
         in_modes = self.problem.exclusions or impulses_of(self.problem).gaps
         return bool(self.simulator.programs.rates_jump or in_modes)
+
+    @cached_property
+    def natural_cost(self) -> float:
+        """The size that the model's numbers suggest for its cost."""
+        return scales_of(self.problem, straight_lines(self.problem, self.origin.plan), 0.0, 1.0).cost
 
     def named(self, stage: str) -> list[Candidate]:
         return [candidate for candidate in self.candidates if candidate.stage == stage]

@@ -9,9 +9,9 @@ import numpy as np
 from sweepopt import limits
 from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.homotopy import WARM, Attempt
-from sweepopt.collocation.modes import with_brief_modes
+from sweepopt.collocation.modes import phases_of_replay
 from sweepopt.collocation.neighbours import order_of
-from sweepopt.collocation.switches import settled, settled_from, with_impacts
+from sweepopt.collocation.switches import settled, settled_from
 from sweepopt.optimize import grid_errors
 from sweepopt.optimize.collocator import UNSTABLE, Approach, collocate, enter
 from sweepopt.optimize.contest import Contest, Doubt
@@ -114,10 +114,10 @@ def _with_its_modes(contest: Contest, current: Candidate, grid: Grid) -> Attempt
     collocation = collocation_near(contest, solution.motion, solution.cost, kind)
     collocation.max_iterations = 80
     if not contest.judge.bears_out(current, 0.05) and contest.judge.bears_out(current, 50):
-        phases = with_brief_modes(contest.problem, grid.phases, current.replay)
+        phases = phases_of_replay(contest.problem, collocation.scales, current.replay)
         if len(order_of(phases)) > len(order_of(grid.phases)):
             attempt = settled(
-                collocation, grid, with_impacts(contest.problem, phases), solution.motion
+                collocation, grid, phases, solution.motion
             )
             log.debug(f"  {told(phases)} → {told(attempt.grid.phases)}: {outcome(attempt)}")
             if attempt.solved:

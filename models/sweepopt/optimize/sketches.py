@@ -7,9 +7,10 @@ from sweepopt.collocation.contacts import Collocation
 from sweepopt.collocation.controls import BROKEN
 from sweepopt.collocation.grid import Grid, Phase, even_grid
 from sweepopt.collocation.homotopy import Attempt
-from sweepopt.collocation.modes import readings
+from sweepopt.collocation.modes import phases_of_replay, readings
 from sweepopt.collocation.scales import scales_of
 from sweepopt.collocation.switches import settled
+from sweepopt.motion.replay import Replay
 from sweepopt.optimize.contest import Contest
 from sweepopt.process.problem import Motion
 
@@ -51,10 +52,13 @@ def sketched_again(contest: Contest, sketch: Attempt) -> Attempt:
     return attempt
 
 
-def sketch_like(contest: Contest, motion: Motion, cost: float) -> Attempt | None:
+def sketch_like(
+    contest: Contest, motion: Motion, cost: float, replay: Replay | None = None
+) -> Attempt | None:
     """Fix the modes that a motion shows, and find their best times."""
     collocation = sketcher(contest, motion, cost)
-    for phases in readings(contest.problem, collocation.scales, motion):
+    problem, scales = contest.problem, collocation.scales
+    for phases in [phases_of_replay(problem, scales, replay)] if replay else readings(problem, scales, motion):
         attempt = settled(collocation, sketch_grid(contest, phases), phases, motion)
         contest.iterations += attempt.iterations
         contest.budget.check()
@@ -84,8 +88,4 @@ def ranked_sketches(contest: Contest) -> list[Attempt]:
 def gain(contest: Contest, sketch: Attempt, rival: Attempt) -> float:
     """Of the rival, as a share of the cost."""
     cost, other = sketch.solution.cost, rival.solution.cost
-    return (
-        contest.problem.sense
-        * (cost - other)
-        / max(abs(cost), 1e-4 * contest.judge.cost_scale, 1e-300)
-    )
+    return contest.problem.sense * (cost - other) / max(abs(cost), 1e-4 * contest.natural_cost)

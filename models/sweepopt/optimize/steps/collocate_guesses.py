@@ -38,12 +38,17 @@ def collocate_guesses(contest: Contest, starts: int, trusted: bool = False) -> N
         # A loose relaxation can buckle a balanced push, in a way only the grid allows.
         collocate(contest, first, Approach(TIGHT))
     # Before the model is called infeasible, see whether that is our grid's fault.
-    if contest.all_infeasible and settings.controls == "free" and space.count:
+    if _none_feasible(contest) and settings.controls == "free" and space.count:
         log.info("collocation: no constant pieces meet the constraints; trying linear ones")
         collocate(contest, first, Approach(COLD), kind="linear")
-    if contest.all_infeasible and settings.elements is None and not plain:
+    if _none_feasible(contest) and settings.elements is None and not plain:
         finer = split(contest.grid.boundaries, np.full(contest.grid.elements, 4))
         collocate(contest, first, Approach(COLD), replace(contest.grid, boundaries=finer))
+
+
+def _none_feasible(contest: Contest) -> bool:
+    outcomes = {attempt.outcome for attempt in contest.attempts}
+    return "infeasible" in outcomes and "solved" not in outcomes
 
 
 def _stuck_at(contest: Contest, first: Candidate) -> bool:

@@ -46,4 +46,9 @@ def _on_the_users_grid(contest: Contest, sketch: Attempt) -> Candidate:
     log.info(f"collocation: {len(phases)} phases, {grid.elements} elements")
     collocation = sketches.collocation_near(contest, guess, sketch.solution.cost)
     collocation.max_iterations = 200
-    return enter(contest, settled(collocation, grid, phases, guess), contest.origin.plan)
+    attempt = settled(collocation, grid, phases, guess)
+    if attempt.outcome in ("failed", "infeasible") and contest.settings.controls == "free":
+        log.info("collocation: no constant pieces meet the constraints; trying linear ones")
+        contest.iterations, collocation.controls = contest.iterations + attempt.iterations, "linear"
+        attempt = settled(collocation, grid, phases, guess)
+    return enter(contest, attempt, contest.origin.plan)

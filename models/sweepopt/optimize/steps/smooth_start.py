@@ -9,7 +9,7 @@ import numpy as np
 
 from sweepopt.collocation.grid import even_grid
 from sweepopt.collocation.homotopy import Attempt
-from sweepopt.collocation.scales import scales_of
+from sweepopt.collocation.scales import runaway_states, scales_of
 from sweepopt.optimize import sketches
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.guesses import undefined_along
@@ -30,12 +30,15 @@ def smooth_start(contest: Contest) -> None:
     problem, settings = contest.problem, contest.settings
     for known in contest.candidates:
         if known.followed and known.replay.violation < 0.1:
-            sketches.sketch_like(contest, known.replay.motion, known.replay.cost)
-    lines, found = straight_lines(problem, contest.origin.plan), []
+            sketches.sketch_like(contest, known.replay.motion, known.replay.cost, known.replay)
+    bases, found = [straight_lines(problem, contest.origin.plan)], []
+    if contest.origin.followed and not runaway_states(problem, contest.origin.replay.motion):
+        bases.append(contest.origin.replay.motion)  # a line may lead through an obstacle
     for k in range(settings.starts or _MOST_STARTS):
         log.info(f"smoothing: start {k + 1}" + f" of {settings.starts}" * bool(settings.starts))
         contest.starts = k + 1
-        guess = _shaken(contest, lines, np.random.default_rng([settings.seed, k])) if k else lines
+        base, rng = bases[k // 2 % len(bases)], np.random.default_rng([settings.seed, k])
+        guess = _shaken(contest, base, rng) if k not in (0, 2) else base
         if sketch := _hardened(contest, guess, *_BEGINNINGS[k % len(_BEGINNINGS)]):
             found.append(sketch)
         best = sketches.ranked_sketches(contest)[:1]
