@@ -36,7 +36,7 @@ class ContactRows:
         self.pressing = next((normal for normal, rubs in pairs if self.k in rubs), None)
         self.on_position = self.nodes.impulses.gaps.get(self.k)  # the gap, if it is of second order
 
-    def add(self, held: np.ndarray, sequence_given: bool) -> None:
+    def add(self, held: np.ndarray, sequence_given: bool, sunk: SX) -> None:
         """``held`` says in which elements. With a sequence, the gap is 0 where η is an unknown."""
         layout, series, name = self.layout, self.problem.series, self.contact.gap.name
         # These series have values only at the collocation points, so a gap that holds one is there.
@@ -58,6 +58,8 @@ class ContactRows:
             # Paoli and Schatzman's step: it gives Newton's law, spread over two steps.
             earlier = casadi.vertcat(casadi.repmat(self._gap(layout.start), 2), gaps)
             gaps = gaps + self.contact.restitution * earlier[: len(where)]
+        if self.on_position and not layout.instants:
+            gaps = gaps + sunk
         plain = np.flatnonzero(held & (closed | (force < 0)))
         self.builder.require(name, pick(gaps, plain), closed[plain], where.time[plain])
         if len(rows := np.flatnonzero(held & ~closed & (force >= 0))):

@@ -1,6 +1,7 @@
 """Solve a Problem on one grid, holding only the contacts that can close."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -38,6 +39,7 @@ class Collocation:
     near: float = 0.03  # a contact is held where its scaled gap is below this
     max_iterations: int = 1000
     anchor: float = 0.0  # see Homotopy
+    ceiling: float = math.inf  # likewise
     finishes: bool = True  # if not, complementarity and the end conditions need not hold exactly
 
     def __post_init__(self) -> None:
@@ -83,6 +85,7 @@ class Collocation:
             homotopy = Homotopy(
                 transcribe(problem), self.solver, self.budget, self.max_iterations, self.anchor
             )
+            homotopy.ceiling = self.ceiling
             attempt = homotopy.solve(self.relaxation, epsilons, self.finishes)
             iterations += attempt.iterations
             if not attempt.solved:
@@ -132,7 +135,7 @@ class Collocation:
         pushing = np.broadcast_to(held[:, None] if closed is None else closed, shape)
         builder, kind = Builder(self.budget), self.controls
         nodes = Nodes(builder, problem, grid, guess, scales, kind, pushing, defects)
-        return Transcription(nodes, held, closed is not None, lenient=not self.finishes)
+        return Transcription(nodes, held, closed is not None, bool(grid.phases) or not self.finishes)
 
     def _least_gaps(self, boundaries: np.ndarray, motion: Motion) -> np.ndarray:
         """By element and contact, scaled."""

@@ -1,6 +1,7 @@
 """Solve a transcription: a warm-started sequence of relaxations, then a fixed active set."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -26,7 +27,7 @@ TIGHT = (1e-6, 1e-8)
 ANCHORED = (1e-5, 1e-8)
 COMPLEMENTARITY = 1e-6  # the largest scaled product that counts as holding
 PATIENCE = 100  # iterations, after which a solve is taken to have stalled
-_PRICES = (1e3, 1e5)  # of an elastic row's give; the cost is about 100
+_PRICES = (3e3, 1e5, 3e6)  # of an elastic row's give; the cost is about 100
 
 
 @dataclass
@@ -61,6 +62,7 @@ class Homotopy:
     budget: Budget
     max_iterations: int
     anchor: float = 0.0
+    ceiling: float = math.inf  # of the cost to be minimised; an answer above it is of no use
 
     def solve(self, relaxation: str, epsilons: Sequence[float], finish: bool = True) -> Attempt:
         """Without ``finish``, the last relaxation is the answer."""
@@ -103,10 +105,11 @@ class Homotopy:
         """Where products must be ε ``exactly``, a wide ε may be out of reach."""
         failures = 0
         for epsilon in epsilons:
-            self.nlp.bounds[self.parameters.places[0]] = epsilon
+            self.nlp.bounds[[self.parameters.places[0], *self.transcription.softness]] = epsilon
             if exactly and current.outcome != "solved":
                 current = self._centred(self.nlp.start(), epsilon)
-            found = self.step(f"ε = {epsilon:g}", current, self.barrier, max(epsilon, 1e-7) ** 0.75)
+            tolerance = max(epsilon, 1e-7) ** 0.75
+            found = self._priced(f"ε = {epsilon:g}", current, tolerance, 1e-2)
             if found.outcome != "solved" and (current.outcome == "solved" or not finish):
                 # A smaller ε, or else the finish, may still succeed from the last that did.
                 failures, self.barrier = failures + 1, min(self.barrier, max(epsilon / 100, 1e-8))
@@ -127,26 +130,39 @@ class Homotopy:
         return replace(start, x=np.clip(x, *self.nlp.bounds.T))
 
     def _finished(self, current: Iterate) -> Iterate:
-        nlp, builder, (_, anchor, price) = (
-            self.nlp,
-            self.transcription.builder,
-            self.parameters.places,
-        )
+        nlp, builder, anchor = self.nlp, self.transcription.builder, self.parameters.places[1]
         if len(pairs := builder.pairs):
             nlp.bounds[pairs[np.arange(len(pairs)), current.x[pairs].argmin(axis=1)]] = 0.0
             nlp.bounds[anchor], nlp.row_bounds[self.relaxed] = 0.0, (-np.inf, np.inf)
-        found = current
-        for nlp.bounds[price] in _PRICES:
-            found = self.step("active set", found, self.barrier, 1e-9)
-            if found.outcome != "solved" or found.x[builder.elastic].max(initial=0.0) < 1e-6:
-                break
-        else:
-            found = replace(found, outcome="failed", message="the modes cannot follow each other")
+        found = self._priced("active set", current, 1e-9, 1e-6)
+        if found.outcome == "solved" and self._give(found) > 1e-6:
+            found = replace(found, outcome="failed", message="these modes cannot meet all conditions")
         # In a jam the closed gaps are dependent and IPOPT may balk; a tight relaxation will do.
         tight = len(pairs) > 0 and self._residual(current) <= COMPLEMENTARITY
         if found.outcome == "infeasible" and (len(pairs) or len(builder.elastic)):
             found = replace(found, outcome="failed")  # these modes are; others may not be
         return current if found.outcome != "solved" and tight else found
+
+    def _give(self, iterate: Iterate) -> float:
+        return float(iterate.x[self.transcription.builder.elastic].max(initial=0.0))
+
+    def _priced(self, label: str, start: Iterate, tolerance: float, allowed: float) -> Iterate:
+        """The elastic rows get dearer for as long as that makes them give much less."""
+        nlp, price = self.nlp, self.parameters.places[2]
+        found = self.step(label, start, self.barrier, tolerance)
+        for dearer in (higher for higher in _PRICES if higher > nlp.bounds[price, 0]):
+            if found.outcome != "solved" or self._give(found) <= allowed:
+                break
+            merit = float(casadi.Function("f", [nlp.x], [nlp.f])(found.x))
+            if self.transcription.cost_unit * merit > self.ceiling:
+                break
+            paid, nlp.bounds[price] = nlp.bounds[price, 0], dearer
+            again = self.step(label, found, self.barrier, tolerance)
+            if again.outcome != "solved" or self._give(again) > 0.7 * self._give(found):
+                nlp.bounds[price] = paid
+                break
+            found = again
+        return found
 
     def _attempt(self, found: Iterate, iterations: int) -> Attempt:
         builder, nlp = self.transcription.builder, self.nlp

@@ -47,11 +47,12 @@ class Neighbours:
         found: dict[tuple, tuple[float, Grid]] = {}
         for changed, mode, t in (*self._relabelled(grid), *self._longer(grid)):
             phases = with_impacts(self.problem, list(changed.phases))
-            far = 0.0 if mode is None else distance(mode, t)
+            inside = t not in grid.boundaries[grid.cuts]
+            far = 0.002 if mode is None else round(distance(mode, t), 2) + 0.004 * inside
             if far < found.get(key := order_of(phases), (np.inf,))[0] - 1e-3:
                 found[key] = (far, replace(changed, phases=tuple(phases)))
         found.pop(order_of(grid.phases), None)
-        ranked = sorted(found.values(), key=lambda pair: round(pair[0], 2))
+        ranked = sorted(found.values(), key=lambda pair: pair[0])
         near = sum(far < 5e-3 for far, _ in ranked)
         return [changed for _, changed in ranked[: near + _MOST_FAR]]
 

@@ -36,8 +36,11 @@ class Transcription:
         self.layout, self.formulas = nodes.layout, Formulas(nodes)
         problem, scales = nodes.problem, nodes.scales
         self._add_equations()
+        # While it is smoothed, a floor sinks by ε, so that what rests on it is not thrown up.
+        sinks = self.builder.parameters([0.0] * (lenient and not sequence_given))
+        self.softness = sinks.places
         for k in range(len(problem.contacts)):
-            ContactRows(self.formulas, k).add(held[:, k], sequence_given)
+            ContactRows(self.formulas, k).add(held[:, k], sequence_given, casadi.sum1(sinks.scaled))
         for k, exclusion in enumerate(problem.exclusions):
             add_exclusion(self.formulas, k, self._exclusion_places(exclusion.product))
         paired = {id(f) for e in problem.exclusions for f in (e.one, e.other, e.product)}

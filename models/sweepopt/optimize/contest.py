@@ -56,7 +56,7 @@ class Contest:
         self.sketches: list[Attempt] = []  # sequences of modes that it has solved
         self.sketch_level = 0  # how fine their grids must be
         self.sketch_error = 0.0  # what a finer grid still changes, as a share of the cost
-        self.iterations = 0  # IPOPT's, on the way to those
+        self.iterations = self.work = 0  # IPOPT's on the way to those; and times the variables
         self.notes: list[str] = []
         self.doubts: list[Doubt] = []
         self.starts = settings.starts or 1  # how many were tried
@@ -93,6 +93,12 @@ class Contest:
     def natural_cost(self) -> float:
         """The size that the model's numbers suggest for its cost."""
         return scales_of(self.problem, straight_lines(self.problem, self.origin.plan), 0.0, 1.0).cost
+
+    def count(self, attempt: Attempt) -> None:
+        """The work of an NLP whose answer is no candidate."""
+        self.iterations += attempt.iterations
+        self.work += attempt.iterations * attempt.variables
+        self.budget.check()
 
     def named(self, stage: str) -> list[Candidate]:
         return [candidate for candidate in self.candidates if candidate.stage == stage]

@@ -47,8 +47,7 @@ def sketched_again(contest: Contest, sketch: Attempt) -> Attempt:
     phases, motion = list(sketch.grid.phases), sketch.solution.motion
     collocation = sketcher(contest, motion, sketch.solution.cost)
     attempt = settled(collocation, sketch_grid(contest, phases), phases, motion)
-    contest.iterations += attempt.iterations
-    contest.budget.check()
+    contest.count(attempt)
     return attempt
 
 
@@ -60,8 +59,7 @@ def sketch_like(
     problem, scales = contest.problem, collocation.scales
     for phases in [phases_of_replay(problem, scales, replay)] if replay else readings(problem, scales, motion):
         attempt = settled(collocation, sketch_grid(contest, phases), phases, motion)
-        contest.iterations += attempt.iterations
-        contest.budget.check()
+        contest.count(attempt)
         log.debug(f"  {told(phases)} → {told(attempt.grid.phases)}: {outcome(attempt)}")
         if attempt.solved:
             contest.sketches.append(attempt)

@@ -49,6 +49,7 @@ def _on_the_users_grid(contest: Contest, sketch: Attempt) -> Candidate:
     attempt = settled(collocation, grid, phases, guess)
     if attempt.outcome in ("failed", "infeasible") and contest.settings.controls == "free":
         log.info("collocation: no constant pieces meet the constraints; trying linear ones")
-        contest.iterations, collocation.controls = contest.iterations + attempt.iterations, "linear"
+        contest.count(attempt)
+        collocation.controls = "linear"
         attempt = settled(collocation, grid, phases, guess)
     return enter(contest, attempt, contest.origin.plan)

@@ -59,8 +59,7 @@ def _hardened(contest: Contest, guess: Motion, relaxation: str, width: float) ->
     widths = [*width * 0.2 ** np.arange(np.log(2e-4 / width) / np.log(0.2)), 1e-5, 1e-7]
     grid = even_grid(contest.problem.landmarks, "euler", 1, _STEPS)
     attempt = collocation.solve(grid, guess, widths)
-    contest.iterations += attempt.iterations
-    contest.budget.check()
+    contest.count(attempt)
     if not attempt.solved:
         return None
     return sketches.sketch_like(contest, attempt.solution.motion, attempt.solution.cost)

@@ -11,14 +11,16 @@ from sweepopt.optimize.contest import Contest
 log = logging.getLogger("sweepopt")
 
 _ROUNDS = 8
-_WORK = 4e5  # IPOPT's iterations × variables in a round; the likeliest neighbours come first
+_LEAST_WORK = 8e4  # IPOPT's iterations × variables, in a round
 
 
 def try_neighbours(contest: Contest) -> None:
+    """A round takes the likeliest first, and may work as much as a start did."""
+    work = max(contest.work / contest.starts, _LEAST_WORK)
     tried = {order_of(sketch.grid.phases) for sketch in contest.sketches}
     for _ in range(_ROUNDS if contest.sketches else 0):
         best = sketches.ranked_sketches(contest)[0]
-        if (better := _better_neighbour(contest, best, tried)) is None:
+        if (better := _better_neighbour(contest, best, tried, contest.work + work)) is None:
             return
         log.info(f"a neighbouring sequence of modes costs {better.solution.cost:.6g}")
         contest.sketches.append(better)
@@ -29,22 +31,20 @@ def try_neighbours(contest: Contest) -> None:
         )
 
 
-def _better_neighbour(contest: Contest, best: Attempt, tried: set[tuple]) -> Attempt | None:
-    problem, motion, work = contest.problem, best.solution.motion, 0
+def _better_neighbour(contest: Contest, best: Attempt, tried: set[tuple], most_work: float) -> Attempt | None:
+    problem, motion = contest.problem, best.solution.motion
     collocation = sketches.sketcher(contest, motion, best.solution.cost)
-    collocation.max_iterations = 50
+    collocation.max_iterations, collocation.ceiling = 60, problem.sense * best.solution.cost
     for begun in Neighbours(problem, collocation.scales).of(best.grid, motion):
-        if order_of(begun.phases) in tried or work > _WORK:
+        if order_of(begun.phases) in tried or contest.work > most_work:
             continue
         tried.add(order_of(begun.phases))
         attempt = collocation.solve(begun, motion, WARM)
-        work += attempt.iterations * attempt.variables
         enough = contest.settings.tolerance / 4
         if attempt.solved and sketches.gain(contest, best, attempt) > enough:
             grid = sketches.sketch_grid(contest, list(begun.phases))
             attempt = settled_from(collocation, grid, begun, attempt)
-        contest.iterations += attempt.iterations
-        contest.budget.check()
+        contest.count(attempt)
         log.debug(f"  neighbour {sketches.told(attempt.grid.phases)}: {sketches.outcome(attempt)}")
         changed = order_of(attempt.grid.phases) != order_of(best.grid.phases)
         if attempt.solved and changed and sketches.gain(contest, best, attempt) > enough:
