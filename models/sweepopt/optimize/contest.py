@@ -54,6 +54,7 @@ class Contest:
         self.candidates: list[Candidate] = []
         self.attempts: list[Attempt] = []  # every NLP that IPOPT was given
         self.sketches: list[Attempt] = []  # sequences of modes that it has solved
+        self.confirmed = False  # whether two starts have led to the best of them
         self.sketch_level = 0  # how fine their grids must be
         self.sketch_error = 0.0  # what a finer grid still changes, as a share of the cost
         self.iterations = self.work = 0  # IPOPT's on the way to those; and times the variables

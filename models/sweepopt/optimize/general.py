@@ -9,6 +9,7 @@ from sweepopt.optimize.steps.calibrate import calibrate
 from sweepopt.optimize.steps.collocate_best import collocate_best
 from sweepopt.optimize.steps.collocate_guesses import collocate_guesses
 from sweepopt.optimize.steps.detect_switches import detect_switches
+from sweepopt.optimize.steps.draw_motions import draw_motions
 from sweepopt.optimize.steps.fix_modes import fix_modes
 from sweepopt.optimize.steps.guess import guess
 from sweepopt.optimize.steps.question import question
@@ -37,7 +38,7 @@ def general_recipe(contest: Contest) -> Recipe:
 def modes_first(otherwise: Recipe) -> Recipe:
     """``otherwise`` follows if no sequence of modes survives its replay."""
     last = when(_borne_out, [partial(settle, regrids=True)], otherwise)
-    return [smooth_start, calibrate, try_neighbours, fix_modes, last]
+    return [smooth_start, draw_motions, calibrate, try_neighbours, fix_modes, last]
 
 
 def collocation_first(contest: Contest, starts: int, trusted: bool = False) -> Recipe:

@@ -1,11 +1,12 @@
-"""A guess that is no motion: each state on straight lines through the values that it must take."""
+"""Guesses that are no motions: straight lines through the values that the states must take."""
 
 import math
 from contextlib import suppress
 
 import numpy as np
 
-from sweepopt.motion.plan import Plan
+from sweepopt.collocation.scales import Scales
+from sweepopt.motion.plan import Plan, stepwise
 from sweepopt.process.formula import FLOATS, Tree, evaluate, leaves
 from sweepopt.process.problem import Motion, Problem, Role
 from sweepopt.timegrid import subdivide
@@ -29,6 +30,37 @@ def straight_lines(problem: Problem, given: Plan) -> Motion:
         low, high = np.subtract(problem.statics[k].bounds, times[0])
         statics[k] = times[0] + math.sqrt(low * high) if low > 0 and high < math.inf else statics[k]
     return Motion(times, values, statics)
+
+
+def shaken(
+    problem: Problem, motion: Motion, scales: Scales, rng: np.random.Generator, bold: float = 1.0
+) -> Motion:
+    """The states bulge, the controls wave, and the parameters are drawn."""
+    first, last = problem.landmarks[0], problem.landmarks[-1]
+    angle = np.pi * (motion.times - first)[:, None] / problem.span * np.arange(1, 4)
+    values, statics = motion.values.copy(), motion.statics.copy()
+    for s in problem.having(Role.STATE) + problem.having(Role.CONTROL):
+        series = problem.series[s]
+        waves = np.sin(angle) if series.initial is not None else np.cos(angle - angle[:, :1])
+        values[:, s] += bold * scales.series[s] * waves @ (rng.normal(size=3) / np.arange(1, 4))
+        values[:, s] = np.clip(values[:, s], *series.bounds(last))
+    for k, static in enumerate(problem.statics):
+        if k == problem.final_time:
+            statics[k] = first + (statics[k] - first) * 2 ** rng.uniform(-1, 1)
+        elif np.isfinite(static.bounds).all():
+            statics[k] = rng.uniform(*static.bounds)
+        else:
+            statics[k] += bold * scales.statics[k] * rng.normal()
+        statics[k] = np.clip(statics[k], *static.bounds)
+    return Motion(motion.times, values, statics)
+
+
+def plan_along(motion: Motion, like: Plan, problem: Problem) -> Plan:
+    """With the motion's controls, and its values for whatever of the start is free."""
+    middles = motion.sampled((like.boundaries[:-1] + like.boundaries[1:]) / 2)
+    free = [series.role is Role.STATE and series.initial is None for series in problem.series]
+    controls, start = middles[:, problem.having(Role.CONTROL)], motion.values[0]
+    return Plan(like.boundaries, stepwise(controls), np.where(free, start, like.start), motion.statics)
 
 
 def _nearest_root(tree: Tree, start: float, is_equality: bool) -> float:

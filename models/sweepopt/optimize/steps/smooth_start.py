@@ -13,8 +13,8 @@ from sweepopt.collocation.scales import runaway_states, scales_of
 from sweepopt.optimize import sketches
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.guesses import undefined_along
-from sweepopt.optimize.lines import straight_lines
-from sweepopt.process.problem import Motion, Role
+from sweepopt.optimize.lines import shaken, straight_lines
+from sweepopt.process.problem import Motion
 
 log = logging.getLogger("sweepopt")
 
@@ -38,12 +38,13 @@ def smooth_start(contest: Contest) -> None:
         log.info(f"smoothing: start {k + 1}" + f" of {settings.starts}" * bool(settings.starts))
         contest.starts = k + 1
         base, rng = bases[k // 2 % len(bases)], np.random.default_rng([settings.seed, k])
-        guess = _shaken(contest, base, rng) if k not in (0, 2) else base
+        guess = shaken(problem, base, scales_of(problem, base, 0.0, 1.0), rng) if k not in (0, 2) else base
         if sketch := _hardened(contest, guess, *_BEGINNINGS[k % len(_BEGINNINGS)]):
             found.append(sketch)
         best = sketches.ranked_sketches(contest)[:1]
         agreeing = sum(sketches.gain(contest, sketch, best[0]) < _ALIKE for sketch in found)
-        if agreeing >= 2 and not settings.starts:
+        contest.confirmed = agreeing >= 2
+        if contest.confirmed and not settings.starts:
             return
 
 
@@ -63,26 +64,3 @@ def _hardened(contest: Contest, guess: Motion, relaxation: str, width: float) ->
     if not attempt.solved:
         return None
     return sketches.sketch_like(contest, attempt.solution.motion, attempt.solution.cost)
-
-
-def _shaken(contest: Contest, lines: Motion, rng: np.random.Generator) -> Motion:
-    """The states bulge, the controls wave, and the parameters are drawn."""
-    problem = contest.problem
-    scales = scales_of(problem, lines, 0.0, doubt=1.0)
-    angle = np.pi * (lines.times - lines.times[0])[:, None] / problem.span * np.arange(1, 4)
-    values, statics = lines.values.copy(), lines.statics.copy()
-    for s in problem.having(Role.STATE) + problem.having(Role.CONTROL):
-        series = problem.series[s]
-        waves = np.sin(angle) if series.initial is not None else np.cos(angle - angle[:, :1])
-        values[:, s] += scales.series[s] * waves @ (rng.normal(size=3) / np.arange(1, 4))
-        values[:, s] = np.clip(values[:, s], *series.bounds(problem.landmarks[-1]))
-    for k, static in enumerate(problem.statics):
-        if k == problem.final_time:
-            statics[k] = problem.real_time(problem.landmarks[-1], statics)
-            statics[k] += (statics[k] - problem.landmarks[0]) * (2 ** rng.uniform(-1, 1) - 1)
-        elif np.isfinite(static.bounds).all():
-            statics[k] = rng.uniform(*static.bounds)
-        else:
-            statics[k] += scales.statics[k] * rng.normal()
-        statics[k] = np.clip(statics[k], *static.bounds)
-    return Motion(lines.times, values, statics)

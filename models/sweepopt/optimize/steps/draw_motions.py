@@ -1,0 +1,41 @@
+"""Find sequences of modes by simulating random plans, from timid to bold."""
+
+import logging
+
+import numpy as np
+
+from sweepopt.collocation.modes import phases_of_replay
+from sweepopt.collocation.neighbours import order_of
+from sweepopt.collocation.scales import scales_of
+from sweepopt.motion.replay import replay
+from sweepopt.optimize import sketches
+from sweepopt.optimize.contest import Contest
+from sweepopt.optimize.guesses import starting_in_set
+from sweepopt.optimize.lines import plan_along, shaken, straight_lines
+
+log = logging.getLogger("sweepopt")
+
+_DRAWS, _STEPS = 64, 60
+_MOST_SKETCHED = 6
+
+
+def draw_motions(contest: Contest) -> None:
+    """If the smooth starts disagree; or if there are only parameters, so that few draws cover all."""
+    problem, simulator, like = contest.problem, contest.simulator, contest.origin.plan
+    if contest.confirmed and len(simulator.controls):
+        return
+    log.info("simulating random plans")
+    lines, rng = straight_lines(problem, like), np.random.default_rng(contest.settings.seed)
+    scales, space, drawn = scales_of(problem, lines, 0.0, 1.0), contest.shooting.space(like), []
+    for bold in np.geomspace(0.5, 10, _DRAWS):
+        contest.budget.check()
+        plan = plan_along(shaken(problem, lines, scales, rng, bold), like, problem)
+        drawn.append(replay(simulator, starting_in_set(problem, space.fitted(plan)), _STEPS))
+    drawn = [motion for motion in drawn if np.isfinite(motion.cost)]
+    tried = {order_of(sketch.grid.phases) for sketch in contest.sketches}
+    most, work = len(tried) + _MOST_SKETCHED, 2 * contest.work
+    for motion in sorted(drawn, key=lambda m: (round(m.violation, 2), problem.sense * m.cost)):
+        order = order_of(phases_of_replay(problem, scales, motion))
+        if order not in tried and len(tried) < most and contest.work <= max(work, 1e5):
+            tried.add(order)
+            sketches.sketch_like(contest, motion.motion, motion.cost, motion)
