@@ -21,7 +21,9 @@ ROOMS = ROOT / "tests" / "cases" / "rooms"
 @cache
 def door60():
     files = {name: DATA / f"door60_{name}.csv" for name in ("walls", "exits")}
-    return sweepopt.solve(sweepopt.read_scenario(DATA / "door60.csv", **files))
+    return sweepopt.solve(
+        sweepopt.read_scenario(DATA / "door60.csv", time_gap=0, horizon=30, **files)
+    )
 
 
 def room(folder, people, walls, exits, **options):

@@ -177,7 +177,11 @@ def test_without_walls_the_direction_is_that_of_the_heading_exit():
 
 def test_similar_radii_share_a_field_unless_a_door_tells_them_apart():
     crowd = read_scenario(
-        DATA / "door60.csv", walls=DATA / "door60_walls.csv", exits=DATA / "door60_exits.csv"
+        DATA / "door60.csv",
+        time_gap=0,
+        horizon=30,
+        walls=DATA / "door60_walls.csv",
+        exits=DATA / "door60_exits.csv",
     )
     radius = np.linspace(0.398, 0.402, 60)
     ways = survey(replace(crowd, radius=radius, start=np.tile([2.0, 3], (60, 1))))

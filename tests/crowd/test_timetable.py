@@ -27,7 +27,9 @@ DATA = ROOT / "data"
 
 def example(name, walls="_walls.csv"):
     exits = DATA / f"{name}_exits.csv"
-    return read_scenario(DATA / f"{name}.csv", walls=DATA / f"{name}{walls}", exits=exits)
+    return read_scenario(
+        DATA / f"{name}.csv", walls=DATA / f"{name}{walls}", exits=exits, time_gap=0
+    )
 
 
 def two_doors(starts, **columns):
