@@ -52,6 +52,12 @@ class Ways(NamedTuple):
         doors = nearest if doors is None else np.where(doors < 0, nearest, doors)
         return self.field[np.arange(len(doors)), doors]
 
+    def mind_each_other(self, doors: np.ndarray | None) -> bool:
+        """Whether the simulator may slow or turn the drift."""
+        targets = self.routes.fields[kernel.FIELD * self.fields(doors) + kernel.TARGET]
+        mixed = len(self.lines) > 0 and np.ptp(targets) > 0
+        return bool(mixed or np.any([self.time_gap, self.delay, self.enter]))
+
     def at_start(self) -> np.ndarray:
         """``Run.departures`` before the first step."""
         rows = np.zeros((len(self.field), kernel.DEPARTURE))

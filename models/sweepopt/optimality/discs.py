@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from sweepopt.duals.table import by_time_and_id
 from sweepopt.errors import InputError
@@ -21,13 +22,18 @@ class DiscRows:
 
 
 def tracks_in(result: Result) -> tuple[np.ndarray, np.ndarray]:
-    """The frames' times, and x, y, vx, vy by frame and participant; NaN once they have left."""
+    """The frames' times, and x, y, vx, vy by frame and participant; NaN off the floor."""
     table, ids, left = result.trajectories, result.scenario and result.scenario.ids, np.inf
     assert table is not None and ids
     if result.departures is not None:
         times = result.departures.drop_duplicates("id").set_index("id")["t"].astype(float)
         left = times.reindex(ids).fillna(np.inf).to_numpy()
         table = table[~(table["t"] >= table["id"].map(times))]
+    if result.scenario is not None and result.scenario.enter.any():
+        late = np.array(ids, dtype=object)[result.scenario.enter > 0]
+        rows = pd.MultiIndex.from_product([table["t"].unique(), late], names=["t", "id"]).to_frame()
+        first = result.trajectories.groupby("id")["t"].min()
+        table = pd.concat([table, rows[~(rows["t"] >= rows["id"].map(first))]], ignore_index=True)
     found = by_time_and_id(table, "trajectories.csv", ids, ["x", "y", "vx", "vy"], left)
     return np.unique(table["t"].to_numpy(dtype=float)), found
 
@@ -47,7 +53,10 @@ def disc_rows(result: Result, discs: Discs) -> DiscRows:
     (gap, normal), forces = pairs.measure(x, frame, i, j), np.zeros_like(x)
     np.add.at(forces, (frame, i), eta[:, None] * normal)
     np.subtract.at(forces, (frame[j >= 0], j[j >= 0]), (eta[:, None] * normal)[j >= 0])
-    overlap = max((-pairs.near(now, 0.0)[1].min(initial=0.0) for now in x), default=0.0)
+    overlap = 0.0
+    for now, there in zip(x, np.isfinite(x).all(axis=2), strict=True):
+        gaps = Pairs(discs.radius[there], discs.walls).near(now[there], 0.0)[1]
+        overlap = max(overlap, -gaps.min(initial=0.0))
     force = np.nanmax(np.abs(v), initial=eta.max(initial=1e-300))
     stated = np.abs(gap - table["gap"].to_numpy(float))
     parts = np.abs(eta * gap) / force / radius, -eta / force, stated / radius

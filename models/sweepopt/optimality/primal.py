@@ -14,7 +14,7 @@ from sweepopt.optimality.departures import departure_rows
 from sweepopt.optimality.discs import contact_rows, disc_rows, tracks_in
 from sweepopt.optimality.rows import EXACT, Row
 from sweepopt.optimize.judge import VIOLATION, Candidate, Judge
-from sweepopt.process.formula import series_in
+from sweepopt.process.formula import left_side, series_in
 from sweepopt.process.problem import Motion, Role
 from sweepopt.result.building.stored import model_times, motion_in
 from sweepopt.result.building.tables import Tables
@@ -23,6 +23,7 @@ from sweepopt.shooting.limits import ControlLimits
 from sweepopt.tasks.task import Task
 
 REPLAY = "trajectory is the replay of the controls"
+_YIELDING = "people mind each other, so this checks only that nobody is faster than the drift"
 _AT_REST = 1e-8  # a state that moves less shows only the noise of the solvers
 _FIRST_ORDER = 2e-2  # what a result without a replay_scheme may be off by: it took Euler's steps
 
@@ -96,6 +97,8 @@ class PrimalCheck:
         if self.task.scenario is not None and self.result.trajectories is not None:
             shown = self._crowd_motion()
             ends = [0] if self.result.departures is not None else [0, -1]
+            if self.task.scenario.enter.all():  # nobody has a row at the start
+                ends = ends[1:]
             uncovered = np.abs(shown.times[ends] - plan.boundaries[ends]).sum() / problem.span
             found.append(self._distance(shown) + uncovered)
         return float(np.max(found))
@@ -133,7 +136,11 @@ class PrimalCheck:
             free.values[:, problem.rates_of(problem.swept)] -= discs.forces.reshape(
                 len(motion.times), -1
             )
-        residuals = Evaluator(problem, problem.equations).values(free)[1:] / scales.equations
+        residuals = Evaluator(problem, problem.equations).values(free)
+        ways = self.task.simulator.ways
+        if yields := ways is not None and ways.mind_each_other(self.answer.plan.doors):
+            self._keep_excess_speeds(residuals, free)
+        residuals = residuals[1:] / scales.equations
         drift = float(np.sqrt(np.mean(residuals**2))) if residuals.size else 0.0
         allowed = self.loose
         if (
@@ -166,9 +173,18 @@ class PrimalCheck:
         fades = on_grid and (summary.get("detect_switches") or summary.get("switches_found"))
         crowd = self.task.unchanged
         return [
-            Row("(2) " * crowd + "dynamics", drift, allowed),
+            Row("(2) " * crowd + "dynamics", drift, allowed, _YIELDING * yields),
             *contact_rows(abs(overlap), float(products), crowd, self.loose**2 if fades else EXACT),
         ]
+
+    def _keep_excess_speeds(self, residuals: np.ndarray, free: Motion) -> None:
+        """Those who mind others may walk slower than the drift, and aside, but never faster."""
+        problem = self.problem
+        rates = problem.rates_of(problem.swept)
+        place = {left_side(formula.typical): k for k, formula in enumerate(problem.equations)}
+        rows, walked = [place["now", rate] for rate in rates], free.values[:, rates]
+        speeds = (np.hypot(v[:, ::2], v[:, 1::2]) for v in (walked, walked - residuals[:, rows]))
+        residuals[:, rows] = np.maximum(next(speeds) - next(speeds), 0.0).repeat(2, axis=1)
 
     def _quadrature_defect(self, motion: Motion) -> float:
         problem, points, edges = self.problem, self.summary["points"], self.answer.plan.boundaries
