@@ -176,3 +176,34 @@ def test_the_adjoint_is_the_slope(seed, heading, free_time):
     )
     expected = np.sum(slope.controls * along) + slope.statics.sum()
     assert (high - low) / 2e-8 == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+def test_a_jam_of_hard_discs_is_named_and_a_queue_is_not():
+    (note,) = sweepopt.simulate(case("inset"), steps=1000).summary["notes"]
+    assert "38 people are stuck in a jam at (" in note and "--time-gap" in note
+    (note,) = sweepopt.simulate(case("inset", time_gap=1, horizon=6), steps=600).summary["notes"]
+    assert "longer --horizon" in note
+
+
+@pytest.mark.parametrize("steps", [300, 1000])
+def test_the_peak_force_is_a_mean_over_its_window(steps):
+    """One who pushes another at half their speed has η = ½, here for half a second."""
+    pair = room(LANE, [EAST], [(9.35, 1), (9.75, 1)], 3.0, speed=[1.0, 0.0], time_gap=0)
+    summary = sweepopt.simulate(pair, steps=steps).summary
+    assert summary["peak_force_window"] == 1
+    assert summary["peak_force"] == pytest.approx(0.25, rel=0.1)
+
+
+@pytest.mark.parametrize("command", ["simulate", "solve", "control"])
+def test_a_stream_that_enters_is_stored_verified_and_drawn(tmp_path, command):
+    times = {"enter": [0.5, 0.5, 2, 0.2, 99], "delay": [0, 0, 0, 3, 0]}
+    crowd = room(LANE, [EAST], [(6, 1)] * 3 + [(8, 1), (7, 1)], 8.0, **times)
+    flags = {"simulate": {}, "solve": {"starts": 1}, "control": {"every": 1.5, "noise": 0.01}}
+    result = getattr(sweepopt, command)(crowd, **flags[command])
+    assert result.summary["evacuated"] == 4 and result.summary["min_gap"] > -1e-6
+    first = result.trajectories.groupby("id")["t"].min()
+    assert (first >= [0.5, 0.5 + 0.4 / 1.34, 2, 0.2]).all()
+    stored = sweepopt.load_result(result.save(tmp_path / "out"))
+    assert stored.scenario.enter.tolist() == times["enter"]
+    assert not sweepopt.verify(stored, descent=False).failed
+    assert command != "simulate" or sweepopt.report(stored).exists()

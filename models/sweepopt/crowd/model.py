@@ -19,6 +19,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.dae import ContinuousSet, Integral
 
+from sweepopt.crowd.overlap import disc_overlaps
 from sweepopt.crowd.scenario import EXIT_SOFTENING, Scenario, directions, lone_pace
 from sweepopt.errors import InputError
 from sweepopt.process.components import PairSet, PortableModel
@@ -82,6 +83,7 @@ def _model(scenario: Scenario, gaps: Callable[..., Any] | None) -> pyo.ConcreteM
     if len(scenario.exits):
         m.inside = process.inside = pyo.Var(m.agents, m.t, doc="1 until the person leaves, then 0")
     if scenario.delay.any() or scenario.enter.any():
+        _require_room(scenario)
         m.started = process.started = pyo.Var(
             m.agents, m.t, doc="0 until the person sets off, then 1"
         )
@@ -104,6 +106,16 @@ def _model(scenario: Scenario, gaps: Callable[..., Any] | None) -> pyo.ConcreteM
     )
     (_evacuation_cost if len(scenario.exits) else _point_cost)(m, scenario)
     return m
+
+
+def _require_room(scenario: Scenario) -> None:
+    present = np.flatnonzero(scenario.enter == 0)
+    found = disc_overlaps(scenario.start[present], scenario.radius[present] * (1 - 1e-7), 1)
+    if len(found.i):
+        i, j = (scenario.ids[present[k[0]]] for k in found[:2])
+        raise InputError(
+            f"the start is outside the set: {i} and {j} overlap by {found.depth[0]:.6g}"
+        )
 
 
 def _walked(m: pyo.Block, i: str, t: float) -> Any:

@@ -97,6 +97,15 @@ def lone_pace(scenario: Scenario) -> np.ndarray:
     return np.clip(scenario.effort**-0.5, scenario.a_min, scenario.a_max)
 
 
+def force_window(scenario: Scenario) -> float:
+    """A round time in which a usual walker covers about three diameters: 1 s for people."""
+    walks = scenario.speed > 0
+    times = 6 * scenario.radius[walks] / scenario.speed[walks]
+    time = np.median(times) if walks.any() else scenario.horizon
+    round_times = 10.0 ** np.floor(np.log10(time)) * np.array([1, 2, 5, 10])
+    return float(round_times[np.abs(np.log(round_times / time)).argmin()])
+
+
 def directions(scenario: Scenario) -> np.ndarray:
     """The fixed headings d_i. Without a heading, a start on the exit gives the zero vector."""
     towards = scenario.exit - scenario.start

@@ -14,7 +14,7 @@ from sweepopt.collocation.grid import even_grid
 from sweepopt.crowd.plans import columns_of
 from sweepopt.crowd.scenario import lone_pace
 from sweepopt.errors import InputError
-from sweepopt.feedback.floor import Floor, floor_at, have_left
+from sweepopt.feedback.floor import Floor, floor_at, have_entered, have_left
 from sweepopt.feedback.measurement import into_the_set, measured_values
 from sweepopt.feedback.paces import Paces
 from sweepopt.feedback.replanning import improved
@@ -138,9 +138,12 @@ class Controller:
         end = problem.landmarks[-1] if end > problem.landmarks[-1] - 1e-6 * problem.span else end
         end = end if problem.final_time is None else t + problem.span
         past, inside = self._past(t, row), self._inside(row, measured)
+        entered = self._entered(t, row)
         ahead = self._remainders.at(t, end, row, past)
         plan = self._shifted(ahead)
-        row = into_the_set(ahead, replace(plan, start=row), inside)
+        row = into_the_set(
+            ahead, replace(plan, start=row), entered if inside is None else inside & entered
+        )
         paces = Paces.unknown(problem.discs) if last is None else last.paces
         if problem.discs is not None and last is not None and last.foreseen is not None:
             paces = paces.after(problem.discs, last.foreseen, self._label(t), expected, row)
@@ -148,7 +151,9 @@ class Controller:
         scenario, ways = None, task.simulator.ways
         if task.scenario is not None and problem.discs is not None:
             x = row[problem.discs.centres]
-            scenario, ways = floor_at(Floor(task.scenario, ways), x, inside, paces.factors, end - t)
+            scenario, ways = floor_at(
+                Floor(task.scenario, ways), x, inside, entered, paces.factors, end - t
+            )
         as_read = last is None and ahead.landmarks == problem.landmarks
         if not (as_read and all(problem.series[s].initial == row[s] for s in self._states)):
             task = Task(Simulator(ahead, ways), scenario)
@@ -223,6 +228,20 @@ class Controller:
         return np.array(
             [measured.get(s, k) > 0.5 for s, k in zip(discs.inside, inside, strict=True)]
         )
+
+    def _entered(self, t: float, row: np.ndarray) -> np.ndarray:
+        """Also puts the others at their places in ``row``: they cannot have been measured."""
+        discs, scenario, last = self._problem.discs, self._task.scenario, self._last
+        if discs is None or scenario is None:
+            return np.ones(0 if discs is None else len(discs.radius), dtype=bool)
+        foreseen = np.zeros(len(scenario), dtype=bool)
+        if last is not None and last.task.scenario is not None:
+            foreseen |= last.task.scenario.enter == 0
+            if last.foreseen is not None and last.foreseen.entered is not None:
+                foreseen |= last.foreseen.entered < t
+        entered = have_entered(scenario, t, row[discs.centres], foreseen)
+        row[discs.centres[~entered]] = scenario.start[~entered]
+        return entered
 
     def _walking_on(self, now: Moment) -> Plan:
         """Noise may show someone beyond the exit too early, so the plan does not stop them."""

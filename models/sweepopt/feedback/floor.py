@@ -25,8 +25,19 @@ def have_left(scenario: Scenario, before: np.ndarray, now: np.ndarray) -> np.nda
     return np.any([shapely.dwithin(moves, shape, near) for shape in scenario.exits.shapes], axis=0)
 
 
+def have_entered(scenario: Scenario, t: float, x: np.ndarray, foreseen: np.ndarray) -> np.ndarray:
+    """Those who are due, if they were ``foreseen`` to be in by now or have left their places."""
+    moved = np.hypot(*(x - scenario.start).T) > scenario.radius
+    return (scenario.enter == 0) | ((scenario.enter < t) & (moved | foreseen))
+
+
 def floor_at(
-    first: Floor, x: np.ndarray, inside: np.ndarray | None, paces: np.ndarray, span: float
+    first: Floor,
+    x: np.ndarray,
+    inside: np.ndarray | None,
+    entered: np.ndarray,
+    paces: np.ndarray,
+    span: float,
 ) -> Floor:
     """The routes are found once. Fixed headings stay as they were."""
     angle = np.degrees(np.arctan2(*directions(first.scenario).T[::-1]))
@@ -34,10 +45,11 @@ def floor_at(
     scenario = replace(
         first.scenario, start=x, speed=paces * first.scenario.speed, horizon=span, angle=angle
     )
+    delay, enter = np.maximum(scenario.delay, scenario.enter), scenario.enter * ~entered
+    scenario = replace(scenario, delay=delay, enter=enter)
     if first.ways is None:
         return Floor(scenario, None)
     from sweepopt.crowd.routes.wayfinding import carry_over
 
-    return Floor(
-        scenario, first.ways._replace(distance=carry_over(first.scenario, scenario, inside))
-    )
+    distance = carry_over(first.scenario, scenario, inside)
+    return Floor(scenario, first.ways._replace(distance=distance, delay=delay, enter=enter))

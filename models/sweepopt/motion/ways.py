@@ -22,6 +22,7 @@ class Ways(NamedTuple):
     time_gap: np.ndarray
     delay: np.ndarray
     enter: np.ndarray
+    force_window: float  # the time over which the peak force is a mean
 
     def floor(self, problem: Problem, discs: Discs, graph: Graph) -> kernel.Floor:
         def registers(series: list[int]) -> list[int]:
@@ -44,6 +45,7 @@ class Ways(NamedTuple):
             final_time=-1 if free is None else graph.input(("static", free)),
             origin=problem.landmarks[0],
             span=problem.span,
+            force_window=self.force_window,
         )
 
     def fields(self, doors: np.ndarray | None) -> np.ndarray:

@@ -53,10 +53,7 @@ def disc_rows(result: Result, discs: Discs) -> DiscRows:
     (gap, normal), forces = pairs.measure(x, frame, i, j), np.zeros_like(x)
     np.add.at(forces, (frame, i), eta[:, None] * normal)
     np.subtract.at(forces, (frame[j >= 0], j[j >= 0]), (eta[:, None] * normal)[j >= 0])
-    overlap = 0.0
-    for now, there in zip(x, np.isfinite(x).all(axis=2), strict=True):
-        gaps = Pairs(discs.radius[there], discs.walls).near(now[there], 0.0)[1]
-        overlap = max(overlap, -gaps.min(initial=0.0))
+    overlap = max((-pairs.near(now, 0.0)[1].min(initial=0.0) for now in x), default=0.0)
     force = np.nanmax(np.abs(v), initial=eta.max(initial=1e-300))
     stated = np.abs(gap - table["gap"].to_numpy(float))
     parts = np.abs(eta * gap) / force / radius, -eta / force, stated / radius

@@ -19,6 +19,8 @@ def check_start(problem: Problem, plan: Plan) -> None:
         x = plan.start[discs.centres]
         allowed = 1e-7 * discs.radius.min() + 4 * np.spacing(np.abs(x).max())
         pairs, gaps = Pairs(discs.radius, discs.walls).near(x, -allowed)
+        if discs.started:  # who enters later may share a place; crowd_model has checked the others
+            pairs, gaps = pairs[pairs[:, 1] < 0], gaps[pairs[:, 1] < 0]
         if len(pairs):
             i, j = ([*discs.names, *discs.wall_names[::-1]][k] for k in pairs[gaps.argmin()])
             raise InputError(

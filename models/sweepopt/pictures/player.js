@@ -79,7 +79,7 @@ class Panel {
   }
 
   // Positions are interpolated. All else is that of the frame that ends the current interval.
-  // Whoever has left is at NaN, where a canvas draws nothing.
+  // Whoever is not on the floor is at NaN, where a canvas draws nothing.
   moveTo(time) {
     const { times, positions } = this;
     const found = times.findIndex((t) => t >= time - 1e-12 * data.horizon);

@@ -45,7 +45,7 @@ class Departures(NamedTuple):
 class Scene:
     """Velocities and forces in a frame are those of the step that ends there.
 
-    Whoever has left has NaN for a position.
+    Whoever has left or is yet to enter has NaN for a position.
     """
 
     title: str
@@ -157,10 +157,12 @@ def _frames(
     left = np.full(len(scenario), np.inf) if departures is None else departures.time
     # A row at the very time of a departure is no frame, unless all who are inside have one.
     at, count = np.unique(trajectories["t"].to_numpy(dtype=float), return_counts=True)
-    inside = len(left) - np.searchsorted(np.sort(left), at)
+    first = np.sort(trajectories.groupby("id")["t"].min())
+    inside = np.searchsorted(first, at, side="right") - np.searchsorted(np.sort(left), at)
     rows = trajectories[~trajectories["t"].isin(at[np.isin(at, left) & (count < inside)])]
     times, motion = per_participant(rows, "trajectories", scenario, "x y vx vy")
-    if len(times) < 2 or not np.isfinite(motion[times[:, None] < left, :2]).all():
+    entered = np.isfinite(motion[..., 0]).cumsum(axis=0).astype(bool) | (scenario.enter == 0)
+    if len(times) < 2 or not np.isfinite(motion[entered & (times[:, None] < left), :2]).all():
         raise InputError("trajectories.csv needs a finite position for everybody at every time")
     return times, motion
 

@@ -10,7 +10,7 @@ from sweepopt.crowd.routes.wayfinding import survey, why_no_way
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.runtime import Budget
 
-_LAST = 0.1  # of the horizon: the time between ``earlier`` and ``final``
+LAST = 0.1  # of the horizon: the time between ``earlier`` and ``final``
 _FOLLOW = "Try --heading route, which follows the way round the walls"
 
 
@@ -19,10 +19,12 @@ def route_notes(
     final: np.ndarray,
     budget: Budget | None = None,
     earlier: np.ndarray | None = None,
+    entered: np.ndarray | None = None,
 ) -> list[str]:
     """``final`` holds the positions at the horizon, NaN for whoever has left. Raises Stopped.
 
-    ``earlier`` holds those a tenth of the horizon before, which tell a jam from a queue.
+    ``earlier`` holds those a tenth of the horizon before, which tell a jam from a queue, and
+    ``entered`` the times at which people appeared.
     """
     who = np.flatnonzero(np.isfinite(final).all(axis=1) & (scenario.speed > 0))
     if not len(who) or not (len(scenario.walls) or len(scenario.exits)):
@@ -40,22 +42,15 @@ def route_notes(
     far = np.isfinite(rest)
     if not len(scenario.exits):
         far &= rest > _near_enough(scenario, np.where(far, ways.distance[:, 0], 0.0))
-    if len(
-        late := np.flatnonzero(
-            far & (np.maximum(scenario.delay, scenario.enter) >= scenario.horizon)
-        )
-    ):
-        notes.append(
-            f"{_named(scenario, late)} would set off after the horizon. Try a longer --horizon."
-        )
+    set_off = np.maximum(scenario.delay, scenario.enter if entered is None else entered)
+    if len(late := np.flatnonzero(far & (set_off >= scenario.horizon))):
+        notes.append(f"{_named(scenario, late)} did not set off in time. Try a longer --horizon.")
         far[late] = False
-    if (
-        earlier is not None
-        and len(scenario.exits)
-        and len(jam := _jam(scenario, far, earlier, final))
-    ):
-        notes.append(_jam_note(scenario, jam, final, rest))
-        far[jam] = False
+    if earlier is not None and len(scenario.exits):
+        walking = far & (set_off < (1 - LAST) * scenario.horizon)
+        if len(jam := _jam(scenario, np.flatnonzero(walking), earlier, final)):
+            notes.append(_jam_note(scenario, jam, final, rest))
+            far[jam] = False
     if far.any():
         worst_first = np.flatnonzero(far)[np.argsort(-rest[far], kind="stable")]
         notes.append(_far_note(scenario, worst_first, final, rest))
@@ -64,9 +59,7 @@ def route_notes(
 
 def _jam(scenario: Scenario, who: np.ndarray, earlier: np.ndarray, final: np.ndarray) -> np.ndarray:
     """The largest knot of people who stand close together, and of whom hardly any has moved."""
-    walked = _LAST * scenario.horizon * scenario.speed
-    set_off = np.maximum(scenario.delay, scenario.enter) < (1 - _LAST) * scenario.horizon
-    who = np.flatnonzero(who & set_off)
+    walked = LAST * scenario.horizon * scenario.speed
     if len(who) < 2:
         return who[:0]
     close = KDTree(final[who]).query_pairs(2.5 * scenario.radius.max(), output_type="ndarray").T

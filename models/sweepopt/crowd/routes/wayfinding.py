@@ -9,7 +9,7 @@ import shapely
 from sweepopt.crowd.exits import on_the_outline
 from sweepopt.crowd.routes.fields import Fields, Target, build_fields
 from sweepopt.crowd.routes.geometry import free_parts, passages
-from sweepopt.crowd.scenario import Scenario, allowed_exits
+from sweepopt.crowd.scenario import Scenario, allowed_exits, force_window
 from sweepopt.errors import InputError
 from sweepopt.motion.kernel import GRAZE
 from sweepopt.motion.ways import Ways
@@ -96,6 +96,7 @@ def ways_of(scenario: Scenario, budget: Budget | None = None) -> Ways:
         time_gap=scenario.time_gap,
         delay=scenario.delay,
         enter=scenario.enter,
+        force_window=force_window(scenario),
     )
 
 

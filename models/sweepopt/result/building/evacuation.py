@@ -30,15 +30,23 @@ def departures_table(problem: Problem, scenario: Scenario, replay: Replay) -> pd
     )
 
 
+def yet_to_enter(entered: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """By time and person. A frame shows the step that ends there."""
+    return (entered > times[0]) & (times[:, None] <= entered)
+
+
 def until_leaving(table: pd.DataFrame, problem: Problem, replay: Replay) -> pd.DataFrame:
-    """Trajectories in which each one's last row is on the exit, at the time of leaving."""
+    """Trajectories that begin when each has entered, and end on the exit as they leave."""
+    t, there = table["t"].to_numpy(), np.ones(len(table), dtype=bool)
+    if replay.entered is not None:
+        there = ~yet_to_enter(replay.entered, t[:: len(replay.entered)]).ravel()
     if (left := replay.departures) is None:
-        return table
+        return table[there].reset_index(drop=True)
     time = leaving_times(problem, replay)
     n, velocity = len(time), left.velocity / problem.stretch(replay.plan.statics)
     last = pd.DataFrame(np.column_stack([time, left.place, velocity]), columns=[*"txy", "vx", "vy"])
     last = last.assign(id=table["id"].to_numpy()[:n])[np.isfinite(time)]
-    before = table[table["t"].to_numpy() < np.tile(time, len(table) // n)]
+    before = table[there & (t < np.tile(time, len(table) // n))]
     return pd.concat([before, last]).sort_values("t", kind="stable").reset_index(drop=True)
 
 

@@ -58,6 +58,8 @@ def result_of(
         }
     if replay.departures is not None:
         facts |= evacuation_facts(problem, replay)
+    if replay.departures is not None and task.simulator.ways is not None:
+        facts["peak_force_window"] = task.simulator.ways.force_window
     if scenario is not None and math.isfinite(replay.cost):
         notes += _route_notes(task, judge, scenario, replay)
     if not task.unchanged:
@@ -99,10 +101,12 @@ def _route_notes(task: Task, judge: Judge, scenario: Scenario, replay: Replay) -
             notes.append(f"Pushed out of another doorway than their door: {', '.join(wrong[:9])}.")
     elif not task.unchanged or not len(scenario.walls):
         return []
-    from sweepopt.crowd.routes.notes import route_notes
+    from sweepopt.crowd.routes.notes import LAST, route_notes
 
     with suppress(Stopped):
-        notes += route_notes(scenario, final, Budget(min(max(judge.budget.remaining, 0.5), 30.0)))
+        budget, times = Budget(min(max(judge.budget.remaining, 0.5), 30.0)), replay.motion.times
+        earlier = replay.motion.sampled(times[-1:] - LAST * np.ptp(times))[0, task.problem.swept]
+        notes += route_notes(scenario, final, budget, earlier.reshape(-1, 2), replay.entered)
     return notes
 
 

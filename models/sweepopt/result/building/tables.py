@@ -13,7 +13,7 @@ from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.judge import Candidate
 from sweepopt.process.problem import Motion, Problem, Role
-from sweepopt.result.building.evacuation import until_leaving
+from sweepopt.result.building.evacuation import until_leaving, yet_to_enter
 from sweepopt.tasks.task import Task
 
 _ROWS = 200_000  # of multipliers.csv, beyond which it lists only the forces that are not 0
@@ -96,11 +96,12 @@ class Tables:
         if discs is not None and len(discs.radius) + len(discs.walls) > 1:
             pairs, reach = Pairs(discs.radius, discs.walls), discs.radius.min()
             everyone = self.shown.values[:1] if discs.inside else self.shown.values
+            everyone = np.where(
+                self._absent[: len(everyone), :, None], np.nan, everyone[:, discs.centres]
+            )
             frames = everyone[-1:]
             while np.isfinite(reach):  # the simulator sees only near neighbours; look further
-                least = min(
-                    pairs.near(x[discs.centres], reach)[1].min(initial=least) for x in frames
-                )
+                least = min(pairs.near(x, reach)[1].min(initial=least) for x in frames)
                 frames, reach = everyone, 4 * reach if least > reach else np.inf
         return float(least) if np.isfinite(least) else None
 
@@ -148,8 +149,9 @@ class Tables:
         if len(pairs) * len(self.shown.times) <= _ROWS:
             every = pd.DataFrame({"frame": range(len(self.shown.times))})
             rows = every.merge(pairs.to_frame(index=False), how="cross").merge(rows, how="left")
-        if discs.inside:
-            inside, frame = self.shown.values[:, discs.inside] > 0, rows["frame"]
+        if discs.inside or discs.started:
+            inside, frame = ~self._absent, rows["frame"]
+            inside &= self.shown.values[:, discs.inside] > 0 if discs.inside else True
             rows = rows[
                 inside[frame, rows["i"]] & (inside[frame, rows["j"].clip(0)] | (rows["j"] < 0))
             ]
@@ -164,6 +166,13 @@ class Tables:
             "j": self._bodies()[j],
         }
         return pd.DataFrame(where | {"eta": rows["eta"].to_numpy(dtype=float), "gap": gap})
+
+    @cached_property
+    def _absent(self) -> np.ndarray:
+        """By frame and disc: who is yet to enter."""
+        if self.replay.entered is None:
+            return np.zeros((len(self.shown.times), len(self.problem.swept) // 2), dtype=bool)
+        return yet_to_enter(self.replay.entered, self._real(self.shown.times))
 
     @cached_property
     def _gaps(self) -> np.ndarray:

@@ -43,3 +43,4 @@ class Floor(Record):
     final_time: Int  # its register if it is free, or −1
     origin: float  # and the span of the model's time
     span: float
+    force_window: float  # the real time over which the peak force is a mean

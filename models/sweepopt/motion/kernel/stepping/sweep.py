@@ -27,7 +27,7 @@ from sweepopt.motion.kernel.memory.arrays import (
 )
 from sweepopt.motion.kernel.memory.log import extend, note
 from sweepopt.motion.kernel.stepping.bodies import Bodies
-from sweepopt.motion.kernel.stepping.entering import admit, load_started
+from sweepopt.motion.kernel.stepping.entering import admit, load_started, real_per_model_time
 from sweepopt.motion.kernel.stepping.floor import (
     DEPARTURE,
     ENTERED,
@@ -37,6 +37,7 @@ from sweepopt.motion.kernel.stepping.floor import (
     load_shares,
     survey,
 )
+from sweepopt.motion.kernel.stepping.loads import Loads, mean_load, prepare_loads
 from sweepopt.motion.kernel.stepping.neighbours import (
     Neighbours,
     add_forces,
@@ -64,6 +65,7 @@ class Workspace(Record):
     near: Neighbours
     how: Projection
     walk: Walk
+    loads: Loads
     reach: float  # of the neighbour list
     size: float  # the least radius
     settling: Bool
@@ -134,6 +136,7 @@ def sweep(system: System, run: Run, work: Workspace) -> Bool:
     routes, followed = floats(7 * len(run.field)), floats(7 * len(run.field))
     survey(system.floor, run, 0, x, routes)
     remove_gone(run, work.near, -1)
+    prepare_loads(work.loads, len(system.bodies.radius), run.times[0])
     minding: Bool = prepare_walk(system.floor, system.bodies.radius, run, work.walk)
     for k in range(len(run.piece)):
         t, h = run.times[k], run.times[k + 1] - run.times[k]
@@ -236,6 +239,13 @@ def collide(
             break
     if run.duties[0] % MARK == KEEP:
         note_events(run, work.near, k, drift, eta)
+        window = (
+            system.floor.force_window / real_per_model_time(system.floor, run)
+            if len(run.field) > 0
+            else 0.0
+        )
+        mean = mean_load(work.loads, pairs, eta, run.times[k], run.times[k + 1], window)
+        run.peak_force = max(run.peak_force, mean)
     assign(part(work.near.eta, 0, m), eta)
 
 
@@ -247,7 +257,7 @@ def note_events(run: Run, near: Neighbours, k: Int, drift: Floats, eta: Floats) 
     assign(before, drift)
     add_forces(pairs, near.normal, near.eta, before)
     for c in range(near.count):
-        run.least_gap, run.peak_force = min(run.least_gap, near.gap[c]), max(run.peak_force, eta[c])
+        run.least_gap = min(run.least_gap, near.gap[c])
         if near.eta[c] > 0 and eta[c] == 0:
             note(run.events, pairs[2 * c], pairs[2 * c + 1], t, 0.0)
         if near.eta[c] == 0 and eta[c] > 0:
