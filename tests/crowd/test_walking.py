@@ -179,10 +179,13 @@ def test_the_adjoint_is_the_slope(seed, heading, free_time):
 
 
 def test_a_jam_of_hard_discs_is_named_and_a_queue_is_not():
-    (note,) = sweepopt.simulate(case("inset"), steps=1000).summary["notes"]
+    (note,) = sweepopt.simulate(case("inset")).summary["notes"]
     assert "38 people are stuck in a jam at (" in note and "--time-gap" in note
-    (note,) = sweepopt.simulate(case("inset", time_gap=1, horizon=6), steps=600).summary["notes"]
-    assert "longer --horizon" in note
+    for horizon in (1, 3, 6, 10):
+        notes = sweepopt.simulate(case("inset", time_gap=1, horizon=horizon), steps=300).summary[
+            "notes"
+        ]
+        assert "longer --horizon" in notes[-1] and "jam" not in "".join(notes)
 
 
 @pytest.mark.parametrize("steps", [300, 1000])

@@ -174,6 +174,13 @@ def test_populate_fills_an_area_without_overlap(tmp_path, caplog, density):
     assert out.read_text() == first
 
 
+def test_populate_fills_a_corridor_that_is_open_at_one_end(tmp_path):
+    flags = ["--layer", "walls", "--density", "2", "--out", str(tmp_path / "p.csv")]
+    assert main(["populate", str(ROOMS / "room.dxf"), *flags]) == 0
+    start = sweepopt.read_scenario(tmp_path / "p.csv").start
+    assert len(start) == 40 and shapely.contains_xy(shapely.Polygon(BOX), start).all()
+
+
 def test_populate_keeps_inside_an_outline_of_lines_with_a_door(tmp_path, capsys):
     lines = (
         "MULTILINESTRING ((1 0, 0 0, 0 9, 4 9, 4 4, 12 4, 12 0, 2 0), (1 5, 3 5, 3 7, 1 7, 1 5))"

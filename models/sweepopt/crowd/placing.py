@@ -25,7 +25,7 @@ def floor_of(walls: Walls, exits: Exits, radius: float) -> BaseGeometry:
         parts = shapely.get_parts(shapely.from_wkt(walls.area))
         rooms = shapely.get_parts(shapely.union_all(parts[shapely.area(parts) > 0]))
     else:
-        rooms = shapely.get_parts(_footprint(solid, exits, radius).difference(solid))
+        rooms = shapely.get_parts(_footprint(walls, exits, radius).difference(solid))
         rooms = rooms[~shapely.is_empty(shapely.buffer(rooms, -_CAVITY * radius))]
         filled = shapely.polygons(shapely.get_exterior_ring(rooms))
         inner, _ = shapely.STRtree(filled).query(filled, "contains_properly")[::-1]
@@ -43,13 +43,13 @@ def _grown(walls: Walls, by: float) -> BaseGeometry:
     return shapely.union_all(shapely.buffer(lines_of(rows), rows[:, 4] + by, quad_segs=16))
 
 
-def _footprint(solid: BaseGeometry, exits: Exits, radius: float) -> BaseGeometry:
+def _footprint(walls: Walls, exits: Exits, radius: float) -> BaseGeometry:
     """All within the outer walls, once their doors are shut."""
     reach = _DOOR * radius
-    whole = shapely.union_all([solid, *exits.shapes]).simplify(radius / 100)
-    shut = shapely.get_parts(whole.buffer(reach, join_style="mitre", cap_style="square"))
+    lines = lines_of(np.vstack([walls.segments[:, :4], *map(exits.segments, range(len(exits)))]))
+    shut = shapely.get_parts(shapely.union_all(shapely.buffer(lines, reach, cap_style="square")))
     filled = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(shut)))
-    return filled.buffer(-reach, join_style="mitre")
+    return filled.buffer(-reach, join_style="mitre") & shapely.union_all(lines).convex_hull
 
 
 def places(

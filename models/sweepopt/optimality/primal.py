@@ -15,6 +15,7 @@ from sweepopt.optimality.discs import contact_rows, disc_rows, tracks_in
 from sweepopt.optimality.rows import EXACT, Row
 from sweepopt.optimize.judge import VIOLATION, Candidate, Judge
 from sweepopt.process.formula import left_side, series_in
+from sweepopt.process.impulses import impulses_of
 from sweepopt.process.problem import Motion, Role
 from sweepopt.result.building.stored import model_times, motion_in
 from sweepopt.result.building.tables import Tables
@@ -198,6 +199,9 @@ class PrimalCheck:
             * np.einsum("eps,p->es", rates, weights)
         )
         defects = np.diff(motion.values[::points, self.states], axis=0) - moves
+        jumping = np.isin(problem.rates_of(self.states), [*impulses_of(problem).series])
+        for hit in self.replay.impacts:  # the velocities jump as the next element begins
+            defects[min(np.abs(edges - hit.time).argmin(), len(defects) - 1), jumping] = 0.0
         return float(np.abs(defects / self.scales.series[self.states]).max(initial=0.0))
 
 

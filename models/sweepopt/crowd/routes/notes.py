@@ -11,6 +11,7 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.runtime import Budget
 
 LAST = 0.1  # of the horizon: the time between ``earlier`` and ``final``
+_FRONT = 3  # people
 _FOLLOW = "Try --heading route, which follows the way round the walls"
 
 
@@ -48,8 +49,8 @@ def route_notes(
         far[late] = False
     if earlier is not None and len(scenario.exits):
         walking = far & (set_off < (1 - LAST) * scenario.horizon)
-        if len(jam := _jam(scenario, np.flatnonzero(walking), earlier, final)):
-            notes.append(_jam_note(scenario, jam, final, rest))
+        if len(jam := _jam(scenario, np.flatnonzero(walking), earlier, final, rest)):
+            notes.append(_jam_note(scenario, jam, final))
             far[jam] = False
     if far.any():
         worst_first = np.flatnonzero(far)[np.argsort(-rest[far], kind="stable")]
@@ -57,23 +58,26 @@ def route_notes(
     return notes
 
 
-def _jam(scenario: Scenario, who: np.ndarray, earlier: np.ndarray, final: np.ndarray) -> np.ndarray:
-    """The largest knot of people who stand close together, and of whom hardly any has moved."""
-    walked = LAST * scenario.horizon * scenario.speed
+def _jam(
+    scenario: Scenario, who: np.ndarray, earlier: np.ndarray, final: np.ndarray, rest: np.ndarray
+) -> np.ndarray:
+    """The largest knot of people whose front does not advance, as that of a queue would."""
     if len(who) < 2:
         return who[:0]
-    close = KDTree(final[who]).query_pairs(2.5 * scenario.radius.max(), output_type="ndarray").T
+    who = who[np.argsort(rest[who], kind="stable")]
+    reach = 2.5 * scenario.radius.max() + (scenario.speed * scenario.time_gap).max() / 2
+    close = KDTree(final[who]).query_pairs(reach, output_type="ndarray").T
     links = coo_array((np.ones(close.shape[1]), tuple(close)), shape=(len(who), len(who)))
     knot = connected_components(links, directed=False)[1]
-    moved = np.hypot(*(final - earlier).T)
-    stirs = (moved > np.minimum(scenario.radius, walked / 20))[who]
-    size = np.bincount(knot)
-    size[np.bincount(knot, stirs) > size / 10] = 0
-    return who[knot == size.argmax()] if size.max() > 1 else who[:0]
+    walked = LAST * scenario.horizon * scenario.speed
+    stands = np.hypot(*(final - earlier).T) < np.minimum(scenario.radius, walked / 20)
+    knots = (who[knot == k] for k in np.flatnonzero(np.bincount(knot) > 1))
+    stuck = [own for own in knots if stands[own[:_FRONT]].all() and stands[own].mean() > 0.5]
+    return max(stuck, key=len, default=who[:0])
 
 
-def _jam_note(scenario: Scenario, who: np.ndarray, final: np.ndarray, rest: np.ndarray) -> str:
-    first = who[rest[who].argmin()]
+def _jam_note(scenario: Scenario, who: np.ndarray, final: np.ndarray) -> str:
+    first = who[0]
     x, y = final[first].round(2) + 0.0
     distances = shapely.distance(shapely.Point(x, y), list(scenario.exits.shapes))
     place = f"({x:g}, {y:g})"

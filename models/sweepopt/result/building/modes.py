@@ -13,6 +13,7 @@ from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.replay import Replay
 from sweepopt.process.formula import series_in
 from sweepopt.process.problem import Contact, Problem
+from sweepopt.result.building.mechanics import friction_mode, friction_pairs
 
 Span: TypeAlias = tuple[float, float]
 Stay: TypeAlias = tuple[str, float, float]  # a mode, from when and until when
@@ -36,6 +37,12 @@ def modes_table(problem: Problem, replay: Replay) -> pd.DataFrame | None:
         for name, own in by_name.items()
         if len(by_name) < _ALL_UP_TO or len(own) > 1 or pushing[own[0]]
     }
+    for k, pair in friction_pairs(problem).items():
+        for part in pair:
+            stays.pop(problem.contacts[part].gap.name, None)
+        if (name := problem.contacts[k].gap.name) in stays:
+            spans = [pushing[part] for part in (k, *pair)]
+            stays[name.replace("contact", "friction", 1)] = _friction_stays(spans, whole)
     stays |= dict(_exclusions(problem, replay))
     if not (problem.contacts or problem.exclusions):
         return None
@@ -64,6 +71,16 @@ def _stays_of(problem: Problem, parts: list[tuple[Contact, list[Span]]], whole: 
 
     ends = [t for t in ends if t <= whole[1]]
     return _merged([(mode((begin + end) / 2), begin, end) for begin, end in pairwise(ends)])
+
+
+def _friction_stays(spans: list[list[Span]], whole: Span) -> list[Stay]:
+    ends = sorted({*whole, *(t for own in spans for span in own for t in span if t <= whole[1])})
+    return _merged(
+        [
+            (friction_mode(*(_within(own, (begin + end) / 2) for own in spans)), begin, end)
+            for begin, end in pairwise(ends)
+        ]
+    )
 
 
 def _exclusions(problem: Problem, replay: Replay) -> Iterator[tuple[str, list[Stay]]]:

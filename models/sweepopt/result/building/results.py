@@ -19,6 +19,7 @@ from sweepopt.result.building.evacuation import (
     departures_table,
     evacuation_facts,
 )
+from sweepopt.result.building.mechanics import impacts_table
 from sweepopt.result.building.modes import modes_table
 from sweepopt.result.building.summary import finished_summary
 from sweepopt.result.building.tables import Tables
@@ -86,6 +87,7 @@ def result_of(
         replay=None if task.unchanged else tables.replayed(),
         scenario=scenario and replace(scenario, horizon=horizon),
         modes=modes_table(problem, replay),
+        impacts=impacts_table(problem, replay),
         departures=scenario and departures_table(problem, scenario, replay),
     )
     result.summary["seconds"] = judge.budget.elapsed

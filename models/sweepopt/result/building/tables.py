@@ -14,6 +14,7 @@ from sweepopt.motion.plan import Plan
 from sweepopt.optimize.judge import Candidate
 from sweepopt.process.problem import Motion, Problem, Role
 from sweepopt.result.building.evacuation import until_leaving, yet_to_enter
+from sweepopt.result.building.mechanics import friction_pairs
 from sweepopt.tasks.task import Task
 
 _ROWS = 200_000  # of multipliers.csv, beyond which it lists only the forces that are not 0
@@ -41,6 +42,7 @@ class Tables:
     def __post_init__(self) -> None:
         self.problem, self.replay = self.task.problem, self.answer.replay
         self.plan = self.answer.plan
+        self.of_friction = [k for pair in friction_pairs(self.problem).values() for k in pair]
         self.on_grid = None
         if self.answer.attempt is not None and self.answer.solved:
             solution = self.answer.attempt.solution
@@ -72,6 +74,7 @@ class Tables:
         rows = [
             (*(names[j] if i < 0 else bodies[[i, j]]), self._real(begin), self._real(end))
             for i, j, begin, end in self.replay.spells
+            if i >= 0 or j not in self.of_friction
         ]
         table = pd.DataFrame(rows, columns=["i", "j", "t_start", "t_end"])
         return table.astype({"t_start": float, "t_end": float})
@@ -182,6 +185,8 @@ class Tables:
         eta = self.shown.values[:, [contact.multiplier for contact in self.problem.contacts]].copy()
         eta[0, self._gaps[0] > 1e-9 * np.abs(self._gaps).max(axis=0, initial=0.0)] = 0.0
         listed = eta.any(axis=0) | (len(self.problem.contacts) < _ALL_UP_TO)
+        listed[[hit.contact for hit in self.replay.impacts]] = True
+        listed[self.of_friction] = False
         i, j = np.tile(self._pair_names()[listed], (len(eta), 1)).T
         where = {"t": np.repeat(self._real(self.shown.times), listed.sum()), "i": i, "j": j}
         return pd.DataFrame(
