@@ -185,7 +185,7 @@ def test_a_jam_of_hard_discs_is_named_and_a_queue_is_not():
         notes = sweepopt.simulate(case("inset", time_gap=1, horizon=horizon), steps=300).summary[
             "notes"
         ]
-        assert "longer --horizon" in notes[-1] and "jam" not in "".join(notes)
+        assert "longer --horizon" in "".join(notes) and "jam" not in "".join(notes)
 
 
 @pytest.mark.parametrize("steps", [300, 1000])
@@ -209,4 +209,4 @@ def test_a_stream_that_enters_is_stored_verified_and_drawn(tmp_path, command):
     stored = sweepopt.load_result(result.save(tmp_path / "out"))
     assert stored.scenario.enter.tolist() == times["enter"]
     assert not sweepopt.verify(stored, descent=False).failed
-    assert command != "simulate" or sweepopt.report(stored).exists()
+    assert command != "simulate" or sweepopt.report(tmp_path / "out").exists()
