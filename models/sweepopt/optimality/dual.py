@@ -57,6 +57,8 @@ def condition_rows(
 
 def _not_covered(task: Task, replay: Replay, has_multipliers: bool) -> str | None:
     problem, scenario = task.problem, task.scenario
+    if problem.mechanism is not None:
+        return "the theorems are for processes of first order"
     if not problem.having(Role.CONTROL) and not problem.statics:
         return "nothing is controlled"
     if reason := outside_problem_p(problem):

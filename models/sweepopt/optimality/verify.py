@@ -81,7 +81,9 @@ def verify(
 def _verified(result: Result, task: Task, descent: bool, model: Any = None) -> Verification:
     problem, summary, scenario = task.problem, result.summary, task.scenario
     theorem = "Theorem 2.2" if problem.shift else "Corollary 2.3"
-    if task.unchanged and scenario is not None:
+    if problem.mechanism is not None:
+        theorem = "Mechanism"
+    elif task.unchanged and scenario is not None:
         plain = scenario.heading == "fixed" and not len(scenario.walls)
         theorem = "Theorem 3.1" if plain else f"{theorem}, numbered as in Theorem 3.1"
     steps = summary.get("replay_steps") or task.simulator.default_steps
@@ -111,6 +113,9 @@ def _verified(result: Result, task: Task, descent: bool, model: Any = None) -> V
     if closed_loop:
         reason = "these controls answer disturbances, and are no plan for the plant"
         return Verification._of("Closed loop", [*rows, Row("optimality", note=reason)], None)
+    if summary.get("instructions"):
+        reason = "the plan is one instruction for each group"
+        return Verification._of(theorem, [*rows, Row("optimality", note=reason)], None)
     conditions, adjoints = condition_rows(result, task, answer.replay)
     rows += conditions
     if not problem.having(Role.CONTROL) and not contest.shooting.space(answer.plan).size:
