@@ -59,6 +59,14 @@ def test_the_seed_decides_the_answer_and_the_cores_do_not(monkeypatch):
     assert not controls(8).equals(first)
 
 
+def test_more_starts_never_give_a_worse_answer():
+    people = crowd(5)
+    results = [sweepopt.solve(people, method="shooting", starts=k) for k in (1, 4, 5, 12)]
+    costs = [result.cost for result in results]
+    assert costs == sorted(costs, reverse=True)
+    assert [result.summary["starts"] for result in results] == [4, 4, 8, 12]
+
+
 @pytest.mark.parametrize("method", ["shooting", "collocation"])
 def test_bounds_and_constant_controls_hold(method):
     bounded = replace(crowd(5), a_min=np.full(5, 0.5), a_max=np.full(5, 0.6))

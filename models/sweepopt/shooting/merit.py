@@ -29,9 +29,10 @@ class Merit:
 
     def value(self, z: np.ndarray, stepping: Stepping, remember: bool = True) -> float:
         """NaN if the motion could not be followed."""
+        stepping = self._exact_enough(stepping)
         weights = self.mu / self.path_sizes**2 / self.simulator.problem.span
         penalty = Penalty(weights, self.shifts) if len(weights) else None
-        vars(self).pop("last", None)  # in a large crowd, its history is most of the memory
+        self.release()
         self.last = passage = self.simulator.run(self.space.plan(z), stepping, penalty, remember)
         self.evaluations += 1
         points = self.mu / 2 * np.sum(self._excess() ** 2)
@@ -41,7 +42,7 @@ class Merit:
 
     def slope(self, z: np.ndarray, stepping: Stepping) -> np.ndarray:
         """After ``value`` at the same point."""
-        if self.simulator.programs.rates_jump:
+        if self.simulator.programs.rates_jump and not self.simulator.high_order:
             return self._differences(z, stepping)
         by_cost = self.simulator.problem.sense / self.size
         by_points = self.mu * self._excess() / self.point_sizes
@@ -66,10 +67,24 @@ class Merit:
             moved = self.point_shifts - rate * last.points
             self.point_shifts = np.where(self.equal, moved, np.maximum(moved, 0.0))
 
+    def adopt(self, other: "Merit") -> None:
+        """Take over its multipliers."""
+        self.mu, self.shifts = other.mu, other.shifts.copy()
+        self.point_shifts = other.point_shifts.copy()
+
+    def release(self) -> None:
+        """In a large crowd, the last run's history is most of the memory."""
+        vars(self).pop("last", None)
+
     def stiffen(self, factor: float) -> None:
         """The multipliers stay as they are."""
         self.mu, self.shifts = self.mu * factor, self.shifts / factor
         self.point_shifts = self.point_shifts / factor
+
+    def _exact_enough(self, stepping: Stepping) -> Stepping:
+        """Where rates jump, the adjoint is right only if the switches are located."""
+        located = self.simulator.programs.rates_jump and self.simulator.high_order
+        return stepping._replace(rough=False) if located else stepping
 
     def _excess(self) -> np.ndarray:
         shares = (self.last.points - self.point_shifts) / self.point_sizes

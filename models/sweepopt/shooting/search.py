@@ -21,6 +21,7 @@ from sweepopt.runtime import Budget, cores, in_threads
 from sweepopt.shooting.adam import Adam, Schedule
 from sweepopt.shooting.limits import ControlLimits
 from sweepopt.shooting.merit import Merit
+from sweepopt.shooting.population import descend_together
 from sweepopt.shooting.quasi_newton import minimise
 from sweepopt.shooting.repair import repaired
 from sweepopt.shooting.space import Space
@@ -76,53 +77,27 @@ class Shooting:
     def search(
         self, about: Replay, size: float, starts: int, seed: int, length: float, seconds: float
     ) -> list[Descent]:
-        """Soft-to-hard descents from a plan and from random changes of it; the best first."""
+        """Soft-to-hard descents from a plan and from random changes of it; the best two."""
         space, steps = self.space(about.plan), self._coarse_steps(about)
-        first, step, jobs = space.vector(about.plan), self._stride / length**0.5, []
+        first, stride, members = space.vector(about.plan), self._stride, []
+        # A large crowd presses harder, so its discs must begin firmer to stay discs.
+        softest = float(np.clip(self.bodies, 20, 200)) / steps
+        ramps = (0.9 * stride, 0.16 * stride), (softest, 70.0), (0.75 * steps, 3 * steps)
+        schedule = Schedule(int(200 * length), *ramps, _MU_SEARCH, _SLOPPY)
         for start in range(starts):
             rng = np.random.default_rng([seed, start])
-            softness = 15.0 * (2.5 ** rng.uniform(-1, 1) if start else 1.0) / steps
-            ramps = (step, step / 8), (softness, 50.0), (steps, 2 * steps), _MU_SEARCH
-            if careful := 30 < self.bodies <= 120 and start % 4 > 0:  # most such crowds gain by it
-                ramps = (0.4 * step, step / 10), (6 * softness, 100.0), *ramps[2:]
-            shake = (2 if careful else 8) * self._stride
-            schedule = Schedule(int(200 * length), *ramps, sloppiness=_SLOPPY)
-            adam = Adam(Merit(self.simulator, space, about, size), schedule, rng)
-            jobs.append((adam, space.shaken(first, shake, rng) if start else first))
-        return sorted(self._run("search", jobs, seconds), key=lambda descent: descent.merit)
+            z = space.shaken(first, (8 if start % 2 else 2) * stride, rng) if start else first
+            members.append(Adam(Merit(self.simulator, space, about, size), schedule, rng, z))
+        show = self._progress("search", members)
 
-    def anneal(
-        self, plans: list[Plan], about: Replay, size: float, seed: int, seconds: float
-    ) -> list[Descent]:
-        """Between search and polish: rounds of two descents, which go on from the better."""
-        space, steps, deadline = (
-            self.space(plans[0]),
-            self._coarse_steps(about),
-            time.monotonic() + seconds,
-        )
-        stride, best = self._stride / 4, list[Descent]()
-        ramps = (stride, stride / 10), (20.0, 100.0), (2.3 * steps, 4.6 * steps), _MU_POLISH
-        for round_ in range(1 if 60 < self.bodies <= 120 else 5):
-            began, before = time.monotonic(), best[0].merit if best else math.inf
-            rngs = [np.random.default_rng([seed, round_, k]) for k in range(2)]
-            jobs = [
-                (
-                    Adam(
-                        Merit(self.simulator, space, about, size),
-                        Schedule(100, *ramps, _SLOPPY),
-                        rng,
-                    ),
-                    space.vector(plan),
-                )
-                for rng, plan in zip(rngs, plans * 2, strict=False)
-            ]
-            found = self._run("polish", jobs, deadline - began)
-            best = sorted(best + found, key=lambda descent: descent.merit)[:2]
-            plans, now = [best[0].plan], time.monotonic()
-            enough = 1e-3 if self.bodies > 120 else 2e-4
-            if not before - best[0].merit > enough or deadline - now < now - began:
-                break
-        return best
+        def run(jobs: list[Callable[[], None]]) -> bool:
+            self._together(jobs, show)
+            show()
+            return not self.budget.spent()
+
+        best = descend_together(members, seconds, run)[:2]
+        self.hurried |= any(adam.hurried for adam in members)
+        return sorted(self._together([partial(_last, adam) for adam in best]), key=_by_merit)
 
     def search_gently(
         self, about: Replay, size: float, starts: int, seed: int, seconds: float
@@ -140,10 +115,13 @@ class Shooting:
             space.shaken(space.vector(plan), 0.2 * bool(k), rng) for k, rng in enumerate(rngs)
         ]
         for schedule in (Schedule(400, *first), Schedule(300, *second)):
-            adams = [Adam(Merit(self.simulator, space, about, size), schedule, rng) for rng in rngs]
-            found = self._run("search", list(zip(adams, points, strict=True)), seconds / 2)
+            adams = [
+                Adam(Merit(self.simulator, space, about, size), schedule, rng, z)
+                for rng, z in zip(rngs, points, strict=True)
+            ]
+            found = self._run("search", adams, seconds / 2)
             points = [space.vector(descent.plan) for descent in found]
-        found.sort(key=lambda descent: descent.merit)
+        found.sort(key=_by_merit)
         return [descent._replace(plan=descent.plan.on(edges)) for descent in found]
 
     def repair(self, replays: list[Replay]) -> list[Plan]:
@@ -172,7 +150,7 @@ class Shooting:
             ramps = (bold * stride, bold * stride / 25), rho, (steps, 2 * steps), _MU_POLISH
             schedule = Schedule(int(25 * length), *ramps, _SLOPPY)
             merit, rng = Merit(self.simulator, space, about, size), np.random.default_rng([seed, k])
-            jobs.append((Adam(merit, schedule, rng), space.vector(about.plan)))
+            jobs.append(Adam(merit, schedule, rng, space.vector(about.plan)))
         return self._run("step", jobs, seconds)
 
     def converge(
@@ -186,26 +164,24 @@ class Shooting:
         evaluations = effort * min(max(1000 / self.bodies**1.2, 8), 300)
         jobs = [self._converger(about.plan, about, size, evaluations)]
         if about.spells and not self.simulator.programs.rates_jump:
-            adam, z = self._polisher(about.plan, about, size, 0, effort / 4)
-            jobs.append(partial(_descended, adam, z, math.inf))
+            adam = self._polisher(about.plan, about, size, 0, effort / 4)
+            jobs.append(partial(_descended, adam, math.inf))
         return self._together(jobs)
 
-    def _polisher(
-        self, plan: Plan, about: Replay, size: float, seed: int, length: float
-    ) -> tuple[Adam, np.ndarray]:
+    def _polisher(self, plan: Plan, about: Replay, size: float, seed: int, length: float) -> Adam:
         large = self.bodies > MANY_BODIES
         steps, rho = (3.0 if large else 6.0) * self._coarse_steps(about), 100.0 if large else _FIRM
         stride = min(max(0.15 / self.bodies, 0.0007), 0.003)
         if self.simulator.has_exits:
             steps, stride, rho = (2 if large else 4) * self._coarse_steps(about), 0.002, _FIRM
-        iterations = int((80 if self.bodies <= 60 else 40) * length)
+        iterations = int(np.clip(4800 / self.bodies, 40, 80) * length)
         ramps = (stride, stride / 15), (rho, rho), (steps, 2 * steps), _MU_POLISH
         schedule, rng = Schedule(iterations, *ramps, _SLOPPY), np.random.default_rng([seed, 2**32])
         if self.simulator.programs.limits_a_force and self.rugged:
             ramps = (2 * stride, stride / 7), (rho, rho), (steps / 2, steps), (3.0, 100.0)
             schedule = Schedule(3 * iterations, *ramps, _SLOPPY, learning=0.01)
         merit = Merit(self.simulator, self.space(plan), about, size)
-        return Adam(merit, schedule, rng), merit.space.vector(plan)
+        return Adam(merit, schedule, rng, merit.space.vector(plan))
 
     def _converger(
         self, plan: Plan, about: Replay, size: float, evaluations: float
@@ -234,21 +210,24 @@ class Shooting:
             radii = round(float(np.nan_to_num(np.sqrt(np.mean(ways**2)))))
         return int(max(min(0.7 * radii, 100.0), least, len(about.plan.controls)))
 
-    def _run(
-        self, stage: str, jobs: list[tuple[Adam, np.ndarray]], seconds: float
-    ) -> list[Descent]:
-        share, shown = seconds / math.ceil(len(jobs) / cores()), time.monotonic()
+    def _run(self, stage: str, adams: list[Adam], seconds: float) -> list[Descent]:
+        share = seconds / math.ceil(len(adams) / cores())
+        jobs: list[Callable] = [partial(_descended, adam, share) for adam in adams]
+        found = self._together(jobs, self._progress(stage, adams))
+        self.hurried |= any(adam.hurried for adam in adams)
+        return found
+
+    def _progress(self, stage: str, adams: list[Adam]) -> Callable[[], None]:
+        shown = time.monotonic()
 
         def show() -> None:
             nonlocal shown
             if time.monotonic() - shown > 3:
                 shown = time.monotonic()
-                done = np.mean([adam.done / adam.schedule.iterations for adam, _ in jobs])
+                done = np.mean([adam.done / adam.schedule.iterations for adam in adams])
                 log.info(f"  {stage}: {done:.0%} after {self.budget.elapsed:.0f} s")
 
-        found = self._together([partial(_descended, *job, share) for job in jobs], show)
-        self.hurried |= any(adam.hurried for adam, _ in jobs)
-        return found
+        return show
 
     def _together(self, jobs: list[Callable], show: Callable[[], None] = lambda: None) -> list:
         def watch() -> None:
@@ -261,8 +240,17 @@ class Shooting:
             self.simulator.stop[0] = 0
 
 
-def _descended(adam: Adam, z: np.ndarray, seconds: float) -> Descent:
-    return _ended(adam.merit, adam.descend(z, seconds), Stepping(int(adam.schedule.steps[1])))
+def _descended(adam: Adam, seconds: float) -> Descent:
+    adam.advance(adam.schedule.iterations, time.monotonic(), seconds)
+    return _last(adam)
+
+
+def _last(adam: Adam) -> Descent:
+    return _ended(adam.merit, adam.z, Stepping(int(adam.schedule.steps[1])))
+
+
+def _by_merit(descent: Descent) -> float:
+    return descent.merit
 
 
 def _ended(merit: Merit, z: np.ndarray, stepping: Stepping) -> Descent:

@@ -36,14 +36,14 @@ def crowd_judging(simulator: Simulator, unchanged: Scenario | None) -> Judging:
     if 0 < people <= 100 and judging.steps == 3000:
         judging = replace(judging, checks_of_best=(10 / 3, 2 / 3))
     if not simulator.has_exits:  # few steps flatter all plans of a large crowd alike
-        steps = judging.steps // (4 if large else 1)
+        steps = int(judging.steps * np.clip(200 / max(people, 1), 0.25, 1.0))
         return replace(judging, steps=steps, fewest_steps=partial(_fewest_steps, simulator, steps))
     # A plan that clogs a door on some replays is no answer.
     judging = replace(judging, averaged=True, fewest_steps=lambda plan: simulator.default_steps)
     if not judging.chaotic:
         return judging
-    few = _OTHER_STEPS[:2]
-    return replace(judging, checks_of_all=few, checks_of_best=few if large else _OTHER_STEPS)
+    many = _OTHER_STEPS[: max(1200 // people, 2)]
+    return replace(judging, checks_of_all=_OTHER_STEPS[:2], checks_of_best=many)
 
 
 def _lower_bound(simulator: Simulator, scenario: Scenario) -> float | None:

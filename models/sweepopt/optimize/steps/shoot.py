@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweepopt.motion.plan import Plan
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import polish, propose_descents
 from sweepopt.optimize.guesses import random_plan
@@ -18,16 +17,15 @@ log = logging.getLogger("sweepopt")
 
 @dataclass(frozen=True)
 class Effort:
-    starts: int  # unless the settings name a number
+    starts: int
     length: float = 1.0  # of the search, as a share of the usual
-    polish: float = 1.0  # as a share of that
-    anneals: bool = False
+    polish: float = 1.0  # the same for the polish
     draws: bool = False  # whether random plans are tried too: a blind guess may lie on a plateau
 
 
 def shoot(contest: Contest, effort: Effort) -> None:
     first, budget, judge, settings = contest.origin, contest.budget, contest.judge, contest.settings
-    shooting, starts = contest.shooting, settings.starts or effort.starts
+    shooting, starts = contest.shooting, effort.starts
     contest.starts = starts
     if not shooting.space(first.plan).size or judge.attains_bound(contest.best):
         return
@@ -36,22 +34,19 @@ def shoot(contest: Contest, effort: Effort) -> None:
     share = 0.4 if settings.method == "collocation" else 0.65
     if shooting.rugged and contest.simulator.programs.limits_a_force:
         return _gently(contest, starts, share * budget.remaining)
-    found = _search(contest, starts, effort.length, share * budget.remaining)
-    leaders = found[: max(round(2 * effort.length), starts // 4)]
+    found = _search(contest, starts, effort.length, share * budget.remaining)[:2]
+    if not budget.spent():  # a polish may fall off a cliff
+        propose_descents(contest, "shooting", found[:1])
+    leaders = [descent.plan for descent in found]
     if effort.draws:
         space, rng = shooting.space(first.plan), np.random.default_rng(settings.seed)
         drawn = judge.judged("", [random_plan(space, rng) for _ in range(2 * starts)])
         leaders.append(min(drawn, key=judge.score).plan)
-    if effort.anneals and not budget.spent():
-        seconds = 0.91 * share * budget.remaining
-        annealed = shooting.anneal(leaders, first.replay, judge.size(first), settings.seed, seconds)
-        leaders = [descent.plan for descent in annealed]
     leaders += [candidate.plan for candidate in contest.named(EARLIER)]
-    length = effort.length * effort.polish
-    polish(contest, "shooting", leaders, first, length, 1.3 * share * budget.remaining)
+    polish(contest, "shooting", leaders, first, effort.polish, 1.3 * share * budget.remaining)
 
 
-def _search(contest: Contest, starts: int, length: float, seconds: float) -> list[Plan]:
+def _search(contest: Contest, starts: int, length: float, seconds: float) -> list[Descent]:
     """The best first. A descent goes only so far; after a large gain there may be more."""
     deadline, found, about = time.monotonic() + seconds, list[Descent](), contest.origin
     for _ in range(6):
@@ -64,7 +59,7 @@ def _search(contest: Contest, starts: int, length: float, seconds: float) -> lis
         if not gain > 0.1 or deadline - time.monotonic() < (time.monotonic() - began) / 2:
             break
         about = contest.propose("shooting", [descents[0].plan], [descents[0].cost])[0]
-    return [descent.plan for descent in found]
+    return found
 
 
 def _gently(contest: Contest, starts: int, seconds: float) -> None:
