@@ -55,15 +55,21 @@ def walking_out(horizon=6.0):
 
 def test_the_count_and_the_flows_add_up_to_those_who_left():
     scene = scene_of(walking_out(horizon=3.5))
-    figure = evacuation_figure(scene, scene.departures, {"rush": {"times": [1.0, None, 2.0]}})
+    figure = evacuation_figure(scene, scene.departures, {"open_loop": {"times": [1.0, None, 2.0]}})
     count, flow = (axes.collections[1].get_segments() for axes in figure.axes)
     assert [np.interp(2.5, *curve.T) for curve in count] == [6, 2]
     assert [np.trapezoid(curve[:, 1], curve[:, 0]) for curve in flow] == pytest.approx([9, 0])
-    assert figure.axes[0].get_title() == "best found: 9 of 12 out; everyone rushing: 2 of 12 out"
+    assert figure.axes[0].get_title() == "best found: 9 of 12 out; open loop: 2 of 12 out"
 
 
-def test_the_map_puts_a_force_between_those_who_push():
-    assert forces_figure(scene_of(walking_out())).axes[0].get_title().endswith("3, at (0.55, 1.5)")
+def test_the_map_shows_the_mean_force_on_those_who_push_under_the_summary_s_peak():
+    summary = {"peak_force": 0.8, "peak_force_window": 1.0}
+    axes = forces_figure(scene_of(walking_out()), summary).axes[0]
+    assert axes.get_title() == "peak force 0.8 (mean over 1 s)"
+    tiles = axes.collections[-1]
+    assert tiles.get_array().tolist() == [3 * 0.25, 3 * 0.25]
+    for tile, place in zip(tiles.get_paths(), [(0.55, 1.001), (0.55, 2.001)], strict=True):
+        assert tile.contains_point(place)
 
 
 def test_people_vanish_as_they_leave():

@@ -82,9 +82,9 @@ def simulate(
     result = with_samples(result, task, answer.replay, samples, seed, rushing=compared)
     if isinstance(subject, Scenario):
         return replace(result, controls=given.table(subject.ids))
-    from sweepopt.api.solving import with_model
+    from sweepopt.api.solving import with_answer, with_model
 
-    return with_model(result, task, subject, source)
+    return with_answer(with_model(result, task, subject, source), task, subject, answer)
 
 
 def _simulated(

@@ -7,12 +7,11 @@ from typing import NoReturn
 from sweepopt.api.sampling import check_samples, with_samples
 from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.crowd.scenario import Scenario
-from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
 from sweepopt.optimize.judge import Candidate
 from sweepopt.process.components import copy_model
 from sweepopt.process.discretized import TiedToGrid, is_discretized
-from sweepopt.result.building.evacuation import rush_facts
+from sweepopt.result.building.crowd_facts import crowd_facts
 from sweepopt.result.building.results import result_of
 from sweepopt.result.building.solve_facts import solve_facts
 from sweepopt.result.building.stored import plan_in
@@ -89,9 +88,7 @@ class _Solving:
         if self.start is not None:
             contest.earlier = replace(plan_in(self.start, task), anchors=None)
         best = winner_of(task, contest)
-        facts = solve_facts(contest, best)
-        if rush := [c for c in contest.named(RUSH)[:1] if c.followed]:
-            facts["rush"] = rush_facts(task.problem, rush[0].replay)
+        facts = solve_facts(contest, best) | crowd_facts(task, contest, best)
         result = result_of(task, contest.judge, best, facts)
         result = with_samples(result, task, best.replay, self.samples, settings.seed)
         result = with_model(result, task, self.subject, self.source)

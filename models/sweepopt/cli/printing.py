@@ -4,6 +4,8 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sweepopt.result import wording
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -44,8 +46,10 @@ def print_result(result: "Result", folder: Path) -> None:
     for name, value in list(summary.get("parameters", {}).items())[:5]:
         print(f"{name:9} {value:.8g}")
     if result.departures is not None and summary["cost"] is not None:
-        print(f"out       {_evacuated(summary, len(result.departures))}")
+        print(f"out       {_evacuated(summary, summary, len(result.departures))}")
         _print_samples(summary)
+        for k, sentence in enumerate(wording.instructions(summary)):
+            print(f"{'' if k else 'announce':9} {sentence}")
     if result.steps is not None:
         _print_loop(summary, len(result.steps), result.departures)
     if result.modes is None or result.scenario is not None:
@@ -66,15 +70,10 @@ def _print_samples(summary: dict) -> None:
             print(f"          this is one run; --samples 20 {use}")
         return
     print(f"samples   {summary['samples']['count']} runs with starts and speeds changed a little")
-    for label, key in (("plan", "samples"), ("rushing", "rushing_samples")):
-        if facts := summary.get(key):
-            median, p95 = (
-                "never" if facts[name] is None else f"{facts[name]:.4g}"
-                for name in ("median", "p95")
-            )
-            label = label if "rushing_samples" in summary else ""
-            times = f"median {median}, 95th percentile {p95}"
-            print(f"{label:9} all out: {times}; {facts['clogged']:.0%} clog")
+    for name, key in wording.SAMPLED.items():
+        if key in summary:
+            label = name if "rushing_samples" in summary else ""
+            print(f"{label:9} all out: {wording.distribution(summary[key])}")
 
 
 def _print_modes(modes: "pd.DataFrame") -> None:
@@ -94,16 +93,16 @@ def _print_loop(summary: dict, steps: int, departures: Any) -> None:
     said = "cannot be followed" if cost is None else f"cost {cost:.8g}"
     said += " on the same plant" + ("" if planned is None else f" (planned: {planned:.8g})")
     if departures is not None:
-        said += f"; {_evacuated(summary['open_loop'], len(departures))}"
+        said += f"; {_evacuated(summary, summary['open_loop'], len(departures))}"
     print(f"open loop {said}")
     median, cold = summary["step_seconds"], summary["open_loop_seconds"]
     print(f"steps     {steps}, median {median:.3g} s; planning from nothing took {cold:.3g} s")
 
 
-def _evacuated(facts: dict, n: int) -> str:
+def _evacuated(summary: dict, facts: dict, n: int) -> str:
     last = facts["evacuation_time"]
     when = " by the horizon" if last is None else f", the last at t = {last:.4g}"
-    return f"{facts['evacuated']} of {n}{when}; peak force {facts['peak_force']:.3g}"
+    return f"{facts['evacuated']} of {n}{when}; {wording.peak_force(summary, facts['peak_force'])}"
 
 
 def _contacts(result: "Result") -> str:

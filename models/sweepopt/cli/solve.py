@@ -10,6 +10,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="scenario (.csv, .xlsx) or model (.py)")
     options.add_output(parser)
     parser.add_argument("--report", action="store_true", help="also write pictures and report.html")
+    parser.add_argument(
+        "--samples", type=int, metavar="N", help="compare an evacuation with rushing in N runs"
+    )
     options.add_scenario_flags(parser)
     options.add_grid_flags(parser)
     options.add_search_flags(parser)
@@ -24,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
 
     import sweepopt
 
-    result = sweepopt.solve(problem, **options.solve_flags(args))
+    result = sweepopt.solve(problem, samples=args.samples, **options.solve_flags(args))
     folder = result.save(args.out, force=args.force)
     print_result(result, folder)
     if args.report:

@@ -10,9 +10,9 @@ from sweepopt.crowd.scenario import Scenario, directions
 
 
 def lower_bound(scenario: Scenario) -> float | None:
-    """None unless headings are fixed, there is one exit, and there are no walls."""
+    """None unless headings are fixed, there is one exit, and no walls, time gaps or delays."""
     one_exit = (scenario.exit == scenario.exit[0]).all()
-    if scenario.heading != "fixed" or len(scenario.walls) or not one_exit:
+    if scenario.heading != "fixed" or len(scenario.walls) or scenario.has_routes or not one_exit:
         return None
     return _centroid_cost(scenario) + _least_spread(scenario) / 2
 

@@ -29,6 +29,8 @@ def two_participants(scenario: Scenario, *, case: str | None = None) -> TwoParti
     """The cheaper of the two cases, or the one named: "pushing" or "no force"."""
     if len(scenario) != 2 or scenario.heading != "fixed" or len(scenario.walls):
         raise InputError("the closed form needs two participants, fixed headings and no walls")
+    if scenario.time_gap.any() or scenario.delay.any() or scenario.enter.any():
+        raise InputError("the closed form knows no time_gap, delay or enter")
     pair = _Pair(scenario)
     cases = {"pushing": pair.pushing(), "no force": pair.without_force()}
     found = {name: motion for name, motion in cases.items() if motion is not None}

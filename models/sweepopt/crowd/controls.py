@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sweepopt.crowd.scenario import Scenario
+
 
 @dataclass(frozen=True, eq=False)
 class Controls:
@@ -33,3 +35,8 @@ class Controls:
         if self.door is not None:
             table["door"] = np.repeat(np.array(self.door, dtype=object), pieces)
         return table
+
+
+def set_off(scenario: Scenario) -> np.ndarray:
+    """When each can begin to walk."""
+    return np.maximum(scenario.delay, scenario.enter)

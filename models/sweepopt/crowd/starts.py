@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from sweepopt.crowd.controls import Controls
+from sweepopt.crowd.controls import Controls, set_off
 from sweepopt.crowd.scenario import Scenario, directions, lone_pace
 from sweepopt.runtime import Budget, Stopped
 
@@ -17,7 +17,8 @@ def ignoring_contacts(
     scenario: Scenario, boundaries: np.ndarray, budget: Budget | None = None
 ) -> np.ndarray:
     """The efforts that are best for each participant alone: a = s·D / (τ + s²T) for a way D."""
-    s, T, to_exit = scenario.speed, scenario.horizon, scenario.exit - scenario.start
+    s, to_exit = scenario.speed, scenario.exit - scenario.start
+    T = np.maximum(scenario.horizon - set_off(scenario), 0.0)
     gain = s / (scenario.effort + s**2 * T)
     if scenario.heading == "free" and len(scenario.walls):
         from sweepopt.crowd.routes.wayfinding import shortest_paths
@@ -97,11 +98,12 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 def _timed(scenario: Scenario, paths: list[np.ndarray]) -> list[np.ndarray]:
     """Rows t, x, y, at the pace that is best for someone alone."""
     s, walks = scenario.speed, []
-    gain, most = s / (scenario.effort + s**2 * scenario.horizon), _magnitudes(scenario)[1]
+    begin, most = set_off(scenario), _magnitudes(scenario)[1]
+    gain = s / (scenario.effort + s**2 * np.maximum(scenario.horizon - begin, 0.0))
     for i, path in enumerate(paths):
         walked = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))]
         a = lone_pace(scenario)[i] if len(scenario.exits) else min(gain[i] * walked[-1], most[i])
-        walks.append(np.column_stack([walked / max(s[i] * a, 1e-100), path]))
+        walks.append(np.column_stack([begin[i] + walked / max(s[i] * a, 1e-100), path]))
     return walks
 
 

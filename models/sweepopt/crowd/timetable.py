@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from sweepopt.crowd.controls import Controls
+from sweepopt.crowd.controls import Controls, set_off
 from sweepopt.crowd.routes.geometry import lines_of, passages
 from sweepopt.crowd.routes.wayfinding import Wayfinding
 from sweepopt.crowd.scenario import Scenario, allowed_exits, lone_pace
@@ -58,6 +58,10 @@ def crossings_of(scenario: Scenario, ways: Wayfinding) -> Crossings:
     diameter, speed = 2 * scenario.radius[who], (scenario.speed * lone_pace(scenario))[who]
     lanes = np.maximum(width / diameter - _LOST_WIDTH, 1.0)
     headway = diameter / (_SINGLE_FILE * speed * lanes)
+    # With a time gap they do not arch, and each lane passes one in a gap and a body's length.
+    kept = scenario.time_gap[who]
+    minding = (kept + diameter / speed) / np.maximum(width / diameter, 1.0)
+    headway = np.maximum(headway, minding * (kept > 0))
     passage = np.r_[gap, len(distinct) + exit]
     return Crossings(who, exit[way], passage, before, length[way] - before, headway)
 
@@ -79,7 +83,8 @@ def balanced_exits(
 
     def cost(choice: np.ndarray) -> float:
         leaving = timetable(scenario, crossings, choice, spacing).leaving
-        return np.sum(leaving + effort * walk[rows, choice] ** 2 / np.maximum(leaving, 1e-300)) / 2
+        walking = np.maximum(leaving - set_off(scenario), walk[rows, choice] + 1e-300)
+        return np.sum(leaving + effort * walk[rows, choice] ** 2 / walking) / 2
 
     choice = nearest_exits(scenario, ways)
     least, count = cost(choice), max(len(walk) // 4, 1)
@@ -105,22 +110,23 @@ def _least(values: np.ndarray, count: int) -> np.ndarray:
     return order[np.isfinite(values[order])]
 
 
-def timetable(
-    scenario: Scenario, crossings: Crossings, choice: np.ndarray, spacing: float = 1.0
-) -> Timetable:
-    """First come, first served, ``spacing`` headways apart, at the busiest passage of each way.
-
-    Of the passages that the same people take, the busiest is the narrowest.
-    """
+def limiting(crossings: Crossings, choice: np.ndarray) -> Crossings:
+    """The busiest passage of each way. Of those that the same people take, it is the narrowest."""
     rows = np.flatnonzero(crossings.exit == choice[crossings.person])
     load = np.bincount(crossings.passage[rows], crossings.headway[rows])[crossings.passage[rows]]
     load = (load / load.max(initial=1e-300)).round(6)
     rows = rows[np.lexsort((crossings.before[rows], -load, crossings.person[rows]))]
     rows = rows[np.unique(crossings.person[rows], return_index=True)[1]]
-    own = Crossings(*(column[rows] for column in crossings))
+    return Crossings(*(column[rows] for column in crossings))
 
+
+def timetable(
+    scenario: Scenario, crossings: Crossings, choice: np.ndarray, spacing: float = 1.0
+) -> Timetable:
+    """First come, first served, ``spacing`` headways apart, at the busiest passage of each way."""
+    own = limiting(crossings, choice)
     speed = (scenario.speed * lone_pace(scenario))[own.person]
-    earliest, slot = own.before / speed, np.zeros(len(rows))
+    earliest, slot = set_off(scenario)[own.person] + own.before / speed, np.zeros(len(speed))
     order = np.lexsort((earliest, own.passage))
     for queue in np.split(order, np.flatnonzero(np.diff(own.passage[order])) + 1):
         taken = spacing * np.cumsum(own.headway[queue])
@@ -141,7 +147,7 @@ def paced_controls(
     speed = np.where(plan.slot > 0, scenario.speed * pace, 1.0)
     slowly = np.maximum(plan.before - run_up * 2 * scenario.radius, 0.0)
     until = plan.slot - (plan.before - slowly) / speed
-    share = slowly / (speed * np.maximum(until, 1e-300))
+    share = slowly / (speed * np.maximum(until - set_off(scenario), 1e-300))
     early = ((times[0] + until - times[:-1, None]) / np.diff(times)[:, None]).clip(0, 1)
     a = np.clip(pace * (1 - early * (1 - share)), scenario.a_min, scenario.a_max)
     door = tuple(scenario.exits.names[k] for k in choice)

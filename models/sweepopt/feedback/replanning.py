@@ -74,6 +74,7 @@ def _trusted(contest: Contest) -> Candidate | None:
 
 
 def _evacuate(contest: Contest, scenario: Scenario | None, first: Candidate) -> None:
+    from sweepopt.crowd.strategy.instruct_groups import instruct_groups
     from sweepopt.crowd.strategy.timetables import propose_timetables
 
     budget = contest.budget
@@ -81,6 +82,10 @@ def _evacuate(contest: Contest, scenario: Scenario | None, first: Candidate) -> 
     if not first.replay.departures.time.max() > first.plan.boundaries[0]:
         return
     contest.origin = first
+    if scenario is not None and any(scenario.group or ()):
+        instruct_groups(contest, scenario, patience=0)
+        contest.candidates.insert(0, first)  # the instructions that stand
+        return
     if scenario is not None:
         propose_timetables(contest, scenario, 1 / 3, most_trials=3)
     budget.check()

@@ -47,10 +47,12 @@ def contacts_ignored(result: Result, scenario: Scenario) -> tuple[Scene | None, 
 def _rushing(result: Result, scenario: Scenario) -> tuple[Scene | None, str]:
     if "rush" not in result.summary:
         return None, ""
+    if "rushing_samples" not in result.summary:
+        return None, "This is one run. With --samples, it is compared with everyone rushing."
     controls = rushing(scenario, np.array([0.0, scenario.horizon])).table(scenario.ids)
     scene = scene_of(simulate(scenario, controls))
     note = (
         "“Everyone rushing” is a = 1 towards the nearest exit, in the unchanged model. "
-        "A jam is chaotic, so its times differ from replay to replay."
+        "Each panel is one run, as an illustration; the samples below compare the two."
     )
-    return scene and replace(scene, title="everyone rushing"), note
+    return scene and replace(scene, title="everyone rushing", cost=np.nan), note

@@ -24,14 +24,15 @@ def checks_html(result: Result, folder: Path | None) -> str:
         except SweepoptError as error:  # the pictures of a failed solve are wanted most of all
             return f"<p>The checks could not be run: {escape(str(error))}</p>"
         source = "These are the quick checks; <code>sweepopt verify</code> runs all of them."
+    applies = table["verdict"].isin(("pass", "fail"))
+    if not applies.any():
+        reasons = "; ".join(dict.fromkeys(table["note"].dropna()))
+        return f"<p>Nothing was checked: {escape(reasons)}.</p>"
+    table = table[applies]
     verdicts = table["verdict"].value_counts()
     tally = ", ".join(
         f"{words}: {verdicts[verdict]}"
-        for verdict, words in (
-            ("fail", "failed"),
-            ("pass", "passed"),
-            ("does not apply", "skipped"),
-        )
+        for verdict, words in (("fail", "failed"), ("pass", "passed"))
         if verdict in verdicts
     )
     head = "".join(f"<th>{name}</th>" for name in _COLUMNS)
@@ -57,5 +58,4 @@ def _read(path: Path) -> pd.DataFrame:
 def _row(condition: str, residual: float, tolerance: float, verdict: str, note: object) -> str:
     numbers = ["" if x is None or math.isnan(x) else f"{x:.2g}" for x in (residual, tolerance)]
     cells = [condition, *numbers, verdict, note if isinstance(note, str) else ""]
-    kind = verdict if verdict in ("pass", "fail") else "skipped"
-    return f'<tr class="{kind}">{"".join(f"<td>{escape(cell)}</td>" for cell in cells)}</tr>'
+    return f'<tr class="{verdict}">{"".join(f"<td>{escape(cell)}</td>" for cell in cells)}</tr>'

@@ -46,11 +46,13 @@ def adjoints_figure(scene: Scene, adjoints: pd.DataFrame, colours: Colours) -> F
 
 
 def gaps_figure(scene: Scene) -> Figure | None:
-    """None if there is only one body."""
+    """None if no two bodies are ever there together."""
     scenario, frames = scene.scenario, len(scene.times)
     if len(scenario) + len(scenario.walls) == 1:
         return None
     pairs, eta, title = _pushing_pairs(scene) if len(scene.pushes.eta) else _closest_pairs(scene)
+    if not len(pairs):
+        return None
     # From the positions, since a large crowd's table has rows only while a pair pushes.
     frame, (i, j) = np.repeat(np.arange(frames), len(pairs)), np.tile(pairs, (frames, 1)).T
     gap = gaps_and_normals(scenario, scene.positions, frame, i, j)[0].reshape(frames, -1)
@@ -85,12 +87,11 @@ def _pushing_pairs(scene: Scene) -> tuple[np.ndarray, np.ndarray, str]:
 
 def _closest_pairs(scene: Scene) -> tuple[np.ndarray, np.ndarray, str]:
     scenario, least = scene.scenario, dict[tuple[int, int], float]()
-    reach = scenario.radius.min()
-    complete = scene.at_frames(np.flatnonzero(np.isfinite(scene.positions).all(axis=(1, 2))))
-    while not least:
-        for positions in complete.thinned(40).positions:
+    for reach in scenario.radius.min() * 4.0 ** np.arange(12):
+        for positions in scene.thinned(40).positions:
             for (i, j), gap in zip(*near_pairs(scenario, positions, reach), strict=True):
                 least[i, j] = min(gap, least.get((i, j), np.inf))
-        reach *= 4
+        if least:
+            break
     pairs = np.array(sorted(least, key=least.__getitem__)[:_NAMED_PAIRS])
     return pairs, np.zeros((len(scene.times), len(pairs))), "nobody pushes: the closest pairs"

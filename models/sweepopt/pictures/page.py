@@ -6,6 +6,7 @@ from html import escape
 from importlib.resources import files
 from string import Template
 
+from sweepopt.pictures.findings import findings_html
 from sweepopt.result.notebook import summary_table
 from sweepopt.result.result import Result
 from sweepopt.version import __version__
@@ -23,6 +24,7 @@ def page_html(
         version=__version__,
         style=_part("page.css"),
         player=player,
+        findings=findings_html(result),
         summary=summary_table(result),
         notes="".join(f'<p class="note">{escape(str(note))}</p>' for note in notes),
         checks=checks,

@@ -14,7 +14,7 @@ from sweepopt.pictures.animation import motion_gif
 from sweepopt.pictures.baseline import contacts_ignored
 from sweepopt.pictures.checks import checks_html
 from sweepopt.pictures.crowd_charts import adjoints_figure, controls_figure, gaps_figure
-from sweepopt.pictures.evacuation import evacuation_figure, forces_figure
+from sweepopt.pictures.evacuation import evacuation_figure, forces_figure, samples_figure
 from sweepopt.pictures.feedback import REMARK, loop_figure, open_loop_scene
 from sweepopt.pictures.model_charts import model_figures
 from sweepopt.pictures.page import page_html, player_html
@@ -74,7 +74,8 @@ def _crowd_pictures(result: Result, scene: Scene) -> tuple[dict[str, bytes], str
     figures: dict[str, Figure | None] = {"paths": paths_figure(scene, colours)}
     if scene.departures is not None:
         figures["evacuation"] = evacuation_figure(scene, scene.departures, result.summary)
-        figures["forces"] = forces_figure(scene)
+        figures["forces"] = forces_figure(scene, result.summary)
+        figures["samples"] = samples_figure(result)
     figures |= {
         "controls": controls_figure(scene, colours),
         "gaps": gaps_figure(scene),

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.strategy.guesses import crowd_guesses
 from sweepopt.crowd.strategy.polish_leaders import polish_leaders
@@ -10,11 +12,15 @@ from sweepopt.crowd.strategy.use_the_time import use_the_time
 from sweepopt.crowd.strategy.walk_alone import walk_alone
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import THOROUGH
-from sweepopt.optimize.general import collocation_first, search_first, searches_first, wants_ipopt
+from sweepopt.optimize.general import collocation_first, searches_first, wants_ipopt
 from sweepopt.optimize.recipe import Recipe, Step, when
+from sweepopt.optimize.steps.collocate_best import collocate_best
+from sweepopt.optimize.steps.detect_switches import detect_switches
+from sweepopt.optimize.steps.further_starts import further_starts
 from sweepopt.optimize.steps.guess import guess
+from sweepopt.optimize.steps.refine import refine_searched
 from sweepopt.optimize.steps.settle import settle
-from sweepopt.optimize.steps.shoot import Effort
+from sweepopt.optimize.steps.shoot import Effort, shoot
 from sweepopt.shooting.search import MANY_BODIES
 
 _COLLOCATION_UP_TO = 30  # people, for the method "auto"
@@ -39,8 +45,7 @@ def crowd_recipe(contest: Contest, scenario: Scenario | None, unchanged: bool) -
     if not unchanged and contest.problem.discs is not None and settings.method != "plain":
         guesses.append(partial(walk_alone, scenario=scenario))
     if not collocates or searches_first(contest):
-        effort = _effort(contest, scenario, unchanged)
-        return [*guesses, *search_first(effort, collocates), _last(contest)]
+        return [*guesses, *_search(contest, scenario, collocates)]
 
     statics = len(contest.problem.statics) - (contest.problem.final_time is not None)
     guessed_well = (scenario is not None and not statics) or settings.method == "plain"
@@ -48,17 +53,33 @@ def crowd_recipe(contest: Contest, scenario: Scenario | None, unchanged: bool) -
     if settings.method != "auto" or settings.detect_switches:
         return [*guesses, *steps]
     # IPOPT's even grid would cut the corners of the routes.
-    return [*guesses, when(routes_pay, [*search_first(Effort(2), False), settle], steps)]
+    return [*guesses, when(routes_pay, _search(contest, scenario, False), steps)]
+
+
+def _search(contest: Contest, scenario: Scenario | None, collocates: bool) -> Recipe:
+    search = partial(shoot, effort=_effort(contest, draws=scenario is None))
+    by_ipopt: Recipe = [collocate_best, detect_switches] if collocates else []
+    finish = [refine_searched, *by_ipopt, _last(contest)]
+    return [search, *finish, partial(further_starts, search=search, then=finish)]
 
 
 def _evacuation(contest: Contest, scenario: Scenario | None) -> Recipe:
+    from sweepopt.crowd.strategy.doubt_those_inside import doubt_those_inside
+    from sweepopt.crowd.strategy.instruct_groups import instruct_groups
     from sweepopt.crowd.strategy.timetables import propose_timetables
 
-    rounds = 1 if contest.shooting.bodies > MANY_BODIES else 2
+    last = _last(contest, THOROUGH * min(100 / contest.shooting.bodies, 1.0))
+    if scenario is None:
+        return [polish_leaders, last]
+    doubt = partial(doubt_those_inside, scenario=scenario)
+    if any(scenario.group or ()):
+        return [partial(instruct_groups, scenario=scenario), doubt]
     return [
-        *([] if scenario is None else [partial(propose_timetables, scenario=scenario)]),
-        *[polish_leaders] * rounds,
-        _last(contest, THOROUGH),
+        partial(propose_timetables, scenario=scenario),
+        polish_leaders,
+        last,
+        doubt,
+        partial(further_starts, search=polish_leaders, then=[last, doubt]),
     ]
 
 
@@ -77,14 +98,12 @@ def _last(contest: Contest, effort: float = 1.0) -> Step:
     return use_the_time if contest.shooting.bodies > MANY_BODIES else partial(settle, effort=effort)
 
 
-def _effort(contest: Contest, scenario: Scenario | None, unchanged: bool) -> Effort:
-    people, heading = contest.shooting.bodies, scenario and scenario.heading
-    few = 30 < people <= 60 or (people <= 60 and heading == "free")
-    starts = 8 if few else 4 if people <= 120 else 2
+def _effort(contest: Contest, draws: bool) -> Effort:
+    """Few people have few packings to try, and with many each trial is dear."""
+    people = contest.shooting.bodies
     if contest.simulator.programs.limits_a_force and contest.shooting.rugged:
-        starts = 24 if people <= 12 else 8 if people <= 30 else min(starts, 4)
-    in_the_open = heading == "fixed" and unchanged and not (scenario and len(scenario.walls))
-    easy = in_the_open and people <= 12 and not contest.settings.starts
-    length = 0.5 if easy else 0.75 if people > 120 else 1.0
-    anneals = _COLLOCATION_UP_TO < people <= MANY_BODIES
-    return Effort(starts, length, 0.25 if anneals and people > 60 else 1.0, anneals, not scenario)
+        return Effort(int(np.clip(240 / people, 4, 24)))
+    affordable = np.clip(140_000 / people, 260, 2400)  # iterations, of all descents together
+    iterations = min(90 * people + 100, affordable)
+    starts = 2 * max(round(iterations / 600), min(round(affordable / 600), 2), 1)
+    return Effort(starts, iterations / starts / 200, np.clip(10 / people, 0.3, 1.0), draws)

@@ -1,6 +1,7 @@
 """The search for an evacuation. The gradient through a jam is noise, so timetables go first."""
 
 import logging
+import math
 import time
 
 import numpy as np
@@ -38,7 +39,7 @@ def propose_timetables(
     if (balanced != nearest).any():
         choices = {"timetable with other exits": balanced} | choices
 
-    def judged(stage: str, choice: np.ndarray, power: int, run_up: int) -> Candidate:
+    def judged(stage: str, choice: np.ndarray, power: float, run_up: int) -> Candidate:
         slots = timetable.timetable(scenario, crossings, choice, _SPACING**power)
         paces = timetable.paced_controls(scenario, slots, choice, times, _RUN_UPS[run_up])
         plan = along_routes(contest.simulator, scenario, first.plan, paces)
@@ -46,6 +47,8 @@ def propose_timetables(
 
     for stage, choice in choices.items():
         log.info(f"trying {stage.replace('timetable', 'timetables')}")
+        if choice is not nearest:  # with a time gap, the exits matter more than the paces
+            judged(stage, choice, -math.inf, 0)
         tried: dict[tuple[int, int], Candidate] = {}
         wanted, rival = [(0, 2)], contest.judge.score(contest.best)[1]
         while wanted and len(tried) < most_trials and not contest.budget.spent():

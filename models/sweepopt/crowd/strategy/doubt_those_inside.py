@@ -1,0 +1,24 @@
+"""No descent frees people who block each other, so that none is left proves nothing."""
+
+import numpy as np
+
+from sweepopt.crowd.controls import set_off
+from sweepopt.crowd.scenario import Scenario, lone_pace
+from sweepopt.optimize.contest import Contest
+
+_SAID = "could have left alone"
+
+
+def doubt_those_inside(contest: Contest, scenario: Scenario) -> None:
+    best, ways = contest.vetted(), contest.simulator.ways
+    contest.doubts = [doubt for doubt in contest.doubts if _SAID not in doubt.reason]
+    if best.replay.departures is None or ways is None or contest.judge.attains_bound(best):
+        return
+    time = contest.problem.span * contest.problem.stretch(best.plan.statics) - set_off(scenario)
+    could = ways.distance.min(axis=1) < scenario.speed * lone_pace(scenario) * time
+    if count := int(np.sum(could & np.isinf(best.replay.departures.time))):
+        gap = "" if scenario.time_gap.any() else "--time-gap 1, "
+        contest.doubt(
+            f"{count} of those still inside {_SAID}, so a better plan may exist.",
+            f"Try {gap}a longer --horizon, or --heading free.",
+        )
