@@ -23,7 +23,7 @@ DIRECTIVES = {
     "binding": False,
 }
 FLAGS = [
-    *("-std=c++17", "-O3", "-fPIC", "-w", "-DNDEBUG", "-fvisibility=hidden"),
+    *("-std=c++17", "-O3", "-finline-limit=200", "-fPIC", "-w", "-DNDEBUG", "-fvisibility=hidden"),
     *("-fno-exceptions", "-fno-rtti", "-fno-threadsafe-statics"),  # so no C++ runtime is needed
     *("-fno-math-errno", "-fno-trapping-math", "-fno-tree-vectorize", "-ftree-slp-vectorize"),
     "-ffp-contract=off",  # the same results on every CPU

@@ -20,6 +20,7 @@ from sweepopt.motion.kernel.memory.arrays import (
     ints,
     part,
     resized,
+    subtract_twice,
     whole,
 )
 
@@ -148,9 +149,8 @@ def factorise(factor: Factor, pairs: Ints, normal: Floats, weight: Floats) -> No
             w[0] = w[1] = w[2] = w[3] = 0.0
             for p in range(factor.column_start[j], filled[j]):  # most time in a jam goes here
                 w, m = part(work, 4 * rows[p]), part(below, 4 * p)
-                m0, m1, m2, m3 = m[0], m[1], m[2], m[3]  # two at a time are one instruction
-                w[0], w[1] = w[0] - (l00 * m0 + l01 * m2), w[1] - (l10 * m0 + l11 * m2)
-                w[2], w[3] = w[2] - (l00 * m1 + l01 * m3), w[3] - (l10 * m1 + l11 * m3)
+                subtract_twice(w, l00, l10, m[0], l01, l11, m[2])
+                subtract_twice(part(w, 2), l00, l10, m[1], l01, l11, m[3])
             m, rows[filled[j]] = part(below, 4 * filled[j]), k
             m[0], m[1], m[2], m[3], filled[j] = l00, l10, l01, l11, filled[j] + 1
             d00 -= l00 * l00 + l01 * l01
@@ -175,7 +175,7 @@ def solve(factor: Factor, right: Floats) -> None:
         y[2 * j], y[2 * j + 1] = y0, y1
         for p in range(start[j], start[j + 1]):
             w, m = part(y, 2 * rows[p]), part(factor.below, 4 * p)
-            w[0], w[1] = w[0] - m[0] * y0 - m[2] * y1, w[1] - m[1] * y0 - m[3] * y1
+            subtract_twice(w, m[0], m[1], y0, m[2], m[3], y1)
     for j in range(n - 1, -1, -1):
         d, y0, y1 = part(factor.diagonal, 3 * j), y[2 * j], y[2 * j + 1]
         for p in range(start[j], start[j + 1]):

@@ -2,7 +2,7 @@
 
 import math
 
-from sweepopt.motion.kernel.memory.arrays import Floats, Int, Ints, compiled, whole
+from sweepopt.motion.kernel.memory.arrays import Floats, Int, Ints, assign, compiled, ints, whole
 
 
 @compiled
@@ -30,8 +30,8 @@ def longest(v: Floats) -> float:
 
 @compiled
 def sort_by(key: Floats, order: Ints) -> None:
-    """Shell's sort: short, and quick on an order that is nearly right."""
-    gap = len(order) // 3 + 1
+    """Into buckets of equal width, and then by Shell's sort, which has little left to do."""
+    gap = _into_buckets(key, order) // 3 + 1
     while gap > 0:
         for k in range(gap, len(order)):
             item, place = order[k], k
@@ -40,6 +40,29 @@ def sort_by(key: Floats, order: Ints) -> None:
                 place -= gap
             order[place] = item
         gap = gap // 3 + 1 if gap > 1 else 0
+
+
+@compiled
+def _into_buckets(key: Floats, order: Ints) -> Int:
+    """Returns the most that one holds."""
+    n, low, high, most = len(order), math.inf, -math.inf, 0
+    for k in range(n):
+        low, high = min(low, key[order[k]]), max(high, key[order[k]])
+    if n < 16 or not high > low:
+        return n
+    bucket, given, start = ints(n), ints(n), ints(n + 1)
+    assign(given, order)
+    for k in range(n):
+        bucket[k] = min(max(whole((key[order[k]] - low) * (n / (high - low))), 0), n - 1)
+        start[bucket[k] + 1] += 1
+    for k in range(n):
+        if start[k + 1] > most:
+            most = whole(start[k + 1])
+        start[k + 1] += start[k]
+    for k in range(n):
+        order[start[bucket[k]]] = given[k]
+        start[bucket[k]] += 1
+    return most
 
 
 @compiled

@@ -128,6 +128,13 @@ template <class T> static Span<T> resized(Span<T> array, Py_ssize_t count) {
     return {start, count};
 }
 
+static inline void subtract_twice(
+    Floats w, double a0, double a1, double s, double b0, double b1, double t) {
+    typedef double Two __attribute__((vector_size(16), aligned(8)));
+    require(w.size >= 2);
+    *(Two *)w.start -= Two{a0, a1} * s + Two{b0, b1} * t;
+}
+
 // C leaves the conversion undefined for NaN and for large numbers.
 static inline Py_ssize_t whole(double value) {
     if (fabs(value) < 4e18) return (Py_ssize_t)value;

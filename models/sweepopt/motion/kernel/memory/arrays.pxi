@@ -37,6 +37,7 @@ cdef extern from "arrays.h" nogil:
     void assign(Ints, Ints)
     Floats resized(Floats, Int)
     Ints resized(Ints, Int)
+    void subtract_twice(Floats, double, double, double, double, double, double)
     double abs "fabs"(double)
     Int whole(double)
 

@@ -54,6 +54,13 @@ def assign(array: np.ndarray, values: np.ndarray) -> None:
     array[:] = values
 
 
+def subtract_twice(
+    w: Floats, a0: float, a1: float, s: float, b0: float, b1: float, t: float
+) -> None:
+    """w −= a s + b t for vectors of two, by instructions that compilers do not find themselves."""
+    w[0], w[1] = w[0] - (a0 * s + b0 * t), w[1] - (a1 * s + b1 * t)
+
+
 def whole(value: float) -> int:
     return int(value)
 
