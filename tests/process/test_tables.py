@@ -147,6 +147,14 @@ def test_prices_and_limits_may_be_tables(caplog):
     assert len(caplog.records) == 1
 
 
+def test_a_controls_bound_that_is_set_at_every_time_is_a_table(caplog):
+    m = tank(lambda m, data: lambda m, t: 1)
+    for t, most in DATA.items():
+        m.u[t].setub(most)
+    assert sweepopt.solve(m, starts=1).cost == pytest.approx(3 - 6, rel=1e-5)
+    assert ["the upper bound of m.u holds" in record.message for record in caplog.records] == [True]
+
+
 def test_a_state_or_its_function_that_is_fixed_at_both_ends_is_a_condition_there(caplog):
     m = tank(lambda m, data: lambda m, t: 1, {0: 0, 1: 0})
     m.x[1].fix(0)

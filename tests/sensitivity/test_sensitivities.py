@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from functools import cache
 
 import pyomo.environ as pyo
 import pytest
@@ -41,7 +42,7 @@ def heater(sense=pyo.minimize):
     """With a Param in each place: a start, an end, a rate, a weight, a bound and a limit."""
     m = pyo.ConcreteModel()
     m.t = ContinuousSet(bounds=(0, 2))
-    params(m, first=0.5, last=2, loss=0.8, price=3, most=2.5, least=1.5, unused=1)
+    params(m, first=0.5, last=2, loss=0.8, price=3, most=2.2, least=1.2, unused=1)
     m.x, m.u = pyo.Var(m.t), pyo.Var(m.t, bounds=(None, m.most))
     m.dx = DerivativeVar(m.x)
     m.start = pyo.Constraint(expr=m.x[0] == m.first)
@@ -53,14 +54,17 @@ def heater(sense=pyo.minimize):
     return m
 
 
+@cache
+def heater_by_solving_again(name):
+    return by_solving_again(heater(), name, starts=1, elements=20)
+
+
 @METHODS
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
 def test_a_param_in_any_place_has_the_slope_of_solving_again(method, sense):
     names, m = ["first", "last", "loss", "price", "most", "least"], heater(sense)
-    m.most, m.least = 2.2, 1.2
-    settings = {"starts": 1, "elements": 20}
-    found = sweepopt.solve(m, method=method, **settings).sensitivities
-    expected = {name: by_solving_again(m, name, **settings) for name in names}
+    found = sweepopt.solve(m, method=method, starts=1, elements=20).sensitivities
+    expected = {name: sense * heater_by_solving_again(name) for name in names}
     assert min(map(abs, expected.values())) > 0.01
     assert found.to_dict() == pytest.approx(expected | {"unused": 0}, rel=0.03)
 
@@ -168,3 +172,35 @@ def test_they_are_those_of_the_model_as_it_was_solved_and_are_saved(tmp_path):
     assert loaded.sensitivities.to_dict() == pytest.approx({"mass": 54}, rel=2e-3)
     crowd = sweepopt.solve(example2_model(), controls="constant")
     assert pickle.loads(pickle.dumps(crowd)).sensitivities.equals(crowd.sensitivities)
+
+
+def test_a_thousand_params_in_one_sum_take_one_gradient():
+    m = move()
+    m.w = pyo.Param(range(1000), initialize=0, mutable=True)
+    m.cost.expr += sum(k * m.w[k] for k in m.w) * m.x[1]
+    found = sweepopt.solve(m, starts=1, elements=10).sensitivities
+    assert found.iloc[1:].tolist() == pytest.approx([1.5 * k for k in m.w], rel=1e-5)
+
+
+def test_a_free_final_time_has_its_price_as_a_slope():
+    # The cost is 432 / T³ + price T.
+    m = move()
+    params(m, price=3)
+    sweepopt.free_final_time(m, bounds=(0.5, 20))
+    m.cost.expr += m.price * m.final_time
+    result, best = pyo.SolverFactory("sweepopt").solve(m).sweepopt, 432**0.25
+    assert [m.final_time.value, pyo.value(m.cost)] == pytest.approx([best, 4 * best], rel=1e-3)
+    assert result.sensitivities.to_dict() == pytest.approx({"mass": best, "price": best}, rel=1e-3)
+
+
+def test_slopes_pass_through_a_bounce():
+    # It lands at t = 1, and is at e √(2 g h) s − g s² / 2 a time s later.
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 2))
+    params(m, e=0.6, g=2, h=1)
+    m.q, m.v = pyo.Var(m.t), pyo.Var(m.t)
+    laws = {"force": lambda m, t: -m.g, "gaps": lambda m, z: z, "restitution": m.e}
+    sweepopt.mechanical_process(m, position=m.q, velocity=m.v, start=m.h, **laws)
+    m.cost = pyo.Objective(expr=m.q[2])
+    expected = {"e": 2, "g": -0.4, "h": 1}
+    assert sweepopt.solve(m).sensitivities.to_dict() == pytest.approx(expected, rel=1e-4)

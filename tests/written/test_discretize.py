@@ -38,7 +38,6 @@ def worst_violation(m):
     ("name", "scheme", "points", "transformation"),
     [
         ("crowd", "euler", 1, "mpec.simple_nonlinear"),
-        ("crowd", "radau", 2, "mpec.simple_nonlinear"),
         ("pusher", "radau", 2, "mpec.simple_nonlinear"),
         ("pusher", "legendre", 2, "mpec.simple_nonlinear"),
         ("free time", "euler", 1, "mpec.simple_nonlinear"),

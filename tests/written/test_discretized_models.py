@@ -37,6 +37,7 @@ def solved(m, **options):
         (lambda: collocated(regulator(), 7, 2, "LAGRANGE-LEGENDRE"), math.tanh(1)),
         (lambda: differenced(regulator()), math.tanh(1)),
         (lambda: differenced(ferry()), 4),
+        (lambda: differenced(reactor(), scheme="CENTRAL"), 0.5795),  # IPOPT finds 1 on this grid
         (lambda: collocated(move()), 54),
         (lambda: collocated(decay_fit(), 4), 1),
         (lambda: collocated(read_model_file(EXAMPLES / "pusher.py")[0], 5, 2), 2.25),

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from math import isclose
 from typing import NoReturn
 
 from sweepopt.api.sampling import check_samples, with_samples
@@ -23,6 +24,8 @@ from sweepopt.tasks.contests import contest_for, solver_for, winner_of
 from sweepopt.tasks.subjects import Loaded, Subject, load_subject, naming_file, task_of
 from sweepopt.tasks.task import Task
 from sweepopt.written.solving import solve_as_written
+
+_UNSETTLED = ("feasible", "not_converged", "infeasible")
 
 
 def solve(
@@ -104,10 +107,17 @@ class _Solving:
         is_smooth = not (problem.contacts or problem.exclusions or problem.discs)
         if self.start is not None and self.start.summary.get("method") == "as written":
             self.start = None  # it has no controls to go on from
-        result = self.continuous(task)
-        if is_smooth and result.status in ("feasible", "not_converged", "infeasible"):
+        result, grid, asked = self.continuous(task), problem.stated_grid, self.settings
+        is_ours = grid and not (grid.is_final or asked.scheme or asked.points or asked.elements)
+        if is_ours and result.status in _UNSETTLED:  # a scheme of first order may never get there
+            problem.stated_grid, self.start = None, result if result.status == "feasible" else None
+            result = self.continuous(task)
+        if is_smooth and result.status in _UNSETTLED:
             written = self.as_written(f"in continuous time it came out {result.status}")
-            if written.status == "optimal":
+            refuted = result.status == "feasible" and not isclose(
+                written.cost, result.cost, rel_tol=0.01
+            )
+            if written.status == "optimal" and not refuted:
                 return written
         result.summary["notes"].append(
             "The discretized model was read in continuous time, so the answer differs from "

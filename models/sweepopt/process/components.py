@@ -3,8 +3,12 @@
 import io
 import math
 import pickle
+import sys
+import threading
 import weakref
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial, partialmethod
 from itertools import product
 from numbers import Real
@@ -231,9 +235,22 @@ def _weak_reference(target: Any) -> Callable[[], Any]:
 
 def pickled(model: pyo.ConcreteModel) -> bytes:
     """With its rules, and whatever they refer to."""
-    stream = io.BytesIO()
-    _ModelPickler(stream).dump(model)
-    return stream.getvalue()
+
+    def dumped() -> bytes:
+        _ModelPickler(stream := io.BytesIO()).dump(model)
+        return stream.getvalue()
+
+    with suppress(RecursionError, pickle.PicklingError):
+        return dumped()
+    # Pyomo nests a sum of Params one level for each term, so try again on a deep stack.
+    limit, size = sys.getrecursionlimit(), threading.stack_size(2**27)
+    try:
+        sys.setrecursionlimit(100_000)
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(dumped).result()
+    finally:
+        sys.setrecursionlimit(limit)
+        threading.stack_size(size)
 
 
 def copy_model(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
@@ -411,6 +428,11 @@ def is_deleted(node: Node) -> bool:
         return False
     component = node.parent_component()
     return component is None or component.model() is None
+
+
+def is_outdated(entry: Entry) -> bool:
+    """A transformation builds an indexed Integral anew, and leaves its old entries in the cost."""
+    return stored(entry.parent_component()).get(entry._index) is not entry
 
 
 def accept_new_times(model: pyo.Block) -> None:

@@ -7,7 +7,9 @@ import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 
 from sweepopt.errors import InputError
-from sweepopt.process.formula import leaves
+from sweepopt.process.components import as_tuple, time_position
+from sweepopt.process.formula import Tree, leaves, to_tree
+from sweepopt.process.kinds import Entry
 from sweepopt.process.problem import Formula, Problem, Role, StatedGrid
 
 # Ours, with the most points that they take.
@@ -29,6 +31,24 @@ def is_discretized(model: object) -> bool:
         return False
     sets = list(model.component_objects(ContinuousSet))
     return bool(sets) and all("scheme" in each.get_discretization_info() for each in sets)
+
+
+def require_no_sum(model: pyo.ConcreteModel) -> None:
+    """The commonest tie, which can be seen before the model is copied and read."""
+    time, seen = next(model.component_objects(ContinuousSet)), set()
+
+    def leaf(entry: Entry) -> Tree | None:
+        component = entry.parent_component()
+        if not entry.is_variable_type():
+            return 0.0 if isinstance(component, Integral) else None
+        if component is not None and (position := time_position(component, time)) is not None:
+            seen.add(as_tuple(entry.index())[position])
+        return ("static", 0)
+
+    for objective in model.component_data_objects(pyo.Objective, active=True):
+        to_tree(objective.expr, leaf)
+    if len(time) > 3 and seen.issuperset(list(time)[1:-1]):
+        raise TiedToGrid("its cost sums over the grid's times")
 
 
 class Undone:
@@ -99,7 +119,7 @@ class Undone:
                     raise TiedToGrid(f"{user} {what} at t = {t:g}")
             times |= {t for _, t in marks}
         if times.issuperset(self.times[1:-1]) and len(self.times) > 3:
-            raise TiedToGrid("its cost or its constraints name every time of m.t")
+            raise TiedToGrid("its constraints name every time of its grid")
         if self.stepwise:
             chosen = {problem.series[s].family for s in controls if _is_free(problem, s)}
             if chosen != self.stepwise or not (problem.contacts or problem.discs):

@@ -12,7 +12,7 @@ from sweepopt.errors import InputError
 from sweepopt.process import components
 from sweepopt.process.components import OnDemand, as_tuple
 from sweepopt.process.kinds import Component
-from sweepopt.process.replaced import Replacements
+from sweepopt.process.replaced import Replacements, restore_integrals
 from sweepopt.process.tracks import Parts, Track, declared_parts, same, stored_parts
 
 
@@ -20,6 +20,7 @@ class Edits:
     def __init__(self, model: pyo.ConcreteModel, named: list[float], on_grid: bool) -> None:
         self.on_grid = on_grid
         self.model, self.named, self.replacements = model, named, Replacements(model)
+        restore_integrals(model)
         self.replacements.follow()
 
     def among(self, tracks: list[Track]) -> dict[Track, float]:

@@ -11,7 +11,7 @@ The operation ("if", g, a, b), which is a where g ≥ 0, lasts only until the mo
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import pairwise
@@ -76,7 +76,7 @@ def to_tree(node: Node, leaf: Leaf) -> Tree:
         return to_tree(node.expr, leaf) if named is None else named
     if isinstance(node, expr.Expr_ifExpression):
         return _branch(node, leaf)
-    operands = [to_tree(argument, leaf) for argument in node.args]
+    operands = [to_tree(argument, leaf) for argument in _operands(node)]
     if (name := _operation(node.__class__) or node.getname()) in ("+", "*", *PYOMO):
         return (name, *operands)
     if is_constant and name in ("min", "max"):
@@ -86,8 +86,16 @@ def to_tree(node: Node, leaf: Leaf) -> Tree:
     raise InputError(f"the function {node.getname()} is not supported, in {node}")
 
 
+def _operands(node: Node) -> Sequence[Node]:
+    """Pyomo nests a sum of Params one level for each term, which is too deep to recurse into."""
+    later: list[Node] = []
+    while isinstance(node, expr.NPV_SumExpression) and isinstance(node.args[0], type(node)):
+        node, later = node.args[0], [*node.args[1:], *later]
+    return [*node.args, *later] if later else getattr(node, "args", ())
+
+
 def _names_a_parameter(node: Node, leaf: Leaf) -> bool:
-    named = [_names_a_parameter(part, leaf) for part in getattr(node, "args", ())]
+    named = [_names_a_parameter(part, leaf) for part in _operands(node)]
     return (hasattr(node, "parent_component") and leaf(node) is not None) or any(named)
 
 
@@ -119,8 +127,8 @@ def rewritten(node: Node, swap: Callable[[Node], Node | None]) -> Node:
         return other
     if not node.is_expression_type():
         return node
-    parts = [rewritten(part, swap) for part in node.args]
-    if all(map(operator.is_, parts, node.args)):
+    parts = [rewritten(part, swap) for part in _operands(node)]
+    if all(map(operator.is_, parts, _operands(node))):
         return node
     if node.is_named_expression_type():
         return parts[0]

@@ -17,7 +17,7 @@ from sweepopt.process import components
 from sweepopt.process.checks import check_held_state, check_model, check_problem
 from sweepopt.process.components import OnDemand
 from sweepopt.process.contacts import Condition, add_contacts
-from sweepopt.process.discretized import TiedToGrid, is_discretized
+from sweepopt.process.discretized import TiedToGrid, is_discretized, require_no_sum
 from sweepopt.process.discs import NEEDS_PLAIN_CONTACTS
 from sweepopt.process.formula import leaves, same_function, series_in
 from sweepopt.process.mechanism import read_mechanism
@@ -74,6 +74,8 @@ def read_again(
 def _checked_reading(reading: _Reading, model: pyo.ConcreteModel) -> Problem:
     check_model(model)
     try:
+        if is_discretized(model):
+            require_no_sum(model)
         with PauseGC():
             return _read_as(reading, model)
     except InputError as error:

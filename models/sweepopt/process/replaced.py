@@ -1,5 +1,6 @@
 """Components that were deleted or declared again, while stored expressions still hold the old."""
 
+import operator
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -24,6 +25,29 @@ def deleted_message(user: str, entry: Entry) -> str:
     component = entry.parent_component()
     what = "a component that" if component is None else f"m.{component.local_name}, which"
     return f"m.{user} uses {what} was deleted. Declare m.{user.split('[')[0]} again."
+
+
+def restore_integrals(model: pyo.ConcreteModel) -> None:
+    """After ``Objective(expr=m.effort)``, Pyomo's ``+=`` can put the trapezoids in its place."""
+    integrals = [entry for i in model.component_objects(Integral) for entry in i.values()]
+    sums = [(entry, _terms(entry.expr)) for entry in integrals if entry.expr.is_expression_type()]
+
+    def restored(node: Node) -> Node | None:
+        if node.is_named_expression_type():
+            return node
+        terms = _terms(node)
+        for entry, own in sums:
+            if len(own) <= len(terms) and all(map(operator.is_, own, terms)):
+                return sum((rewritten(term, restored) for term in terms[len(own) :]), entry)
+        return None
+
+    for objective in model.component_data_objects(pyo.Objective, active=True) if sums else ():
+        if (new := rewritten(objective.expr, restored)) is not objective.expr:
+            objective.set_value(new)
+
+
+def _terms(node: Node) -> list[Node]:
+    return list(node.args) if isinstance(node, pyo.expr.SumExpression) else [node]
 
 
 class Replacements:

@@ -27,6 +27,7 @@ class Table:
     values: list[Any]
     has_default: bool = False  # which then holds between the times, as it does in Pyomo
     is_used: bool = False  # between its times
+    what: str = ""  # of the track, unless it is its value
 
     def at(self, t: float, quietly: bool = False) -> Any:
         if (row := bisect_right(self.times, t) - 1) < 0:
@@ -40,11 +41,13 @@ class Table:
 class Tables:
     def __init__(self) -> None:
         self.by_track: dict[Track, Table] = {}
+        self.of_bounds: dict[Track, dict[str, Table]] = {}  # by side
 
     @property
     def used(self) -> list[Table]:
         """Those with several values, where it matters what holds between them."""
-        found = [table for table in self.by_track.values() if table.is_used]
+        bounds = [table for sides in self.of_bounds.values() for table in sides.values()]
+        found = [table for table in [*self.by_track.values(), *bounds] if table.is_used]
         return [t for t in found if t.has_default or any(v != t.values[0] for v in t.values)]
 
     def add_param(self, tracks: list[Track], has_rule_between: Callable[[Track], bool]) -> None:
@@ -70,6 +73,18 @@ class Tables:
         if len(values) == len(track.stored) and len(set(values)) > 1:
             self.by_track[track] = Table(track, list(track.stored), list(map(float, values)))
         return self.by_track.get(track)
+
+    def add_bounds(self, track: Track) -> dict[str, Table]:
+        """Those that were set at every time, of more than the two ends, and not to one value."""
+        stored = track.as_stored() if len(track.stored) > 2 else {}
+        for side in ("lower", "upper"):
+            values = [parts[side][0] for parts in stored.values()]
+            if len(set(values)) > 1 and all(
+                stored[t][side] != track.declared(t)[side] for t in stored
+            ):
+                table = Table(track, list(stored), values, what=f"the {side} bound of ")
+                self.of_bounds.setdefault(track, {})[side] = table
+        return self.of_bounds.get(track, {})
 
     def announce(self) -> None:
         if names := _names([table for table in self.used if not table.has_default]):
@@ -117,4 +132,6 @@ def _looked_up(tables: dict[tuple, Table], position: int, key: Key) -> Any:
 
 
 def _names(tables: list[Table]) -> str:
-    return ", ".join(dict.fromkeys(f"m.{table.track.component.name}" for table in tables))
+    return ", ".join(
+        dict.fromkeys(f"{table.what}m.{table.track.component.name}" for table in tables)
+    )

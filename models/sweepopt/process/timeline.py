@@ -130,11 +130,14 @@ class Timeline:
         if self.fresh:
             return SteadyBounds(*bounds_of(entries[0]))
 
+        tables = {} if is_state else self.tables.add_bounds(track)
+
         def at(t: float) -> tuple[float, float]:
-            parts = self.parts(track, self.inside(t)) | track.held_bounds
+            parts = self.parts(track, t := self.inside(t)) | track.held_bounds
+            parts |= {side: (table.at(t), 0) for side, table in tables.items()}
             return parts["lower"][0], parts["upper"][0]
 
-        probes = self.probes[: None if components.bounds_may_vary(track.component) else 1]
+        probes = self.probes[: None if tables or components.bounds_may_vary(track.component) else 1]
         found = set(map(at, probes))
         return SteadyBounds(*found.pop()) if len(found) == 1 else at
 
@@ -143,6 +146,8 @@ class Timeline:
         for no time."""
         if t != self.named[-1] or not self.tables.used:
             return False
+        if track in self.tables.of_bounds:
+            return True
         return (
             same(stored_parts(track.stored[t]), self.parts(track, t))
             if t in track.stored

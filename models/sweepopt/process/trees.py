@@ -13,6 +13,7 @@ from sweepopt.process.components import (
     as_tuple,
     derivative_of,
     is_deleted,
+    is_outdated,
     parameters_of,
 )
 from sweepopt.process.formula import Tree, difference, substitute, to_tree, with_rounded_norms
@@ -108,6 +109,11 @@ class Trees:
             raise InputError(deleted_message(name, entry))
         if entry.is_parameter_type():
             return self.numbered.get(id(entry))
+        if self.timeline.on_grid and entry.ctype is Integral and is_outdated(entry):
+            raise InputError(
+                f"m.{name} holds m.{entry.parent_component().name} as it was before the "
+                "transformation, which a rule would not"
+            )
         component, key = entry.parent_component(), as_tuple(entry.index())
         if not entry.is_variable_type():
             if self.timeline.is_clock(entry):

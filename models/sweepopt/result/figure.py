@@ -52,12 +52,16 @@ def _controls(table: pd.DataFrame) -> Curves:
 
 
 def _forces(table: pd.DataFrame) -> Curves:
-    """Of the contacts that ever push. A large table lists only the forces that are not 0."""
+    """Of the contacts that ever push. A large table lists only the forces that are not 0.
+
+    A grid has no force at its first time.
+    """
     times, curves = np.unique(table["t"].to_numpy(float)), {}
     for (i, j), rows in table.fillna({"j": ""}).groupby(["i", "j"], sort=False):
         if rows["eta"].any():
-            eta = rows.groupby("t")["eta"].max().reindex(times, fill_value=0.0)
-            curves[f"{i} – {j}" if j else f"gap {i}".strip()] = np.column_stack([times, eta])
+            # A relay is two contacts of one name, and the last of them has its value.
+            eta = rows.groupby("t")["eta"].last().reindex(times, fill_value=0.0)
+            curves[f"{i} – {j}" if j else f"gap {i}".strip()] = np.column_stack([times, eta])[1:]
     return curves
 
 

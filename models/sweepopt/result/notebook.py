@@ -101,6 +101,7 @@ def state_table(result: "Result") -> pd.DataFrame:
         return pd.DataFrame(index=pd.Index([], name="t", dtype=float))
     others = {*result.controls["id"], *(f"d{name}" for name in table if name != "t")} - {"t"}
     kept = [name for name in table if name not in others and name.partition("[")[0] != "eta"]
+    kept = [name for name in kept if not name.endswith((".excess", ".slack"))]  # the reader's own
     return table[kept].set_index("t")
 
 

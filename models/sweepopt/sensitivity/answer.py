@@ -11,6 +11,7 @@ from sweepopt.motion.replay import Replay
 from sweepopt.motion.simulator import Simulator
 from sweepopt.process import components
 from sweepopt.process.problem import Problem
+from sweepopt.process.replaced import restore_integrals
 from sweepopt.sensitivity.lagrangian import Lagrangian
 from sweepopt.sensitivity.loading import integrals_in, integrals_of, load_variables
 from sweepopt.sensitivity.of_grid import GridLagrangian
@@ -37,6 +38,7 @@ class ReplayedAnswer:
 
     def load_into(self, model: pyo.ConcreteModel) -> None:
         load_variables(model, self.simulator.problem, self.replay)
+        restore_integrals(model)
         for name, entry in integrals_in(model).items():
             components.load_integral(entry, self._integrals[name])
 

@@ -24,7 +24,7 @@ _FAR = 1e8  # a penalty that begins this many sizes away is as good as linear
 
 
 class SimulatedLagrangian:
-    step = 1e-4
+    step = 1e-5
 
     def __init__(self, simulator: Simulator, replay: Replay, kind: str | None) -> None:
         """``kind`` is that of the controls; None if they were given, and not chosen."""

@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -23,7 +24,7 @@ from sweepopt.sensitivity.lagrangian import Lagrangian, Unlike
 
 log = logging.getLogger("sweepopt")
 
-_MOST_WORK = 10_000  # Params taken one by one, times the series of the model
+_MOST_WORK = 5_000  # Params taken one by one, times the series of the model
 
 
 def by_name(slopes: dict[str, float]) -> pd.Series | None:
@@ -65,20 +66,25 @@ class Sensitivities:
         return dict(zip(values, slopes[first:].tolist(), strict=True))
 
     def _difference(self, param: ParamData) -> float:
-        """From both sides, unless the model allows only one."""
-        value, found = param.value, dict[float, float]()
-        step = self.lagrangian.step * (abs(value) or 1e-2)
-        for other in (value - step, value + step, value):
-            if len(found) < 2:
-                with suppress(Unlike, InputError, ValueError):
-                    param.set_value(other)
-                    changed = self._like_solved(read_again(self.model))
-                    found[other] = self.lagrangian.value(changed)
-        param.set_value(value)
-        if len(found) < 2:
-            return math.nan
-        (a, at_a), (b, at_b) = found.items()
-        return (at_b - at_a) / (b - a)
+        """Upwards, unless the model allows no greater value."""
+        value, slope = param.value, math.nan
+        size = self.lagrangian.step * (abs(value) or 1e-2)
+        for step in (size, -size):
+            with suppress(Unlike, InputError, ValueError):
+                unchanged = self._unchanged_value
+                param.set_value(value + step)
+                slope = (self._value() - unchanged) / step
+            param.set_value(value)
+            if math.isfinite(slope):
+                break
+        return slope
+
+    @cached_property
+    def _unchanged_value(self) -> float:
+        return self._value()
+
+    def _value(self) -> float:
+        return self.lagrangian.value(self._like_solved(read_again(self.model)))
 
     def _like_solved(self, problem: Problem) -> Problem:
         """With the same pairs of discs written out."""

@@ -2,7 +2,7 @@
 
 import logging
 import math
-import re
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
@@ -10,15 +10,15 @@ import casadi
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.var import VarData
 from pyomo.dae import ContinuousSet, DerivativeVar
-from pyomo.dae.flatten import flatten_dae_components
 
 from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Run
 from sweepopt.errors import InputError, SweepoptError
 from sweepopt.io.results.result_tables import TABLES
-from sweepopt.process.components import copy_model
+from sweepopt.process.components import as_tuple, copy_model, time_position
 from sweepopt.result.building.summary import finished_summary
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, Stopped
@@ -70,8 +70,9 @@ def solve_as_written(
         )
     log.info("solving the model as it is written")
     try:
-        program = Program(model := copy_model(model), budget)
-        nlp = program.nlp()
+        with PauseGC():
+            program = Program(model := copy_model(model), budget)
+            nlp = program.nlp()
         found, is_stationary = _solved(program, nlp, solver.prepare(nlp, budget))
     except Stopped:
         raise SweepoptError("stopped before IPOPT could begin. Allow more time.") from None
@@ -146,10 +147,29 @@ def _values(model: pyo.ConcreteModel) -> tuple[pd.DataFrame, dict[str, float]]:
     """Over the ContinuousSet called t or time, or else the first; and the other free variables."""
     sets = list(model.component_objects(ContinuousSet))
     time = next((each for each in sets if each.local_name in ("t", "time")), sets[0])
-    others, timed = flatten_dae_components(model, time, pyo.Var)
-    columns = {"t": list(time)}
-    for series in timed:
-        name = re.sub(r"\[\*\]|,\*|\*,", "", str(pyo.ComponentUID(series.referent)))
-        columns.setdefault(name, [series[t].value if t in series else None for t in time])
-    statics = {entry.name: entry.value for entry in others if not entry.fixed}
-    return pd.DataFrame(columns, dtype=float), {n: v for n, v in statics.items() if v is not None}
+    columns: dict[str, dict[float, float | None]] = {}
+    statics = {}
+    for name, t, entry in _variables(model, time):
+        if t is not None:
+            columns.setdefault(name, {})[t] = entry.value
+        elif not entry.fixed and entry.value is not None:
+            statics[name] = entry.value
+    columns.pop("t", None)
+    table = pd.DataFrame(columns, index=pd.Index(list(time), float, name="t"), dtype=float)
+    return table.reset_index(), statics
+
+
+def _variables(
+    block: pyo.Block, time: ContinuousSet, prefix: str = "", now: float | None = None
+) -> Iterator[tuple[str, float | None, VarData]]:
+    """Each with its time, which may be its block's, and with its name without that time."""
+    for part in block.component_objects((pyo.Var, DerivativeVar, pyo.Block), descend_into=False):
+        position = time_position(part, time)
+        for key, entry in () if part.is_reference() else part.items():
+            index = list(as_tuple(key))
+            t = now if position is None else index.pop(position)
+            name = prefix + part.local_name + f"[{','.join(map(str, index))}]" * bool(index)
+            if part.ctype is pyo.Block:
+                yield from _variables(entry, time, f"{name}.", t)
+            else:
+                yield name, t, entry
