@@ -56,6 +56,9 @@ def print_result(result: "Result", folder: Path) -> None:
         print(f"contacts  {_contacts(result)}")
     else:
         _print_modes(result.modes)
+    if result.impacts is not None and len(result.impacts):
+        t, gap = result.impacts[["t", "gap"]].iloc[0]
+        print(f"impacts   {len(result.impacts)}, the first on {gap} at t = {t:.6g}")
     if "stage" in summary:
         ipopt = "no IPOPT" if summary["solver"] is None else f"IPOPT ({summary['solver']})"
         print(f"solver    {ipopt}; answer from {summary['stage']}; {summary['seconds']:.1f} s")

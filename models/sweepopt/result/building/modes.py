@@ -31,7 +31,7 @@ def modes_table(problem: Problem, replay: Replay) -> pd.DataFrame | None:
             pushing[k].append((begin, end))
     by_name: dict[str, list[int]] = defaultdict(list)
     for k, contact in enumerate(problem.contacts):
-        by_name[contact.gap.name].append(k)
+        by_name[contact.name or contact.gap.name].append(k)
     stays = {
         name: _stays_of(problem, [(problem.contacts[k], pushing[k]) for k in own], whole)
         for name, own in by_name.items()
@@ -57,7 +57,7 @@ def modes_table(problem: Problem, replay: Replay) -> pd.DataFrame | None:
 def _stays_of(problem: Problem, parts: list[tuple[Contact, list[Span]]], whole: Span) -> list[Stay]:
     """A relay is two contacts. The upper limit's multiplier is the excess of the value."""
     ends = sorted({*whole, *(t for _, spans in parts for span in spans for t in span)})
-    upper = [part for part in parts if problem.series[part[0].multiplier].name.endswith(".excess")]
+    upper = [part for part in parts if part[0].side == "upper"]
     contact, spans = next(part for part in parts if part not in upper)
 
     def mode(t: float) -> str:
