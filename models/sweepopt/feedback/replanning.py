@@ -11,7 +11,10 @@ from sweepopt.motion.replay import replay
 from sweepopt.optimize.collocator import UNSTABLE, Approach, collocate
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import polish
+from sweepopt.optimize.general import modes_first
 from sweepopt.optimize.judge import VIOLATION, Candidate
+from sweepopt.optimize.sketches import sketch_like
+from sweepopt.optimize.steps.fix_modes import fix_modes
 
 SHIFTED = "shifted plan"
 _LEAST_STEPS = 60
@@ -28,6 +31,8 @@ def improved(contest: Contest, scenario: Scenario | None, plan: Plan, share: flo
         _descend(
             contest, plan, max(round(share * judge.steps / 8), _LEAST_STEPS), contest.settings.seed
         )
+    elif simulator.programs.stops and contest.settings.method != "shooting":
+        _keep_modes(contest, contest.propose(SHIFTED, [plan])[0])
     else:
         _converge(contest, contest.propose(SHIFTED, [plan])[0])
     return _trusted(contest) or contest.best
@@ -66,6 +71,17 @@ def _converge(contest: Contest, first: Candidate) -> None:
         budget.check()
         if contest.gain(best, contest.propose("shooting", [found[0].plan])) < 1e-3:
             break
+
+
+def _keep_modes(contest: Contest, first: Candidate) -> None:
+    """An even grid knows no impacts. Other sequences are sought only if the plan's own fails."""
+    contest.begin_at(first)
+    if first.followed:
+        sketch_like(contest, first.replay.motion, first.replay.cost, first.replay)
+        fix_modes(contest)
+    if not any(contest.judge.bears_out(answer) for answer in contest.solved):
+        for step in modes_first([]):
+            step(contest)
 
 
 def _trusted(contest: Contest) -> Candidate | None:

@@ -10,11 +10,14 @@ from sweepopt import limits
 from sweepopt.api.solving import solve
 from sweepopt.collocation.contacts import FEW_CONTACTS
 from sweepopt.collocation.homotopy import WARM
+from sweepopt.collocation.modes import phases_of_replay
 from sweepopt.collocation.solution import GridSolution
+from sweepopt.collocation.switches import settled
 from sweepopt.motion.plan import Plan
-from sweepopt.optimize.collocator import Approach, collocate
+from sweepopt.optimize.collocator import Approach, collocate, enter
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.judge import Candidate
+from sweepopt.optimize.sketches import collocation_near
 from sweepopt.process.problem import Formula, Problem, Role
 from sweepopt.result.building.stored import plan_in
 from sweepopt.result.result import FINISHED
@@ -101,6 +104,8 @@ def solve_from(contest: Contest, start: Plan, epsilons: tuple[float, ...]) -> Ca
     """None if time ran out before there was anything to show."""
     first, kind = contest.propose("start", [start])[0], contest.settings.controls
     try:
+        if contest.simulator.programs.stops:
+            return _by_phases(contest, first)
         found = collocate(contest, first, Approach(epsilons), kind=kind)
         if contest.settings.detect_switches and found.solved:
             moved = collocate(contest, found, Approach(WARM, switches=True), kind=kind)
@@ -108,3 +113,11 @@ def solve_from(contest: Contest, start: Plan, epsilons: tuple[float, ...]) -> Ca
         return found
     except Stopped:
         return None
+
+
+def _by_phases(contest: Contest, first: Candidate) -> Candidate:
+    """An even grid knows no impacts, so the elements end on them, whatever was asked."""
+    motion = first.replay.motion
+    collocation = collocation_near(contest, motion, first.replay.cost)
+    phases = phases_of_replay(contest.problem, collocation.scales, first.replay)
+    return enter(contest, settled(collocation, contest.grid, phases, motion), first.plan)

@@ -30,11 +30,8 @@ class Trial:
 def run_trial(trial: Trial) -> dict[str, Any]:
     reference, task = trial.reference, _task_in(trial.model)
     _warm_up(trial.settings.solver)
-    solver, budget = (
-        solver_for(trial.settings),
-        Budget(trial.settings.time_limit),
-    )
-    contest = contest_for(task, trial.settings, solver, budget)
+    settings = trial.settings
+    contest = contest_for(task, settings, solver_for(settings), Budget(settings.time_limit))
     found = solve_from(contest, reference.start, NEAR_THE_START)
     row = attempt_facts(contest.attempts) | _verdict(contest, found)
     row["seconds"] = sum(attempt.seconds for attempt in contest.attempts) or math.nan
