@@ -97,7 +97,7 @@ def bottlenecks() -> Iterator[Row]:
 
 def large_corner() -> Iterator[Row]:
     def time(floor: shapely.Geometry, exit: tuple[float, ...]) -> float:
-        return last_out(rushed(filled(floor, [exit], [(box(0, 0, 20, 6), 500)], 150)))
+        return last_out(rushed(filled(floor, [exit], [(box(0, 0, 20, 6), 500)], 200)))
 
     short, long = (time(box(0, 0, 20, y), (0, y, 20, y)) for y in (44, 75.4))
     bent = time(box(0, 0, 20, 54) | box(0, 34, 30, 54), (30, 34, 30, 54))

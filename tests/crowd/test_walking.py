@@ -210,3 +210,10 @@ def test_a_stream_that_enters_is_stored_verified_and_drawn(tmp_path, command):
     assert stored.scenario.enter.tolist() == times["enter"]
     assert not sweepopt.verify(stored, descent=False).failed
     assert command != "simulate" or sweepopt.report(tmp_path / "out").exists()
+
+
+def test_a_wide_stream_does_not_round_a_corner_in_single_file():
+    """One lane passes 1 / (T + 2R / s) = 0.77 people a second."""
+    floor = box(0, 0, 8, 18) | box(0, 10, 12, 18)
+    times = np.sort(leaving(room(floor, [(12, 10, 12, 18)], [(box(0, 0, 8, 6), 120)], 60.0)))
+    assert 100 / (times[110] - times[10]) > 4 * 0.77

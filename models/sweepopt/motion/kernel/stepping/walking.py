@@ -7,7 +7,8 @@ and ``aside`` from i's line as a share of the sum of their radii. If j goes firs
 
 is how much of w is left to i, and the least share over all j holds. ``merging`` is 1 in a line,
 and more where j comes in from the side. The urge is 0 if j wishes to go i's way as fast as i, and
-1 if j stands or comes the other way. It also turns i away from j. Then
+1 if j stands or comes the other way. It also turns i away from j. And whoever is held up turns to
+the emptier side, or a wide stream would round a corner in single file. Then
 
     drift = (share × w + turn × w⊥) / √(1 + turn²),   which is never faster than w.
 """
@@ -37,12 +38,14 @@ from sweepopt.motion.kernel.stepping.entering import find_present, real_per_mode
 from sweepopt.motion.kernel.stepping.floor import DEPARTURE, HELD, STEP, WISH_X, WISH_Y
 from sweepopt.motion.kernel.stepping.records import Run
 
-# These two and the power of ``aside`` are fitted to measured door flows and speeds in corridors.
+# These and the power of ``aside`` are fitted to measured door flows and speeds in corridors.
 _MERGING = 8.0
-_RELEASE = 1.7  # whoever was held back by a share h at the exit walks on at 1 − h to this power
+_SPREAD, _ROUND = 3.0, 3.0  # how sharply the held-up turn, and the diameters that they look round
+_RELEASE = 1.55  # whoever was held back by a share h at the exit walks on at 1 − h to this power
 
 _NUDGE = 0.3  # the share of their speed at which people press past one who is in the way
 _SWERVE = 1.5  # how sharply they turn
+_BERTH = 1.3  # those who have not set off are taken to be this much wider, and so are not brushed
 _SIGHT = 3.0  # they look at least this many diameters ahead
 _KEEP_RIGHT = 0.5  # they step right unless one who is oncoming is further ``aside`` on that side
 _ONCOMING, _HEAD_ON = -0.5, -0.9  # cosines. Without a time gap, people mind only the second
@@ -141,6 +144,7 @@ def reaction(
     px, py, wide = x[2 * i], x[2 * i + 1], radius[i] + walk.widest
     ex, ey = walk.wish[2 * i] / walk.speed[i], walk.wish[2 * i + 1] / walk.speed[i]
     far = max(floor.time_gap[i] * walk.speed[i] / walk.stretch, _SIGHT * wide) + wide
+    wide *= _BERTH if len(floor.started) > 0 else 1.0
     pad_x, pad_y, columns = wide * abs(ey), wide * abs(ex), walk.cells.columns
     left = cell_column(walk.cells, px + min(far * ex, 0.0) - pad_x)
     right = cell_column(walk.cells, px + max(far * ex, 0.0) + pad_x)
@@ -160,7 +164,44 @@ def reaction(
                         if swerve != 0:
                             turn, walk.turning[count], count = turn + swerve, j, count + 1
                 j = following[j]
+    if share < 1:
+        turn += _SPREAD * (1 - share) ** 3 * crowding(radius, walk, i, 0.0)
     return share, turn, leader, count
+
+
+@compiled
+def crowding(radius: Floats, walk: Walk, i: Int, by: float) -> float:
+    """A smooth count of the neighbours on the right, less those on the left. Pulls ``by`` back."""
+    x, first, following, columns = (
+        walk.x,
+        walk.cells.first,
+        walk.cells.following,
+        walk.cells.columns,
+    )
+    px, py, reach, total, by_angle = x[2 * i], x[2 * i + 1], 2 * _ROUND * radius[i], 0.0, 0.0
+    ex, ey = walk.wish[2 * i] / walk.speed[i], walk.wish[2 * i + 1] / walk.speed[i]
+    left, right = cell_column(walk.cells, px - reach), cell_column(walk.cells, px + reach)
+    per_length = 1 / reach
+    for row in range(cell_row(walk.cells, py - reach), cell_row(walk.cells, py + reach) + 1):
+        for cell in range(row * columns + left, row * columns + right + 1):
+            j = first[cell]
+            while j >= 0:
+                dx, dy = (x[2 * j] - px) * per_length, (x[2 * j + 1] - py) * per_length
+                near, aside = 1 - dx * dx - dy * dy, ey * dx - ex * dy
+                if near > 0 and walk.target[j] != walk.target[i]:
+                    return 0.0  # where streams meet, spreading would shut the other out
+                if near > 0:
+                    total += aside * near * near
+                    if by != 0:
+                        by_dx = by * per_length * near * (ey * near - 4 * aside * dx)
+                        by_dy = by * per_length * near * (-ex * near - 4 * aside * dy)
+                        add_to(walk.by_x, j, by_dx, by_dy)
+                        add_to(walk.by_x, i, -by_dx, -by_dy)
+                        by_angle += by * near * near * (ex * dx + ey * dy) / walk.speed[i]
+                j = following[j]
+    if by != 0:
+        add_to(walk.by_wish, i, -by_angle * ey, by_angle * ex)
+    return total
 
 
 @compiled
@@ -178,7 +219,9 @@ def meet(
     speed, touching = walk.speed[i], radius[i] + radius[j]
     ex, ey = walk.wish[2 * i] / speed, walk.wish[2 * i + 1] / speed
     dx, dy = walk.x[2 * j] - walk.x[2 * i], walk.x[2 * j + 1] - walk.x[2 * i + 1]
-    aside, distance = (ex * dy - ey * dx) / touching, math.sqrt(dx * dx + dy * dy)
+    stands: Bool = len(floor.started) > 0 and run.v[floor.started[j]] == 0
+    lane = _BERTH * touching if stands else touching
+    aside, distance = (ex * dy - ey * dx) / lane, math.sqrt(dx * dx + dy * dy)
     gap, ox, oy = max(distance - touching, 0.0), walk.wish[2 * j], walk.wish[2 * j + 1]
     kept = floor.time_gap[i] * speed / walk.stretch
     sight, off = max(kept, _SIGHT * touching), aside * aside * math.sqrt(abs(aside))
@@ -192,10 +235,9 @@ def meet(
         return 1.0, 0.0
     along = speed if gone else walk.speed[j] if alike else ex * ox + ey * oy
     across = (ex * oy - ey * ox) / speed if alike and not gone else 0.0
-    if kept == 0:
-        stands: Bool = len(floor.started) > 0 and run.v[floor.started[j]] == 0
-        if not (stands or (walk.mixed and not same and along < _HEAD_ON * walk.speed[j])):
-            return 1.0, 0.0
+    head_on: Bool = walk.mixed and not same and along < _HEAD_ON * walk.speed[j]
+    if kept == 0 and not (stands or head_on):
+        return 1.0, 0.0
 
     # On one route the nearer goes first, so that no ring of people can wait for each other.
     nearer: Bool = lead > 0 or (lead == 0 and j < i)
@@ -219,7 +261,7 @@ def meet(
     by_near, by_room = by_turn * swerve * urge * pace, by_share + by_pace
     by_urge = by_turn * swerve * near * pace + 2 * urge * (nudge * by_share + _NUDGE * by_pace)
     by_along = -by_urge / speed if 0 < urge < 1 else 0.0
-    by_aside = 2.5 * aside * math.sqrt(abs(aside)) * (by_room - by_near) / touching
+    by_aside = 2.5 * aside * math.sqrt(abs(aside)) * (by_room - by_near) / lane
     by_gap, by_kept, by_across = (
         -by_near / sight,
         by_near * gap / sight if sight == kept else 0.0,
@@ -278,6 +320,9 @@ def pull_minding(
             )
             add_to(walk.by_wish, i, onward * u, onward * v)
             by_share += (u * wx + v * wy) * _RELEASE * (1 - share) ** (_RELEASE - 1)
+        if leader >= 0 and crowding(radius, walk, i, 0.0) != 0:
+            by_spread = by_turn * _SPREAD * (1 - share) ** 2
+            by_share -= 3 * by_spread * crowding(radius, walk, i, by_spread * (1 - share))
         if leader >= 0:
             meet(floor, radius, run, walk, i, leader, by_share, 0.0)
         for c in range(count):
