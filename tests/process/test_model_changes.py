@@ -196,6 +196,6 @@ def test_the_user_can_discretize_the_crowd_model_with_pyomo():
     assert len(m.t) == len(m.contact) == len(m.eta) == len(m.gap) == 11
     assert len(m.dynamics) == 4 * 11
     pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(m)
-    with pytest.raises(sweepopt.InputError, match="already discretized"):
-        sweepopt.solve(m)
+    m.mpec_bound = 1e-3
+    assert sweepopt.solve(m).summary["method"] == "as written"
     assert all(m.contact["1", "2", t].ccon.active for t in m.t)

@@ -28,7 +28,10 @@ _SAVED = {
     *(f"{name}.csv" for name in TABLES.keys() - {"impacts", "modes", "samples", "sensitivities"}),
     *("scenario.csv", "walls.csv", "walls.wkt", "model.py"),
 }
-_FIGURES = ("paths", "controls", "gaps", "adjoints", "states", "evacuation", "forces", "loop")
+_FIGURES = (
+    *("paths", "controls", "gaps", "adjoints", "states"),
+    *("evacuation", "forces", "loop", "samples"),
+)
 _ADDED_LATER = {
     *("verification.csv", "report.html", "motion.gif", "trajectories.txt"),
     *(f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "svg")),
