@@ -39,6 +39,11 @@ def test_an_oscillator_through_two_points_is_the_sine(spelling):
     assert sweepopt.solve(m, starts=1).cost == pytest.approx(math.sin(1), rel=1e-4)
 
 
+def test_a_gain_that_triples_on_the_way_is_used():
+    result = sweepopt.solve(CASES / "expr_if.py")
+    assert (result.status, result.cost) == ("optimal", pytest.approx(4, rel=1e-3))
+
+
 def flow(rate, start, horizon, running=None):
     """x(T) of ẋ = rate(x, t), or the integral of ``running``; and the number of contacts."""
     m = pyo.ConcreteModel()

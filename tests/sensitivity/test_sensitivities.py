@@ -50,7 +50,7 @@ def heater(sense=pyo.minimize):
     m.floor = pyo.Constraint(m.t, rule=lambda m, t: m.u[t] >= m.least)
     m.ode = pyo.Constraint(m.t, rule=lambda m, t: m.dx[t] == m.u[t] - m.loss * m.x[t])
     m.bill = Integral(m.t, rule=lambda m, t: m.price * m.u[t] ** 2)
-    m.cost = pyo.Objective(expr=sense * m.bill, sense=sense)
+    m.cost = pyo.Objective(expr=int(sense) * m.bill, sense=sense)
     return m
 
 
@@ -157,7 +157,7 @@ def test_duals_have_ipopts_signs(relation, sense, monkeypatch):
     for m in (ours, theirs):
         m.arrive.set_value(RELATIONS[relation](m.x[2], m.v[2]))
         m.del_component(m.cost)
-        m.cost = pyo.Objective(expr=sense * m.effort, sense=sense)
+        m.cost = pyo.Objective(expr=int(sense) * m.effort, sense=sense)
     pyo.SolverFactory("sweepopt").solve(ours, options={"starts": 1, "elements": 20})
     plain_ipopt(monkeypatch).solve(differenced(theirs, 60))
     for name in ("leave", "arrive"):
@@ -204,3 +204,20 @@ def test_slopes_pass_through_a_bounce():
     m.cost = pyo.Objective(expr=m.q[2])
     expected = {"e": 2, "g": -0.4, "h": 1}
     assert sweepopt.solve(m).sensitivities.to_dict() == pytest.approx(expected, rel=1e-4)
+
+
+def test_slopes_pass_through_a_switch_whose_time_moves():
+    # Beyond x = at the gain is k, so the cost is (at + (4 − at) / k)².
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 1))
+    params(m, k=3, at=1)
+    m.x, m.u = pyo.Var(m.t), pyo.Var(m.t)
+    m.dx = DerivativeVar(m.x)
+    m.x[0].fix(0), m.x[1].fix(4)
+    m.ode = pyo.Constraint(
+        m.t, rule=lambda m, t: m.dx[t] == pyo.Expr_if(m.x[t] >= m.at, m.k, 1) * m.u[t]
+    )
+    m.effort = Integral(m.t, rule=lambda m, t: m.u[t] ** 2)
+    m.cost = pyo.Objective(expr=m.effort)
+    expected = {"k": -4 / 3, "at": 8 / 3}
+    assert sweepopt.solve(m).sensitivities.to_dict() == pytest.approx(expected, rel=1e-3)
