@@ -141,24 +141,60 @@ def factorise(factor: Factor, pairs: Ints, normal: Floats, weight: Floats) -> No
             work[j + 1] = work[j + 2] = pull * normal[c] * normal[c + 1]
             c = factor.next_contact[c]
         d00, d10, d11 = diagonal[3 * k] + 1.0, diagonal[3 * k + 1], diagonal[3 * k + 2] + 1.0
+        waiting = -1  # a column whose update goes with that of its parent, which has the same rows
         for entry in range(factor.row_start[k + 1] - 1, factor.row_start[k] - 1, -1):
             j = factor.columns[entry]
             w, d = part(work, 4 * j, 4 * j + 4), part(diagonal, 3 * j)
-            l00, l10 = w[0] * d[0], w[1] * d[0]
-            l01, l11 = (w[2] - l00 * d[1]) * d[2], (w[3] - l10 * d[1]) * d[2]
+            l00, l10 = w[0] * d[0], w[2] * d[0]
+            l01, l11 = (w[1] - l00 * d[1]) * d[2], (w[3] - l10 * d[1]) * d[2]
             w[0] = w[1] = w[2] = w[3] = 0.0
-            for p in range(factor.column_start[j], filled[j]):  # most time in a jam goes here
-                w, m = part(work, 4 * rows[p]), part(below, 4 * p)
-                subtract_twice(w, l00, l10, m[0], l01, l11, m[2])
-                subtract_twice(part(w, 2), l00, l10, m[1], l01, l11, m[3])
-            m, rows[filled[j]] = part(below, 4 * filled[j]), k
-            m[0], m[1], m[2], m[3], filled[j] = l00, l10, l01, l11, filled[j] + 1
+            begin, end = factor.column_start[j], filled[j]
+            m, rows[end], filled[j] = part(below, 4 * end), k, end + 1
+            m[0], m[1], m[2], m[3] = l00, l10, l01, l11
             d00 -= l00 * l00 + l01 * l01
             d10 -= l10 * l00 + l11 * l01
             d11 -= l10 * l10 + l11 * l11
+            own: Ints = part(rows, begin, end)
+            if waiting >= 0:
+                _update_twice(work, own, part(below, 4 * begin), part(below, 4 * waiting))
+                waiting = -1
+                continue
+            if (
+                len(own) > 4
+                and entry > factor.row_start[k]
+                and factor.columns[entry - 1] == own[0]
+                and filled[own[0]] - factor.column_start[own[0]] == len(own) - 1
+            ):
+                waiting, own = whole(begin + 1), part(own, 0, 1)
+            _update(work, own, part(below, 4 * begin), m)
         diagonal[3 * k] = 1.0 / math.sqrt(d00)
         diagonal[3 * k + 1] = d10 * diagonal[3 * k]
         diagonal[3 * k + 2] = 1.0 / math.sqrt(d11 - diagonal[3 * k + 1] ** 2)
+
+
+@compiled
+def _update(work: Floats, rows: Ints, column: Floats, new: Floats) -> None:
+    """Take a column's blocks times its ``new`` one from the row that is being found."""
+    l00, l10, l01, l11 = new[0], new[1], new[2], new[3]
+    for p in range(len(rows)):
+        w, m = part(work, 4 * rows[p]), part(column, 4 * p)
+        m0, m1, m2, m3 = m[0], m[1], m[2], m[3]
+        subtract_twice(w, m0, m1, l00, m2, m3, l01)
+        subtract_twice(part(w, 2), m0, m1, l10, m2, m3, l11)
+
+
+@compiled
+def _update_twice(work: Floats, rows: Ints, column: Floats, other: Floats) -> None:
+    """For two columns, whose new blocks come last. Most time in a jam goes here."""
+    a, b = part(column, 4 * len(rows)), part(other, 4 * len(rows))
+    a00, a10, a01, a11, b00, b10, b01, b11 = a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3]
+    for p in range(len(rows)):
+        w, m, o = part(work, 4 * rows[p]), part(column, 4 * p), part(other, 4 * p)
+        m0, m1, m2, m3, o0, o1, o2, o3 = m[0], m[1], m[2], m[3], o[0], o[1], o[2], o[3]
+        subtract_twice(w, m0, m1, a00, m2, m3, a01)
+        subtract_twice(w, o0, o1, b00, o2, o3, b01)
+        subtract_twice(part(w, 2), m0, m1, a10, m2, m3, a11)
+        subtract_twice(part(w, 2), o0, o1, b10, o2, o3, b11)
 
 
 @compiled
