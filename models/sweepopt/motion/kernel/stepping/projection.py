@@ -168,8 +168,11 @@ def project_in_jam(
     m, speed, missed = len(eta), longest(drift), True
     close, chosen, some, unit = floats(m), ints(m), ints(2 * m), floats(2 * m)
     some_room, some_eta = floats(m), floats(m)
+    assign(v, drift)
+    add_forces(pairs, normal, guess, v)  # about the velocities of the step before
     for c in range(m):
-        close[c], eta[c] = guess[c] > 0 or room[c] < speed, 0.0
+        closing = min(rate(pairs, normal, c, v), 0.0)
+        close[c], eta[c] = guess[c] > 0 or room[c] < min(speed / 2 - closing, speed), 0.0
     while missed:
         count, missed = select(pairs, normal, close, chosen, some, unit), False
         for k in range(count):
