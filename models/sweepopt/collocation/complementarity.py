@@ -13,8 +13,13 @@ from sweepopt.collocation.grid import interpolation_weights
 from sweepopt.collocation.modes import friction_pairs
 from sweepopt.collocation.nodes import SUDDEN
 from sweepopt.collocation.places import Places
+from sweepopt.motion.evaluator import Evaluator
 from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Formula, Problem, Role
+from sweepopt.process.problem import Formula, Motion, Problem, Role
+
+# A floor that bears a body from the start need not act from afar. Smoothed as widely as other
+# contacts, it would leave the body weightless.
+_FIRMER = 100.0
 
 
 def roles_in(problem: Problem, formula: Formula) -> set[Role]:
@@ -58,8 +63,8 @@ class ContactRows:
             # Paoli and Schatzman's step: it gives Newton's law, spread over two steps.
             earlier = casadi.vertcat(casadi.repmat(self._gap(layout.start), 2), gaps)
             gaps = gaps + self.contact.restitution * earlier[: len(where)]
-        if self.on_position and not layout.instants:
-            gaps = gaps + sunk
+        if self.on_position and not layout.instants and self._rests_at_first():
+            gaps = _FIRMER * gaps + sunk
         plain = np.flatnonzero(held & (closed | (force < 0)))
         self.builder.require(name, pick(gaps, plain), closed[plain], where.time[plain])
         if len(rows := np.flatnonzero(held & ~closed & (force >= 0))):
@@ -69,6 +74,11 @@ class ContactRows:
         if layout.instants and (held.any() or self.pressing is not None):
             self._at_instants()
             self._fade()
+
+    def _rests_at_first(self) -> bool:
+        first = self.nodes.guess
+        first = Motion(first.times[:1], first.values[:1], first.statics)
+        return Evaluator(self.problem, [self.contact.gap]).values(first)[0, 0] < 1e-6 * self.scale
 
     def _gap(self, places: Places) -> SX:
         return self.formulas.value(self.contact.gap, places) / self.scale

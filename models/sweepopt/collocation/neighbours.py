@@ -48,7 +48,7 @@ class Neighbours:
         for changed, mode, t in (*self._relabelled(grid), *self._longer(grid)):
             phases = with_impacts(self.problem, list(changed.phases))
             inside = t not in grid.boundaries[grid.cuts]
-            far = 0.002 if mode is None else round(distance(mode, t), 2) + 0.004 * inside
+            far = 0.002 * (len(phases) <= len(grid.phases)) if mode is None else round(distance(mode, t), 2) + 0.004 * inside
             if far < found.get(key := order_of(phases), (np.inf,))[0] - 1e-3:
                 found[key] = (far, replace(changed, phases=tuple(phases)))
         found.pop(order_of(grid.phases), None)
@@ -61,7 +61,9 @@ class Neighbours:
         for k in range(self.pairs):
             for rubbing in range(3 if k in self.friction and k not in mode else 1):
                 flipped = mode ^ {k, *self.friction.get(k, ())[:rubbing]}
-                if (found := canonical(self.problem, Phase(flipped, 0.0)).closed) != mode:
+                found = canonical(self.problem, Phase(flipped, 0.0)).closed
+                rubs = self.friction.values()
+                if found != mode and all(grip in found for grip, back in rubs if back in found):
                     yield k, found
 
     def _bounces(self, mode: frozenset[int]) -> set[int]:
@@ -96,6 +98,11 @@ class Neighbours:
                         yield _with_hit(grid, p, t, mode), mode, t
                     if self._bounces(mode) <= closed and not (k in self._bounces(closed) and e < cuts[p + 1]):
                         yield _with_phase(grid, p, e, mode), mode, t
+                if k in grid.phases[p].struck & closed & self.on_positions:  # the impact lifts it
+                    lifted = _with_phase(grid, p, cuts[p], mode)
+                    first = replace(lifted.phases[p], struck=lifted.phases[p].struck - {k})
+                    phases = (*lifted.phases[:p], canonical(self.problem, first), *lifted.phases[p + 1 :])
+                    yield replace(lifted, phases=phases), None, 0.0
 
     def _distance(self, mode: frozenset[int], t: float, motion: Motion) -> float:
         """How far the scaled states must move for the mode to hold; infinite if it cannot."""

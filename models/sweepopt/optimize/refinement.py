@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sweepopt import limits
-from sweepopt.collocation.grid import Grid
+from sweepopt.collocation.contacts import Collocation
 from sweepopt.collocation.homotopy import WARM, Attempt
 from sweepopt.collocation.modes import phases_of_replay
 from sweepopt.collocation.neighbours import order_of
@@ -33,6 +33,8 @@ def refined(contest: Contest, current: Candidate) -> Doubt | None:
         return None
     tolerance, to_gain, work, setbacks = settings.tolerance, math.inf, 0.0, 0
     for round_ in range(12):
+        if (other := _with_the_replays_modes(contest, current)) is not current:
+            current, to_gain = other, math.inf
         switches = [phase.end for phase in current.grid.phases] if current.grid else []
         errors = grid_errors.control_errors(problem, current.plan, switches)
         coarse = errors.any() and settings.controls != "constant" and to_gain > tolerance / 2
@@ -104,22 +106,33 @@ def _on_finer_pieces(contest: Contest, current: Candidate, parts: np.ndarray) ->
         grid = grid if settings.scheme or settings.points else replace(grid, points=5)
     if not grid.phases or contest.problem.discs is not None:
         return collocate(contest, start, Approach(WARM, switches=current.switches), grid)
-    return enter(contest, _with_its_modes(contest, current, grid), current.plan)
+    attempt, motion = current.attempt, current.attempt.solution.motion
+    collocation = _like(contest, current, attempt)
+    attempt = settled_from(collocation, grid, grid, collocation.solve(grid, motion, WARM))
+    return enter(contest, attempt, current.plan)
 
 
-def _with_its_modes(contest: Contest, current: Candidate, grid: Grid) -> Attempt:
-    """Or with the replay's, if that strays: a brief mode may have had no room on the last grid."""
-    assert current.attempt is not None
-    solution, kind = current.attempt.solution, contest.shooting.kind_of(current.plan)
-    collocation = collocation_near(contest, solution.motion, solution.cost, kind)
-    collocation.max_iterations = 80
-    if not contest.judge.bears_out(current, 0.05) and contest.judge.bears_out(current, 50):
-        phases = phases_of_replay(contest.problem, collocation.scales, current.replay)
-        if len(order_of(phases)) > len(order_of(grid.phases)):
-            attempt = settled(
-                collocation, grid, phases, solution.motion
-            )
-            log.debug(f"  {told(phases)} → {told(attempt.grid.phases)}: {outcome(attempt)}")
-            if attempt.solved:
-                return attempt
-    return settled_from(collocation, grid, grid, collocation.solve(grid, solution.motion, WARM))
+def _with_the_replays_modes(contest: Contest, current: Candidate) -> Candidate:
+    """A brief mode that the replay shows may be what the grid lacks, and no finer one would find."""
+    attempt, judge = current.attempt, contest.judge
+    if attempt is None or not attempt.grid.phases or contest.problem.discs is not None:
+        return current
+    if judge.bears_out(current, 0.05) or not judge.bears_out(current, 50):
+        return current
+    collocation, grid = _like(contest, current, attempt), attempt.grid
+    phases = phases_of_replay(contest.problem, collocation.scales, current.replay)
+    if not len(order_of(grid.phases)) < len(phases) <= 2 * len(grid.phases) + 2:
+        return current
+    other = settled(collocation, grid, phases, attempt.solution.motion)
+    log.debug(f"  {told(phases)} → {told(other.grid.phases)}: {outcome(other)}")
+    if other.solved and order_of(other.grid.phases) != order_of(grid.phases):
+        return enter(contest, other, current.plan)
+    contest.count(other)
+    return current
+
+
+def _like(contest: Contest, current: Candidate, attempt: Attempt) -> Collocation:
+    kind = contest.shooting.kind_of(current.plan)
+    collocation = collocation_near(contest, attempt.solution.motion, attempt.solution.cost, kind)
+    collocation.max_iterations = 200
+    return collocation

@@ -68,8 +68,8 @@ def sketch_like(
 
 
 def told(phases: Sequence[Phase]) -> str:
-    """For the log: what is closed in each phase, with ! for an impact before it."""
-    words = (f"{'!' * bool(p.struck)}{sorted(p.closed)} to {p.end:.3g}" for p in phases)
+    """For the log: what is closed in each phase, and with ! in an impact before it."""
+    words = (f"{f'{sorted(p.struck)}!' * bool(p.struck)}{sorted(p.closed)} to {p.end:.3g}" for p in phases)
     return ", ".join(words)
 
 
