@@ -27,6 +27,7 @@ TIGHT = (1e-6, 1e-8)
 ANCHORED = (1e-5, 1e-8)
 COMPLEMENTARITY = 1e-6  # the largest scaled product that counts as holding
 PATIENCE = 100  # iterations, after which a solve is taken to have stalled
+_TESTS: tuple[dict, ...] = ({}, {"neg_curv_test_tol": 1e-12})  # of a step: inertia, or curvature
 _PRICES = (3e3, 1e5, 3e6)  # of an elastic row's give; the cost is about 100
 
 
@@ -72,6 +73,8 @@ class Homotopy:
             message = f"no values on this grid can meet {builder.broken[0]}"
             return self._attempt(replace(nlp.start(), outcome="infeasible", message=message), 0)
         self.step = _Steps(self.solver.prepare(nlp, self.budget), self.max_iterations)
+        # With the modes given, the start is near a minimum, and curvature is the safer test.
+        self.step.tests = _TESTS[::-1] if self.transcription.nodes.grid.phases else _TESTS
         self.barrier, current = min(0.1, 10 * epsilons[0]), nlp.start()
         if len(builder.pairs):
             current = self._tightened(current, epsilons, relaxation == "smoothing", finish)
@@ -190,12 +193,13 @@ class _Steps:
 
     A motion that could buckle, as a queue in one line, makes the KKT matrix all but singular.
     IPOPT then misreads its inertia, damps every step and crawls. So the first solve that stalls
-    is tried again with a test of curvature in place of inertia, which is kept if it works.
+    is tried again with the other test, of curvature in place of inertia, which is kept if it works.
     """
 
     run: Run
     max_iterations: int
     iterations: int = 0
+    tests: tuple[dict, ...] = _TESTS
     remedy: dict | None = None  # further options; None until a solve has stalled
 
     def __call__(self, label: str, start: Iterate, barrier: float, tolerance: float) -> Iterate:
@@ -206,10 +210,10 @@ class _Steps:
             return found
 
         if self.remedy is None and self.max_iterations > 2 * PATIENCE:
-            found = solve(PATIENCE, {})
+            found = solve(PATIENCE, self.tests[0])
             if found.outcome != "failed" or found.iterations < PATIENCE:
                 return found
-            self.remedy = {"neg_curv_test_tol": 1e-12}
+            self.remedy = self.tests[1]
             if (found := solve(PATIENCE, self.remedy)).outcome in ("solved", "stopped"):
                 return found
             self.remedy = {}

@@ -11,6 +11,7 @@ from sweepopt.optimize.steps.collocate_guesses import collocate_guesses
 from sweepopt.optimize.steps.detect_switches import detect_switches
 from sweepopt.optimize.steps.draw_motions import draw_motions
 from sweepopt.optimize.steps.fix_modes import fix_modes
+from sweepopt.optimize.steps.further_starts import further_starts
 from sweepopt.optimize.steps.guess import guess
 from sweepopt.optimize.steps.question import question
 from sweepopt.optimize.steps.refine import refine, refine_searched
@@ -28,7 +29,8 @@ def general_recipe(contest: Contest) -> Recipe:
     collocates = wants_ipopt(contest, len(contest.problem.contacts) <= _MOST_CONTACTS)
     if not collocates or searches_first(contest):
         starts = 24 if contest.simulator.programs.limits_a_force and contest.shooting.rugged else 4
-        steps = [*search_first(Effort(starts, draws=True), collocates), settle]
+        search, *rest = *search_first(Effort(starts, draws=True), collocates), settle
+        steps = [search, *rest, partial(further_starts, search=search, then=rest)]
     else:
         steps = [*collocation_first(contest, 1 if contest.settings.method == "plain" else 3)]
         steps = [*modes_first(steps)] if _seeks_modes(contest) else steps

@@ -134,5 +134,5 @@ def _with_the_replays_modes(contest: Contest, current: Candidate) -> Candidate:
 def _like(contest: Contest, current: Candidate, attempt: Attempt) -> Collocation:
     kind = contest.shooting.kind_of(current.plan)
     collocation = collocation_near(contest, attempt.solution.motion, attempt.solution.cost, kind)
-    collocation.max_iterations = 200
+    collocation.max_iterations = 300
     return collocation

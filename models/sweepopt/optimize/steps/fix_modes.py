@@ -45,7 +45,7 @@ def _on_the_users_grid(contest: Contest, sketch: Attempt) -> Candidate:
         grid = even_grid(contest.problem.landmarks, "radau", points, elements)
     log.info(f"collocation: {len(phases)} phases, {grid.elements} elements")
     collocation = sketches.collocation_near(contest, guess, sketch.solution.cost)
-    collocation.max_iterations = 200
+    collocation.max_iterations = 300
     attempt = settled(collocation, grid, phases, guess)
     if attempt.outcome in ("failed", "infeasible") and contest.settings.controls == "free":
         log.info("collocation: no constant pieces meet the constraints; trying linear ones")
