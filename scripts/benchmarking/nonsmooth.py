@@ -27,7 +27,7 @@ class Judged(NamedTuple):
     verdict: str  # right, honest or FALSE
     status: str
     error: float
-    seconds: float  # of the whole process
+    seconds: float  # in solve, which imports most of sweepopt, pandas and CasADi
 
 
 def judged(name: str, seed: int) -> Judged:
@@ -37,7 +37,7 @@ def judged(name: str, seed: int) -> Judged:
         return Judged("FALSE", "the time limit is not kept", math.nan, late.timeout)
     if done.returncode:
         return Judged("FALSE", done.stderr.strip().rpartition("\n")[2][:90], math.nan, seconds)
-    status, error = json.loads(done.stdout.splitlines()[-1])
+    status, error, seconds = json.loads(done.stdout.splitlines()[-1])
     if status == "optimal":
         return Judged("right" if abs(error) <= 1e-3 else "FALSE", status, error, seconds)
     return Judged("FALSE" if status == "infeasible" else "honest", status, error, seconds)

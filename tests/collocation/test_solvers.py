@@ -18,8 +18,11 @@ import sweepopt
 from helpers import DATA, EXAMPLES
 from sweepopt.cli.main import main
 from sweepopt.collocation import homotopy
+from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.collocation.ipopt.idaes_setup import idaes_folder, idaes_options
+from sweepopt.collocation.ipopt.nlp import trivial_nlp
 from sweepopt.process.formula import PYOMO
+from sweepopt.runtime import Budget
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses shell scripts")
 
@@ -283,3 +286,44 @@ def test_a_solve_that_does_not_converge_is_never_called_optimal(
     printed = capsys.readouterr()
     assert "optimal" not in printed.out and "Try" in printed.err
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["status"] == "not_converged"
+
+
+def outcome(solver, options=None):
+    nlp = trivial_nlp()
+    return choose_solver(solver, options).prepare(nlp, Budget())(nlp.start(), {}).outcome
+
+
+def test_options_that_nobody_asked_for_are_not_read(solver, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("ipopt_options", "max_iter=0")
+    (tmp_path / "ipopt.opt").write_text("# none\nmax_iter 0\n")
+    assert outcome(solver) == "solved"
+    assert outcome(solver, {"option_file_name": "ipopt.opt"}) == "failed"
+    assert outcome(solver, {"option_file_name": "ipopt.opt", "max_iter": "5e1"}) == "solved"
+
+
+def test_an_option_takes_effect_and_is_recorded(solver, tmp_path):
+    flags = ["--solver", solver, "--option", "max_iter=1", "--out", str(tmp_path / "out")]
+    assert main(["solve", str(DATA / "example3.csv"), "--method", "plain", *flags]) == 1
+    summary = sweepopt.load_result(tmp_path / "out").summary
+    assert summary["options"] == {"max_iter": 1} and summary["status"] == "not_converged"
+
+
+@pytest.mark.parametrize(
+    "options", [{"max_itr": 5}, {"mu_strategy": "bold"}, {"tol": -1}, {"max_iter": "many"}]
+)
+def test_a_wrong_option_is_refused_by_name(solver, options, capfd):
+    with pytest.raises(sweepopt.InputError, match=repr(*options)):
+        sweepopt.solve(DATA / "example1.csv", solver=solver, options=options)
+    assert capfd.readouterr().out == ""
+
+
+def test_the_embedded_ipopt_is_given_the_time_that_is_left(monkeypatch):
+    """In its restoration phase it asks no callback, so only a limit of its own can stop it."""
+    monkeypatch.setattr(Budget, "remaining", 1e-9)
+    monkeypatch.setattr(Budget, "check", lambda *_: None)
+    nlp, budget = trivial_nlp(), Budget(100)
+    slow = {"tol": 1e-30, "acceptable_iter": 0, "mu_linear_decrease_factor": 0.9999}
+    slow |= {"mu_superlinear_decrease_power": 1.00001}
+    found = choose_solver("embedded").prepare(nlp, budget)(nlp.start(), slow)
+    assert (found.message, budget.status) == ("Maximum WallTime Exceeded", "time_limit")

@@ -141,7 +141,7 @@ class Homotopy:
         if found.outcome == "solved" and self._give(found) > 1e-6:
             found = replace(found, outcome="failed", message="these modes cannot meet all conditions")
         # In a jam the closed gaps are dependent and IPOPT may balk; a tight relaxation will do.
-        tight = len(pairs) > 0 and self._residual(current) <= COMPLEMENTARITY
+        tight = len(pairs) > 0 and max(self._residual(current), self._give(current)) <= COMPLEMENTARITY
         if found.outcome == "infeasible" and (len(pairs) or len(builder.elastic)):
             found = replace(found, outcome="failed")  # these modes are; others may not be
         return current if found.outcome != "solved" and tight else found

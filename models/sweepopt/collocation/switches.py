@@ -36,6 +36,7 @@ def settled_from(solver: GridSolver, grid: Grid, begun: Grid, attempt: Attempt) 
     """Solve again until no phase vanishes, and the elements fit the phases that they came from."""
     problem, iterations, seconds = solver.problem, attempt.iterations, attempt.seconds
     timed, kept = _calls_rules_with_time(problem, grid.boundaries), False
+    passed: set[float] = set()
     for _ in range(_ROUNDS):
         if not attempt.solved:
             break
@@ -45,7 +46,7 @@ def settled_from(solver: GridSolver, grid: Grid, begun: Grid, attempt: Attempt) 
         moved = np.abs(found.boundaries - begun.boundaries).max() / problem.span
         coarse = (after / before > 2) & (after > 2 * problem.span / grid.elements)
         if vanishing.any():
-            following = with_phases(problem, grid, _without(problem, found.phases, vanishing))
+            following = with_phases(problem, grid, _without(found, vanishing, passed))
         elif (
             coarse.any()
             or len(_cut_at_landmarks(problem, joined([*found.phases]))) < len(after)
@@ -99,25 +100,25 @@ def _cut_at_landmarks(problem: Problem, phases: list[Phase]) -> list[Phase]:
     return found
 
 
-def _without(problem: Problem, phases: Sequence[Phase], vanishing: np.ndarray) -> list[Phase]:
-    """A switch that has run up against a landmark goes on beyond it."""
+def _without(grid: Grid, vanishing: np.ndarray, passed: set[float]) -> list[Phase]:
+    """A switch that has run up against a landmark goes on beyond it; the second time, it stays."""
     found: list[Phase] = []
     struck: frozenset[int] = frozenset()
-    ends, phases = [problem.landmarks[0], *(phase.end for phase in phases)], list(phases)
+    ends, phases = grid.boundaries[grid.cuts].tolist(), list(grid.phases)
     for p, phase in enumerate(phases):
         struck |= phase.struck
-        goes_on = p + 1 < len(phases) and phases[p + 1].closed == phase.closed
+        last = p + 1 == len(phases)
+        goes_on = not last and phases[p + 1].closed == phase.closed and not phases[p + 1].struck
         came = p > 0 and phases[p - 1].closed == phase.closed and not phase.struck
-        if not vanishing[p] or (struck and p + 1 == len(phases)):
+        if not vanishing[p] or (struck and last):
             found.append(replace(phase, struck=struck))
             struck = frozenset()
-        elif found and goes_on and not came and not phases[p + 1].struck:
-            found[-1] = replace(found[-1], end=0.9 * ends[p + 1] + 0.1 * ends[p + 2])
-        elif found and came and not goes_on and not vanishing[p - 1]:
-            found[-1] = replace(found[-1], end=0.9 * ends[p] + 0.1 * ends[p - 1])
-    if not found:
-        return phases
-    return [*found[:-1], replace(found[-1], end=ends[-1])]
+        elif found and goes_on != came:
+            landmark, beyond = (ends[p + 1], ends[p + 2]) if goes_on else (ends[p], ends[p - 1])
+            step = 0.0 if landmark in passed or (came and vanishing[p - 1]) else 0.1
+            found[-1] = replace(found[-1], end=landmark + step * (beyond - landmark))
+            passed.add(landmark)
+    return [*found[:-1], replace(found[-1], end=ends[-1])] if found else phases
 
 
 def with_impacts(problem: Problem, phases: list[Phase]) -> list[Phase]:

@@ -55,6 +55,7 @@ class Contest:
         self.attempts: list[Attempt] = []  # every NLP that IPOPT was given
         self.sketches: list[Attempt] = []  # sequences of modes that it has solved
         self.confirmed = False  # whether two starts have led to the best of them
+        self.diverged = False  # whether IPOPT ran off to infinity on one
         self.sketch_level = 0  # how fine their grids must be
         self.sketch_error = 0.0  # what a finer grid still changes, as a share of the cost
         self.iterations = self.work = 0  # IPOPT's on the way to those; and times the variables
@@ -98,6 +99,7 @@ class Contest:
     def count(self, attempt: Attempt) -> None:
         """The work of an NLP whose answer is no candidate."""
         self.iterations += attempt.iterations
+        self.diverged |= "diverg" in attempt.message.lower()
         self.work += attempt.iterations * attempt.variables
         self.budget.check()
 

@@ -56,6 +56,8 @@ def verdict(contest: Contest, best: Candidate) -> tuple[str, list[str]]:
             "--elements, --scheme euler or --relaxation penalty."
         )
         return "not_converged", notes
+    if contest.diverged and not settled:
+        return "not_converged", [*notes, "The cost seems to have no bound. Limit the controls."]
     if broke or _disagreement(contest, best) > 0.25:
         notes += ["No plan that was found meets the constraints. Try more --starts."] * (
             broke and best.followed

@@ -1,6 +1,6 @@
 """What the families are written with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,10 +17,10 @@ def units(rng: np.random.Generator, count: int) -> list[float]:
     return (10 ** rng.uniform(-1.5, 1.5, count)).tolist()
 
 
-def model(horizon: float, **starts: float) -> pyo.ConcreteModel:
+def model(horizon: float, inner: Sequence[float] = (), **starts: float) -> pyo.ConcreteModel:
     """A model with a control u and, for each start, a state and its derivative: x and dx."""
     m = pyo.ConcreteModel()
-    m.t = ContinuousSet(bounds=(0, horizon))
+    m.t = ContinuousSet(bounds=(0, horizon), initialize=list(inner))
     m.u = pyo.Var(m.t)
     for name, value in starts.items():
         m.add_component(name, state := pyo.Var(m.t))
