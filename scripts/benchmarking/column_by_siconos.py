@@ -12,7 +12,8 @@ import siconos.kernel as sk
 
 
 def simulate(heights: list[float], g: float, restitution: float, end: float, steps: int) -> dict:
-    system, law, balls = sk.NonSmoothDynamicalSystem(0, end), sk.NewtonImpactNSL(restitution), []
+    system, law = sk.NonSmoothDynamicalSystem(0, end), sk.NewtonImpactNSL(restitution)
+    balls: list[sk.LagrangianLinearTIDS] = []
     for height in heights:
         ball = sk.LagrangianLinearTIDS([height], [0.0], np.eye(1))
         ball.setFExtPtr([-g])

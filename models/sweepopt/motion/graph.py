@@ -6,7 +6,7 @@ A value is a float, or the int that numbers its register. Equal operations are m
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import groupby
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from sweepopt.motion.signals import Signal, branches, slope_of
 from sweepopt.process.formula import LEAVES, Tree
 from sweepopt.process.problem import Formula, Problem
 
-Value = Any
+Value: TypeAlias = Any  # int | float, but told apart by class, which mypy cannot follow
 _X, _Y, _Z = ("now", 0), ("now", 1), ("now", 2)  # the operands and the result
 _SQUARE = ("*", _X, _X)
 _SLOPES: dict[str, tuple[Tree, ...]] = {

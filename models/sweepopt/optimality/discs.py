@@ -32,7 +32,7 @@ def tracks_in(result: Result) -> tuple[np.ndarray, np.ndarray]:
     if result.scenario is not None and result.scenario.enter.any():
         late = np.array(ids, dtype=object)[result.scenario.enter > 0]
         rows = pd.MultiIndex.from_product([table["t"].unique(), late], names=["t", "id"]).to_frame()
-        first = result.trajectories.groupby("id")["t"].min()
+        first = table.groupby("id")["t"].min()
         table = pd.concat([table, rows[~(rows["t"] >= rows["id"].map(first))]], ignore_index=True)
     found = by_time_and_id(table, "trajectories.csv", ids, ["x", "y", "vx", "vy"], left)
     return np.unique(table["t"].to_numpy(dtype=float)), found

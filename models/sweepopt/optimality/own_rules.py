@@ -8,11 +8,13 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.dae import Integral
 
 from sweepopt.optimality.rows import Row
@@ -26,9 +28,14 @@ TOLERANCES = {"equations": 1e-2, "constraints": 1e-2, "bounds": 1e-2, "cost": 5e
 TRIALS = 16  # values within the table's uncertainty, for what has no running time
 
 
+Values: TypeAlias = Any  # a number, or an array by row or by trial
+Node: TypeAlias = Any  # of a Pyomo expression, or a number
+Rows: TypeAlias = int | np.ndarray | None
+
+
 class _Term(NamedTuple):
-    value: Any
-    size: Any  # of its largest part, with each series at its largest
+    value: Values
+    size: Values  # of its largest part, with each series at its largest
 
 
 class _Miss(NamedTuple):
@@ -45,8 +52,8 @@ class _NoValue(Exception):
 
 def own_rules(
     model: pyo.ConcreteModel,
-    times: Any,
-    values: Mapping[str, Any],
+    times: Values,
+    values: Mapping[str, Values],
     parameters: Mapping[str, float],
     cost: float,
 ) -> list[Row]:
@@ -126,11 +133,11 @@ class _Table:
         middles = np.searchsorted(self.times, (marks[1:] + marks[:-1]) / 2)
         return np.unique(np.r_[spread, middles].astype(int).clip(0, last))
 
-    def part(self, part: tuple[Any, Any], now: float | None = None, rows: Any = None) -> _Term:
+    def part(self, part: tuple[Node, Node], now: float | None = None, rows: Rows = None) -> _Term:
         high, low = (self.term(side, now, rows) for side in part)
         return _Term(high.value - low.value, np.maximum(high.size, low.size))
 
-    def term(self, node: Any, now: float | None, rows: Any) -> _Term:
+    def term(self, node: Node, now: float | None, rows: Rows) -> _Term:
         """Entries at the time ``now`` take their values from ``rows``."""
         if not (hasattr(node, "is_potentially_variable") and node.is_potentially_variable()):
             number = np.float64(pyo.value(node))
@@ -163,7 +170,7 @@ class _Table:
             return _column(np.sqrt(np.where(values[0] > -1e-6 * sizes[0], abs(values[0]), np.nan)))
         return _column(getattr(np, re.sub("^a(?=sin|cos|tan)", "arc", name))(values[0]))
 
-    def _branch(self, node: Any, now: float | None, rows: Any) -> _Term:
+    def _branch(self, node: Node, now: float | None, rows: Rows) -> _Term:
         """On the surface between the branches a motion may slide, with any value between theirs."""
         condition, *branches = node.args
         yes, no = (self.term(branch, now, rows) for branch in branches)
@@ -175,7 +182,7 @@ class _Table:
         self.may_slide = self.may_slide or bool(np.any(np.abs(room) < 1e-6))
         return _Term(np.where(room >= 0, yes.value, no.value), size)
 
-    def _variable(self, entry: Any, now: float | None, rows: Any) -> _Term:
+    def _variable(self, entry: VarData, now: float | None, rows: Rows) -> _Term:
         variable, key = entry.parent_component(), as_tuple(entry.index())
         if id(variable) not in self.timeline.tracks:
             return _column(self._static(entry))
@@ -187,15 +194,15 @@ class _Table:
         doubt = 1e-5 * np.ptp(column.value) + 1e-9 * column.size
         return _Term(value if now is not None else self._trials(value, doubt), column.size)
 
-    def _static(self, entry: Any) -> float:
+    def _static(self, entry: VarData) -> float:
         if not entry.fixed and entry.name not in self.parameters:
             raise _NoValue(entry.name)
         return entry.value if entry.fixed else self.parameters[entry.name]
 
-    def _trials(self, value: Any, doubt: float) -> np.ndarray:
+    def _trials(self, value: Values, doubt: float) -> np.ndarray:
         return value + doubt * np.r_[0, self.random.choice([-1, 1], TRIALS)]
 
-    def _integral(self, entry: Any) -> _Term:
+    def _integral(self, entry: Node) -> _Term:
         """In a large model the rule is called at some rows, and each result serves those near."""
         if id(entry) not in self.integrals:
             integral, last = entry.parent_component(), len(self.times) - 1
@@ -222,12 +229,12 @@ class _Table:
         return self.integrals[id(entry)]
 
 
-def _column(values: Any) -> _Term:
+def _column(values: Values) -> _Term:
     values = np.asarray(values, dtype=float)
     return _Term(values, np.abs(values).max())
 
 
-def _pairs_in(timeline: Timeline, values: Mapping[str, Any]) -> Iterator[tuple]:
+def _pairs_in(timeline: Timeline, values: Mapping[str, Values]) -> Iterator[tuple]:
     for name in values if timeline.discs else ():
         words = name.removeprefix("eta[")[:-1].split(",") if name.startswith("eta[") else []
         splits = ((",".join(words[:k]), ",".join(words[k:])) for k in range(1, len(words)))
@@ -285,6 +292,16 @@ def _at_instants(table: _Table) -> Iterator[_Miss]:
         used = {id(v.parent_component()) for e in sides for v in pyo.expr.identify_variables(e)}
         return used & timeline.tracks.keys() <= table.states
 
+    def moves_nothing(entry: ConstraintData) -> bool:
+        """On a grid, the controls of the first time belong to no element."""
+        used = [(v, id(v.parent_component())) for v in pyo.expr.identify_variables(entry.expr)]
+        return timeline.on_grid and all(
+            owner in table.positions
+            and owner not in table.states
+            and as_tuple(v.index())[table.positions[owner]] == timeline.named[0]
+            for v, owner in used
+        )
+
     for track in timeline.of(pyo.Constraint):
         for t, parts in timeline.at_landmarks(track).items():
             if on_states(parts):
@@ -293,6 +310,8 @@ def _at_instants(table: _Table) -> Iterator[_Miss]:
     for component in timeline.model.component_objects(pyo.Constraint, active=True):
         if id(component) not in timeline.tracks and not component.is_reference():
             for entry in (entry for entry in component.values() if entry.active):
+                if moves_nothing(entry):
+                    continue
                 terms = {side: table.part(part) for side, part in stored_parts(entry).items()}
                 yield from _misses(entry.name, None, terms)
 
@@ -300,7 +319,7 @@ def _at_instants(table: _Table) -> Iterator[_Miss]:
 def _bounds(table: _Table) -> Iterator[_Miss]:
     timeline = table.timeline
 
-    def outside(name: str, value: Any, limits: Any, size: float) -> Iterator[_Miss]:
+    def outside(name: str, value: Values, limits: Any, size: float) -> Iterator[_Miss]:
         if np.isfinite(limits).any():
             low, high = np.transpose(limits)
             amount = np.max(np.maximum(np.maximum(low - value, value - high), 0))

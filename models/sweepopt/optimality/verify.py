@@ -2,9 +2,9 @@
 
 import math
 import os
-from typing import Any
 
 import numpy as np
+from pyomo.environ import ConcreteModel
 
 from sweepopt import limits
 from sweepopt.collocation.ipopt.choice import Solver
@@ -33,7 +33,7 @@ from sweepopt.tasks.task import Task
 def verify(
     result: Result | str | os.PathLike,
     *,
-    model: Any = None,
+    model: ConcreteModel | None = None,
     descent: bool = True,
     run_model: bool = True,
 ) -> Verification:
@@ -78,7 +78,9 @@ def verify(
     return Verification._of("Without the model", rows, result.adjoints)
 
 
-def _verified(result: Result, task: Task, descent: bool, model: Any = None) -> Verification:
+def _verified(
+    result: Result, task: Task, descent: bool, model: ConcreteModel | None = None
+) -> Verification:
     problem, summary, scenario = task.problem, result.summary, task.scenario
     theorem = "Theorem 2.2" if problem.shift else "Corollary 2.3"
     if problem.mechanism is not None:

@@ -28,6 +28,8 @@ from sweepopt.process.sweeping import Sweeping, by_index, label
 Number: TypeAlias = float | NumericValue
 Numbers: TypeAlias = Number | Iterable[Number] | Mapping[Any, Number]
 Rule: TypeAlias = Callable[..., Any]
+Index: TypeAlias = Any  # a part of an index, or the time
+Term: TypeAlias = Any  # a Pyomo expression or relation, or a number
 
 _ADDED = (
     *("z", "clock", "gap_ids", "gap", "eta", "contact", "contact_times", "contact_restitution"),
@@ -97,7 +99,7 @@ class Body:
     mass: Any
     slides: Slides | None = None
     indices: list[tuple] = field(default_factory=list)
-    inertia: dict[tuple, list[tuple[tuple, Any]]] = field(default_factory=dict)  # M(z), by row
+    inertia: dict[tuple, list[tuple[tuple, Term]]] = field(default_factory=dict)  # M(z), by row
 
     def declare(
         self,
@@ -159,7 +161,7 @@ class Body:
         m.slips_forward = Complementarity(rough, m.contact_times, rule=_slips_forward)
         m.slips_back = Complementarity(rough, m.contact_times, rule=_slips_back)
 
-    def _inertia(self, m: pyo.Block) -> dict[tuple, list[tuple[tuple, Any]]]:
+    def _inertia(self, m: pyo.Block) -> dict[tuple, list[tuple[tuple, Term]]]:
         given, indices = self.mass, self.indices
         if callable(given) and not isinstance(given, NumericValue | pyo.Component):
             given = given(m, m.z)
@@ -187,16 +189,16 @@ class Body:
                 matrix[place[k], place[j]] = value
         check_mass(matrix, "at the start")
 
-    def gap(self, m: pyo.Block, *index: Any) -> Any:
+    def gap(self, m: pyo.Block, *index: Index) -> Term:
         if type(index[-1]) not in (int, float):  # the reader asks how the rule uses the time
             self.gaps.by_time.pop(index[-1], None)
         return self.gaps.gap(m, *index)
 
-    def kinematics(self, m: pyo.Block, *index: Any) -> Any:
+    def kinematics(self, m: pyo.Block, *index: Index) -> Term:
         k, t = index[:-1], index[-1]
         return at(self.rates[0], k, t) == at(self.velocity, k, t)
 
-    def dynamics(self, m: pyo.Block, *index: Any) -> Any:
+    def dynamics(self, m: pyo.Block, *index: Index) -> Term:
         k, t = index[:-1], index[-1]
         pushes = [(m.eta[*gap, t], n) for gap, n in self.gaps.gaps_at(m, t).normals.get(k, ())]
         if self.slides is not None:
@@ -204,46 +206,46 @@ class Body:
         contact = sum(force * self.gaps.relative(m, slope, t) for force, slope in pushes)
         return self._times_mass(m, k, self.rates[1], t) == at(m.applied_force, k, t) + contact
 
-    def slip_law(self, m: pyo.Block, *index: Any) -> Any:
+    def slip_law(self, m: pyo.Block, *index: Index) -> Term:
         assert self.slides is not None
         return m.slip[index] == self.slides.slip(m, index[:-1], index[-1])
 
-    def kinetic_energy(self, m: pyo.Block, t: float) -> Any:
+    def kinetic_energy(self, m: pyo.Block, t: float) -> Term:
         v = self.velocity
         return sum(at(v, k, t) * self._times_mass(m, k, v, t) for k in self.indices) / 2
 
-    def applied_power(self, m: pyo.Block, t: float) -> Any:
+    def applied_power(self, m: pyo.Block, t: float) -> Term:
         return sum(at(m.applied_force, k, t) * at(self.velocity, k, t) for k in self.indices)
 
-    def _times_mass(self, m: pyo.Block, k: tuple, vector: pyo.Var, t: float) -> Any:
+    def _times_mass(self, m: pyo.Block, k: tuple, vector: pyo.Var, t: float) -> Term:
         return sum(self.gaps.relative(m, x, t) * at(vector, j, t) for j, x in self.inertia[k])
 
 
-def _no_force(m: pyo.Block, *index: Any) -> float:
+def _no_force(m: pyo.Block, *index: Index) -> float:
     return 0.0
 
 
-def _entry(values: dict[tuple, Number], m: pyo.Block, *gap: Any) -> Number:
+def _entry(values: dict[tuple, Number], m: pyo.Block, *gap: Index) -> Number:
     return values[gap]
 
 
-def _cone(m: pyo.Block, index: tuple) -> Any:
+def _cone(m: pyo.Block, index: tuple) -> Term:
     return m.contact_friction[index[:-1]] * m.eta[index]
 
 
-def _friction_law(m: pyo.Block, *index: Any) -> Any:
+def _friction_law(m: pyo.Block, *index: Index) -> Term:
     return m.phi[index] == m.grip[index] - _cone(m, index)
 
 
-def _slips_forward(m: pyo.Block, *index: Any) -> Any:
+def _slips_forward(m: pyo.Block, *index: Index) -> Term:
     return complements(m.slip[index] + m.backslip[index] >= 0, m.grip[index] >= 0)
 
 
-def _slips_back(m: pyo.Block, *index: Any) -> Any:
+def _slips_back(m: pyo.Block, *index: Index) -> Term:
     return complements(2 * _cone(m, index) - m.grip[index] >= 0, m.backslip[index] >= 0)
 
 
-def _by_gap(name: str, given: Numbers, ids: list[tuple]) -> dict[tuple, Any]:
+def _by_gap(name: str, given: Numbers, ids: list[tuple]) -> dict[tuple, Term]:
     if isinstance(given, Real | NumericValue):
         return dict.fromkeys(ids, given)
     values = _in_order(name, given, ids, "gaps")
@@ -251,7 +253,7 @@ def _by_gap(name: str, given: Numbers, ids: list[tuple]) -> dict[tuple, Any]:
     return values
 
 
-def _in_order(name: str, given: Any, keys: list[tuple], owner: str) -> dict[tuple, Any]:
+def _in_order(name: str, given: Any, keys: list[tuple], owner: str) -> dict[tuple, Term]:
     if hasattr(given, "keys"):
         values = by_index({key: given[key] for key in given.keys()})  # noqa: SIM118
         if odd := [k for k in (*keys, *values) if (k in values) != (k in keys)]:
@@ -264,12 +266,12 @@ def _in_order(name: str, given: Any, keys: list[tuple], owner: str) -> dict[tupl
     return dict(zip(keys, items, strict=True))
 
 
-def _require_numbers(name: str, values: Iterable[Any]) -> None:
+def _require_numbers(name: str, values: Iterable[object]) -> None:
     if wrong := [value for value in values if not isinstance(value, Real | NumericValue)]:
         raise InputError(f"{name} must consist of numbers, not {wrong[0]!r}")
 
 
-def _check_arguments(m: pyo.Block, position: Any, velocity: Any, **rules: Any) -> None:
+def _check_arguments(m: pyo.Block, position: pyo.Var, velocity: pyo.Var, **rules: object) -> None:
     if taken := [name for name in _ADDED if m.component(name) is not None]:
         raise InputError(f"mechanical_process adds m.{taken[0]}, but the model has one already")
     time = time_set(m)
@@ -277,8 +279,8 @@ def _check_arguments(m: pyo.Block, position: Any, velocity: Any, **rules: Any) -
         indexed = isinstance(variable, pyo.Var) and variable.is_indexed()
         if not indexed or sets_of(variable)[-1] is not time:
             raise InputError(f"the {name} must be a Var whose last index is m.{time.name}")
-    if velocity is position or velocity is derivative_of(position):
-        raise InputError(f"the velocity must be a Var of its own, not m.{velocity.name}")
+    if velocity is position or derivative_of(position) is velocity:
+        raise InputError(f"the velocity must be a Var of its own, and no DerivativeVar")
     if set(velocity.index_set()) != set(position.index_set()):
         raise InputError(f"the velocity m.{velocity.name} must be indexed as m.{position.name} is")
     for name, rule in rules.items():

@@ -1,8 +1,9 @@
 """The directions of friction, and how fast each contact slips on a surface that may move."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
@@ -14,6 +15,8 @@ from sweepopt.process.formula import rewritten, same_function, to_tree
 from sweepopt.process.kinds import Entry, Node
 from sweepopt.process.sweeping import Sweeping, by_index, label
 
+Term: TypeAlias = Any  # a Pyomo expression or one of its nodes, or a number
+
 _NUDGE = 1e-5  # of the horizon, for the slope of a rule that needs the time as a number
 
 
@@ -21,7 +24,7 @@ _NUDGE = 1e-5  # of the horizon, for the slope of a rule that needs the time as 
 class Slides:
     position: pyo.Var
     velocity: pyo.Var
-    rule: Any
+    rule: Callable[..., Term]
     gaps: list[tuple]
     rough: list[tuple]  # the gaps that have friction
     needs_number: bool = False  # whether the rule cannot take a symbolic time
@@ -34,11 +37,11 @@ class Slides:
     def _surfaces(self) -> Sweeping:
         return Sweeping(self.position, self._at if self._takes_time else self._fixed)
 
-    def tangents(self, m: pyo.Block, k: tuple, t: float) -> list[tuple[tuple, Any]]:
+    def tangents(self, m: pyo.Block, k: tuple, t: float) -> list[tuple[tuple, Term]]:
         """The gaps whose slide depends on position k, each with ∂s/∂z."""
         return self._surfaces.gaps_at(m, t).normals.get(k, [])
 
-    def slip(self, m: pyo.Block, gap: tuple, t: float) -> Any:
+    def slip(self, m: pyo.Block, gap: tuple, t: float) -> Term:
         """ds/dt."""
         surfaces = self._surfaces
         found = surfaces.gaps_at(m, t)
@@ -54,10 +57,10 @@ class Slides:
             terms += [*_carried(m, found.functions[gap], t), self._by_number(m, gap, t)]
         return surfaces.relative(m, sum(terms), t)
 
-    def _fixed(self, m: pyo.Block, z: pyo.Var) -> dict[tuple, Any]:
+    def _fixed(self, m: pyo.Block, z: pyo.Var) -> dict[tuple, Term]:
         return self._of_rough(self.rule(m, z))
 
-    def _at(self, m: pyo.Block, z: pyo.Var, t: float) -> dict[tuple, Any]:
+    def _at(self, m: pyo.Block, z: pyo.Var, t: float) -> dict[tuple, Term]:
         if not self.needs_number:
             try:
                 given = self.rule(m, z, m.clock[t])
@@ -68,7 +71,7 @@ class Slides:
                 self.needs_number = True
         return self._of_rough(self.rule(m, z, t))
 
-    def _of_rough(self, given: Node) -> dict[tuple, Any]:
+    def _of_rough(self, given: Node) -> dict[tuple, Term]:
         slides = by_index(given)
         if not hasattr(given, "keys"):
             if len(slides) != len(self.gaps):
@@ -78,7 +81,7 @@ class Slides:
             raise InputError(f"gap {label(missing[0])} has friction, but slides has none for it")
         return {gap: slides[gap] for gap in self.rough}
 
-    def _by_number(self, m: pyo.Block, gap: tuple, t: float) -> Any:
+    def _by_number(self, m: pyo.Block, gap: tuple, t: float) -> Term:
         """The slide's rate through what its rule computes from the time in plain Python."""
         if not self.needs_number:
             return 0.0
@@ -104,7 +107,7 @@ def _is_timed(m: pyo.Block, node: Node) -> bool:
     )
 
 
-def _holds_series(m: pyo.Block, slide: Any) -> bool:
+def _holds_series(m: pyo.Block, slide: Term) -> bool:
     return _is_timed(m, slide) or any(_holds_series(m, part) for part in getattr(slide, "args", ()))
 
 
@@ -117,7 +120,7 @@ def _by_name(entry: Entry) -> tuple | None:
     return ("static", (component.name, *(part for k, part in enumerate(key) if k != place)))
 
 
-def _carried(m: pyo.Block, slide: Any, t: float) -> list[Any]:
+def _carried(m: pyo.Block, slide: Term, t: float) -> list[Term]:
     """The slide's rates through m.clock, and through other states of the model."""
     now = pyo.Var()
     now.construct()
