@@ -6,7 +6,18 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarking import changed, evacuations, hard, limits, loops, simulations, solves  # noqa: E402
+from benchmarking import (  # noqa: E402
+    changed,
+    column,
+    evacuations,
+    hard,
+    limits,
+    loops,
+    nonsmooth,
+    plans,
+    simulations,
+    solves,
+)
 
 PARTS = {
     part.__name__: part
@@ -19,6 +30,12 @@ PARTS = {
         solves.plain,
         changed.changed,
         hard.hard,
+        nonsmooth.families,
+        nonsmooth.peer,
+        nonsmooth.mechanisms,
+        column.column,
+        plans.effort,
+        plans.plans,
         loops.feedback,
         limits.limits,
         simulations.simulator,

@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from dataclasses import fields
 from pathlib import Path
 
@@ -89,3 +91,14 @@ def test_every_public_name_exists_and_is_in_the_manual():
     for name in set(sweepopt.__all__) - {"__version__"}:
         assert getattr(sweepopt, name).__doc__
         assert f"`{name}" in manual
+
+
+def test_a_solve_imports_no_library_that_it_does_not_need():
+    """Once Pyomo is loaded, importing any of SciPy imports most of it, which takes a second."""
+    code = """
+import sys, sweepopt
+for problem in ("data/example2.csv", "scripts/examples/pusher_leash.py"):
+    sweepopt.solve(problem)
+print(*{"scipy", "matplotlib", "shapely"} & set(sys.modules))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split() == []

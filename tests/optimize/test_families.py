@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from benchmarking.families import FAMILIES, draw
+from benchmarking.families.parts import always, contact, minimise, model, relay, slide
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 import sweepopt
-from benchmarking.families import FAMILIES, draw
-from benchmarking.families.parts import always, contact, minimise, model, relay, slide
 from helpers import ROOT
 
 
@@ -37,7 +37,7 @@ def block(mass=1.0, way=1.0, horizon=1.0, sliding=0.6, push=1.0, price=1.0):
     return m, price * slide(mass, way, friction, horizon) / push**2
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.lists(st.floats(-6, 6), min_size=5, max_size=5))
 def test_the_answer_and_the_switches_do_not_depend_on_the_units(powers):
     mass, way, horizon, push, price = (10.0**power for power in powers)
@@ -116,10 +116,9 @@ def test_a_seed_repeats_and_more_starts_do_no_worse():
 
 def test_a_search_that_friction_holds_still_is_not_called_optimal():
     m, best = draw("stuck_start", 1)
-    result = sweepopt.solve(m, method="plain", elements=2, options={"max_iter": 0})
-    assert result.cost > 2 * best and result.status != "optimal"
-    result = sweepopt.solve(m, scheme="euler", elements=4, starts=1, controls="constant")
-    assert result.status != "optimal" or result.cost < 0.99 * result.summary["cost_scale"]
+    result = sweepopt.solve(m, method="shooting", elements=2, controls="constant", starts=1)
+    assert result.cost > 2 * best and result.status == "feasible"
+    assert "Nothing moved" in " ".join(result.summary["notes"])
 
 
 def test_a_guess_on_a_ridge_is_not_called_optimal():

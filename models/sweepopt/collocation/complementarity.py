@@ -102,7 +102,9 @@ class ContactRows:
         rates, after = self._rate(places), np.flatnonzero(impact & (closed | np.roll(closed, 1)))
         # Before lasting contact, one dead impact stands for the last bounces, which never end.
         restitution = self.contact.restitution * ~closed[after + 1]
-        bounce = pick(rates, after) + SX(restitution) * pick(rates, after - 1) if len(after) else rates
+        bounce = (
+            pick(rates, after) + SX(restitution) * pick(rates, after - 1) if len(after) else rates
+        )
         self._nearly(bounce, closed[after], places[after])
         if len(resting := np.flatnonzero(closed & ~impact)):
             self._nearly(pick(rates, resting), closed[resting], places[resting])

@@ -135,7 +135,9 @@ class Collocation:
         pushing = np.broadcast_to(held[:, None] if closed is None else closed, shape)
         builder, kind = Builder(self.budget), self.controls
         nodes = Nodes(builder, problem, grid, guess, scales, kind, pushing, defects)
-        return Transcription(nodes, held, closed is not None, bool(grid.phases) or not self.finishes)
+        return Transcription(
+            nodes, held, closed is not None, bool(grid.phases) or not self.finishes
+        )
 
     def _least_gaps(self, boundaries: np.ndarray, motion: Motion) -> np.ndarray:
         """By element and contact, scaled."""

@@ -139,9 +139,13 @@ class Homotopy:
             nlp.bounds[anchor], nlp.row_bounds[self.relaxed] = 0.0, (-np.inf, np.inf)
         found = self._priced("active set", current, 1e-9, 1e-6)
         if found.outcome == "solved" and self._give(found) > 1e-6:
-            found = replace(found, outcome="failed", message="these modes cannot meet all conditions")
+            found = replace(
+                found, outcome="failed", message="these modes cannot meet all conditions"
+            )
         # In a jam the closed gaps are dependent and IPOPT may balk; a tight relaxation will do.
-        tight = len(pairs) > 0 and max(self._residual(current), self._give(current)) <= COMPLEMENTARITY
+        tight = (
+            len(pairs) > 0 and max(self._residual(current), self._give(current)) <= COMPLEMENTARITY
+        )
         if found.outcome == "infeasible" and (len(pairs) or len(builder.elastic)):
             found = replace(found, outcome="failed")  # these modes are; others may not be
         return current if found.outcome != "solved" and tight else found

@@ -62,7 +62,9 @@ def _phases(problem: Problem, scales: Scales, motion: Motion, brief: int) -> lis
             peak = first + int(pushes[:_IMPACT_ROWS].argmax())
             hard = force[peak, k] > 3 * (np.median(pushes) if lasts else 1.0)
             if first or every[0, k, 1] > 1e-6 or hard:
-                at_once = [struck.pop(row) for row in (first - 1, first, first + 1) if row in struck]
+                at_once = [
+                    struck.pop(row) for row in (first - 1, first, first + 1) if row in struck
+                ]
                 struck[first] = _numbers(np.flatnonzero(shown[peak])).union(*at_once)
                 closed[first:last, k] = lasts
                 if lasts:  # the steps of the impact say nothing of the friction after it
@@ -83,10 +85,16 @@ def phases_of_replay(problem: Problem, scales: Scales, replay: Replay) -> list[P
     spells, impacts = [spell for spell in replay.spells if spell.i < 0], list(replay.impacts)
     faint = _FAINT * max((abs(impact.speed_before) for impact in impacts), default=0.0)
     for n, spell in enumerate(spells):  # the last of the bounces that accumulate count as contact
-        for impact in [i for i in reversed(impacts) if i.contact == spell.j and i.time <= spell.begin]:
+        for impact in [
+            i for i in reversed(impacts) if i.contact == spell.j and i.time <= spell.begin
+        ]:
             if impact.speed_after > faint:
                 break
-            impacts = [i for i in impacts if i.contact != spell.j or not impact.time < i.time <= spell.begin]
+            impacts = [
+                i
+                for i in impacts
+                if i.contact != spell.j or not impact.time < i.time <= spell.begin
+            ]
             spells[n] = spell._replace(begin=impact.time)
     times = [t for spell in spells for t in spell[2:]] + [impact.time for impact in impacts]
     edges = np.unique([first, problem.landmarks[-1], *times, *(phase.end for phase in chosen)])
@@ -117,7 +125,9 @@ def canonical(problem: Problem, phase: Phase) -> Phase:
     """Where nothing presses, friction has no modes."""
 
     def pressed(mode: frozenset[int]) -> frozenset[int]:
-        return mode.difference(*(rubs for k, rubs in friction_pairs(problem).items() if k not in mode))
+        return mode.difference(
+            *(rubs for k, rubs in friction_pairs(problem).items() if k not in mode)
+        )
 
     return Phase(pressed(phase.closed), phase.end, pressed(phase.struck))
 

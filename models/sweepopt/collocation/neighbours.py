@@ -48,7 +48,11 @@ class Neighbours:
         for changed, mode, t in (*self._relabelled(grid), *self._longer(grid)):
             phases = with_impacts(self.problem, list(changed.phases))
             inside = t not in grid.boundaries[grid.cuts]
-            far = 0.002 * (len(phases) <= len(grid.phases)) if mode is None else round(distance(mode, t), 2) + 0.004 * inside
+            far = (
+                0.002 * (len(phases) <= len(grid.phases))
+                if mode is None
+                else round(distance(mode, t), 2) + 0.004 * inside
+            )
             if far < found.get(key := order_of(phases), (np.inf,))[0] - 1e-3:
                 found[key] = (far, replace(changed, phases=tuple(phases)))
         found.pop(order_of(grid.phases), None)
@@ -77,7 +81,9 @@ class Neighbours:
             own = [p for p, phase in enumerate(grid.phases) if begin < phase.end <= run.end]
             for mode in dict.fromkeys([*beside, *(mode for _, mode in self._flips(run.closed))]):
                 if self._bounces(mode) <= run.closed:
-                    phases = (Phase(mode, p.end) if k in own else p for k, p in enumerate(grid.phases))
+                    phases = (
+                        Phase(mode, p.end) if k in own else p for k, p in enumerate(grid.phases)
+                    )
                     new = None if mode in beside else mode
                     yield replace(grid, phases=tuple(phases)), new, (begin + run.end) / 2
             for k, struck in self._flips(run.struck) if run.struck else ():
@@ -96,12 +102,18 @@ class Neighbours:
                     t = float(grid.boundaries[e])
                     if k in self.on_positions & mode and cuts[p] < e < cuts[p + 1]:
                         yield _with_hit(grid, p, t, mode), mode, t
-                    if self._bounces(mode) <= closed and not (k in self._bounces(closed) and e < cuts[p + 1]):
+                    if self._bounces(mode) <= closed and not (
+                        k in self._bounces(closed) and e < cuts[p + 1]
+                    ):
                         yield _with_phase(grid, p, e, mode), mode, t
                 if k in grid.phases[p].struck & closed & self.on_positions:  # the impact lifts it
                     lifted = _with_phase(grid, p, cuts[p], mode)
                     first = replace(lifted.phases[p], struck=lifted.phases[p].struck - {k})
-                    phases = (*lifted.phases[:p], canonical(self.problem, first), *lifted.phases[p + 1 :])
+                    phases = (
+                        *lifted.phases[:p],
+                        canonical(self.problem, first),
+                        *lifted.phases[p + 1 :],
+                    )
                     yield replace(lifted, phases=phases), None, 0.0
 
     def _distance(self, mode: frozenset[int], t: float, motion: Motion) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from casadi import SX
 
 from sweepopt.collocation.builder import pick
+from sweepopt.collocation.controls import BROKEN
 from sweepopt.collocation.ipopt.nlp import Iterate, Nlp
 from sweepopt.collocation.places import Places
 from sweepopt.collocation.transcription import Transcription
@@ -36,6 +37,8 @@ def read_solution(transcription: Transcription, nlp: Nlp, found: Iterate) -> Gri
     columns = [SX(column) for column in nodes.columns.values()]
     pieces = [end for piece in nodes.pieces.values() for end in piece]
     lagrangian = nlp.f + casadi.dot(SX(found.row_duals), nlp.g)
+    if nodes.controls == BROKEN:  # such a solution is only compared with others
+        lagrangian = SX(0)
     given = np.flatnonzero(~nlp.free)
     wanted = [nodes.statics.value, SX(nodes.ends), transcription.cost]
     wanted += [casadi.gradient(lagrangian, pick(nlp.x, given)), *columns, *pieces]

@@ -94,7 +94,9 @@ class Contest:
     @cached_property
     def natural_cost(self) -> float:
         """The size that the model's numbers suggest for its cost."""
-        return scales_of(self.problem, straight_lines(self.problem, self.origin.plan), 0.0, 1.0).cost
+        return scales_of(
+            self.problem, straight_lines(self.problem, self.origin.plan), 0.0, 1.0
+        ).cost
 
     def count(self, attempt: Attempt) -> None:
         """The work of an NLP whose answer is no candidate."""

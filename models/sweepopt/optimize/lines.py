@@ -60,7 +60,9 @@ def plan_along(motion: Motion, like: Plan, problem: Problem) -> Plan:
     middles = motion.sampled((like.boundaries[:-1] + like.boundaries[1:]) / 2)
     free = [series.role is Role.STATE and series.initial is None for series in problem.series]
     controls, start = middles[:, problem.having(Role.CONTROL)], motion.values[0]
-    return Plan(like.boundaries, stepwise(controls), np.where(free, start, like.start), motion.statics)
+    return Plan(
+        like.boundaries, stepwise(controls), np.where(free, start, like.start), motion.statics
+    )
 
 
 def _nearest_root(tree: Tree, start: float, is_equality: bool) -> float:

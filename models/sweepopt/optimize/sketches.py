@@ -3,11 +3,14 @@
 import logging
 from collections.abc import Sequence
 
+import numpy as np
+
 from sweepopt.collocation.contacts import Collocation
 from sweepopt.collocation.controls import BROKEN
 from sweepopt.collocation.grid import Grid, Phase, even_grid
 from sweepopt.collocation.homotopy import Attempt
-from sweepopt.collocation.modes import phases_of_replay, readings
+from sweepopt.collocation.modes import joined, phases_of_replay, readings
+from sweepopt.collocation.neighbours import order_of
 from sweepopt.collocation.scales import scales_of
 from sweepopt.collocation.switches import settled
 from sweepopt.motion.replay import Replay
@@ -57,7 +60,11 @@ def sketch_like(
     """Fix the modes that a motion shows, and find their best times."""
     collocation = sketcher(contest, motion, cost)
     problem, scales = contest.problem, collocation.scales
-    for phases in [phases_of_replay(problem, scales, replay)] if replay else readings(problem, scales, motion):
+    for phases in (
+        [phases_of_replay(problem, scales, replay)] if replay else readings(problem, scales, motion)
+    ):
+        if known := next((s for s in contest.sketches if _is_like(s, phases, cost)), None):
+            return known
         attempt = settled(collocation, sketch_grid(contest, phases), phases, motion)
         contest.count(attempt)
         log.debug(f"  {told(phases)} → {told(attempt.grid.phases)}: {outcome(attempt)}")
@@ -67,9 +74,20 @@ def sketch_like(
     return None
 
 
+def _is_like(sketch: Attempt, phases: list[Phase], cost: float) -> bool:
+    """The same modes at about the same times and cost would only lead to it again."""
+    own, span = joined(list(sketch.grid.phases)), np.ptp(sketch.grid.boundaries)
+    if order_of(own) != order_of(phases) or abs(cost - sketch.solution.cost) > 0.03 * abs(cost):
+        return False
+    return all(abs(a.end - b.end) < 0.05 * span for a, b in zip(own, phases, strict=True))
+
+
 def told(phases: Sequence[Phase]) -> str:
     """For the log: what is closed in each phase, and with ! in an impact before it."""
-    words = (f"{f'{sorted(p.struck)}!' * bool(p.struck)}{sorted(p.closed)} to {p.end:.3g}" for p in phases)
+    words = (
+        f"{f'{sorted(p.struck)}!' * bool(p.struck)}{sorted(p.closed)} to {p.end:.3g}"
+        for p in phases
+    )
     return ", ".join(words)
 
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
@@ -109,6 +108,8 @@ class SimulatedLagrangian:
             lengths = np.linalg.norm(columns, axis=0) + 1e-300
             wanted, least = sense * slope(1.0, 0 * found), np.where(equal[rows], -np.inf, 0.0)
             unit = np.linalg.norm(wanted) + 1e-300
+            from scipy.optimize import lsq_linear  # Pyomo then imports most of SciPy: a second
+
             fit = lsq_linear(columns / lengths, wanted / unit, (least, np.inf), "bvls")
             found[rows] = sense * unit * fit.x / lengths
         return found[:points], found[points:].reshape(shape)

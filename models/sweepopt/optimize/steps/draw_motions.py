@@ -37,6 +37,11 @@ def draw_motions(contest: Contest) -> None:
     most, work = len(tried) + _MOST_SKETCHED, 2 * contest.work
     for motion in sorted(drawn, key=lambda m: (round(m.violation, 2), problem.sense * m.cost)):
         order = order_of(phases_of_replay(problem, scales, motion))
-        if order not in tried and len(order) <= _MOST_PHASES and len(tried) < most and contest.work <= max(work, 1e5):
+        if (
+            order not in tried
+            and len(order) <= _MOST_PHASES
+            and len(tried) < most
+            and contest.work <= max(work, 1e5)
+        ):
             tried.add(order)
             sketches.sketch_like(contest, motion.motion, motion.cost, motion)

@@ -33,7 +33,9 @@ def fix_modes(contest: Contest) -> None:
         # The finest grid knows best what this sequence costs.
         contest.sketches.append(answers[-1].attempt or sketch if answers else sketch)
         if answers and contest.judge.bears_out(contest.judge.best(answers)):
-            contest.doubts += [doubt] if doubt and contest.best in contest.candidates[known:] else []
+            contest.doubts += (
+                [doubt] if doubt and contest.best in contest.candidates[known:] else []
+            )
             borne_out = True
 
 

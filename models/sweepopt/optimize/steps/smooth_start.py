@@ -38,7 +38,11 @@ def smooth_start(contest: Contest) -> None:
         log.info(f"smoothing: start {k + 1}" + f" of {settings.starts}" * bool(settings.starts))
         contest.starts = k + 1
         base, rng = bases[k // 2 % len(bases)], np.random.default_rng([settings.seed, k])
-        guess = shaken(problem, base, scales_of(problem, base, 0.0, 1.0), rng) if k not in (0, 2) else base
+        guess = (
+            shaken(problem, base, scales_of(problem, base, 0.0, 1.0), rng)
+            if k not in (0, 2)
+            else base
+        )
         if sketch := _hardened(contest, guess, *_BEGINNINGS[k % len(_BEGINNINGS)]):
             found.append(sketch)
         best = sketches.ranked_sketches(contest)[:1]

@@ -31,7 +31,9 @@ def try_neighbours(contest: Contest) -> None:
         )
 
 
-def _better_neighbour(contest: Contest, best: Attempt, tried: set[tuple], most_work: float) -> Attempt | None:
+def _better_neighbour(
+    contest: Contest, best: Attempt, tried: set[tuple], most_work: float
+) -> Attempt | None:
     problem, motion = contest.problem, best.solution.motion
     collocation = sketches.sketcher(contest, motion, best.solution.cost)
     collocation.max_iterations, collocation.ceiling = 60, problem.sense * best.solution.cost
