@@ -40,3 +40,8 @@ class Controls:
 def set_off(scenario: Scenario) -> np.ndarray:
     """When each can begin to walk."""
     return np.maximum(scenario.delay, scenario.enter)
+
+
+def is_instructed(scenario: Scenario) -> bool:
+    """Whether a plan is one instruction for each group. No instruction can steer each person."""
+    return any(scenario.group or ()) and scenario.heading != "free"

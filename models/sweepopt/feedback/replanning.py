@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from sweepopt.collocation.homotopy import ROUGH, WARM
+from sweepopt.crowd.controls import is_instructed
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.motion.plan import Plan
@@ -98,7 +99,7 @@ def _evacuate(contest: Contest, scenario: Scenario | None, first: Candidate) -> 
     if not first.replay.departures.time.max() > first.plan.boundaries[0]:
         return
     contest.origin = first
-    if scenario is not None and any(scenario.group or ()):
+    if scenario is not None and is_instructed(scenario):
         instruct_groups(contest, scenario, patience=0)
         contest.candidates.insert(0, first)  # the instructions that stand
         return

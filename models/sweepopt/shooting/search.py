@@ -16,6 +16,8 @@ import numpy as np
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
 from sweepopt.motion.simulator import HARD, Simulator, Stepping
+from sweepopt.process.formula import series_in
+from sweepopt.process.impulses import impulses_of
 from sweepopt.process.problem import Problem
 from sweepopt.runtime import Budget, cores, in_threads
 from sweepopt.shooting.adam import Adam, Schedule
@@ -30,6 +32,7 @@ log = logging.getLogger("sweepopt")
 
 FEW_BODIES = 4  # up to this many, the cost has kinks but no maze of packings
 MANY_BODIES = 300  # beyond, hard contacts take too long for a descent
+_MOST_SWITCHES = 60
 _FIRM = 1e4  # the stiffness ρ of the polish
 _MU_SEARCH, _MU_POLISH = (10.0, 300.0), (300.0, 1000.0)  # the weight of the constraints
 _SLOPPY = 1e-2  # soft discs need no exact projection
@@ -42,10 +45,21 @@ class Descent(NamedTuple):
 
 
 def bodies_in(problem: Problem) -> int:
-    """Contacts that are formulas count as if they were the pairs of so many."""
+    """Gaps that are formulas count as if they were the pairs of so many.
+
+    A moderate number of relays, friction and impacts make sequences of modes, and no packings.
+    """
     if problem.discs is not None:
         return len(problem.discs.radius)
-    return int((1 + math.sqrt(1 + 8 * len(problem.contacts))) / 2)
+    contacts = problem.contacts
+    if len(contacts) <= _MOST_SWITCHES:
+        forces, impulses = {contact.multiplier for contact in contacts}, impulses_of(problem).series
+        contacts = [
+            c
+            for c in contacts
+            if not (c.side or c.multiplier in impulses or series_in(c.gap.typical) & forces)
+        ]
+    return int((1 + math.sqrt(1 + 8 * len(contacts))) / 2)
 
 
 def is_rugged(problem: Problem) -> bool:
@@ -169,11 +183,12 @@ class Shooting:
         return self._together(jobs)
 
     def _polisher(self, plan: Plan, about: Replay, size: float, seed: int, length: float) -> Adam:
-        large = self.bodies > MANY_BODIES
-        steps, rho = (3.0 if large else 6.0) * self._coarse_steps(about), 100.0 if large else _FIRM
+        # Firm contacts on fine grids get dear as the jam grows, so both give way by degrees.
+        large = float(np.clip(1.5 * self.bodies / MANY_BODIES - 0.5, 0.0, 1.0))
+        steps, rho = (6 - 3 * large) * self._coarse_steps(about), _FIRM * 0.01**large
         stride = min(max(0.15 / self.bodies, 0.0007), 0.003)
         if self.simulator.has_exits:
-            steps, stride, rho = (2 if large else 4) * self._coarse_steps(about), 0.002, _FIRM
+            steps, stride, rho = (4 - 2 * large) * self._coarse_steps(about), 0.002, _FIRM
         iterations = int(np.clip(4800 / self.bodies, 40, 80) * length)
         ramps = (stride, stride / 15), (rho, rho), (steps, 2 * steps), _MU_POLISH
         schedule, rng = Schedule(iterations, *ramps, _SLOPPY), np.random.default_rng([seed, 2**32])

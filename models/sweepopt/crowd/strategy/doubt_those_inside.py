@@ -17,8 +17,9 @@ def doubt_those_inside(contest: Contest, scenario: Scenario) -> None:
     time = contest.problem.span * contest.problem.stretch(best.plan.statics) - set_off(scenario)
     could = ways.distance.min(axis=1) < scenario.speed * lone_pace(scenario) * time
     if count := int(np.sum(could & np.isinf(best.replay.departures.time))):
-        gap = "" if scenario.time_gap.any() else "--time-gap 1, "
+        others = " or --time-gap 1" * (not scenario.time_gap.any())
+        others += " or --heading free" * (scenario.heading != "free")
         contest.doubt(
             f"{count} of those still inside {_SAID}, so a better plan may exist.",
-            f"Try {gap}a longer --horizon, or --heading free.",
+            f"Try a longer --horizon{others}.",
         )

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from sweepopt.crowd.controls import is_instructed
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.strategy.guesses import crowd_guesses
 from sweepopt.crowd.strategy.polish_leaders import polish_leaders
@@ -24,6 +25,7 @@ from sweepopt.optimize.steps.shoot import Effort, shoot
 from sweepopt.shooting.search import MANY_BODIES
 
 _COLLOCATION_UP_TO = 30  # people, for the method "auto"
+_NO_GROUPS = "Groups get instructions only with --exits, and without --heading free."
 _NO_COLLOCATION = (
     "Collocation cannot follow routes or let people leave, since neither is smooth. "
     "This is the answer of shooting."
@@ -39,6 +41,9 @@ def crowd_recipe(contest: Contest, scenario: Scenario | None, unchanged: bool) -
         collocates = False
         asked = settings.method in ("collocation", "plain") or settings.detect_switches
         contest.notes += [_NO_COLLOCATION] * asked
+    if scenario is not None and any(scenario.group or ()):
+        heeded = simulator.has_exits and is_instructed(scenario)
+        contest.notes += [_NO_GROUPS] * (not heeded)
     guesses = [_guess(contest, scenario), take_routes]
     if simulator.has_exits:
         return [*guesses, *_evacuation(contest, scenario)]
@@ -72,7 +77,7 @@ def _evacuation(contest: Contest, scenario: Scenario | None) -> Recipe:
     if scenario is None:
         return [polish_leaders, last]
     doubt = partial(doubt_those_inside, scenario=scenario)
-    if any(scenario.group or ()):
+    if is_instructed(scenario):
         return [partial(instruct_groups, scenario=scenario), doubt]
     return [
         partial(propose_timetables, scenario=scenario),

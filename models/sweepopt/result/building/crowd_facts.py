@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sweepopt.crowd.controls import is_instructed
 from sweepopt.crowd.plans import controls_of
 from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.optimize.contest import Candidate, Contest
@@ -16,7 +17,7 @@ def crowd_facts(task: Task, contest: Contest, best: Candidate) -> dict[str, Any]
     rush = next(c for c in (contest.origin, *contest.candidates) if c.stage == RUSH)
     if rush.followed:
         facts["rush"] = rush_facts(task.problem, rush.replay)
-    if any(task.scenario.group or ()):
+    if is_instructed(task.scenario):
         from sweepopt.crowd.instructions import instructions_in
 
         controls = controls_of(task.problem, task.scenario, best.plan)

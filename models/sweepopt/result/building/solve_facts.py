@@ -11,26 +11,30 @@ from sweepopt.optimize.verdict import descent_left, verdict
 def solve_facts(contest: Contest, best: Candidate) -> dict[str, Any]:
     settings, grid = contest.settings, best.grid or contest.grid
     status, notes = verdict(contest, best)
+    ipopt_ran = bool(contest.attempts or contest.iterations)
     by_ipopt = "collocation" if settings.method == "auto" else settings.method
     # In the order in which the stages came, each with its best.
     stages = {c.stage: c for c in contest.candidates + contest.ranked[::-1]}
     facts = asdict(settings) | {
         "status": status,
         "notes": notes,
-        "method": by_ipopt if contest.attempts else "shooting",
+        "method": by_ipopt if ipopt_ran else "shooting",
         "controls": contest.shooting.kind_of(best.plan),
         "scheme": grid.scheme,
         "points": grid.points,
         "elements": len(best.plan.controls),
         "starts": contest.starts,
-        "solver": contest.solver.name if contest.attempts else None,
+        "solver": contest.solver.name if ipopt_ran else None,
         "switches_found": best.switches,
         "cost_grid": best.figure,
         "stage": best.stage,
         "stages": {stage: c.replay.cost for stage, c in stages.items() if c.followed},
         "descent_left": descent_left(contest, best),
     }
-    return facts | attempt_facts(contest.attempts, best.attempt)
+    facts |= attempt_facts(contest.attempts, best.attempt)
+    if ipopt_ran:
+        facts["iterations"] = facts.get("iterations", 0) + contest.iterations
+    return facts
 
 
 def attempt_facts(attempts: list[Attempt], chosen: Attempt | None = None) -> dict[str, Any]:
