@@ -5,6 +5,7 @@ import runpy
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import casadi
 import pyomo.environ as pyo
@@ -25,8 +26,8 @@ def main(model_file: str, answer_file: str) -> None:
         written = NLWriter().write(m, file.file, **plain)
         file.flush()
         nl.import_nl(file.name)
-    problem = {"x": casadi.vertcat(*nl.x), "f": nl.f, "g": casadi.vertcat(*nl.g)}
-    options = {"ipopt": {"print_level": 0, "sb": "yes", "max_wall_time": 30}, "expand": True}
+    problem: Any = {"x": casadi.vertcat(*nl.x), "f": nl.f, "g": casadi.vertcat(*nl.g)}
+    options: Any = {"ipopt": {"print_level": 0, "sb": "yes", "max_wall_time": 30}, "expand": True}
     ipopt = casadi.nlpsol("ipopt", "ipopt", problem, options)
     found = ipopt(x0=nl.x_init, lbx=nl.x_lb, ubx=nl.x_ub, lbg=nl.g_lb, ubg=nl.g_ub)
     for variable, value in zip(written.variables, found["x"].elements(), strict=True):

@@ -5,7 +5,7 @@ grow with the grid.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeAlias
 
 import casadi
@@ -70,7 +70,7 @@ class Builder:
         return len(self._row_bounds)
 
     def variables(
-        self, guess: ArrayLike, scale: ArrayLike, bounds: Sequence, offset: float = 0.0
+        self, guess: ArrayLike, scale: ArrayLike, bounds: Iterable[ArrayLike], offset: float = 0.0
     ) -> Unknowns:
         """Where its two bounds are equal, a variable is a parameter."""
         table = np.column_stack(np.broadcast_arrays(np.atleast_1d(guess), *bounds)).astype(float)
@@ -169,8 +169,8 @@ class Builder:
         return up.scaled + down.scaled
 
 
-def pick(column: SX, rows: np.ndarray) -> SX:
-    return column[rows.tolist(), 0]
+def pick(column: Column, rows: np.ndarray) -> SX:
+    return (column if isinstance(column, SX) else SX(column))[rows.tolist(), 0]
 
 
 def _excess(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A problem's formulas at places on a grid, as columns of expressions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import casadi
@@ -84,7 +84,7 @@ class Formulas:
         return np.array([(4 * near - far) / (2 * step), (far - 2 * near) / (2 * step**2)])
 
     def _evaluator(
-        self, places: Places, split: bool, constants: list[Column], later: Column = 0.0
+        self, places: Places, split: bool, constants: Sequence[Column], later: Column = 0.0
     ) -> Callable[[Tree], Column]:
         nodes, first = self.nodes, self.problem.landmarks[0]
 

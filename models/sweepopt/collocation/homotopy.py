@@ -87,8 +87,8 @@ class Homotopy:
         # Parameters, so that one NLP serves every solve.
         self.parameters = builder.parameters([epsilon, self.anchor, _PRICES[0]])
         (width, anchor, price), x = casadi.vertsplit(self.parameters.scaled), builder.x
-        sides = (pick(x, side) for side in builder.pairs.T)
-        relaxed = RELAXATIONS[relaxation](builder, *sides, width)
+        one, other = (pick(x, side) for side in builder.pairs.T)
+        relaxed = RELAXATIONS[relaxation](builder, one, other, width)
         if self.anchor:
             states = self.transcription.nodes.state_places
             straying = pick(x, states) - builder.guess[states]

@@ -47,12 +47,10 @@ class Neighbours:
         found: dict[tuple, tuple[float, Grid]] = {}
         for changed, mode, t in (*self._relabelled(grid), *self._longer(grid)):
             phases = with_impacts(self.problem, list(changed.phases))
-            inside = t not in grid.boundaries[grid.cuts]
-            far = (
-                0.002 * (len(phases) <= len(grid.phases))
-                if mode is None
-                else round(distance(mode, t), 2) + 0.004 * inside
-            )
+            # Among the near ones: a phase added at a switch, one taken away, one added within.
+            far = 0.002 * (len(phases) <= len(grid.phases))
+            if mode is not None:
+                far = round(distance(mode, t), 2) + 0.004 * (t not in grid.boundaries[grid.cuts])
             if far < found.get(key := order_of(phases), (np.inf,))[0] - 1e-3:
                 found[key] = (far, replace(changed, phases=tuple(phases)))
         found.pop(order_of(grid.phases), None)
@@ -133,7 +131,7 @@ class Neighbours:
         while True:
             change = np.linalg.lstsq(slopes[zero], -values[zero], rcond=1e-9)[0]
             after = slopes @ change + values
-            if np.abs(after[zero]).max() > 1e-6:
+            if not (np.abs(after[zero]).max() <= 1e-6 and np.isfinite(after).all()):
                 return np.inf
             if after.min() > -2e-6:
                 return _STIFF * float(np.abs(change[states]).max(initial=0.0))

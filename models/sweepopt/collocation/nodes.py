@@ -43,7 +43,9 @@ class Nodes:
         self.tau, self.weights = layout.tau, quadrature_weights(layout.tau)
         bounds = np.reshape([static.bounds for static in problem.statics], (-1, 2)).T
         self.statics = builder.variables(self.guess.statics, self.scales.statics, bounds)
-        self.stretch = problem.stretch(self.statics.value)  # from the model's time to real time
+        self.stretch = problem.stretch(
+            casadi.vertsplit(self.statics.value)
+        )  # from the model's time to real time
         self.ends: Column = casadi.DM(grid.boundaries)  # in the model's time
         self.lengths: Column = casadi.DM(np.diff(grid.boundaries))
         self._free_phase_ends()
@@ -118,7 +120,7 @@ class Nodes:
             self.forces[k] = np.full(len(layout.inner), -1)
             self.forces[k][rows] = self._add_series(contact.multiplier, rows)
         every, self.steps = np.arange(len(layout.inner)), self.lengths * self.stretch
-        steps = self.steps[layout.points.element.tolist(), 0]
+        steps = pick(self.steps, layout.points.element)
         # The collocation equations give a rate outright, unless something else has a say in it.
         given = {
             rate: s
@@ -182,8 +184,7 @@ class Nodes:
 
     def times(self, places: Places) -> Column:
         """In the model's time, with the ends of the phases where the NLP has them."""
-        element = places.element.tolist()
-        return self.ends[element, 0] + places.share * self.lengths[element, 0]
+        return pick(self.ends, places.element) + places.share * pick(self.lengths, places.element)
 
 
 def _weighing(rows: np.ndarray, weights: np.ndarray, width: int) -> casadi.DM:

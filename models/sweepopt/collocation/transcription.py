@@ -10,7 +10,7 @@ import casadi
 import numpy as np
 from casadi import SX
 
-from sweepopt.collocation.builder import Column
+from sweepopt.collocation.builder import Column, pick
 from sweepopt.collocation.complementarity import ContactRows, add_exclusion, roles_in
 from sweepopt.collocation.controls import BROKEN, INNER
 from sweepopt.collocation.formulas import Formulas
@@ -65,7 +65,7 @@ class Transcription:
         rates, moves = set(problem.rates_of(nodes.states)), isinstance(nodes.steps, SX)
         # A rate is a change over a step. Times the step, the row stays tame as that shrinks.
         guessed = np.diff(nodes.grid.boundaries) * problem.stretch(nodes.guess.statics)
-        growth = (nodes.steps / guessed)[self.layout.points.element.tolist(), 0]
+        growth = pick(SX(nodes.steps) / guessed, self.layout.points.element)
         growth = casadi.vertcat(growth, np.ones((len(self.layout.instants), 1)))
         for formula, scale in zip(problem.equations, nodes.scales.equations, strict=True):
             used = series_in(formula.typical)
@@ -143,7 +143,7 @@ class Transcription:
         if sloped and len(nodes.tau) == 1:  # one point would not charge for a control's slope
             one, other = (replace(places, steering=0 * places.share + s) for s in _GAUSS)
             places, weights = one + other, np.tile(weights, 2) / 2
-        widths = weights * nodes.lengths[places.element.tolist(), 0]
+        widths = weights * pick(nodes.lengths, places.element)
         return nodes.stretch * casadi.dot(SX(widths), self.formulas.value(integrand, places, True))
 
     def _require(self, formula: Formula, value: SX, times: np.ndarray | None) -> np.ndarray:

@@ -21,6 +21,7 @@ from sweepopt.optimize.steps.shoot import Effort, shoot
 from sweepopt.optimize.steps.simulate import nothing_to_choose, simulate
 from sweepopt.optimize.steps.smooth_start import smooth_start
 from sweepopt.optimize.steps.try_neighbours import try_neighbours
+from sweepopt.settings import Settings
 
 _MOST_CONTACTS = 450  # for IPOPT, with the method "auto"
 
@@ -29,11 +30,11 @@ def general_recipe(contest: Contest) -> Recipe:
     collocates = wants_ipopt(contest, len(contest.problem.contacts) <= _MOST_CONTACTS)
     if not collocates or searches_first(contest):
         starts = 24 if contest.simulator.programs.limits_a_force and contest.shooting.rugged else 4
-        search, *rest = *search_first(Effort(starts, draws=True), collocates), settle
-        steps = [search, *rest, partial(further_starts, search=search, then=rest)]
+        search, *rest = [*search_first(Effort(starts, draws=True), collocates), settle]
+        steps: Recipe = [search, *rest, partial(further_starts, search=search, then=rest)]
     else:
-        steps = [*collocation_first(contest, 1 if contest.settings.method == "plain" else 3)]
-        steps = [*modes_first(steps)] if _seeks_modes(contest) else steps
+        steps = collocation_first(contest, 1 if contest.settings.method == "plain" else 3)
+        steps = modes_first(steps) if _seeks_modes(contest) else steps
     return [guess, when(nothing_to_choose, [simulate], [*steps, question])]
 
 
@@ -81,12 +82,12 @@ def wants_ipopt(contest: Contest, affordable: bool) -> bool:
 
 
 def _seeks_modes(contest: Contest) -> bool:
-    """A grid that was named stays even, unless something jumps at a switch."""
+    """A named treatment is used as it is; named elements stay even, unless something jumps."""
     problem, settings = contest.problem, contest.settings
-    named = settings.scheme or settings.points or settings.elements
-    if settings.method == "plain" or not (problem.contacts or problem.exclusions):
+    named = settings.scheme or settings.points or settings.relaxation != Settings.relaxation
+    if named or settings.method == "plain" or not (problem.contacts or problem.exclusions):
         return False
-    return not named or (contest.jumps and not (settings.scheme or settings.points))
+    return settings.elements is None or contest.jumps
 
 
 def _borne_out(contest: Contest) -> bool:

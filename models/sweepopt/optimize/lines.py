@@ -25,7 +25,7 @@ def straight_lines(problem: Problem, given: Plan) -> Motion:
                     formula.typical, float(given.start[s]), formula.is_equality
                 )
     for s, points in known.items():
-        values[:, s] = np.interp(times, *zip(*sorted(points.items()), strict=True))
+        values[:, s] = np.interp(times, sorted(points), [points[t] for t in sorted(points)])
     if (k := problem.final_time) is not None:
         low, high = np.subtract(problem.statics[k].bounds, times[0])
         statics[k] = times[0] + math.sqrt(low * high) if low > 0 and high < math.inf else statics[k]

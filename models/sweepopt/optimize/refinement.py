@@ -113,7 +113,7 @@ def _on_finer_pieces(contest: Contest, current: Candidate, parts: np.ndarray) ->
 
 
 def _with_the_replays_modes(contest: Contest, current: Candidate) -> Candidate:
-    """A brief mode that the replay shows may be what the grid lacks, and no finer one would find."""
+    """A brief mode of the replay may be what the grid lacks, and no finer grid would find it."""
     attempt, judge = current.attempt, contest.judge
     if attempt is None or not attempt.grid.phases or contest.problem.discs is not None:
         return current

@@ -16,7 +16,7 @@ SWITCHING, MECHANISMS = (
     }
     for module in (switching, mechanisms)
 )
-FAMILIES: dict[str, Callable[[np.random.Generator], Draw]] = SWITCHING | MECHANISMS
+FAMILIES: dict[str, Callable[[np.random.Generator], Draw]] = {**SWITCHING, **MECHANISMS}
 
 
 def draw(name: str, seed: int) -> Draw:

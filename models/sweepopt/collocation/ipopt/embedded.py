@@ -95,6 +95,6 @@ class _Watch(casadi.Callback):
     def has_eval_buffer(self) -> bool:
         return True
 
-    def eval_buffer(self, _: object, answers: list[memoryview]) -> int:
+    def eval_buffer(self, _: object, answers: tuple[memoryview, ...]) -> int:
         np.frombuffer(answers[0])[0] = self.budget.spent()
         return 0

@@ -21,7 +21,7 @@ _MOST_PHASES = 10  # a random plan with more is only rattling
 
 
 def draw_motions(contest: Contest) -> None:
-    """If the smooth starts disagree; or if there are only parameters, so that few draws cover all."""
+    """If the smooth starts disagree, or if there are only parameters, which few draws cover."""
     problem, simulator, like = contest.problem, contest.simulator, contest.origin.plan
     if contest.confirmed and len(simulator.controls):
         return

@@ -18,13 +18,15 @@ def try_neighbours(contest: Contest) -> None:
     """A round takes the likeliest first, and may work as much as a start did."""
     work = max(contest.work / contest.starts, _LEAST_WORK)
     tried = {order_of(sketch.grid.phases) for sketch in contest.sketches}
+    gain = 0.0
     for _ in range(_ROUNDS if contest.sketches else 0):
         best = sketches.ranked_sketches(contest)[0]
         if (better := _better_neighbour(contest, best, tried, contest.work + work)) is None:
             return
         log.info(f"a neighbouring sequence of modes costs {better.solution.cost:.6g}")
         contest.sketches.append(better)
-    if contest.sketches and sketches.gain(contest, best, better) > contest.settings.tolerance:
+        gain = sketches.gain(contest, best, better)
+    if gain > contest.settings.tolerance:
         contest.doubt(
             "Each further switch still lowered the cost, so the best control may chatter.",
             "Go on from this result with start=, or charge for a control's rate.",
