@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from sweepopt.optimize.collocator import require_room
+from sweepopt.collocation.from_replay import require_room
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.recipe import Recipe, when
 from sweepopt.optimize.steps.calibrate import calibrate
@@ -77,7 +77,7 @@ def wants_ipopt(contest: Contest, affordable: bool) -> bool:
     if settings.method == "auto":
         wanted = affordable or settings.detect_switches
     if wanted:
-        require_room(contest)
+        require_room(contest.problem, contest.grid, settings)
     return wanted
 
 

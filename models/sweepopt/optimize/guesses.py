@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sweepopt.collocation.from_replay import held
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.plan import Plan, stepwise
 from sweepopt.process.formula import series_in
@@ -95,17 +96,3 @@ def starting_in_set(problem: Problem, plan: Plan, measured: list[int] | None = N
                 return replace(plan, start=row)
             values = values - np.linalg.lstsq(slopes[wrong][:, free], found[wrong])[0]
     return plan
-
-
-def held(problem: Problem, plan: Plan) -> Motion:
-    """The plan's controls, with all else left at its start."""
-    values = np.tile(plan.start, (len(plan.boundaries), 1))
-    values[:, problem.having(Role.CONTROL)] = plan.at(plan.boundaries)
-    return Motion(plan.boundaries, values, plan.statics)
-
-
-def undefined_along(problem: Problem, motion: Motion) -> str | None:
-    """The name of a formula that has no value somewhere on the motion."""
-    formulas = [*problem.equations, *problem.integrands, *problem.path]
-    finite = np.isfinite(Evaluator(problem, formulas).values(motion)).all(axis=0)
-    return None if finite.all() else formulas[int(finite.argmin())].name

@@ -8,12 +8,13 @@ import numpy as np
 
 from sweepopt import limits
 from sweepopt.collocation.contacts import Collocation
+from sweepopt.collocation.from_replay import Approach
 from sweepopt.collocation.homotopy import WARM, Attempt
 from sweepopt.collocation.modes import phases_of_replay
 from sweepopt.collocation.neighbours import order_of
 from sweepopt.collocation.switches import settled, settled_from
 from sweepopt.optimize import grid_errors
-from sweepopt.optimize.collocator import UNSTABLE, Approach, collocate, enter
+from sweepopt.optimize.collocator import UNSTABLE, collocate, enter
 from sweepopt.optimize.contest import Contest, Doubt
 from sweepopt.optimize.descents import polish, propose_descents
 from sweepopt.optimize.judge import Candidate

@@ -2,8 +2,9 @@
 
 import logging
 
+from sweepopt.collocation.from_replay import Approach
 from sweepopt.collocation.homotopy import ANCHORED
-from sweepopt.optimize.collocator import Approach, collocate
+from sweepopt.optimize.collocator import collocate
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import polish
 

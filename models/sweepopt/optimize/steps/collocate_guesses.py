@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sweepopt.collocation.from_replay import Approach, Undefined
 from sweepopt.collocation.homotopy import COLD, ROUGH, TIGHT, WARM
-from sweepopt.optimize.collocator import Approach, Undefined, collocate
+from sweepopt.optimize.collocator import collocate
 from sweepopt.optimize.contest import Candidate, Contest
 from sweepopt.optimize.grid_errors import split
 from sweepopt.optimize.guesses import random_plan

@@ -1,8 +1,9 @@
 """Move the ends of the elements onto the times at which contacts switch."""
 
 from sweepopt.collocation.contacts import FEW_CONTACTS
+from sweepopt.collocation.from_replay import Approach
 from sweepopt.collocation.homotopy import WARM
-from sweepopt.optimize.collocator import Approach, collocate
+from sweepopt.optimize.collocator import collocate
 from sweepopt.optimize.contest import Candidate, Contest
 
 

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from sweepopt.collocation.from_replay import Approach
 from sweepopt.collocation.homotopy import TIGHT
-from sweepopt.optimize.collocator import Approach, collocate
+from sweepopt.optimize.collocator import collocate
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import challenge
 from sweepopt.optimize.judge import TIE, VIOLATION

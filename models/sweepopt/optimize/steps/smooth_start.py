@@ -7,12 +7,12 @@ import logging
 
 import numpy as np
 
+from sweepopt.collocation.from_replay import undefined_along
 from sweepopt.collocation.grid import even_grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.scales import runaway_states, scales_of
 from sweepopt.optimize import sketches
 from sweepopt.optimize.contest import Contest
-from sweepopt.optimize.guesses import undefined_along
 from sweepopt.optimize.lines import shaken, straight_lines
 from sweepopt.process.problem import Motion
 
