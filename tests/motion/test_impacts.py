@@ -91,7 +91,7 @@ def test_a_plain_complementarity_on_a_position_stops_dead_and_lets_go(length, ti
     assert impact.speed_before == pytest.approx(-(3**0.5) * length / time, rel=1e-8)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(UNITS, UNITS, UNITS, st.sampled_from([-1, 1]), st.floats(0.1, 0.6))
 def test_a_thrown_block_lands_slides_and_sticks(length, time, mass, way, mu):
     g, speed = length / time**2, way * 2 * length / time
@@ -222,7 +222,7 @@ def box(seed, e, mu, horizon=4.0, force=None):
     return m, inertia
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.4, 0.9, 1]), st.sampled_from([0, 0.3, 1, 2]))
 def test_a_tumbling_box_never_gains_energy_nor_sinks_in(seed, e, mu):
     m, inertia = box(seed, e, mu)

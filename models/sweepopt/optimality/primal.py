@@ -17,6 +17,7 @@ from sweepopt.optimize.judge import VIOLATION, Candidate, Judge
 from sweepopt.process.formula import left_side, series_in
 from sweepopt.process.impulses import impulses_of
 from sweepopt.process.problem import Motion, Role
+from sweepopt.result.building.mechanics import friction_pairs
 from sweepopt.result.building.stored import model_times, motion_in
 from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result
@@ -82,6 +83,12 @@ class PrimalCheck:
         unit = discs.radius.min() if discs and self.task.unchanged else self.scales.series[states]
         unit = np.maximum(unit, _AT_REST)
         apart = (stored.values - self.replay.motion.sampled(stored.times))[:, states]
+        if len(stored.times) != len(times := self.replay.motion.times):
+            # Between two rows of the replay with an impact, no line tells the velocities.
+            hit = np.searchsorted(times, [impact.time for impact in self.replay.impacts])
+            beside = np.isin(np.searchsorted(times, stored.times), hit[:, None] + [-1, 0, 1])
+            jumps = np.isin(self.problem.rates_of(states), [*impulses_of(self.problem).series])
+            apart[np.ix_(beside, jumps)] = 0.0
         return float(np.abs(apart / unit).max(initial=0.0))
 
     def _copies(self) -> float:
@@ -166,6 +173,8 @@ class PrimalCheck:
         eta = (motion.values[:, forces] / scales.series[forces])[1:]
         continuous = [series_in(c.gap.typical) <= set(self.states) for c in problem.contacts]
         gaps[0, np.logical_not(continuous)] = 0.0  # the other series have no value at the start
+        for k, pair in friction_pairs(problem).items():  # they say nothing in flight
+            gaps[np.ix_(motion.values[:, forces[k]] <= EXACT * scales.series[forces[k]], pair)] = 0
         overlap = max(-gaps.min(initial=0.0), discs.overlap if discs else 0.0)
         products = np.max(
             [np.abs(eta * gaps[1:]), -eta], initial=discs.complementarity if discs else 0.0
