@@ -161,3 +161,19 @@ def test_a_simulation_needs_no_objective():
     m.del_component(m.cost)
     assert sweepopt.simulate(m).states.x.iloc[-1] == pytest.approx(1, rel=1e-4)
     assert not list(m.component_objects(pyo.Objective))
+
+
+@pytest.mark.parametrize("periods", [3, 1000])
+def test_an_oscillation_is_not_damped_away_by_long_steps(periods):
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 2 * math.pi * periods))
+    m.x, m.v = pyo.Var(m.t), pyo.Var(m.t)
+    m.dx, m.dv = DerivativeVar(m.x), DerivativeVar(m.v)
+    m.x[0].fix(1)
+    m.v[0].fix(0)
+    m.moves = pyo.Constraint(m.t, rule=lambda m, t: m.dx[t] == m.v[t])
+    m.swings = pyo.Constraint(m.t, rule=lambda m, t: m.dv[t] == -m.x[t])
+    m.cost = pyo.Objective(expr=m.x[m.t.last()])
+    result = sweepopt.solve(m)
+    assert (result.status, result.summary["stage"]) == ("optimal", "simulation")
+    assert result.cost == pytest.approx(1, rel=1e-3)

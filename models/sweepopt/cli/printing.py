@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sweepopt.result import wording
 
@@ -91,7 +91,7 @@ def _print_modes(modes: "pd.DataFrame") -> None:
         print(f"          and {len(names) - _MOST_NAMES} more in modes.csv")
 
 
-def _print_loop(summary: dict, steps: int, departures: Any) -> None:
+def _print_loop(summary: dict, steps: int, departures: "pd.DataFrame | None") -> None:
     cost, planned = (summary[key] for key in ("open_loop_cost", "planned_cost"))
     said = "cannot be followed" if cost is None else f"cost {cost:.8g}"
     said += " on the same plant" + ("" if planned is None else f" (planned: {planned:.8g})")

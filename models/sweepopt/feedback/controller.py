@@ -5,7 +5,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from sweepopt.crowd.plans import columns_of
 from sweepopt.crowd.scenario import lone_pace
 from sweepopt.errors import InputError
 from sweepopt.feedback.floor import Floor, floor_at, have_entered, have_left
-from sweepopt.feedback.measurement import into_the_set, measured_values
+from sweepopt.feedback.measurement import State, into_the_set, measured_values
 from sweepopt.feedback.paces import Paces
 from sweepopt.feedback.replanning import improved
 from sweepopt.feedback.shifting import in_real_time, shifted
@@ -88,7 +88,7 @@ class Controller:
         self._last: Moment | None = None
         self._interval: float | None = None
 
-    def step(self, t: float, state: Any) -> pd.DataFrame:
+    def step(self, t: float, state: State) -> pd.DataFrame:
         """The controls from the time t on, as in controls.csv, for the measured state.
 
         ``state`` is a crowd's positions as an (n, 2) array, or a mapping from the names in
@@ -115,7 +115,7 @@ class Controller:
         table.attrs = {"status": status, "seconds": budget.elapsed}
         return table
 
-    def _checked_time(self, given: Any) -> float:
+    def _checked_time(self, given: object) -> float:
         if not isinstance(given, Real) or not math.isfinite(given):
             raise InputError(f"t must be a finite number, not {given!r}")
         problem, t = self._problem, float(given)

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sweepopt.crowd.overlap import separate
 from sweepopt.crowd.walls import Walls
@@ -16,8 +17,11 @@ from sweepopt.optimize.guesses import starting_in_set
 from sweepopt.optimize.start_checks import check_start
 from sweepopt.process.problem import Problem, Role
 
+# A crowd's positions, or the values of any model's states by name.
+State: TypeAlias = ArrayLike | Mapping[str, float]
 
-def measured_values(problem: Problem, state: Any) -> dict[int, float]:
+
+def measured_values(problem: Problem, state: State) -> dict[int, float]:
     """By series. A crowd's array gives the centres; a mapping must give every state."""
     if isinstance(state, Mapping | pd.Series):
         return _by_name(problem, dict(state.items()))

@@ -1,6 +1,7 @@
 """Refuse a start outside the set, and a set that has no normal to push along."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def check_start(problem: Problem, plan: Plan) -> None:
         x = plan.start[discs.centres]
         allowed = 1e-7 * discs.radius.min() + 4 * np.spacing(np.abs(x).max())
         pairs, gaps = Pairs(discs.radius, discs.walls).near(x, -allowed)
-        if discs.started:  # who enters later may share a place; crowd_model has checked the others
+        if discs.started:  # who enters later may share a place; the others have been checked
             pairs, gaps = pairs[pairs[:, 1] < 0], gaps[pairs[:, 1] < 0]
         if len(pairs):
             i, j = ([*discs.names, *discs.wall_names[::-1]][k] for k in pairs[gaps.argmin()])
@@ -42,20 +43,23 @@ def check_start(problem: Problem, plan: Plan) -> None:
             raise _no_normal(problem, k, start.times[0])
 
 
+def by_the_rule(formula: Formula, t: float, row: np.ndarray, about: Motion) -> float:
+    """Its value as the model states it; NaN if it has none."""
+
+    def leaf(leaf: tuple) -> float:
+        if leaf[0] == "now":
+            return float(row[leaf[1]])
+        return t if leaf[0] == "clock" else about.value(leaf)
+
+    try:
+        return float(evaluate(formula.at(t) or 0.0, leaf, FLOATS))
+    except (ArithmeticError, ValueError):
+        return math.nan
+
+
 def _outside_by_the_rule(problem: Problem, gap: Formula, start: Motion) -> bool:
     """The simulator knows a moving boundary only by a fit, which may put the start outside."""
-
-    def value(t: float) -> float:
-        def leaf(leaf: tuple) -> float:
-            if leaf[0] == "now":
-                return float(start.values[0, leaf[1]])
-            return t if leaf[0] == "clock" else start.value(leaf)
-
-        try:
-            return float(evaluate(gap.at(t), leaf, FLOATS))
-        except (ArithmeticError, ValueError):
-            return math.nan
-
+    value = partial(by_the_rule, gap, row=start.values[0], about=start)
     # A rule is asked about the start a moment after it, and rounds as its terms do.
     first = float(start.times[0])
     at_start, moved = value(first), value(problem.just_after(first))

@@ -5,10 +5,13 @@ import logging
 import queue
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sweepopt.batch.workers import Failure, Outcome, Task, run_all
 from sweepopt.errors import InputError, SweepoptError
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 log = logging.getLogger("sweepopt")
 
@@ -18,7 +21,7 @@ class SchedulerLost(SweepoptError):
 
 
 @contextlib.contextmanager
-def connected(address: str) -> Iterator[Any]:
+def connected(address: str) -> Iterator["Client"]:
     """A Dask client for the scheduler at this address."""
     try:
         from distributed import Client
@@ -60,7 +63,7 @@ def _hushed() -> Iterator[None]:
 
 
 def run_on_cluster(
-    function: Callable[[Task], Outcome], tasks: Sequence[Task], client: Any
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], client: "Client"
 ) -> Generator[tuple[int, Outcome | Failure], None, None]:
     """Like ``run_all``. Raises SchedulerLost."""
     address, indices = client.scheduler.address, {}
@@ -84,12 +87,12 @@ def run_on_cluster(
         raise SchedulerLost(f"the connection to the Dask scheduler at {address} was lost") from None
 
 
-def _is_connected(client: Any) -> bool:
+def _is_connected(client: "Client") -> bool:
     stream = client.scheduler_comm
     return client.status == "running" and stream is not None and not stream.closed()
 
 
-def _next_done(done: queue.SimpleQueue, client: Any) -> Any:
+def _next_done(done: queue.SimpleQueue, client: "Client") -> "Future":
     # A scheduler that shuts down in good order cancels nothing, so waiting alone may never end.
     while _is_connected(client):
         with contextlib.suppress(queue.Empty):
@@ -97,7 +100,7 @@ def _next_done(done: queue.SimpleQueue, client: Any) -> Any:
     raise ConnectionError
 
 
-def _outcome(future: Any) -> Any:
+def _outcome(future: "Future") -> Any:
     from distributed import KilledWorker
 
     if future.status != "error":

@@ -4,7 +4,7 @@ import hashlib
 import os
 import types
 import weakref
-from typing import Any
+from typing import Any, BinaryIO
 
 import cloudpickle
 import numpy as np
@@ -16,7 +16,7 @@ from sweepopt.crowd.walls import Walls
 _WHEREABOUTS = {"__file__", "__cached__", "__spec__", "__loader__", "__path__", "__doc__"}
 
 
-def digest(value: Any) -> str:
+def digest(value: object) -> str:
     """Follows whatever pickling follows: every field, and the code and the data of every rule."""
     hashed = hashlib.sha256()
     _Canonical(types.SimpleNamespace(write=hashed.update)).dump(value)
@@ -26,7 +26,7 @@ def digest(value: Any) -> str:
 class _Canonical(cloudpickle.Pickler):
     """Stands something in for all whose pickle depends on an address, a hash seed or a line."""
 
-    def __init__(self, file: Any) -> None:
+    def __init__(self, file: BinaryIO) -> None:
         super().__init__(file, protocol=4)
         self._classes: set[type] = set()
 

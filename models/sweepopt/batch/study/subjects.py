@@ -81,7 +81,7 @@ def labelled(given: Any) -> dict[str, Any]:
     return {k: os.fspath(x) if isinstance(x, os.PathLike) else x for k, x in found.items()}
 
 
-def is_scenario_file(item: Any) -> bool:
+def is_scenario_file(item: object) -> bool:
     return isinstance(item, str) and not item.lower().endswith(".py")
 
 
@@ -89,7 +89,7 @@ def as_model(problem: Any) -> pyo.ConcreteModel:
     return sweepopt.crowd_model(problem) if isinstance(problem, Scenario) else problem
 
 
-def load(label: str, item: Any, flags: dict[str, Any]) -> tuple[Any, Subject]:
+def load(label: str, item: object, flags: dict[str, Any]) -> tuple[Any, Subject]:
     """The scenario or the model, and the same for the workers."""
     if is_scenario_file(item):
         return _prepared(label, read_scenario(item, **flags))
@@ -128,7 +128,7 @@ def _prepared(
         ) from None
 
 
-def _label(item: Any, position: int) -> str:
+def _label(item: object, position: int) -> str:
     if isinstance(item, str | os.PathLike):
         return str(os.fspath(item))
     return f"{'scenario' if isinstance(item, Scenario) else 'model'}{position}"

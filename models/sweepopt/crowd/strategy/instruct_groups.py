@@ -26,7 +26,7 @@ def instruct_groups(contest: Contest, scenario: Scenario, patience: int = _PATIE
     """No other plan stays in the contest, since it would split the groups."""
     groups, origin, judge = Groups(scenario), contest.origin, contest.judge
     contest.origin = contest.candidates[0]  # everyone rushing, which the summary tells of
-    can_wait = contest.settings.controls == "free" and (scenario.a_min <= 0).all()
+    can_wait = contest.settings.controls == "free" and bool((scenario.a_min <= 0).all())
     tried: dict[Instructions, Candidate] = {}
 
     def plan(instructions: Instructions) -> Plan:

@@ -5,16 +5,20 @@ import logging
 import numpy as np
 
 from sweepopt import limits
+from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
-from sweepopt.motion.simulator import Simulator
+from sweepopt.motion.simulator import Simulator, Stepping
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.judge import Candidate, Judge
+from sweepopt.optimize.start_checks import by_the_rule
+from sweepopt.process.problem import Motion, Problem
 
 log = logging.getLogger("sweepopt")
 
 SIMULATION = "simulation"
 _FINER = 2.71  # no simple fraction, so that two grids do not sample a periodic source alike
+_PROBED_VALUES = 2e5
 _MOST_VALUES = 3e7  # series × steps
 
 
@@ -55,7 +59,9 @@ def to_tolerance(judge: Judge, plan: Plan) -> tuple[Candidate, str]:
         error = max(_apart(simulator, coarse, fine), judge.error(answer))
         # The error of the finer one is at most about 0.6 of their difference.
         if error <= judge.tolerance / 2:
-            return answer, ""
+            error = _missed(judge, fine)
+        if error <= judge.tolerance / 2:
+            return answer, _misfit(simulator.problem, fine.motion, judge.tolerance)
         if _FINER * fine.steps > min(limits.STEPS, most) or judge.budget.spent():
             moved = f"by {error:.1e} of its size" if error < np.inf else "altogether"
             said = f"The motion has not settled: from {coarse.steps} to {fine.steps} steps"
@@ -72,8 +78,47 @@ def _ends_alike(coarse: Replay, fine: Replay) -> bool:
 
 def _apart(simulator: Simulator, coarse: Replay, fine: Replay) -> float:
     """At the ends of the pieces, as a share of each state's range."""
-    values = fine.motion.values[:, simulator.states]
-    # A state that only rounding errors move has no range of its own.
-    size = np.ptp(values, axis=0) + 1e-9 * np.abs(values).max(initial=0.0) + 1e-300
-    shares = np.abs(fine.arrivals - coarse.arrivals)[:, simulator.states] / size
+    shares = np.abs(fine.arrivals - coarse.arrivals)[:, simulator.states] / _ranges(simulator, fine)
     return float(np.nan_to_num(shares, nan=np.inf, posinf=np.inf).max(initial=0.0))
+
+
+def _missed(judge: Judge, found: Replay) -> float:
+    """Long steps damp a quick oscillation away, so two grids can agree. A far finer one tells."""
+    simulator, motion = judge.simulator, found.motion
+    steps = int(_PROBED_VALUES / len(simulator.problem.series))
+    if steps < _FINER * found.steps or judge.budget.spent():
+        return 0.0
+    probe = simulator.run(found.plan.on(motion.times), Stepping(steps))
+    if not np.isfinite(probe.cost):
+        return 0.0
+    there = probe.run.arrivals.reshape(len(motion.times) - 1, -1)
+    shares = (there - motion.values[1:, simulator.states]) / _ranges(simulator, found)
+    return float(np.sqrt(np.mean(shares**2, axis=0)).max(initial=0.0))
+
+
+def _ranges(simulator: Simulator, found: Replay) -> np.ndarray:
+    """A state that only rounding errors move has none of its own."""
+    values = found.motion.values[:, simulator.states]
+    return np.ptp(values, axis=0) + 1e-9 * np.abs(values).max(initial=0.0) + 1e-300
+
+
+def _misfit(problem: Problem, motion: Motion, tolerance: float) -> str:
+    """What a rule computes from t is simulated by a fit, which has only so many pieces."""
+    formulas = [*problem.equations, *problem.integrands, *(c.gap for c in problem.contacts)]
+    if not (formulas := [formula for formula in formulas if formula.varying is not None]):
+        return ""
+    frames = np.unique((np.arange(1, 41) * 0.618034 % 1 * (len(motion.times) - 2)).astype(int) + 1)
+    some = Motion(motion.times[frames], motion.values[frames], motion.statics)
+    for formula, fitted in zip(
+        formulas, Evaluator(problem, formulas).values(motion)[frames].T, strict=True
+    ):
+        exact = [
+            by_the_rule(formula, t, row, motion)
+            for t, row in zip(some.times, some.values, strict=True)
+        ]
+        moved = [by_the_rule(formula, t, some.values[0], motion) for t in some.times]
+        size = np.ptp(moved) + np.abs(exact).max() + 1e-9 * np.abs(some.values).max()
+        # The few times that lie on a jump say nothing.
+        if np.quantile(np.abs(fitted - exact), 0.85) > tolerance / 10 * size:
+            return f"m.{formula.name} changes with t too often to be followed to the tolerance."
+    return ""

@@ -15,7 +15,7 @@ def solve_facts(contest: Contest, best: Candidate) -> dict[str, Any]:
     by_ipopt = "collocation" if settings.method == "auto" else settings.method
     # In the order in which the stages came, each with its best.
     stages = {c.stage: c for c in contest.candidates + contest.ranked[::-1]}
-    facts = asdict(settings) | {
+    facts: dict[str, Any] = asdict(settings) | {
         "status": status,
         "notes": notes,
         "method": by_ipopt if ipopt_ran else "shooting",

@@ -184,7 +184,7 @@ class Tables:
     def _of_formulas(self) -> pd.DataFrame:
         eta = self.shown.values[:, [contact.multiplier for contact in self.problem.contacts]].copy()
         eta[0, self._gaps[0] > 1e-9 * np.abs(self._gaps).max(axis=0, initial=0.0)] = 0.0
-        listed = eta.any(axis=0) | (len(self.problem.contacts) < _ALL_UP_TO)
+        listed = np.array(eta.any(axis=0)) | (len(self.problem.contacts) < _ALL_UP_TO)
         listed[[hit.contact for hit in self.replay.impacts]] = True
         listed[self.of_friction] = False
         i, j = np.tile(self._pair_names()[listed], (len(eta), 1)).T
