@@ -262,3 +262,24 @@ def test_the_adjoint_knows_that_impacts_move_with_the_controls(build):
 
     differences = [(cost(nudge) - cost(-nudge)) / 2e-4 for nudge in 1e-4 * np.eye(4)]
     assert slopes == pytest.approx(differences, rel=2e-3, abs=1e-5)
+
+
+def test_impacts_are_in_real_time_when_the_final_time_is_free():
+    """A floor that rises at speed 1 meets a falling ball at t = 1, and drags it along."""
+    m = mechanism(
+        1,
+        2,
+        start=[0, 2],
+        start_velocity=[0, -1],
+        gaps=lambda m, z, t: z[1] - m.clock[t],
+        slides=lambda m, z, t: z[0] - 0.2 * t,
+        restitution=0.5,
+        friction=1,
+    )
+    sweepopt.free_final_time(m, bounds=(4, 4))
+    found, series = run(m)
+    (hit,) = found.impacts
+    assert (4 * hit.time, hit.impulse, hit.speed_before, hit.friction) == pytest.approx(
+        (1, 3, -2, 0.2)
+    )
+    assert series["q[1]"][-1] == pytest.approx(1 + 3 * 2)

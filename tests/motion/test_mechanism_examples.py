@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from benchmarking import mechanisms
 
 import sweepopt
-from benchmarking import mechanisms
 from helpers import EXAMPLES
 
 

@@ -280,7 +280,7 @@ def _check_arguments(m: pyo.Block, position: pyo.Var, velocity: pyo.Var, **rules
         if not indexed or sets_of(variable)[-1] is not time:
             raise InputError(f"the {name} must be a Var whose last index is m.{time.name}")
     if velocity is position or derivative_of(position) is velocity:
-        raise InputError(f"the velocity must be a Var of its own, and no DerivativeVar")
+        raise InputError("the velocity must be a Var of its own, and no DerivativeVar")
     if set(velocity.index_set()) != set(position.index_set()):
         raise InputError(f"the velocity m.{velocity.name} must be indexed as m.{position.name} is")
     for name, rule in rules.items():
