@@ -18,7 +18,10 @@ def at(result, name, t):
     return np.interp(t, result.states["t"], result.states[name])
 
 
-@pytest.mark.parametrize("name", [path.stem for path in sorted(EXAMPLES.glob("*.py"))])
+MECHANISMS = {"bounce_pass", "cart_pole", "hopper"}  # these have tests of their own
+
+
+@pytest.mark.parametrize("name", sorted({p.stem for p in EXAMPLES.glob("*.py")} - MECHANISMS))
 def test_an_example_converges_and_fails_no_row(name):
     assert example(name).status == "optimal"
     assert sweepopt.verify(example(name), descent=name == "pusher").failed == []

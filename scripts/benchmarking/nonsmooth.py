@@ -49,7 +49,7 @@ def families() -> Iterator[Row]:
     return _rows("switching", SWITCHING, median=3, slowest=20)
 
 
-def mechanisms() -> Iterator[Row]:
+def impacts() -> Iterator[Row]:
     from benchmarking.families import MECHANISMS
 
     return _rows("mechanisms", MECHANISMS, median=5, slowest=math.inf)

@@ -1,7 +1,5 @@
 """One figure of a result: its motion, its controls and its forces."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot
@@ -13,14 +11,12 @@ from shapely import LineString
 
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.result.notebook import EXIT, PALETTE, exit_marks, state_table
-
-if TYPE_CHECKING:
-    from sweepopt.result.result import Result
+from sweepopt.result.shown import Shown
 
 Curves = dict[str, np.ndarray]  # by name, with a row (x, y) for each point
 
 
-def overview(result: "Result") -> Figure:
+def overview(result: Shown) -> Figure:
     """Made through pyplot, so that ``pyplot.show`` and notebooks show it."""
     panels = {"controls": _controls(result.controls), "forces η": _forces(result.multipliers)}
     is_crowd = result.scenario is not None and result.trajectories is not None

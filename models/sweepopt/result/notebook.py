@@ -2,15 +2,13 @@
 
 import math
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sweepopt.crowd.scenario import Scenario
-
-if TYPE_CHECKING:
-    from sweepopt.result.result import Result
+from sweepopt.result.shown import Shown
 
 # Without red, which is kept for contact forces.
 PALETTE = (
@@ -42,7 +40,7 @@ def exit_marks(scenario: Scenario) -> ExitMarks:
     return ExitMarks(none, np.vstack([*map(exits.segments, range(len(exits)))]).reshape(-1, 2))
 
 
-def as_html(result: "Result") -> str:
+def as_html(result: Shown) -> str:
     if result.scenario is not None and result.trajectories is not None:
         picture = _crowd(result.scenario, result.trajectories, result.departures)
     else:
@@ -56,7 +54,7 @@ def as_html(result: "Result") -> str:
     )
 
 
-def summary_table(result: "Result") -> str:
+def summary_table(result: Shown) -> str:
     summary = result.summary
     proved = summary.get("globally_optimal") and result.status != "simulated"
     meaning = "the lower bound is attained" if proved else _MEANINGS.get(result.status)
@@ -94,7 +92,7 @@ def summary_table(result: "Result") -> str:
     return f"<table>{cells}</table>"
 
 
-def state_table(result: "Result") -> pd.DataFrame:
+def state_table(result: Shown) -> pd.DataFrame:
     """A general model's variables over time, without controls, multipliers and derivatives."""
     table = result.states if result.replay is None else result.replay
     if table is None:
