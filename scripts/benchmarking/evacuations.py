@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from benchmarking.floors import filled, last_out, rushed
 from benchmarking.tools import DATA, Row, Run, sweepopt
 from sweepopt import Scenario, read_scenario, simulate, solve
-from sweepopt.tasks.subjects import task_of
 
+NO_GAP = ("--time-gap", 0)  # hard discs, which jam, are the harder case for the search
 SIMULATED = 20.0  # seconds, while nearly all are still inside
 
 
@@ -28,10 +29,13 @@ def read_room(name: str) -> Scenario:
 def rooms() -> Iterator[Row]:
     run = sweepopt("solve", *room_flags("corridor40"))
     yield Row("corridor40: out after", run.summary["evacuation_time"], 30.03, 30.13, " s")
-    run = sweepopt("solve", *room_flags("corner20"))
+    run = sweepopt("solve", *room_flags("corner20"), *NO_GAP)
     yield Row("corner20: people out", run.summary["evacuated"], 20, detail=_outcome(run))
 
-    room, began = read_room("door60"), time.perf_counter()
+    room, began = (
+        replace(read_room("door60"), time_gap=np.zeros(60), horizon=30),
+        time.perf_counter(),
+    )
     plan = solve(room)
     detail = _outcome(Run(time.perf_counter() - began, 0, plan.summary))
     yield Row("door60: cost", plan.cost, most=325, detail=detail)
@@ -43,27 +47,39 @@ def rooms() -> Iterator[Row]:
 
 
 def jupedsim() -> Iterator[Row]:
-    people = read_room("hall1000")
-    theirs = _by_jupedsim(people) / SIMULATED
-    usual = people.horizon / task_of(people).simulator.default_steps
-    for step, least, whose in ((usual, 1, "our"), (0.01, -np.inf, "its")):
-        began = time.perf_counter()
-        simulate(replace(people, horizon=SIMULATED), steps=round(SIMULATED / step))
-        ours = (time.perf_counter() - began) / SIMULATED
-        what = f"JuPedSim ÷ ours on {whose} default step of {step:g} s, hall1000"
-        detail = f"{theirs:.2f} s ÷ {ours:.2f} s per simulated second"
-        yield Row(what, theirs / ours, least, unit="×", detail=detail)
+    """Both keep a time gap of 1 s, take their default steps, and run until all are out."""
+    people, began = read_room("hall1000"), time.process_time()
+    result = simulate(people)
+    ours, (theirs, their_time) = time.process_time() - began, _by_jupedsim(people)
+    detail = f"{theirs:.1f} s ÷ {ours:.1f} s of CPU"
+    yield Row("JuPedSim ÷ ours, emptying hall1000", theirs / ours, 2, unit="×", detail=detail)
+    detail = f"JuPedSim: {their_time:.1f} s"
+    yield Row("hall1000: the last out", round(last_out(result), 1), unit=" s", detail=detail)
+
+
+def scaling() -> Iterator[Row]:
+    def seconds(count: int) -> float:
+        scale = (count / 1000) ** 0.5
+        room = shapely.box(0, 0, 30 * scale, 20 * scale)
+        doors = [(x * scale, y * scale, x * scale + 1, y * scale) for x in (7, 22) for y in (0, 20)]
+        people, began = filled(room, doors, [(room, count)], SIMULATED), time.process_time()
+        rushed(people)
+        return (time.process_time() - began) / SIMULATED
+
+    few, many = min(seconds(1000), seconds(1000)), seconds(10_000)
+    detail = f"{many:.2f} s ÷ {few:.3f} s of CPU for each simulated second"
+    yield Row("10,000 people ÷ 1000, with a time gap", many / few, most=15, unit="×", detail=detail)
 
 
 def hall() -> Iterator[Row]:
-    four = sweepopt("solve", *room_flags("hall1000"), "--time-limit", 600)
+    four = sweepopt("solve", *room_flags("hall1000"), *NO_GAP, "--time-limit", 600)
     yield Row("hall1000: people out", four.summary["evacuated"], 1000, detail=_outcome(four))
     with tempfile.TemporaryDirectory() as folder:
         walls, exits = Path(folder, "walls.csv"), Path(folder, "exits.csv")
         closed = pd.DataFrame({"x1": [-8, 7], "y1": 20, "x2": [-7, 8], "y2": 20})
         pd.concat([pd.read_csv(_walls("hall1000")), closed]).to_csv(walls, index=False)
         pd.read_csv(DATA / "hall1000_exits.csv").query("y1 < 0").to_csv(exits, index=False)
-        flags = ("--walls", walls, "--exits", exits, "--time-limit", 600)
+        flags = ("--walls", walls, "--exits", exits, *NO_GAP, "--time-limit", 600)
         two = sweepopt("solve", DATA / "hall1000.csv", *flags)
     longer = (two.summary["evacuation_time"] or np.inf) / four.summary["evacuation_time"]
     yield Row("hall1000: two doors ÷ four", longer, 1.7, 2.3, "×", _outcome(two))
@@ -79,8 +95,8 @@ def _outcome(run: Run) -> str:
     return f"cost {summary['cost']:.6g}, the last out at {last:.1f} s; in {run.seconds:.0f} s"
 
 
-def _by_jupedsim(people: Scenario) -> float:
-    """Seconds in ``iterate`` alone, with its collision-free speed model and default settings."""
+def _by_jupedsim(people: Scenario) -> tuple[float, float]:
+    """CPU seconds in ``iterate`` alone, and the evacuation time, by its collision-free model."""
     import jupedsim as jps
 
     doors = [shapely.box(x, y, x + 1, y + 1.5) for x in (-8, 7) for y in (-1.5, 20)]
@@ -100,6 +116,10 @@ def _by_jupedsim(people: Scenario) -> float:
                 stage_id=stages[k],
             )
         )
-    began = time.perf_counter()
-    simulation.iterate(round(SIMULATED / simulation.delta_time()))
-    return time.perf_counter() - began
+    began = time.process_time()
+    while simulation.agent_count() and simulation.elapsed_time() < people.horizon:
+        simulation.iterate(10)
+    return (
+        time.process_time() - began,
+        np.inf if simulation.agent_count() else simulation.elapsed_time(),
+    )
