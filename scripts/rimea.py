@@ -35,18 +35,16 @@ def density() -> Iterator[Row]:
 
 
 def delays() -> Iterator[Row]:
+    """Whoever stands can be pushed aside, so only a movement without contact is their own."""
     room, delay = box(0, 0, 8, 5), np.random.default_rng(0).uniform(10, 100, 10)
     people = filled(room, [(8, 2, 8, 3)], [(room, 10)], 110, delay=delay)
-    rows = tracks(rushed(people))
-    moving = rows[np.hypot(rows["vx"], rows["vy"]) > 0].groupby("id")["t"].min()
-    apart = np.abs(moving[list(people.ids)] - delay).max()
-    yield Row(
-        "5: first movement, from the delay",
-        round(apart, 2),
-        most=0.25,
-        unit=" s",
-        detail="frames are 0.24 s apart",
-    )
+    result = rushed(people)
+    pushed = result.multipliers.query("eta > 0").melt("t", ["i", "j"], value_name="id")
+    rows = tracks(result).merge(pushed, how="left", on=["t", "id"])
+    own = rows[(np.hypot(rows["vx"], rows["vy"]) > 0) & rows["variable"].isna()]
+    apart = np.abs(own.groupby("id")["t"].min()[list(people.ids)] - delay).max()
+    detail = "frames are 0.24 s apart"
+    yield Row("5: first step, from the delay", round(apart, 2), most=0.25, unit=" s", detail=detail)
 
 
 def corner() -> Iterator[Row]:
@@ -109,7 +107,7 @@ def large_corner() -> Iterator[Row]:
 def doors() -> Iterator[Row]:
     """From the first tenth of the people to the last."""
     room = box(-5, 0, 5, 10)
-    for width in (0.8, 1.2, 1.8, 2.4):
+    for width in (0.8, 1.2, 1.8, 2.4, 5):
         flows, count = [], round(60 + 50 * width)
         for depth, seed in ((depth, seed) for depth in (0, 2) for seed in SEEDS):
             floor = room | box(-width / 2, -depth, width / 2, 1)

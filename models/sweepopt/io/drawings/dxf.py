@@ -58,7 +58,8 @@ def _document(data: bytes) -> Document:
         return Document.load(binary_tags_loader(data))
     if not data.rstrip(b"\x1a\0 \t\r\n").endswith(b"EOF"):  # ezdxf would keep what is there
         raise ValueError("it is cut off before EOF")
-    return recover.read(io.BytesIO(data.removeprefix(b"\xef\xbb\xbf")))[0]
+    lines = data.removeprefix(b"\xef\xbb\xbf").splitlines()
+    return recover.read(io.BytesIO(b"\n".join(line.rstrip() for line in lines)))[0]
 
 
 def _entities(

@@ -7,8 +7,8 @@ and ``aside`` from i's line as a share of the sum of their radii. If j goes firs
 
 is how much of w is left to i, and the least share over all j holds. ``merging`` is 1 in a line,
 and more where j comes in from the side. The urge is 0 if j wishes to go i's way as fast as i, and
-1 if j stands or comes the other way. It also turns i away from j. And whoever is held up turns to
-the emptier side, or a wide stream would round a corner in single file. Then
+1 if j stands or comes the other way. It also turns i away from j. And whoever is held to under
+half turns to the emptier side, or a wide stream would round a corner in single file. Then
 
     drift = (share × w + turn × w⊥) / √(1 + turn²),   which is never faster than w.
 """
@@ -40,8 +40,8 @@ from sweepopt.motion.kernel.stepping.records import Run
 
 # These and the power of ``aside`` are fitted to measured door flows and speeds in corridors.
 _MERGING = 8.0
-_SPREAD, _ROUND = 3.0, 3.0  # how sharply the held-up turn, and the diameters that they look round
-_RELEASE = 1.55  # whoever was held back by a share h at the exit walks on at 1 − h to this power
+_SPREAD, _ROUND = 4.0, 3.0  # how sharply the held-up turn, and the diameters that they look round
+_RELEASE = 1.5  # whoever was held back by a share h at the exit walks on at 1 − h to this power
 
 _NUDGE = 0.3  # the share of their speed at which people press past one who is in the way
 _SWERVE = 1.5  # how sharply they turn
@@ -164,8 +164,8 @@ def reaction(
                         if swerve != 0:
                             turn, walk.turning[count], count = turn + swerve, j, count + 1
                 j = following[j]
-    if share < 1:
-        turn += _SPREAD * (1 - share) ** 3 * crowding(radius, walk, i, 0.0)
+    if share < 0.5:
+        turn += _SPREAD * (1 - 2 * share) ** 2 * crowding(radius, walk, i, 0.0)
     return share, turn, leader, count
 
 
@@ -320,9 +320,9 @@ def pull_minding(
             )
             add_to(walk.by_wish, i, onward * u, onward * v)
             by_share += (u * wx + v * wy) * _RELEASE * (1 - share) ** (_RELEASE - 1)
-        if leader >= 0 and crowding(radius, walk, i, 0.0) != 0:
-            by_spread = by_turn * _SPREAD * (1 - share) ** 2
-            by_share -= 3 * by_spread * crowding(radius, walk, i, by_spread * (1 - share))
+        if leader >= 0 and share < 0.5 and crowding(radius, walk, i, 0.0) != 0:
+            by_spread = by_turn * _SPREAD * (1 - 2 * share)
+            by_share -= 4 * by_spread * crowding(radius, walk, i, by_spread * (1 - 2 * share))
         if leader >= 0:
             meet(floor, radius, run, walk, i, leader, by_share, 0.0)
         for c in range(count):
