@@ -83,7 +83,11 @@ class Collocation:
             limits.require_at_most(size, limits.MODEL_SIZE, "variables", "Use fewer elements.")
             transcribe = partial(self._transcribed, grid, guess, self.scales, defects, held, closed)
             homotopy = Homotopy(
-                transcribe(problem), self.solver, self.budget, self.max_iterations, self.anchor
+                transcribe(problem, self.budget),
+                self.solver,
+                self.budget,
+                self.max_iterations,
+                self.anchor,
             )
             homotopy.ceiling = self.ceiling
             attempt = homotopy.solve(self.relaxation, epsilons, self.finishes)
@@ -126,14 +130,15 @@ class Collocation:
         held: np.ndarray,
         closed: np.ndarray | None,
         problem: Problem,
+        budget: Budget | None = None,
     ) -> Transcription:
-        """``problem`` may have further statics, which are fixed."""
+        """``problem`` may have further statics, which are fixed. Later calls have no budget."""
         given = np.array([static.bounds[0] for static in problem.statics[len(guess.statics) :]])
         guess = replace(guess, statics=np.r_[guess.statics, given])
         scales = replace(scales, statics=np.r_[scales.statics, np.ones(len(given))])
         shape = (grid.elements, grid.points, held.shape[1])
         pushing = np.broadcast_to(held[:, None] if closed is None else closed, shape)
-        builder, kind = Builder(self.budget), self.controls
+        builder, kind = Builder(budget or Budget()), self.controls
         nodes = Nodes(builder, problem, grid, guess, scales, kind, pushing, defects)
         return Transcription(
             nodes, held, closed is not None, bool(grid.phases) or not self.finishes
