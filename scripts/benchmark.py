@@ -45,6 +45,7 @@ PARTS = {
         solves.large,
         evacuations.rooms,
         evacuations.jupedsim,
+        evacuations.scaling,
         evacuations.hall,
         solves.huge,
     )

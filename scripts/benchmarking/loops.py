@@ -17,6 +17,7 @@ def feedback() -> Iterator[Row]:
     loop = sweepopt.control(crowd, every=0.4, actual=_off_speed(crowd, 0, 0.3))
     detail = f"open loop {loop.summary['open_loop_cost']:.4g}"
     yield Row("crowd20, speeds 30 % off: cost", loop.cost, most=47.2, detail=detail)
+    assert loop.steps is not None
     step = float(loop.steps["seconds"].median())
     detail = f"{cold:.2f} s ÷ {step:.3f} s"
     yield Row("cold solve by shooting ÷ median step", cold / step, 10, unit="×", detail=detail)

@@ -38,8 +38,8 @@ def plans() -> Iterator[Row]:
         summary = sweepopt("solve", *room, "--samples", 20).summary
         plan, rush = summary["samples"], summary["rushing_samples"]
         detail = "; ".join(
-            f"median {facts['median']:.1f} s, 95 % {facts['p95']:.1f} s, {facts['clogged']:.0%} clog"
-            for facts in (plan, rush)
+            f"median {runs['median']:.1f} s, 95 % {runs['p95']:.1f} s, {runs['clogged']:.0%} clog"
+            for runs in (plan, rush)
         )
         share = plan["median"] / rush["median"]
         yield Row(f"{name}: plan ÷ rushing, 20 samples", share, most=most, unit="×", detail=detail)

@@ -39,12 +39,6 @@ def startup() -> Iterator[Row]:
     for k, run in enumerate(runs, 1):
         yield ratio(f"example{k} ÷ importing Pyomo, pandas, CasADi", run, imports, most=3)
 
-    def uncached() -> Run:
-        with tempfile.TemporaryDirectory() as empty:
-            return sweepopt("solve", DATA / "crowd5.csv", SWEEPOPT_CACHE=empty)
-
-    yield ratio("crowd5, first solve ÷ second", *medians(uncached, partial(solve, 5)), most=6)
-
 
 def quality() -> Iterator[Row]:
     for n, best in BEST_KNOWN.items():

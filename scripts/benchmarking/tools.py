@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import subprocess
 import sys
 import tempfile
@@ -72,22 +71,22 @@ def excess(what: str, run: Run, reference: float, most: float) -> Row:
     return Row(what, 100 * (cost / reference - 1), most=most, unit=" %", detail=detail)
 
 
-def python(*arguments: object, stop_after: float = 3600, **environment: str) -> Run:
+def python(*arguments: object, stop_after: float = 3600) -> Run:
     """One whole process, from start to exit."""
     command = [sys.executable, *map(str, arguments)]
     launcher = [sys.executable, "-c", _LAUNCHER, str(stop_after), *command]
-    printed = subprocess.check_output(launcher, cwd=ROOT, env=os.environ | environment)
+    printed = subprocess.check_output(launcher, cwd=ROOT)
     status, seconds, peak = json.loads(printed)
     if status not in (0, 1, None):
         raise SystemExit(f"{command} ended with status {status}")
     return Run(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9, {})
 
 
-def sweepopt(*arguments: object, stop_after: float = 3600, **environment: str) -> Run:
+def sweepopt(*arguments: object, stop_after: float = 3600) -> Run:
     with tempfile.TemporaryDirectory() as name:
         out = Path(name, "out")
         command = ("-m", "sweepopt", *arguments, "--out", out, "--quiet")
-        run = python(*command, stop_after=stop_after, **environment)
+        run = python(*command, stop_after=stop_after)
         if (out / "summary.json").exists():
             run.summary = json.loads((out / "summary.json").read_text())
     return run

@@ -104,11 +104,12 @@ def test_example_3_ends_alike_however_it_is_turned_and_ordered(angle, order):
     assert sweepopt.solve(turned).cost == approx(crowd("example3").cost, rel=1e-4)
 
 
-def test_a_start_that_is_better_is_returned_on_its_own_pieces():
+def test_a_start_that_is_better_is_kept_with_its_own_pieces():
     start = sweepopt.solve(DATA / "example3.csv", elements=47)
     result = sweepopt.solve(DATA / "example3.csv", start=start, controls="free", elements=2)
-    assert result.summary["stage"] == "earlier result" and result.status == start.status
-    assert result.controls.equals(start.controls)
+    assert result.summary["stages"]["earlier result"] == approx(start.cost, rel=1e-9)
+    assert result.cost <= start.cost and result.status == start.status
+    assert result.controls["t_end"].equals(start.controls["t_end"])
 
 
 @pytest.mark.parametrize("name", ["time_ramp", "tank", "shrinking", "gust2"])

@@ -11,7 +11,7 @@ from pyomo.mpec import Complementarity, complements
 
 import sweepopt
 from dae_models import differenced, move, plain_ipopt
-from solved import above_floor, example2_model
+from solved import DATA, above_floor, example2_model
 
 METHODS = pytest.mark.parametrize("method", ["auto", "shooting"])
 
@@ -126,6 +126,19 @@ def test_slopes_pass_through_dry_friction():
 def test_a_crowd_has_slopes_in_speeds_efforts_and_radii(method):
     names = ["speed['1']", "effort['2']", "radius['1']"]
     assert_as_solving_again(example2_model(), names, 0.02, method=method, controls="constant")
+
+
+@pytest.mark.parametrize(("name", "method"), [("crowd5", "shooting"), ("crowd10", "collocation")])
+def test_a_packed_crowd_has_the_slopes_that_its_efforts_imply(name, method, tmp_path, caplog):
+    """Only speed × a moves a disc, so at an optimum ∂J/∂speed = −∫ a² dt ÷ speed."""
+    crowd = sweepopt.read_scenario(DATA / f"{name}.csv")
+    result = sweepopt.solve(sweepopt.crowd_model(crowd), method=method)
+    result.save(tmp_path / "out")
+    assert "sensitivity" not in caplog.text
+    pieces = result.controls
+    efforts = (pieces["a"] ** 2 * (pieces["t_end"] - pieces["t_start"])).groupby(pieces["id"]).sum()
+    found = result.sensitivities[[f"speed[{i!r}]" for i in crowd.ids]].to_numpy()
+    assert found == pytest.approx(-efforts[list(crowd.ids)].to_numpy() / crowd.speed, rel=0.1)
 
 
 def test_a_model_with_nothing_to_choose_has_the_slopes_of_its_motion():

@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"at that density, its {floor.area:.3g} m² hold nobody")
         limits.require_at_most(count, limits.PARTICIPANTS, "people", "Is the plan's unit right?")
         people = {
-            name: rng.uniform(*ends, count).round(_digits(ends[1])).clip(*ends)
+            name: rng.uniform(ends[0], ends[1], count).round(_digits(ends[1])).clip(*ends)
             for name in ("speed", "radius", "delay", "time_gap")
             if (ends := getattr(args, name)) is not None
         }

@@ -16,7 +16,7 @@ from sweepopt.timegrid import piece_at
 
 
 class Correction(NamedTuple):
-    problem: Problem  # whose integrals are shifted too
+    missed: np.ndarray  # by integral
     guess: Motion  # at the ends of the elements
     defects: np.ndarray  # by element and state
     closed: np.ndarray  # by element and contact
@@ -42,12 +42,14 @@ def correction(
     values[:, column[alone]] -= residuals[:, row[alone]] / slopes[:, alone]
     defects = np.diff(values[:, states], axis=0) - widths * values[1:, rates]
     missed = integrals - widths[:, 0] @ Evaluator(problem, problem.integrands).values(guess)[1:]
+    return Correction(missed, guess, np.nan_to_num(defects), closed)
 
+
+def with_integrals_shifted(problem: Problem, missed: np.ndarray) -> Problem:
     def shifted(tree: Tree) -> Tree:
         return substitute(
             tree, lambda x: ("+", x, float(missed[x[1]])) if x[0] == "integral" else x
         )
 
     points = [formula.changed(shifted) for formula in problem.points]
-    problem = replace(problem, objective=shifted(problem.objective), points=points)
-    return Correction(problem, guess, np.nan_to_num(defects), closed)
+    return replace(problem, objective=shifted(problem.objective), points=points)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sweepopt import limits
 from sweepopt.collocation.contacts import Collocation
-from sweepopt.collocation.defects import correction
+from sweepopt.collocation.defects import correction, with_integrals_shifted
 from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.ipopt.choice import Solver
@@ -90,10 +90,7 @@ class Collocator:
             if approach.switches:
                 attempt = collocation.with_switches(grid, guess)
             elif approach.corrected:
-                collocation.problem, guess, *given = correction(
-                    problem, grid.boundaries, guess, start.integrals
-                )
-                attempt = collocation.solve(grid, guess, approach.epsilons, *given)
+                attempt = _corrected(collocation, grid, guess, start.integrals, approach.epsilons)
             else:
                 attempt = collocation.solve(grid, guess, approach.epsilons)
             attempt.iterations = iterations = iterations + attempt.iterations
@@ -124,6 +121,25 @@ class Collocator:
                 if (s := series.get((names[i], names[j]))) is not None:
                     values[frame, s] = eta
         return replace(motion, values=values)
+
+
+def _corrected(
+    collocation: Collocation,
+    grid: Grid,
+    replayed: Motion,
+    integrals: np.ndarray,
+    epsilons: Sequence[float],
+) -> Attempt:
+    missed, guess, *given = correction(collocation.problem, grid.boundaries, replayed, integrals)
+    problem = collocation.problem
+    collocation.problem = with_integrals_shifted(problem, missed)
+    attempt = collocation.solve(grid, guess, epsilons, *given)
+    assert (plain := attempt.transcribe) is not None
+    return replace(
+        attempt,
+        solution=replace(attempt.solution, problem=problem),
+        transcribe=lambda other: plain(with_integrals_shifted(other, missed)),
+    )
 
 
 def held(problem: Problem, plan: Plan) -> Motion:

@@ -9,7 +9,7 @@ import numpy as np
 from sweepopt import limits
 from sweepopt.collocation.contacts import Collocation
 from sweepopt.collocation.from_replay import Approach
-from sweepopt.collocation.homotopy import WARM, Attempt
+from sweepopt.collocation.homotopy import TIGHT, WARM, Attempt
 from sweepopt.collocation.modes import phases_of_replay
 from sweepopt.collocation.neighbours import order_of
 from sweepopt.collocation.switches import settled, settled_from
@@ -110,6 +110,9 @@ def _on_finer_pieces(contest: Contest, current: Candidate, parts: np.ndarray) ->
     attempt, motion = current.attempt, current.attempt.solution.motion
     collocation = _like(contest, current, attempt)
     attempt = settled_from(collocation, grid, grid, collocation.solve(grid, motion, WARM))
+    if attempt.outcome == "failed" and not contest.jumps:  # then the modes need no element ends
+        contest.count(attempt)
+        return collocate(contest, start, Approach(TIGHT), replace(grid, phases=()))
     return enter(contest, attempt, current.plan)
 
 

@@ -73,6 +73,15 @@ class Result:
 
         They are worked out when they are first asked for, or saved.
         """
+        found = self._slopes
+        if found is not None and found.isna().any():
+            names = dict.fromkeys(name.partition("[")[0] for name in found.index[found.isna()])
+            notice(f"The sensitivity to m.{', m.'.join(names)} is not known, and is NaN.")
+        return found
+
+    @property
+    def _slopes(self) -> pd.Series | None:
+        """Without a warning, for whoever only stores them."""
         if self._answer is None or self.status not in FINISHED:
             return self._sensitivities
         return self._answer.sensitivities
@@ -102,9 +111,8 @@ class Result:
         If one of its files is open in Excel, the result is kept under another name, with a warning.
         """
         tables = {name: table for name in TABLES if (table := getattr(self, name)) is not None}
-        if self.sensitivities is not None:
-            named = self.sensitivities.rename_axis("name")
-            tables["sensitivities"] = named.reset_index(name="value")
+        if (slopes := self._slopes) is not None:
+            tables["sensitivities"] = slopes.rename_axis("name").reset_index(name="value")
         contents = Contents(self.summary, tables, self.scenario, self._model_source)
         try:
             write_result(contents, path, force)
@@ -134,7 +142,7 @@ class Result:
         return overview(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_sensitivities": self.sensitivities, "_answer": None}
+        return vars(self) | {"_sensitivities": self._slopes, "_answer": None}
 
     def _repr_html_(self) -> str:
         from sweepopt.result.notebook import as_html

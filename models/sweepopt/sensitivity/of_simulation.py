@@ -6,6 +6,7 @@ Its multipliers are those that come closest to making the plan stationary.
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,21 @@ from sweepopt.motion.simulator import Passage, Penalty, Simulator, Stepping
 from sweepopt.process.problem import Problem, Role
 from sweepopt.sensitivity.lagrangian import Unlike
 from sweepopt.shooting.limits import ControlLimits
+from sweepopt.shooting.search import bodies_in, is_rugged
 from sweepopt.shooting.space import Space
 
 _ACTIVE = 2e-3  # the slack of a constraint that counts as met exactly, as a share of its terms
 _MOST_MULTIPLIERS = 600  # each takes one run
 _FAR = 1e8  # a penalty that begins this many sizes away is as good as linear
+_NEARBY = (3e-4, 1e-2)  # of the typical control
+
+
+class Side(NamedTuple):
+    """One side of the kinks on which a plan lies."""
+
+    weight: float
+    plan: Plan
+    stepping: Stepping
 
 
 class SimulatedLagrangian:
@@ -37,18 +48,48 @@ class SimulatedLagrangian:
 
     @cached_property
     def start_duals(self) -> np.ndarray:
-        return self._gradient(self.simulator, self.plan, 1.0, *self._multipliers).start
+        found = [
+            weight * self._gradient(self.simulator, plan, stepping, 1.0, *self._multipliers).start
+            for weight, plan, stepping in self._sides
+        ]
+        return np.sum(found, axis=0)
 
     def static_slopes(self, twin: Problem) -> np.ndarray:
         further = [static.guess for static in twin.statics[len(self.plan.statics) :]]
-        plan = replace(self.plan, statics=np.r_[self.plan.statics, further])
-        return self._gradient(self._simulator(twin), plan, 1.0, *self._multipliers).statics
+        simulator, found = self._simulator(twin), []
+        for weight, plan, stepping in self._sides:
+            plan = replace(plan, statics=np.r_[plan.statics, further])
+            gradient = self._gradient(simulator, plan, stepping, 1.0, *self._multipliers)
+            found.append(weight * gradient.statics)
+        return np.sum(found, axis=0)
 
     def value(self, changed: Problem) -> float:
         simulator, (by_points, by_path) = self._simulator(changed), self._multipliers
-        passage = simulator.run(self._moved(simulator.problem), self.stepping)
-        along = np.sum(by_path * np.where(by_path != 0, passage.lowest, 0.0))
-        return float(passage.cost - by_points @ passage.points - along)
+        total = 0.0
+        for weight, plan, stepping in self._sides:
+            passage = simulator.run(self._moved(plan, simulator.problem), stepping)
+            along = np.sum(by_path * np.where(by_path != 0, passage.lowest, 0.0))
+            total += weight * float(passage.cost - by_points @ passage.points - along)
+        return total
+
+    @cached_property
+    def _sides(self) -> list[Side]:
+        """A packing's optimum lies on kinks, where no single gradient vanishes. The slopes are
+        those of the blend of nearby plans whose gradient comes closest to it."""
+        free, space = ~self._at_bounds.any(axis=0), self._space
+        if self.kind is None or not is_rugged(self.problem) or not free.any():
+            return [Side(1.0, self.plan, self.stepping)]
+        rng, z, sides, slopes = np.random.default_rng(0), space.vector(self.plan), [], []
+        for size in np.geomspace(*_NEARBY, int(np.clip(1000 / bodies_in(self.problem), 1, 20))):
+            change = free * (space.shaken(z, size, rng) - z)
+            change[space.count :] *= 5 * size  # a shake moves parameters by a fifth
+            for plan in (space.plan(space.clip(z + change)), space.plan(space.clip(z - change))):
+                stepping = Stepping(math.ceil(self.replay.steps * rng.uniform(0.16, 0.24)))
+                gradient = self._gradient(self.simulator, plan, stepping, 1.0, *self._multipliers)
+                sides.append((plan, stepping))
+                slopes.append((space.slope(gradient) / space.stretch)[free])
+        weights = _nearest_to_zero(np.array(slopes))
+        return [Side(w, *side) for w, side in zip(weights, sides, strict=True)]
 
     def _simulator(self, problem: Problem) -> Simulator:
         simulator = Simulator(problem, self.simulator.ways)
@@ -66,16 +107,16 @@ class SimulatedLagrangian:
         """For the lower and the upper bound of each unknown."""
         return np.abs(np.array(self._space.bounds) - self._space.vector(self.plan)) < 1e-5
 
-    def _moved(self, changed: Problem) -> Plan:
+    def _moved(self, plan: Plan, changed: Problem) -> Plan:
         """What lies on a bound moves with it."""
-        start = self.plan.start.copy()
+        start = plan.start.copy()
         for s in changed.having(Role.STATE):
             start[s] = start[s] if (given := changed.series[s].initial) is None else given
-        plan = replace(self.plan, start=start)
+        plan = replace(plan, start=start)
         if self.kind is None:
             return plan
         old, new = self._space, Space(ControlLimits(changed), plan, self.kind)
-        values = old.vector(self.plan) * old.scale
+        values = old.vector(plan) * old.scale
         for side, is_there in enumerate(self._at_bounds):
             values[is_there] = (new.bounds[side] * new.scale)[is_there]
         return new.plan(values / new.scale)
@@ -97,7 +138,7 @@ class SimulatedLagrangian:
 
         def slope(by_cost: float, weights: np.ndarray) -> np.ndarray:
             by = weights[:points], weights[points:].reshape(shape)
-            gradient = self._gradient(simulator, self.plan, by_cost, *by)
+            gradient = self._gradient(simulator, self.plan, self.stepping, by_cost, *by)
             return (self._space.slope(gradient) / self._space.stretch)[free]
 
         if len(rows) > _MOST_MULTIPLIERS:
@@ -118,6 +159,7 @@ class SimulatedLagrangian:
         self,
         simulator: Simulator,
         plan: Plan,
+        stepping: Stepping,
         by_cost: float,
         by_points: np.ndarray,
         by_path: np.ndarray,
@@ -128,9 +170,17 @@ class SimulatedLagrangian:
             density = sense * by_path / self.lengths[:, None]
             weights = np.abs(density).max(axis=0) / (_FAR * self.replay.path_sizes)
             penalty = Penalty(weights, density / np.where(weights > 0, weights, 1.0))
-        passage: Passage = simulator.run(plan, self.stepping, penalty, remember=True)
+        passage: Passage = simulator.run(plan, stepping, penalty, remember=True)
         if not math.isfinite(passage.cost):
             raise Unlike
         found = simulator.gradient(passage, sense * by_cost, -sense * by_points)
         parts = {name: sense * getattr(found, name) for name in ("controls", "start", "statics")}
         return replace(found, **parts)
+
+
+def _nearest_to_zero(points: np.ndarray) -> np.ndarray:
+    """Weights that sum to 1. Negative ones reach an optimum that lies a little beyond the plans."""
+    products = points @ points.T
+    ridge = 1e-4 * np.median(np.diag(products)) + 1e-300
+    weights = np.linalg.solve(products / ridge + np.eye(len(points)), np.ones(len(points)))
+    return weights / weights.sum()

@@ -1,6 +1,5 @@
 """The slopes of a Lagrangian in a model's mutable Params, and in its right-hand sides."""
 
-import logging
 import math
 from collections import defaultdict
 from contextlib import suppress
@@ -22,9 +21,7 @@ from sweepopt.process.reader import read_again
 from sweepopt.process.tracks import stored_parts
 from sweepopt.sensitivity.lagrangian import Lagrangian, Unlike
 
-log = logging.getLogger("sweepopt")
-
-_MOST_WORK = 5_000  # Params taken one by one, times the series of the model
+_MOST_WORK = 1_000  # Params taken one by one, times the series of the model
 
 
 def by_name(slopes: dict[str, float]) -> pd.Series | None:
@@ -48,10 +45,7 @@ class Sensitivities:
         others = [param for param in params if not math.isfinite(slopes.get(param.name, math.nan))]
         if len(others) * len(self.problem.series) <= _MOST_WORK:
             slopes |= {param.name: self._difference(param) for param in others}
-        slopes = {param.name: slopes.get(param.name, math.nan) for param in params}
-        if missing := {p.parent_component().name: 0 for p in others if math.isnan(slopes[p.name])}:
-            log.warning(f"The sensitivity to m.{', m.'.join(missing)} is not known, and is NaN.")
-        return by_name(slopes)
+        return by_name({param.name: slopes.get(param.name, math.nan) for param in params})
 
     def _all_at_once(self, params: list[ParamData]) -> dict[str, float]:
         if not params:

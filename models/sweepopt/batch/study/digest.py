@@ -4,7 +4,7 @@ import hashlib
 import os
 import types
 import weakref
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import cloudpickle
 import numpy as np
@@ -19,7 +19,7 @@ _WHEREABOUTS = {"__file__", "__cached__", "__spec__", "__loader__", "__path__", 
 def digest(value: object) -> str:
     """Follows whatever pickling follows: every field, and the code and the data of every rule."""
     hashed = hashlib.sha256()
-    _Canonical(types.SimpleNamespace(write=hashed.update)).dump(value)
+    _Canonical(cast(BinaryIO, types.SimpleNamespace(write=hashed.update))).dump(value)
     return hashed.hexdigest()
 
 

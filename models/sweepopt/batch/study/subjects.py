@@ -45,7 +45,7 @@ class Subject:
         plant = settings.get("actual")
         with self.neighbours.importable(), (plant.neighbours if plant else _NONE).importable():
             result = self._solved(chosen, settings)
-            return replace(result, _answer=None, _sensitivities=result.sensitivities)
+            return replace(result, _answer=None, _sensitivities=result._slopes)
 
     def _solved(self, chosen: Assignments, settings: dict[str, Any]) -> Result:
         problem = self.opened()

@@ -103,7 +103,9 @@ class Tables:
                 self._absent[: len(everyone), :, None], np.nan, everyone[:, discs.centres]
             )
             frames = everyone[-1:]
-            while np.isfinite(reach):  # the simulator sees only near neighbours; look further
+            present = np.isfinite(everyone[..., 0]).sum(axis=1).max()
+            pairs_exist = present + bool(len(discs.walls)) > 1
+            while pairs_exist and np.isfinite(reach):  # the simulator sees only near neighbours
                 least = min(pairs.near(x, reach)[1].min(initial=least) for x in frames)
                 frames, reach = everyone, 4 * reach if least > reach else np.inf
         return float(least) if np.isfinite(least) else None
