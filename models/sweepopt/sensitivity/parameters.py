@@ -21,7 +21,8 @@ from sweepopt.process.reader import read_again
 from sweepopt.process.tracks import stored_parts
 from sweepopt.sensitivity.lagrangian import Lagrangian, Unlike
 
-_MOST_WORK = 1_000  # Params taken one by one, times the series of the model
+_MOST_WORK = 5_000  # Params taken one by one, times the series of the model
+_DISC_WORK = 15  # a crowd's series count so many times, for its pairs
 
 
 def by_name(slopes: dict[str, float]) -> pd.Series | None:
@@ -43,9 +44,19 @@ class Sensitivities:
         with suppress(Unlike, InputError):
             slopes = self._all_at_once([param for param in params if id(param) not in numbers])
         others = [param for param in params if not math.isfinite(slopes.get(param.name, math.nan))]
-        if len(others) * len(self.problem.series) <= _MOST_WORK:
-            slopes |= {param.name: self._difference(param) for param in others}
+        slopes |= {param.name: self._difference(param) for param in self._affordable(others)}
         return by_name({param.name: slopes.get(param.name, math.nan) for param in params})
+
+    def _affordable(self, params: list[ParamData]) -> list[ParamData]:
+        """Whole components, the smallest first."""
+        weight = _DISC_WORK if hasattr(self.model, "_scenario") else 1
+        room = max(_MOST_WORK / weight / max(len(self.problem.series), 1), 1)
+        by_component, taken = defaultdict(list), list[ParamData]()
+        for param in params:
+            by_component[param.parent_component().name].append(param)
+        for entries in sorted(by_component.values(), key=len):
+            taken += entries if len(taken + entries) <= room else []
+        return taken
 
     def _all_at_once(self, params: list[ParamData]) -> dict[str, float]:
         if not params:

@@ -186,7 +186,9 @@ class Shooting:
         # Firm contacts on fine grids get dear as the jam grows, so both give way by degrees.
         large = float(np.clip(1.5 * self.bodies / MANY_BODIES - 0.5, 0.0, 1.0))
         steps, rho = (6 - 3 * large) * self._coarse_steps(about), _FIRM * 0.01**large
-        stride = min(max(0.15 / self.bodies, 0.0007), 0.003)
+        stride = float(
+            np.clip(0.15 / self.bodies, 0.0007, 0.003) * np.clip(self.bodies / 500, 1, 2)
+        )
         if self.simulator.has_exits:
             steps, stride, rho = (4 - 2 * large) * self._coarse_steps(about), 0.002, _FIRM
         iterations = int(np.clip(4800 / self.bodies, 40, 80) * length)

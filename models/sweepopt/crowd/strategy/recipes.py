@@ -111,4 +111,5 @@ def _effort(contest: Contest, draws: bool) -> Effort:
     affordable = np.clip(140_000 / people, 260, 2400)  # iterations, of all descents together
     iterations = min(90 * people + 100, affordable)
     starts = 2 * max(round(iterations / 600), min(round(affordable / 600), 2), 1)
-    return Effort(starts, iterations / starts / 200, np.clip(10 / people, 0.3, 1.0), draws)
+    polish = np.clip(max(10 / people, min(0.0009 * people, 0.9)), 0.3, 1.0)  # after a short search
+    return Effort(starts, iterations / starts / 200, polish, draws)
