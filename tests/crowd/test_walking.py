@@ -101,6 +101,15 @@ def test_opposing_streams_pass_each_other(seed, neck):
     assert np.isfinite(leaving(crowd)).all()
 
 
+@pytest.mark.parametrize(("half", "bevel"), [(0.25, 0.15), (0.3, 0.1), (0.35, 0.01)])
+def test_a_row_that_just_spans_the_room_does_not_lock_the_door(half, bevel):
+    side = [(half + bevel, 0), (half, -bevel), (half, -1)]
+    floor = box(-2.8, 0, 2.8, 5) | shapely.Polygon(side + [(-x, y) for x, y in side[::-1]])
+    start = [(0.402 * (i + j % 2 / 2 - 6), 0.201 + 0.35 * j) for i in range(12) for j in range(5)]
+    speed = np.random.default_rng(0).uniform(0.8, 1.5, 60)
+    assert np.isfinite(leaving(room(floor, [(-half, -1, half, -1)], start, 120, speed=speed))).all()
+
+
 def test_an_exit_that_stands_off_the_wall_lets_all_out():
     assert np.isfinite(leaving(case("inset", time_gap=1))).all()
 

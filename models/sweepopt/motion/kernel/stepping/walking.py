@@ -11,6 +11,9 @@ and more where j comes in from the side. The urge is 0 if j wishes to go i's way
 half turns to the emptier side, or a wide stream would round a corner in single file. Then
 
     drift = (share × w + turn × w⊥) / √(1 + turn²),   which is never faster than w.
+
+Those who press on shoulders can wedge a narrow door. So whoever is stuck only keeps the gap to
+those who go first, and lets them push past. The adjoint leaves that out: a jam has no useful slope.
 """
 
 import math
@@ -49,6 +52,8 @@ _BERTH = 1.3  # those who have not set off are taken to be this much wider, and 
 _SIGHT = 3.0  # they look at least this many diameters ahead
 _KEEP_RIGHT = 0.5  # they step right unless one who is oncoming is further ``aside`` on that side
 _ONCOMING, _HEAD_ON = -0.5, -0.9  # cosines. Without a time gap, people mind only the second
+_PATIENCE = 15.0  # radii. Whoever has wished to walk so far is stuck,
+_GAINED, _MOVED = 0.1, 2.0  # unless they have come so much nearer the exit, or moved so far
 _FOLLOWED = 2.0  # time gaps for which people still count once they have left
 
 
@@ -63,6 +68,8 @@ class Walk(Record):
     wish: Floats
     speed: Floats
     age: Floats  # of those who have left and are still followed; else −1
+    reached: Floats  # x, y and the way left of each, when they last made progress
+    futile: Floats  # how far they have wished to walk since
     turning: Ints  # those from whom one person turns away
     widest: float
     stretch: float  # real time per unit of the model's
@@ -86,7 +93,11 @@ def prepare_walk(floor: Floor, radius: Floats, run: Run, walk: Walk) -> Bool:
     walk.by_x = resized(walk.by_x, 2 * n)
     walk.by_wish = resized(walk.by_wish, 2 * n)
     walk.by_onward = resized(walk.by_onward, 2 * n)
+    walk.reached = resized(walk.reached, 3 * n)
+    walk.futile = resized(walk.futile, n)
     fill(walk.by_onward, 0.0)
+    fill(walk.reached, math.inf)
+    fill(walk.futile, 0.0)
     if n == 0:
         return False
     walk.widest, walk.stretch, walk.mixed = largest(radius), real_per_model_time(floor, run), False
@@ -120,6 +131,7 @@ def look_round(floor: Floor, run: Run, walk: Walk, k: Int, x: Floats, wish: Floa
 def mind_others(floor: Floor, radius: Floats, run: Run, walk: Walk, k: Int, drift: Floats) -> None:
     """Turn the wished ``drift`` into the one that is walked."""
     look_round(floor, run, walk, k, run.x, drift)
+    note_progress(floor, radius, run, walk, k)
     for i in range(len(radius)):
         share, turn, _, _ = reaction(floor, radius, run, walk, i)
         wx, wy, scale = drift[2 * i], drift[2 * i + 1], 1 / math.sqrt(1 + turn * turn)
@@ -128,6 +140,17 @@ def mind_others(floor: Floor, radius: Floats, run: Run, walk: Walk, k: Int, drif
         own = part(run.departures, DEPARTURE * i)
         if own[STEP] >= k:
             own[WISH_X], own[WISH_Y], own[HELD] = wx, wy, 1 - share
+
+
+@compiled
+def note_progress(floor: Floor, radius: Floats, run: Run, walk: Walk, k: Int) -> None:
+    for i in range(len(floor.inside) if floor.led else 0):
+        last, left = part(walk.reached, 3 * i), run.v[floor.way[3 * i]]
+        dx, dy = run.x[2 * i] - last[0], run.x[2 * i + 1] - last[1]
+        moved: Bool = dx * dx + dy * dy > (_MOVED * radius[i]) ** 2
+        walk.futile[i] += walk.speed[i] * (run.times[k + 1] - run.times[k])
+        if moved or left < last[2] - _GAINED * radius[i] or floor.time_gap[i] == 0:
+            last[0], last[1], last[2], walk.futile[i] = run.x[2 * i], run.x[2 * i + 1], left, 0.0
 
 
 @compiled
@@ -164,7 +187,7 @@ def reaction(
                         if swerve != 0:
                             turn, walk.turning[count], count = turn + swerve, j, count + 1
                 j = following[j]
-    if share < 0.5:
+    if share < 0.5 and walk.futile[i] <= _PATIENCE * radius[i]:
         turn += _SPREAD * (1 - 2 * share) ** 2 * crowding(radius, walk, i, 0.0)
     return share, turn, leader, count
 
@@ -247,6 +270,8 @@ def meet(
         waits = oncoming or (dx * ex + dy * ey) * walk.speed[j] + dx * ox + dy * oy >= 0
     urge, merging = min(max(1 - along / speed, 0.0), 1.0), 1 + _MERGING * abs(across)
     room = merging * gap / kept + off if kept > 0 else 1.0
+    if alike and nearer and walk.futile[i] > _PATIENCE * radius[i]:
+        return room - off, 0.0
     nudge = 0.0 if oncoming and nearer else _NUDGE  # of two who meet, one must give way
     share, pace = (
         room + nudge * urge * urge if waits else 1.0,
