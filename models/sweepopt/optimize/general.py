@@ -5,6 +5,7 @@ from functools import partial
 from sweepopt.collocation.from_replay import require_room
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.recipe import Recipe, when
+from sweepopt.optimize.sketches import unkept_promise
 from sweepopt.optimize.steps.calibrate import calibrate
 from sweepopt.optimize.steps.collocate_best import collocate_best
 from sweepopt.optimize.steps.collocate_guesses import collocate_guesses
@@ -39,7 +40,7 @@ def general_recipe(contest: Contest) -> Recipe:
 
 
 def modes_first(otherwise: Recipe) -> Recipe:
-    """``otherwise`` follows if no sequence of modes survives its replay."""
+    """``otherwise`` follows if the best sequence of modes does not survive its replay."""
     last = when(_borne_out, [partial(settle, regrids=True)], otherwise)
     return [smooth_start, draw_motions, calibrate, try_neighbours, fix_modes, last]
 
@@ -91,4 +92,6 @@ def _seeks_modes(contest: Contest) -> bool:
 
 
 def _borne_out(contest: Contest) -> bool:
-    return bool(contest.solved) and contest.judge.bears_out(contest.judge.best(contest.solved))
+    if not contest.solved or unkept_promise(contest) is not None:
+        return False
+    return contest.judge.bears_out(contest.judge.best(contest.solved))

@@ -101,6 +101,16 @@ def ranked_sketches(contest: Contest) -> list[Attempt]:
     return [s for k, s in enumerate(ranked) if not k or gain(contest, s, ranked[k - 1]) > 1e-4]
 
 
+def unkept_promise(contest: Contest) -> float | None:
+    """The cost of a sketch that is clearly below what any replay has reached."""
+    best, ranked = contest.best, ranked_sketches(contest)
+    if not ranked or not best.followed:
+        return None
+    ahead = contest.problem.sense * (best.replay.cost - ranked[0].solution.cost)
+    clearly = 5 * contest.settings.tolerance * contest.judge.size(best)
+    return ranked[0].solution.cost if ahead > clearly else None
+
+
 def gain(contest: Contest, sketch: Attempt, rival: Attempt) -> float:
     """Of the rival, as a share of the cost."""
     cost, other = sketch.solution.cost, rival.solution.cost

@@ -110,7 +110,8 @@ class Result:
         ``force`` replaces an earlier result. A folder holding anything else is never replaced.
         If one of its files is open in Excel, the result is kept under another name, with a warning.
         """
-        tables = {name: table for name in TABLES if (table := getattr(self, name)) is not None}
+        names = (name for name in TABLES if name != "sensitivities")
+        tables = {name: table for name in names if (table := getattr(self, name)) is not None}
         if (slopes := self._slopes) is not None:
             tables["sensitivities"] = slopes.rename_axis("name").reset_index(name="value")
         contents = Contents(self.summary, tables, self.scenario, self._model_source)

@@ -6,21 +6,19 @@ import numpy as np
 
 from sweepopt.collocation.scales import scales_of
 from sweepopt.optimize.contest import Candidate, Contest
-from sweepopt.optimize.sketches import ranked_sketches
+from sweepopt.optimize.sketches import unkept_promise
 from sweepopt.process.formula import leaves
 
 _MORE = "Try other initial values for the controls, or more --starts."
 
 
 def question(contest: Contest) -> None:
-    best, judge, problem = contest.best, contest.judge, contest.problem
+    best, problem = contest.best, contest.problem
     if not best.followed or not any(leaves(problem.objective)):
         return
-    allowed = 5 * contest.settings.tolerance * judge.size(best)
-    gains = [problem.sense * (best.replay.cost - s.solution.cost) for s in ranked_sketches(contest)]
-    if gains and gains[0] > allowed:
+    if (promised := unkept_promise(contest)) is not None:
         contest.doubt(
-            f"On its grid IPOPT found the cost {ranked_sketches(contest)[0].solution.cost:.6g}, "
+            f"On its grid IPOPT found the cost {promised:.6g}, "
             "with switches that the replay does not follow.",
             "A better plan may exist; try more --elements or --starts.",
         )

@@ -6,6 +6,7 @@ import math
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import propose_descents
 from sweepopt.optimize.recipe import Step
+from sweepopt.optimize.sketches import unkept_promise
 from sweepopt.optimize.steps.refine import refine_searched
 
 log = logging.getLogger("sweepopt")
@@ -14,7 +15,7 @@ log = logging.getLogger("sweepopt")
 def rescue(contest: Contest, search: Step) -> None:
     """``search`` follows if that ends far from what IPOPT promised."""
     judge = contest.judge
-    if judge.bears_out(contest.best):
+    if judge.bears_out(contest.best) and unkept_promise(contest) is None:
         return
     log.info("IPOPT's answer does not survive the replay")
     _descend(contest)
