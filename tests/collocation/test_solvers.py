@@ -1,5 +1,6 @@
 """The back ends. The IDAES route runs on a real IPOPT executable, as .ci/build_ipopt.sh builds."""
 
+import itertools
 import json
 import math
 import os
@@ -7,7 +8,9 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
+import casadi
 import numpy as np
 import psutil
 import pyomo.environ as pyo
@@ -18,11 +21,12 @@ import sweepopt
 from helpers import DATA, EXAMPLES
 from sweepopt.cli.main import main
 from sweepopt.collocation import homotopy
+from sweepopt.collocation.ipopt import embedded
 from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.collocation.ipopt.idaes_setup import idaes_folder, idaes_options
-from sweepopt.collocation.ipopt.nlp import trivial_nlp
+from sweepopt.collocation.ipopt.nlp import Nlp, trivial_nlp
 from sweepopt.process.formula import PYOMO
-from sweepopt.runtime import Budget
+from sweepopt.runtime import Budget, Stopped
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses shell scripts")
 
@@ -327,3 +331,19 @@ def test_the_embedded_ipopt_is_given_the_time_that_is_left(monkeypatch):
     slow |= {"mu_superlinear_decrease_power": 1.00001}
     found = choose_solver("embedded").prepare(nlp, budget)(nlp.start(), slow)
     assert (found.message, budget.status) == ("Maximum WallTime Exceeded", "time_limit")
+
+
+def test_differentiating_is_begun_only_if_it_fits_the_time(monkeypatch):
+    """Two NLPs of one size: where every row holds every variable, it takes far more sweeps."""
+    ticks = itertools.count()
+    monkeypatch.setattr(embedded, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
+    monkeypatch.setattr(Budget, "remaining", 100.0)
+    x, bounds = casadi.SX.sym("x", 50), np.tile([-1.0, 1.0], (50, 1))
+
+    def prepare(rows):
+        nlp = Nlp(x, casadi.sumsqr(x), rows, np.zeros(50), bounds, bounds, np.ones(50, bool))
+        return choose_solver("embedded").prepare(nlp, Budget(100))(nlp.start(), {})
+
+    assert prepare(x * x).outcome == "solved"
+    with pytest.raises(Stopped):
+        prepare(x * casadi.sum1(x))

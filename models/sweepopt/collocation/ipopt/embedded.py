@@ -1,5 +1,6 @@
 """The IPOPT inside CasADi's wheel."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -17,7 +18,6 @@ _OUTCOMES = {
     "Maximum_WallTime_Exceeded": "stopped",
 }
 _FUNCTIONS = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
-_DIFFERENTIATING = 60  # takes about this many times as long as sorting the graph
 
 
 class EmbeddedRun:
@@ -27,7 +27,9 @@ class EmbeddedRun:
         x, p = (nlp.x[np.flatnonzero(part).tolist(), 0] for part in parts)
         self.problem = casadi.Function("nlp", [x, p], [nlp.f, nlp.g], ["x", "p"], ["f", "g"])
         self.functions: dict[str, casadi.Function] = {}
-        budget.check(_DIFFERENTIATING * (time.monotonic() - began))  # which cannot be stopped
+        sorting = time.monotonic() - began
+        limited = math.isfinite(budget.remaining)
+        budget.check(sorting * differentiating_per_sort(self.problem) if limited else 0.0)
 
     def __call__(self, start: Iterate, options: Options) -> Iterate:
         nlp, budget = self.nlp, self.budget
@@ -76,6 +78,15 @@ class EmbeddedRun:
         # iter_count is uninitialised when IPOPT refuses to start.
         iterations = stats["iter_count"] if "iterations" in stats else 0
         return Iterate(x, row_duals, bound_duals, outcome, iterations, status.replace("_", " "))
+
+
+def differentiating_per_sort(problem: casadi.Function) -> float:
+    """Roughly its time over that of sorting the graph. Once begun, it cannot be stopped.
+
+    CasADi sweeps the whole graph for each colour of the Jacobian, forwards or backwards.
+    """
+    pattern = problem.jac_sparsity(1, 0)
+    return 20 + 3.5 * min(side.uni_coloring().size2() for side in (pattern, pattern.T))
 
 
 class _Watch(casadi.Callback):
