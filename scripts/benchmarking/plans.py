@@ -12,13 +12,9 @@ from benchmarking.tools import DATA, Row, python, ratio, sweepopt, write_random_
 def effort() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         for n in (2, 4, 12, 30, 60, 120, 300):
-            more, fewer = (
-                write_random_crowd(Path(folder, "more.csv"), n + 1, n),
-                Path(folder, "n.csv"),
-            )
-            pd.read_csv(more).head(n).to_csv(fewer, index=False)
-            runs = sweepopt("solve", more), sweepopt("solve", fewer)
-            yield ratio(f"{n + 1} people ÷ {n}", *runs, least=0.67, most=1.5)
+            ratios = sorted(_one_more(n, n + k, Path(folder)) for k in (0, 1000, 2000))
+            detail = f"three crowds, from {ratios[0]:.2f} to {ratios[2]:.2f}"
+            yield Row(f"{n + 1} people ÷ {n}", ratios[1], 0.67, 1.5, "×", detail)
         queue = DATA / "queue8.csv"
         compared = python("-m", "sweepopt", "compare", queue, "--out", Path(folder, "c"), "--quiet")
     yield ratio("compare on queue8 ÷ its solve", compared, sweepopt("solve", queue), most=30)
@@ -29,6 +25,13 @@ def effort() -> Iterator[Row]:
     yield Row(
         "crowd30: greatest rise with more starts", 100 * rise, most=0, unit=" %", detail=detail
     )
+
+
+def _one_more(n: int, seed: int, folder: Path) -> float:
+    """The time for a random crowd over that without its last person."""
+    more, fewer = write_random_crowd(folder / "more.csv", n + 1, seed), folder / "fewer.csv"
+    pd.read_csv(more).head(n).to_csv(fewer, index=False)
+    return sweepopt("solve", more).seconds / sweepopt("solve", fewer).seconds
 
 
 def plans() -> Iterator[Row]:

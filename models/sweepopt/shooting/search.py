@@ -89,14 +89,25 @@ class Shooting:
         return self._together([lambda: merit.space.plan(minimise(merit, z, stepping, 200))])[0]
 
     def search(
-        self, about: Replay, size: float, starts: int, seed: int, length: float, seconds: float
+        self,
+        about: Replay,
+        size: float,
+        starts: int,
+        seed: int,
+        length: float,
+        seconds: float,
+        care: float = 1.0,
     ) -> list[Descent]:
-        """Soft-to-hard descents from a plan and from random changes of it; the best two."""
+        """Soft-to-hard descents from a plan and from random changes of it; the best two.
+
+        With more ``care`` they begin firmer and in shorter strides, and end in other packings.
+        """
         space, steps = self.space(about.plan), self._coarse_steps(about)
         first, stride, members = space.vector(about.plan), self._stride, []
         # A large crowd presses harder, so its discs must begin firmer to stay discs.
         softest = float(np.clip(self.bodies, 20, 200)) / steps
-        ramps = (0.9 * stride, 0.16 * stride), (softest, 70.0), (0.75 * steps, 3 * steps)
+        strides = (0.9 * stride / care, 0.16 * stride / care**0.5)
+        ramps = strides, (care * softest, 70.0), (0.75 * steps, 3 * steps)
         schedule = Schedule(int(200 * length), *ramps, _MU_SEARCH, _SLOPPY)
         for start in range(starts):
             rng = np.random.default_rng([seed, start])

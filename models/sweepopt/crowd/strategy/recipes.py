@@ -25,6 +25,7 @@ from sweepopt.optimize.steps.shoot import Effort, shoot
 from sweepopt.shooting.search import MANY_BODIES
 
 _COLLOCATION_UP_TO = 30  # people, for the method "auto"
+_CAREFUL_BELOW = 50  # people
 _NO_GROUPS = "Groups get instructions only with --exits, and without --heading free."
 _NO_COLLOCATION = (
     "Collocation cannot follow routes or let people leave, since neither is smooth. "
@@ -112,4 +113,7 @@ def _effort(contest: Contest, draws: bool) -> Effort:
     iterations = min(90 * people + 100, affordable)
     starts = 2 * max(round(iterations / 600), min(round(affordable / 600), 2), 1)
     polish = np.clip(max(10 / people, min(0.0009 * people, 0.9)), 0.3, 1.0)  # after a short search
-    return Effort(starts, iterations / starts / 200, polish, draws)
+    # Where IPOPT gives up, a careful search takes its time, and fades out as the crowd grows.
+    careful = max(_CAREFUL_BELOW - people, 0) / (_CAREFUL_BELOW - _COLLOCATION_UP_TO)
+    careful *= contest.settings.method == "auto" and people > _COLLOCATION_UP_TO
+    return Effort(starts, iterations / starts / 200, polish, draws, careful)
