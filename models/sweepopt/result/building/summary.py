@@ -37,6 +37,11 @@ def finished_summary(facts: dict[str, Any], size: float) -> dict[str, Any]:
         elif error > REPLAY_ACCURACY:
             by = f"move it by {error:.2%}" if error < math.inf else "gave none"
             notes.append(f"The cost is not good to 0.1 %: other step counts {by}.")
+        elif 10 * REPLAY_ACCURACY < spread < math.inf:
+            notes.append(
+                f"Rounding the controls to four digits moves the cost by {spread:.0%}. "
+                "Use all their digits, or close the loop."
+            )
         if (bound := summary["lower_bound"]) is not None:
             summary["optimality_gap"] = max(cost - bound, 0.0) / size
         closed = summary.get("optimality_gap", 1.0) <= ATTAINED and summary["cost_accurate"]
