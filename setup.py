@@ -2,16 +2,15 @@
 
 import os
 import runpy
-import shlex
 import subprocess
 import sys
 import sysconfig
 import tempfile
 from pathlib import Path
 
-from setuptools import Extension, setup
+from setuptools import Distribution, Extension, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.errors import CompileError
+from setuptools.errors import BaseError, CCompilerError, CompileError
 
 KERNEL = Path("models/sweepopt/motion/kernel")
 DIRECTIVES = {
@@ -22,37 +21,45 @@ DIRECTIVES = {
     "auto_pickle": False,
     "binding": False,
 }
-FLAGS = [
-    *("-std=c++17", "-O3", "-finline-limit=200", "-fPIC", "-w", "-DNDEBUG", "-fvisibility=hidden"),
+GNU_FLAGS = [
+    *("-std=c++17", "-O3", "-finline-limit=200", "-g0", "-w", "-DNDEBUG", "-fvisibility=hidden"),
     *("-fno-exceptions", "-fno-rtti", "-fno-threadsafe-statics"),  # so no C++ runtime is needed
     *("-fno-math-errno", "-fno-trapping-math", "-fno-tree-vectorize", "-ftree-slp-vectorize"),
+    "-fno-wrapv",  # Python's own flags turn it on, which slows the loops
     "-ffp-contract=off",  # the same results on every CPU
 ]
-LINK = ["-shared", *(("-undefined", "dynamic_lookup") if sys.platform == "darwin" else ("-s",))]
+MSVC_FLAGS = ["/std:c++17", "/O2", "/w", "/bigobj", "/fp:precise", "/EHs-c-"]
 
 
-def own_compiler() -> list[str] | None:
-    """The machine's C++ compiler, if it has one that works."""
-    command = shlex.split(os.environ.get("CXX", "c++"))
+class BuildWithFlags(build_ext):
+    def build_extension(self, extension: Extension) -> None:
+        is_msvc = self.compiler.compiler_type == "msvc"
+        extension.extra_compile_args = MSVC_FLAGS if is_msvc else GNU_FLAGS
+        super().build_extension(extension)
+
+
+def has_own_compiler() -> bool:
+    """Whether setuptools can compile and link C++ on this machine."""
     with tempfile.TemporaryDirectory() as folder:
-        (probe := Path(folder, "probe.cpp")).write_text("#include <math.h>\n")
+        probe = Path(folder, "probe.cpp")
+        probe.write_text('#include <math.h>\nextern "C" void *PyInit_probe() { return 0; }\n')
+        build = BuildWithFlags(Distribution({"ext_modules": [Extension("probe", [str(probe)])]}))
+        build.build_lib = build.build_temp = folder
         try:
-            run = [*command, *FLAGS, *LINK, str(probe), "-o", str(probe.with_suffix(".so"))]
-            subprocess.run(run, check=True, capture_output=True)
-        except (OSError, subprocess.CalledProcessError):
-            return None
-    return command
+            build.ensure_finalized()
+            build.run()
+        except (BaseError, CCompilerError, OSError):
+            return False
+    return True
 
 
-class BuildKernel(build_ext):
+class BuildKernel(BuildWithFlags):
     def build_extension(self, extension: Extension) -> None:
         from Cython.Compiler.Main import compile as translate
 
         headers = Path(sysconfig.get_path("include"))
         if not (headers / "Python.h").exists():
             raise CompileError(f"{headers} lacks Python.h. On Debian, install python3-dev")
-        target = Path(self.get_ext_fullpath(extension.name))
-        target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory() as folder:
             module = runpy.run_path(str(KERNEL / "assembly.py"))["assemble"](Path(folder))
             options = {"include_path": [str(KERNEL / "memory")], "compiler_directives": DIRECTIVES}
@@ -60,24 +67,39 @@ class BuildKernel(build_ext):
             if done.num_errors:
                 raise CompileError("Cython could not translate the kernel")
             checked = int(os.environ.get("SWEEPOPT_CHECK_BOUNDS", "") not in ("", "0"))
-            flags = [*FLAGS, f"-DCHECK_BOUNDS={checked}", f"-I{headers}", f"-I{KERNEL / 'memory'}"]
-            compile_module(done.c_file, flags, target)
+            extension.include_dirs = [str(headers), str(KERNEL / "memory")]
+            extension.define_macros = [("CHECK_BOUNDS", str(checked))]
+            extension.sources, self.build_temp = [done.c_file], folder
+            try:
+                if OWN_COMPILER:
+                    super().build_extension(extension)
+                else:
+                    build_with_zig(extension, Path(self.get_ext_fullpath(extension.name)))
+            finally:
+                extension.sources = []
 
 
-def compile_module(source: str, flags: list[str], target: Path) -> None:
-    if COMPILER is not None:
-        subprocess.run([*COMPILER, *flags, *LINK, source, "-o", str(target), "-lm"], check=True)
-        return
-    # Linked as C, or zig would first build a C++ runtime. Without -mcpu it tunes to this CPU.
-    zig, code = [sys.executable, "-m", "ziglang"], f"{source}.o"
-    own = os.environ | {"ZIG_GLOBAL_CACHE_DIR": str(Path(source).parent)}
-    for step in (["c++", *flags, "-c", source, "-o", code], ["cc", *LINK, code, "-o", str(target)]):
-        subprocess.run([*zig, *step, "-mcpu=baseline"], check=True, env=own)
+def build_with_zig(extension: Extension, target: Path) -> None:
+    """Compile with the ziglang wheel. Linked as C, or zig would first build a C++ runtime."""
+    (source,), zig = extension.sources, [sys.executable, "-m", "ziglang"]
+    flags = [*GNU_FLAGS, "-fPIC", *(f"-I{folder}" for folder in extension.include_dirs)]
+    flags += [f"-D{name}={value}" for name, value in extension.define_macros]
+    link = {
+        "darwin": ["-undefined", "dynamic_lookup"],
+        "win32": [f"-L{Path(sys.base_prefix, 'libs')}", f"-lpython3{sys.version_info.minor}"],
+    }.get(sys.platform, ["-s"])
+    target.parent.mkdir(parents=True, exist_ok=True)
+    own, code = os.environ | {"ZIG_GLOBAL_CACHE_DIR": str(Path(source).parent)}, f"{source}.o"
+    for step in (
+        ["c++", *flags, "-c", source, "-o", code],
+        ["cc", "-shared", code, *link, "-o", str(target)],
+    ):
+        subprocess.run([*zig, *step, "-mcpu=baseline"], check=True, env=own)  # for any CPU
 
 
-COMPILER = own_compiler()
+OWN_COMPILER = has_own_compiler()
 setup(
-    ext_modules=[Extension("sweepopt.motion.kernel._compiled", [])],
+    ext_modules=[Extension("sweepopt.motion.kernel._compiled", [], language="c++")],
     cmdclass={"build_ext": BuildKernel},
-    setup_requires=[] if COMPILER else ["ziglang>=0.15,<0.18"],
+    setup_requires=[] if OWN_COMPILER else ["ziglang>=0.15,<0.18"],
 )

@@ -6,4 +6,5 @@ POINTS = range(1, 6)
 
 
 def collocation_points(count: int) -> list[float]:
-    return [*((legendre.legroots([0] * (count - 1) + [-1, 1])[:-1] + 1) / 2).tolist(), 1.0]
+    roots = sorted(legendre.legroots([0] * (count - 1) + [-1, 1]).real.tolist())  # typed complex
+    return [*((root + 1) / 2 for root in roots[:-1]), 1.0]

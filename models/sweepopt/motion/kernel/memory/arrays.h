@@ -9,6 +9,14 @@
 #include <stdlib.h>
 #include <string.h>
 
+#ifdef __GNUC__
+#define OUT_OF_LINE __attribute__((noinline))
+#define RARELY __attribute__((cold, noinline))
+#else  // Microsoft's compiler
+#define OUT_OF_LINE __declspec(noinline)
+#define RARELY __declspec(noinline)
+#endif
+
 struct Block {  // leads the memory of a local array
     Block *previous, *next;
     size_t owners;
@@ -20,7 +28,7 @@ static thread_local struct {
     bool out_of_memory;
 } this_thread;
 
-[[noreturn]] __attribute__((cold, noinline)) static void fail(bool out_of_memory) {
+[[noreturn]] RARELY static void fail(bool out_of_memory) {
     this_thread.out_of_memory = out_of_memory;
     longjmp(this_thread.landing, 1);
 }
@@ -59,7 +67,7 @@ static inline size_t bytes_for(Py_ssize_t count) {
     return 8 * count;
 }
 
-__attribute__((noinline)) static Block *new_block(Py_ssize_t count) {
+OUT_OF_LINE static Block *new_block(Py_ssize_t count) {
     Block *block = (Block *)malloc(sizeof(Block) + bytes_for(count));  // calloc is slow when small
     if (!block) fail(true);
     memset(block + 1, 0, 8 * count);
@@ -68,7 +76,7 @@ __attribute__((noinline)) static Block *new_block(Py_ssize_t count) {
     return this_thread.blocks = block;
 }
 
-__attribute__((noinline)) static void free_block(Block *block) {
+OUT_OF_LINE static void free_block(Block *block) {
     (block->previous ? block->previous->next : this_thread.blocks) = block->next;
     if (block->next) block->next->previous = block->previous;
     free(block);
@@ -130,9 +138,14 @@ template <class T> static Span<T> resized(Span<T> array, Py_ssize_t count) {
 
 static inline void subtract_twice(
     Floats w, double a0, double a1, double s, double b0, double b1, double t) {
-    typedef double Two __attribute__((vector_size(16), aligned(8)));
     require(w.size >= 2);
+#ifdef __GNUC__
+    typedef double Two __attribute__((vector_size(16), aligned(8)));
     *(Two *)w.start -= Two{a0, a1} * s + Two{b0, b1} * t;
+#else
+    w.start[0] -= a0 * s + b0 * t;
+    w.start[1] -= a1 * s + b1 * t;
+#endif
 }
 
 // C leaves the conversion undefined for NaN and for large numbers.
