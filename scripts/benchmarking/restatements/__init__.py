@@ -1,0 +1,1 @@
+"""Easy problems with exact answers, each written in many equivalent ways."""
