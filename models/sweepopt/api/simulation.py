@@ -16,11 +16,13 @@ from sweepopt.crowd.scenario import Scenario, directions
 from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
 from sweepopt.io.scenarios.controls_file import read_controls, read_model_controls
+from sweepopt.motion.breaches import GAPS
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import replay
 from sweepopt.optimize.guesses import given_plan
-from sweepopt.optimize.judge import VIOLATION, Candidate, Judge
+from sweepopt.optimize.judge import VIOLATION, Candidate, Judge, allowed_violation
 from sweepopt.optimize.start_checks import check_normals, check_start
+from sweepopt.optimize.violations import worst_breach
 from sweepopt.process.problem import Problem, Role
 from sweepopt.result.building.evacuation import rush_facts
 from sweepopt.result.building.results import result_of
@@ -74,7 +76,7 @@ def simulate(
     answer = _simulated(task, judge, plan, steps, facts["notes"])
     facts["steps"], compared = answer.replay.steps, controls is not None
     if not isinstance(subject, Scenario):
-        facts |= _model_facts(problem, answer, facts["notes"]) | {"tolerance": tolerance}
+        facts |= _model_facts(problem, answer, facts["notes"], tolerance) | {"tolerance": tolerance}
     elif task.simulator.has_exits and compared:
         rushing = first_guesses(task, given_plan(problem, _landmarks(problem)))[RUSH]
         facts["rush"] = rush_facts(problem, replay(task.simulator, rushing, facts["steps"], False))
@@ -178,17 +180,22 @@ def _with_table(
     return Plan(times, ends, plan.start, statics).on(np.union1d(times, [*ours, *problem.landmarks]))
 
 
-def _model_facts(problem: Problem, answer: Candidate, notes: list[str]) -> dict[str, Any]:
+def _model_facts(
+    problem: Problem, answer: Candidate, notes: list[str], tolerance: float
+) -> dict[str, Any]:
     motion = answer.replay
     check_normals(problem, motion.motion)
     if not answer.followed:
         reached = problem.real_time(motion.motion.times[-1], answer.plan.statics)
         notes.append(f"The model's equations could not be followed past t = {reached:.6g}.")
-    elif motion.violation > VIOLATION:
-        broken = next(iter(motion.violations))
-        notes.append(f"The motion breaks {broken} by {motion.violation:.1%} of its size.")
+    elif motion.violation > allowed_violation(tolerance):
+        notes.append(f"The motion breaks {worst_breach(problem, motion, tolerance)}.")
+    crushed = any(
+        name.startswith(GAPS) and by > VIOLATION for name, by in motion.violations.items()
+    )
+    notes += problem.doubts
     return {
-        "status": "simulated" if answer.followed else "not_converged",
+        "status": "simulated" if answer.followed and not crushed else "not_converged",
         "controls": "linear" if answer.plan.is_linear else "free",
         "elements": len(answer.plan.controls),
     }

@@ -9,6 +9,7 @@ from sweepopt.api.sampling import check_samples, with_samples
 from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
+from sweepopt.optimality.checks import checked, withhold_optimal
 from sweepopt.optimize.judge import Candidate
 from sweepopt.process.components import copy_model
 from sweepopt.process.discretized import TiedToGrid, is_discretized
@@ -93,9 +94,13 @@ class _Solving:
         best = winner_of(task, contest)
         facts = solve_facts(contest, best) | crowd_facts(task, contest, best)
         result = result_of(task, contest.judge, best, facts)
+        if result.status == "optimal":
+            model = None if task.unchanged or isinstance(self.subject, Scenario) else self.subject
+            withhold_optimal(result, checked(result, task, contest, best, model))
+            result.summary["seconds"] = self.budget.elapsed
         result = with_samples(result, task, best.replay, self.samples, settings.seed)
         result = with_model(result, task, self.subject, self.source)
-        return with_answer(result, task, self.subject, best, facts["controls"])
+        return with_answer(result, task, self.subject, best, contest.shooting.kind_of(best.plan))
 
     def discretized(self) -> Result:
         """In continuous time if that can be done. Without contacts, IPOPT alone is a fallback."""

@@ -40,6 +40,7 @@ class Collocation:
     max_iterations: int = 1000
     anchor: float = 0.0  # see Homotopy
     ceiling: float = math.inf  # likewise
+    with_duals: bool = True  # likewise
     finishes: bool = True  # if not, complementarity and the end conditions need not hold exactly
 
     def __post_init__(self) -> None:
@@ -89,7 +90,7 @@ class Collocation:
                 self.max_iterations,
                 self.anchor,
             )
-            homotopy.ceiling = self.ceiling
+            homotopy.ceiling, homotopy.with_duals = self.ceiling, self.with_duals
             attempt = homotopy.solve(self.relaxation, epsilons, self.finishes)
             iterations += attempt.iterations
             if not attempt.solved:

@@ -10,11 +10,10 @@ from casadi import SX
 
 from sweepopt.collocation.builder import Builder, pick
 from sweepopt.collocation.grid import quadrature_weights
+from sweepopt.motion.plan import BROKEN
 from sweepopt.process.problem import Motion, Problem, Role, Series, SteadyBounds
 
 INNER = (0.25, 0.5, 0.75)  # the shares of an element at which a line meets a curved limit
-# Lines that may jump between elements. They are as good on few elements as constants on many.
-BROKEN = "broken"
 
 
 class Pieces(NamedTuple):

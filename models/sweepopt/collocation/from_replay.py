@@ -40,6 +40,7 @@ class Approach:
     corrected: bool = False  # whether the grid is made to agree with the start's replay
     switches: bool = False
     iterations: int = 1000
+    relaxation: str | None = None  # in place of the setting
 
 
 def require_room(problem: Problem, grid: Grid, settings: Settings) -> None:
@@ -58,6 +59,7 @@ class Collocator:
     settings: Settings
     solver: Solver
     budget: Budget
+    controls: str  # their kind
 
     def solve(self, grid: Grid, start: Replay, cost: float, approach: Approach) -> Attempt:
         """``cost`` is the size of the cost. The solution's series begin with the problem's."""
@@ -76,7 +78,8 @@ class Collocator:
                 )
             scales = scales_of(problem, guess, cost)
             collocation = Collocation(problem, scales, self.settings, self.solver, self.budget)
-            collocation.max_iterations = approach.iterations
+            collocation.max_iterations, collocation.controls = approach.iterations, self.controls
+            collocation.relaxation = approach.relaxation or collocation.relaxation
             if discs is not None and problem.contacts:
                 collocation.near = NEAR * discs.radius.min() / scales.gaps.max()
                 collocation.anchor = approach.straying / collocation.near**2

@@ -64,6 +64,7 @@ class Homotopy:
     max_iterations: int
     anchor: float = 0.0
     ceiling: float = math.inf  # of the cost to be minimised; an answer above it is of no use
+    with_duals: bool = True
 
     def solve(self, relaxation: str, epsilons: Sequence[float], finish: bool = True) -> Attempt:
         """Without ``finish``, the last relaxation is the answer."""
@@ -173,7 +174,8 @@ class Homotopy:
 
     def _attempt(self, found: Iterate, iterations: int) -> Attempt:
         builder, nlp = self.transcription.builder, self.nlp
-        solution, duals = read_solution(self.transcription, nlp, found), np.zeros(builder.row_count)
+        solution = read_solution(self.transcription, nlp, found, self.with_duals)
+        duals = np.zeros(builder.row_count)
         duals[builder.kept], violated = found.row_duals, builder.broken
         if found.outcome == "infeasible" and not violated:
             violated = builder.most_violated(nlp, found.x)

@@ -30,6 +30,12 @@ def smoothing(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
     return builder.require("", a * b - epsilon, is_equality=True)
 
 
+def dropped(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
+    """Only the signs are kept. What cannot be done then cannot be done at all."""
+    builder.pairs = builder.pairs[:0]
+    return np.zeros(0, dtype=int)
+
+
 RELAXATIONS: dict[str, Callable[[Builder, SX, SX, SX], np.ndarray]] = {
-    treatment.__name__: treatment for treatment in (scholtes, penalty, ncp, smoothing)
+    treatment.__name__: treatment for treatment in (scholtes, penalty, ncp, smoothing, dropped)
 }

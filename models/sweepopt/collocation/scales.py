@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sweepopt.collocation.dimensions import Sizes, natural_sizes
+from sweepopt.collocation.dimensions import Sizes, far_origins, natural_sizes
 from sweepopt.motion.constraints import size_of
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.process.formula import FLOATS, Tree, evaluate, leaves, substitute
@@ -38,6 +38,8 @@ def scales_of(problem: Problem, guess: Motion, cost: float, doubt: float = 1e-3)
         scale[members] = extent if extent > 1e-9 * size[members].max() else size[members].max()
     statics = np.abs(guess.statics)
     if problem.discs is None and len(size) <= _FITTED_UP_TO:
+        far = [s for s in far_origins(problem) if travel[s] <= 1e-9 * size[s]]
+        scale[[s for s in far if s not in problem.swept]] = 0.0  # their values are no sizes
         natural = _natural(problem, scale, guess.statics)
         for members in families.values():
             if scale[members[0]] <= doubt * natural.series[members].min():

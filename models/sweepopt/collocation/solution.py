@@ -7,7 +7,6 @@ import numpy as np
 from casadi import SX
 
 from sweepopt.collocation.builder import pick
-from sweepopt.collocation.controls import BROKEN
 from sweepopt.collocation.ipopt.nlp import Iterate, Nlp
 from sweepopt.collocation.places import Places
 from sweepopt.collocation.transcription import Transcription
@@ -31,13 +30,16 @@ class GridSolution:
     static_duals: np.ndarray
 
 
-def read_solution(transcription: Transcription, nlp: Nlp, found: Iterate) -> GridSolution:
+def read_solution(
+    transcription: Transcription, nlp: Nlp, found: Iterate, duals: bool = True
+) -> GridSolution:
+    """Without ``duals``, which take time, the costates and the slopes are 0."""
     nodes, problem, unit = transcription.nodes, transcription.problem, transcription.cost_unit
     layout, scales, count = nodes.layout, nodes.scales, len(problem.series)
     columns = [SX(column) for column in nodes.columns.values()]
     pieces = [end for piece in nodes.pieces.values() for end in piece]
     lagrangian = nlp.f + casadi.dot(SX(found.row_duals), nlp.g)
-    if nodes.controls == BROKEN:  # such a solution is only compared with others
+    if not duals:
         lagrangian = SX(0)
     given = np.flatnonzero(~nlp.free)
     wanted = [nodes.statics.value, SX(nodes.ends), transcription.cost]

@@ -12,11 +12,12 @@ from casadi import SX
 
 from sweepopt.collocation.builder import Column, pick
 from sweepopt.collocation.complementarity import ContactRows, add_exclusion, roles_in
-from sweepopt.collocation.controls import BROKEN, INNER
+from sweepopt.collocation.controls import INNER
 from sweepopt.collocation.formulas import Formulas
 from sweepopt.collocation.nodes import SUDDEN, Nodes
 from sweepopt.collocation.places import Places
 from sweepopt.errors import InputError
+from sweepopt.motion.plan import BROKEN
 from sweepopt.process.formula import Tree, alike, leaves, series_in
 from sweepopt.process.problem import Formula, Role
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from sweepopt.timegrid import piece_at
 
+# A kind of control: lines that may jump. They are as good on few elements as constants on many.
+BROKEN = "broken"
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -22,6 +25,14 @@ class Plan:
     @property
     def is_linear(self) -> bool:
         return bool((self.controls[:, 0] != self.controls[:, 1]).any())
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether the controls are lines that jump between pieces."""
+        jumps = np.abs(self.controls[1:, 0] - self.controls[:-1, 1])
+        return self.is_linear and bool(
+            (jumps > 1e-9 * np.abs(self.controls).max(axis=(0, 1))).any()
+        )
 
     def at(self, times: np.ndarray, piece: np.ndarray | None = None) -> np.ndarray:
         piece = piece_at(self.boundaries, times) if piece is None else piece

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweepopt.motion.constraints import size_of
+from sweepopt.motion.breaches import Slack, standing
 from sweepopt.motion.kernel import IMPACT, Log, Step
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
@@ -15,8 +15,8 @@ from sweepopt.motion.ways import Departures, departures_in
 from sweepopt.process.formula import FLOATS, evaluate
 from sweepopt.process.problem import Motion, Problem, Role
 
-GAPS = "the gaps, which no impulse can open"
-JOINS = "the joins between elements"
+_MOMENT = 1e-7  # of the first piece
+_IMPULSIVE = 100.0  # times the forces of the first step
 _VALUES = 250_000  # the frames of a large problem hold about this many, but there are 120 at least
 
 
@@ -66,9 +66,9 @@ class Replay:
     spells: list[Spell]
     least_gap: float  # over all steps, among neighbouring discs
     arrivals: np.ndarray  # (pieces, series): the states at the end of each piece
-    path_sizes: np.ndarray  # of each constraint's largest term
+    path_sizes: np.ndarray  # how far the terms of each constraint move
     point_sizes: np.ndarray
-    slack: dict[str, float]  # each constraint's least value, as a share of that size
+    slack: dict[str, Slack]  # by constraint, the worst first
     integrals: np.ndarray
     cost_scale: float  # how far the cost moves if the values at named times move as in the motion
     peak_force: float  # among the discs, over all steps
@@ -78,13 +78,13 @@ class Replay:
 
     @property
     def violations(self) -> dict[str, float]:
-        """The worst first."""
-        return {name: -slack for name, slack in self.slack.items() if slack < 0}
+        """Each breach as a share of its constraint's size, the worst first."""
+        return {name: -slack.share for name, slack in self.slack.items() if slack.share < 0}
 
     @property
     def constrained(self) -> list[str]:
         """The constraints on the motion that are active, or nearly so."""
-        return [name for name, slack in self.slack.items() if slack < 1e-3]
+        return [name for name, slack in self.slack.items() if slack.share < 1e-3]
 
     @property
     def violation(self) -> float:
@@ -124,7 +124,7 @@ def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) 
     )
     arrivals = np.zeros((len(plan.controls), len(first)))
     arrivals[:, simulator.states] = passage.run.arrivals.reshape(len(arrivals), -1)
-    path_sizes, point_sizes = _sizes(simulator, passage, motion)
+    slack, path_sizes, point_sizes = standing(simulator, passage, motion, arrivals)
     return Replay(
         plan,
         steps,
@@ -136,7 +136,7 @@ def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) 
         arrivals,
         path_sizes,
         point_sizes,
-        _slack(simulator, passage, arrivals, motion, path_sizes, point_sizes),
+        slack,
         passage.run.integrals,
         _cost_scale(simulator, passage, motion),
         passage.run.peak_force / problem.stretch(plan.statics),
@@ -158,15 +158,6 @@ def _entered(simulator: Simulator, passage: Passage) -> np.ndarray | None:
         return None
     times = simulator.problem.real_time(passage.grid.times, passage.plan.statics)
     return ways.entered(passage.run.departures, times)
-
-
-def slacks(simulator: Simulator, passage: Passage) -> tuple[np.ndarray, np.ndarray]:
-    """Of each path constraint, and of each other constraint. An equality has none to spare."""
-    programs = simulator.programs
-    path, equalities = passage.lowest.min(axis=0), programs.system.equalities
-    path[:equalities] = np.minimum(path, -passage.highest.max(axis=0))[:equalities]
-    equal = np.array([formula.is_equality for formula in programs.points], dtype=bool)
-    return path, np.where(equal, -np.abs(passage.points), passage.points)
 
 
 def _impacts(simulator: Simulator, passage: Passage) -> list[Impact]:
@@ -196,11 +187,27 @@ def _first_frame(
     )
     pushes = Pushes(*(column[pushes.frame == 0] for column in pushes))
     if (discs := problem.discs) is None:
-        return first, pushes
+        return _consistent(simulator, plan, first), pushes
     if (ways := simulator.ways) is not None and discs.inside:
         first[discs.inside] = ways.distance.min(axis=1) > 0
     gap = Pairs(discs.radius, discs.walls).measure(first[None, discs.centres], *pushes[:3])[0]
     return first, _without(problem, first[None], pushes, gap >= 1e-7 * discs.radius.min())
+
+
+def _consistent(simulator: Simulator, plan: Plan, row: np.ndarray) -> np.ndarray:
+    """Return the first row with the rates and forces of its own states, from one very short step."""
+    begin, end = plan.boundaries[:2]
+    edges = np.array([begin, begin + max(_MOMENT * (end - begin), 1e-13 * abs(begin)), end])
+    moment = simulator.run(plan.on(edges), Stepping(1, pieces=1), keep=np.ones(1, dtype=bool))
+    found, others = _table(moment.run.frames, len(row)), np.ones(len(row), dtype=bool)
+    others[simulator.states] = others[simulator.controls] = False
+    if not len(found) or not np.isfinite(found).all():
+        return row
+    # A contact that must first take up a rounding error shows an impulse, and no force.
+    forces = simulator.problem.having(Role.MULTIPLIER)
+    if (np.abs(found[0, forces]) > _IMPULSIVE * np.abs(row[forces]).max(initial=0.0)).any():
+        return row
+    return np.where(others, found[0], row)
 
 
 def _without(problem: Problem, rows: np.ndarray, pushes: Pushes, unwanted: np.ndarray) -> Pushes:
@@ -214,40 +221,6 @@ def _without(problem: Problem, rows: np.ndarray, pushes: Pushes, unwanted: np.nd
     np.subtract.at(rows, (frame[:, None], rates[i]), force)
     np.add.at(rows, (frame[between, None], rates[j[between]]), force[between])
     return Pushes(*(column[~unwanted] for column in pushes))
-
-
-def _sizes(simulator: Simulator, passage: Passage, motion: Motion) -> list[np.ndarray]:
-    programs, problem = simulator.programs, simulator.problem
-    along = np.abs(motion.values).max(axis=0)
-    # Else a force that is next to nothing would break a bound of 0 by all of its size.
-    speed = along[problem.rates_of(problem.swept)].max(initial=0.0)
-    along[problem.having(Role.MULTIPLIER)] += 1e-3 * speed
-
-    def magnitude(leaf: tuple) -> float:
-        if leaf[0] in ("now", "at"):
-            return float(along[leaf[1]])
-        if leaf[0] == "clock":
-            return problem.span
-        return abs(float(passage.run.v[programs.graph.inputs[leaf]]))
-
-    parts = (programs.path, programs.points)
-    return [np.array([size_of(f.typical, magnitude) or 1.0 for f in part]) for part in parts]
-
-
-def _slack(
-    simulator: Simulator, passage: Passage, arrivals: np.ndarray, motion: Motion, *sizes: np.ndarray
-) -> dict[str, float]:
-    shares = np.concatenate(slacks(simulator, passage)) / np.concatenate(sizes)
-    names = [formula.name for formula in (*simulator.programs.path, *simulator.programs.points)]
-    if (anchors := passage.plan.anchors) is not None:
-        jumps = np.abs(arrivals[:-1] - anchors[1:]) / (np.abs(motion.values).max(axis=0) + 1e-300)
-        names, shares = [*names, JOINS], np.r_[shares, -jumps[:, simulator.states].max(initial=0.0)]
-    if isinstance(passage.work, Step) and passage.work.overlap > 1e-6:
-        names, shares = [*names, GAPS], np.r_[shares, -passage.work.overlap]
-    shares, found = np.where(np.isnan(shares), -math.inf, shares), dict[str, float]()
-    for k in np.argsort(shares):
-        found.setdefault(names[k], float(shares[k]))
-    return found
 
 
 def _cost_scale(simulator: Simulator, passage: Passage, motion: Motion) -> float:

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.kernel import (
     KEEP,
     MARK,
@@ -82,6 +83,11 @@ class Simulator:
         is_state = set(programs.states)
         self._mark_times = np.array([t for _, _, t in programs.marks], dtype=float)
         self._least_step = np.array([-(s in is_state) for _, s, _ in programs.marks], dtype=int)
+
+    @cached_property
+    def constraints(self) -> Evaluator:
+        """Evaluates the path constraints."""
+        return Evaluator(self.problem, self.programs.path)
 
     def grid(self, boundaries: np.ndarray, steps: int) -> Steps:
         """A short piece is short because much happens in it, so it gets its share of steps."""

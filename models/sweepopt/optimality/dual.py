@@ -15,7 +15,6 @@ from sweepopt.duals.table import adjoints_table, duals_in
 from sweepopt.errors import InputError
 from sweepopt.motion.replay import Replay
 from sweepopt.optimality.conditions import CROWD_NAMES, MODEL_NAMES, dual_rows, dual_size
-from sweepopt.optimality.fit import fit_costates
 from sweepopt.optimality.rows import Row, not_applicable
 from sweepopt.process.formula import series_in
 from sweepopt.process.problem import Role
@@ -93,6 +92,8 @@ def _not_covered(task: Task, replay: Replay, has_multipliers: bool) -> str | Non
 
 
 def _fitted(task: Task, replay: Replay, arc: Arc, constant: bool) -> Duals:
+    from sweepopt.optimality.fit import fit_costates  # it brings SciPy
+
     prior = task.simulator.costates(replay.plan.on(arc.edges), min(replay.steps, 600))
     # In a large jam the adjoint grows without bound, and is no guide.
     most = 10 * max(np.abs(arc.terminal_slope).max(), dual_size(arc))

@@ -13,7 +13,7 @@ from sweepopt.optimality.conditions import grid_tolerance
 from sweepopt.optimality.departures import departure_rows
 from sweepopt.optimality.discs import contact_rows, disc_rows, tracks_in
 from sweepopt.optimality.rows import EXACT, Row
-from sweepopt.optimize.judge import VIOLATION, Candidate, Judge
+from sweepopt.optimize.judge import Candidate, Judge, allowed_violation
 from sweepopt.process.formula import left_side, series_in
 from sweepopt.process.impulses import impulses_of
 from sweepopt.process.problem import Motion, Role
@@ -70,9 +70,10 @@ class PrimalCheck:
                 )
             )
         rows.append(Row("cost is that of the replay", cost, exact))
-        worst = next(iter(replay.violations), "") * (replay.violation > VIOLATION)
         if not crowd:
-            rows.append(Row("constraints hold in the replay", replay.violation, VIOLATION, worst))
+            allowed = allowed_violation(self.judge.tolerance)
+            worst = "" if self.judge.holds(self.answer) else next(iter(replay.violations))
+            rows.append(Row("constraints hold in the replay", replay.violation, allowed, worst))
         if self.task.scenario is not None:
             rows += departure_rows(result, problem, self.task.scenario, replay)
         return [*rows, self._bounds(), *self._equations()]

@@ -11,17 +11,13 @@ from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.errors import InputError
 from sweepopt.io.model_file import build_model
 from sweepopt.motion.replay import replay
-from sweepopt.optimality.descent import DESCENT, SECONDS, descent_row
+from sweepopt.optimality.checks import checked, theorem_for
+from sweepopt.optimality.descent import SECONDS
 from sweepopt.optimality.discs import contact_rows, disc_rows
-from sweepopt.optimality.dual import condition_rows
-from sweepopt.optimality.mechanics import mechanics_rows
-from sweepopt.optimality.own_rules import own_rules
-from sweepopt.optimality.primal import PrimalCheck
 from sweepopt.optimality.rows import Row, Verification, not_applicable
-from sweepopt.optimize.judge import ATTAINED, Candidate
-from sweepopt.process.problem import Discs, Role
+from sweepopt.optimize.judge import Candidate
+from sweepopt.process.problem import Discs
 from sweepopt.result.building.stored import plan_in
-from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result, load_result
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings, require_count
@@ -81,16 +77,12 @@ def verify(
 def _verified(
     result: Result, task: Task, descent: bool, model: ConcreteModel | None = None
 ) -> Verification:
-    problem, summary, scenario = task.problem, result.summary, task.scenario
-    theorem = "Theorem 2.2" if problem.shift else "Corollary 2.3"
-    if problem.mechanism is not None:
-        theorem = "Mechanism"
-    elif task.unchanged and scenario is not None:
-        plain = scenario.heading == "fixed" and not len(scenario.walls)
-        theorem = "Theorem 3.1" if plain else f"{theorem}, numbered as in Theorem 3.1"
+    summary = result.summary
     steps = summary.get("replay_steps") or task.simulator.default_steps
     require_count("replay_steps", steps, limits.STEPS + limits.CONTROL_VALUES)
     asked = {name: summary[name] for name in ("controls", "tolerance") if name in summary}
+    if plan_in(result, task).is_broken:  # as only free controls are
+        asked["controls"] = "free"
     contest = contest_for(task, Settings(**asked), Solver("embedded"), Budget(SECONDS))
     task.simulator.even_steps = closed_loop = summary.get("method") == "control"
     answer = Candidate("", replay(task.simulator, plan_in(result, task), steps, not task.unchanged))
@@ -101,31 +93,6 @@ def _verified(
     if not math.isfinite(answer.replay.cost):
         note = f"the equations cannot be followed past t = {answer.replay.motion.times[-1]:.6g}"
         return Verification._of(
-            theorem, [Row("the controls can be replayed", 1.0, 0.0, note)], None
+            theorem_for(task), [Row("the controls can be replayed", 1.0, 0.0, note)], None
         )
-
-    rows = PrimalCheck(result, task, contest.judge, answer).rows()
-    rows += mechanics_rows(result, problem, answer.replay)
-    if model is not None:
-        table = Tables(task, answer).replayed()
-        forces = [problem.series[s].name for s in problem.having(Role.MULTIPLIER)]
-        table = table.reindex(columns=list(dict.fromkeys([*table, *forces])), fill_value=0.0)
-        parameters = summary.get("parameters", {})
-        rows += own_rules(model, table["t"], table, parameters, answer.replay.cost)
-    if closed_loop:
-        reason = "these controls answer disturbances, and are no plan for the plant"
-        return Verification._of("Closed loop", [*rows, Row("optimality", note=reason)], None)
-    if summary.get("instructions"):
-        reason = "the plan is one instruction for each group"
-        return Verification._of(theorem, [*rows, Row("optimality", note=reason)], None)
-    conditions, adjoints = condition_rows(result, task, answer.replay)
-    rows += conditions
-    if not problem.having(Role.CONTROL) and not contest.shooting.space(answer.plan).size:
-        rows.append(Row(DESCENT, note="nothing is controlled"))
-    elif descent:
-        rows.append(descent_row(contest, answer, not task.unchanged))
-    else:
-        rows.append(Row(DESCENT, note="not searched here; `sweepopt verify` does"))
-    bound = task.lower_bound
-    attained = bound is not None and abs(result.cost - bound) <= ATTAINED * result.cost
-    return Verification._of(theorem, rows, adjoints, attained)
+    return checked(result, task, contest, answer, model, descent)

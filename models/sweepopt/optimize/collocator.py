@@ -2,7 +2,6 @@
 
 import logging
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -30,9 +29,10 @@ def collocate(
     grid, judge = grid or contest.grid, contest.judge
     what = f"{grid.scheme}, {grid.elements} elements"
     log.info(f"collocation: {'finding the switches' if approach.switches else what}")
-    settings = replace(contest.settings, controls=kind or contest.shooting.kind_of(start.plan))
-    collocator = Collocator(contest.problem, settings, contest.solver, contest.budget)
-    size = max(judge.size(start), 1e-3 * judge.cost_scale)
+    kind = kind or contest.shooting.kind_of(start.plan)
+    collocator = Collocator(contest.problem, contest.settings, contest.solver, contest.budget, kind)
+    size = judge.size(start)
+    size = min(max(size, 1e-3 * judge.cost_scale), 1e3 * size)
     attempt = collocator.solve(grid, start.replay, size if math.isfinite(size) else 1.0, approach)
     return enter(contest, attempt, start.plan)
 
@@ -40,17 +40,21 @@ def collocate(
 def enter(contest: Contest, attempt: Attempt, otherwise: Plan) -> Candidate:
     """Replay IPOPT's answer; or the plan given, if it has none."""
     contest.attempts.append(attempt)
+    contest.diverged |= "diverg" in attempt.message.lower()
     judge, solution, solved = contest.judge, attempt.solution, attempt.solved
     first = solution.motion.values[0, : len(contest.problem.series)]
     plan = Plan(solution.boundaries, solution.controls, first, solution.motion.statics)
     stage = "collocation" if solved else "unfinished collocation"
     plan = contest.fitted(plan) if np.isfinite(plan.controls).all() else otherwise
     found = judge.judged(stage, [plan], [solution.cost])[0]
-    close = abs(found.replay.cost - solution.cost) <= 1e-4 * abs(solution.cost)
+    close = judge.apart(found) <= 1e-4
     if solved and not contest.shooting.rugged and not (close and found.replay.violation < 1e-4):
         contest.growth = growth(contest.problem, solution)
         if contest.growth > OPEN_LOOP_UP_TO:
             found = judge.judged(stage, [anchored(plan, solution)], [solution.cost])[0]
     found.attempt, found.grid, found.switches = attempt, attempt.grid, bool(attempt.grid.phases)
     contest.candidates.append(found)
+    if solved and found is judge.best(contest.solved):
+        duals = zip(solution.problem.points, solution.point_duals.tolist(), strict=True)
+        judge.prices = {formula.name: abs(dual) for formula, dual in duals}
     return found

@@ -12,6 +12,7 @@ from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.collocation.scales import runaway_states, scales_of
 from sweepopt.errors import InputError
 from sweepopt.motion.plan import Plan
+from sweepopt.optimize.cost_size import fixed_part
 from sweepopt.optimize.judge import Candidate as Candidate
 from sweepopt.optimize.judge import Judge
 from sweepopt.optimize.lines import straight_lines
@@ -56,11 +57,12 @@ class Contest:
         self.sketches: list[Attempt] = []  # sequences of modes that it has solved
         self.confirmed = False  # whether two starts have led to the best of them
         self.diverged = False  # whether IPOPT ran off to infinity on one
+        self.relaxed_infeasible = False  # whether no plan exists even without complementarity
         self.sketch_level = 0  # how fine their grids must be
         self.sketch_error = 0.0  # what a finer grid still changes, as a share of the cost
         self.iterations = self.work = 0  # IPOPT's on the way to those; and times the variables
         self.notes: list[str] = []
-        self.doubts: list[Doubt] = []
+        self.doubts: list[Doubt] = [*map(Doubt, self.problem.doubts)]
         self.starts = settings.starts or 1  # how many were tried
         self.growth = 1.0  # how many times the plant magnifies an early error
         self.descent_left: float | None = None  # as a share of the cost; None if not looked for
@@ -85,6 +87,13 @@ class Contest:
         sure = outcomes.count("infeasible") > len(outcomes) / 2 and outcomes[-1] == "infeasible"
         return sure and not self.sketches and {"solved", "stopped"}.isdisjoint(outcomes)
 
+    @property
+    def is_infeasible(self) -> bool:
+        """Among complementarities, IPOPT can end so although there is a plan."""
+        problem = self.problem
+        is_smooth = not (problem.contacts or problem.exclusions or problem.discs)
+        return self.relaxed_infeasible or (is_smooth and self.all_infeasible)
+
     @cached_property
     def jumps(self) -> bool:
         """Whether a rate or a velocity jumps at a switch. The simulator's adjoint misses that."""
@@ -97,6 +106,14 @@ class Contest:
         return scales_of(
             self.problem, straight_lines(self.problem, self.origin.plan), 0.0, 1.0
         ).cost
+
+    def size_near(self, cost: float) -> float:
+        """Return the size of a cost that no replay has given, by IPOPT's latest that has one."""
+        size = min(abs(cost), abs(cost - fixed_part(self.problem)))
+        for known in [c for c in self.candidates if c.followed and c.figure is not None][-1:]:
+            if (movable := self.judge.size(known)) < abs(known.replay.cost) / 2:
+                return min(size, movable + abs(cost - known.replay.cost))
+        return size
 
     def count(self, attempt: Attempt) -> None:
         """The work of an NLP whose answer is no candidate."""
@@ -133,7 +150,7 @@ class Contest:
         """It also tells what a poor plan costs."""
         self.origin = guess
         if guess.followed and not runaway_states(self.problem, guess.replay.motion):
-            self.judge.cost_scale = abs(guess.replay.cost)
+            self.judge.cost_scale = abs(guess.replay.cost - fixed_part(self.problem))
 
     def vetted(self) -> Candidate:
         """The best plan, once other replays of it have had their say."""

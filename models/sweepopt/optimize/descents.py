@@ -1,13 +1,18 @@
 """Descents on the true motion, which several steps use."""
 
-import math
-
+from sweepopt.collocation.from_replay import Approach
+from sweepopt.collocation.grid import Grid
+from sweepopt.collocation.homotopy import WARM
+from sweepopt.errors import InputError
 from sweepopt.motion.plan import Plan
+from sweepopt.optimize.collocator import collocate
 from sweepopt.optimize.contest import Candidate, Contest
 from sweepopt.shooting.repair import can_repair
 from sweepopt.shooting.search import Descent
 
-THOROUGH = 3.0  # the effort of a challenge whose gains may show late
+_THOROUGH = 3.0  # the effort of a descent among discs, whose gains may show late
+_THOROUGH_UP_TO = 100  # discs. With more, each trial is dear
+_MOST_VALUES = 5000  # on the grid of IPOPT's descent. A larger one takes longer than the solve
 
 
 def polish(
@@ -28,23 +33,40 @@ def propose_descents(contest: Contest, stage: str, descents: list[Descent]) -> l
 
 
 def challenge(
-    contest: Contest, candidate: Candidate, effort: float = 1.0
+    contest: Contest, candidate: Candidate, is_ipopts: bool
 ) -> tuple[float, Candidate | None]:
-    """What a descent gains without breaking a constraint further, and where it ends best.
+    """Return what a descent gains without breaking a constraint further, and where it ends best.
 
-    It depends on the plan alone, so a plan earns the same verdict whoever proposed it.
+    ``solve`` and ``verify`` both use it. Unless the plan ``is_ipopts``, IPOPT descends too.
     """
-    shooting, judge = contest.shooting, contest.judge
-    if candidate.plan.anchors is not None:  # without a true motion, only IPOPT can descend
-        return 0.0 if candidate.solved else math.inf, None
+    shooting, judge, found = contest.shooting, contest.judge, list[Candidate]()
     if not candidate.followed or not shooting.space(candidate.plan).size:
         return 0.0, None
-    descents = shooting.challenge(candidate.replay, judge.size(candidate), effort)
-    descended = "shooting" in candidate.stage or "polish" in candidate.stage
-    found = _judged(contest, candidate.stage + ", then polish" * (not descended), descents)
+    if candidate.plan.anchors is None:  # or there is no true motion to descend on
+        effort = _THOROUGH * min(_THOROUGH_UP_TO / shooting.bodies, 1) if shooting.rugged else 1
+        descents = shooting.challenge(candidate.replay, judge.size(candidate), effort)
+        descended = "shooting" in candidate.stage or "polish" in candidate.stage
+        stage = candidate.stage if descended else f"{candidate.stage}, then polish"
+        found = _judged(contest, stage, descents)
     for rival in found if candidate.varied and judge.judging.averaged else ():
         judge.vary(rival)
-    return contest.gain(candidate, found), min(found, key=judge.score)
+    if not is_ipopts and contest.problem.discs is None and not shooting.rugged:
+        found += _by_ipopt(contest, candidate)
+    return contest.gain(candidate, found), min(found, key=judge.score, default=None)
+
+
+def _by_ipopt(contest: Contest, candidate: Candidate) -> list[Candidate]:
+    """Return IPOPT's answer on the same pieces, without entering it."""
+    plan, points = candidate.plan, 3 if candidate.plan.anchors is None else 5
+    if len(plan.controls) * points * len(contest.problem.series) > _MOST_VALUES:
+        return []
+    try:
+        grid = Grid("radau", points, plan.boundaries)
+        found = collocate(contest, candidate, Approach(WARM, iterations=200), grid)
+    except InputError:  # such as a formula without a value on the grid
+        return []
+    contest.forget(found)
+    return [found] if found.followed else []
 
 
 def _judged(contest: Contest, stage: str, descents: list[Descent]) -> list[Candidate]:
@@ -53,7 +75,7 @@ def _judged(contest: Contest, stage: str, descents: list[Descent]) -> list[Candi
     figures = [] if judge.judging.averaged else [d.cost for d in descents]
     found = judge.judged(stage, [d.plan for d in descents], figures)
     for _ in range(2 if shooting.rugged and can_repair(judge.simulator, shooting.kind) else 0):
-        broken = [k for k, c in enumerate(found) if 1e-3 < c.replay.violation < math.inf]
+        broken = [k for k, c in enumerate(found) if c.followed and not judge.holds(c)]
         if not broken or contest.budget.remaining <= 0:
             break
         plans = shooting.repair([found[k].replay for k in broken])

@@ -14,6 +14,7 @@ from sweepopt.optimize.steps.draw_motions import draw_motions
 from sweepopt.optimize.steps.fix_modes import fix_modes
 from sweepopt.optimize.steps.further_starts import further_starts
 from sweepopt.optimize.steps.guess import guess
+from sweepopt.optimize.steps.leave_guess import leave_guess, stood_still
 from sweepopt.optimize.steps.question import question
 from sweepopt.optimize.steps.refine import refine, refine_searched
 from sweepopt.optimize.steps.rescue import rescue
@@ -36,7 +37,8 @@ def general_recipe(contest: Contest) -> Recipe:
     else:
         steps = collocation_first(contest, 1 if contest.settings.method == "plain" else 3)
         steps = modes_first(steps) if _seeks_modes(contest) else steps
-    return [guess, when(nothing_to_choose, [simulate], [*steps, question])]
+    far = when(stood_still, [leave_guess, when(stood_still, [], [refine_searched, settle])])
+    return [guess, when(nothing_to_choose, [simulate], [*steps, far, question])]
 
 
 def modes_first(otherwise: Recipe) -> Recipe:

@@ -23,6 +23,8 @@ def control_errors(problem: Problem, plan: Plan, switches: list[float]) -> np.nd
     families = np.array([problem.series[s].family for s in problem.having(Role.CONTROL)])
     sizes = np.array([np.abs(u[..., families == name]).max() for name in dict.fromkeys(families)])
     size = sizes[[[*dict.fromkeys(families)].index(name) for name in families]] + 1e-300
+    if problem.discs is None:  # a control may be measured from far away
+        size = np.minimum(size, np.maximum(3 * np.ptp(u, axis=(0, 1)), 1e-2 * size))
     if plan.is_linear:
         bends = np.abs(np.diff((u[:, 1] - u[:, 0]) / widths, axis=0))
     else:
@@ -36,6 +38,7 @@ def control_errors(problem: Problem, plan: Plan, switches: list[float]) -> np.nd
 
 def parts_for(errors: np.ndarray, goal: float) -> np.ndarray:
     """Into how many parts to split each piece, for the errors to fall to ``goal`` of their sum."""
+    errors = np.clip(np.nan_to_num(errors, nan=1e100), 0.0, 1e100)
     for level in errors.max() * 0.7 ** np.arange(1, 80):
         parts = np.clip(np.ceil(np.cbrt(errors / level)), 1, _MOST_PARTS)
         if np.sum(errors / parts**2) <= max(goal, 1.5 / _MOST_PARTS**2) * errors.sum():
@@ -78,7 +81,7 @@ def motion_errors(problem: Problem, solution: GridSolution, restarted: Replay) -
         errors += np.where(
             np.abs(true - on_grid).max(axis=1) > 0.2 * np.abs(true).max(axis=1), apart, 0
         )
-    return errors
+    return np.minimum(errors, 1e50)
 
 
 def growth(problem: Problem, solution: GridSolution) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay, replay
 from sweepopt.motion.simulator import Simulator
+from sweepopt.optimize.cost_size import cost_size
 from sweepopt.optimize.judging import Judging
 from sweepopt.runtime import Budget, cores, in_threads
 
@@ -22,11 +23,16 @@ if TYPE_CHECKING:  # a simulation needs no IPOPT
 EARLIER = "earlier result"
 ATTAINED = 1e-5  # a cost within this share of the lower bound counts as globally optimal
 REPLAY_ACCURACY = 1e-3  # what other step counts may move the cost by
-VIOLATION = 1e-2  # of a constraint in the replay, as a share of its terms
+VIOLATION = 1e-2  # of a constraint's size: a search goes on from a plan that breaks it by less
 TIE = 5e-5  # within this share of the least cost, IPOPT's answer is preferred for its multipliers
 _PRICE = 20.0  # of a violation, in shares of the cost, so that breaking a constraint does not pay
 _GRACE = 1.0  # seconds for a replay, once time is up
 _GROWTH = 0.7  # a jam's replay time goes as this power of the steps, since short ones are easier
+
+
+def allowed_violation(tolerance: float) -> float:
+    """Return the share of its size by which an answer may break a constraint."""
+    return max(tolerance, 1e-6)  # IPOPT and the simulator are not more exact
 
 
 @dataclass(eq=False)
@@ -39,6 +45,7 @@ class Candidate:
     switches: bool = False  # whether the grid's element ends were moved onto them
     variations: dict[str, float] = field(default_factory=dict)  # the cost on other replays
     varied: bool = False  # whether all of those have been made
+    sizes: dict[tuple, float] = field(default_factory=dict)  # of its cost, as Judge.size found it
 
     @property
     def plan(self) -> Plan:
@@ -61,6 +68,8 @@ class Judge:
         self.simulator, self.judging, self.steps = simulator, judging, judging.steps
         self.budget, self.tolerance = budget, tolerance
         self.cost_scale = 0.0  # what a poor plan costs
+        self.lenience = max(VIOLATION, tolerance)  # up to this violation, plans go by their cost
+        self.prices: dict[str, float] = {}  # the cost's slope in each condition, by IPOPT
         self._fewest = 60  # steps; fewer save no time
         self._timed = (1, 0.0)  # the steps and the seconds of the last replay
 
@@ -95,17 +104,35 @@ class Judge:
         return found
 
     def size(self, candidate: Candidate) -> float:
-        """Errors of the cost are shares of this: the cost itself, unless that is as good as 0."""
-        cost, scale = abs(candidate.replay.cost), max(self.cost_scale, candidate.replay.cost_scale)
-        return cost if cost > 1e-7 * scale else 1e-4 * scale if 0 < scale < math.inf else 1.0
+        """Return the size of which errors of the cost are shares."""
+        key = candidate.replay.steps, self.cost_scale
+        if key not in candidate.sizes:
+            candidate.sizes[key] = cost_size(self.simulator, candidate.replay, self.cost_scale)
+        return candidate.sizes[key]
+
+    def holds(self, candidate: Candidate) -> bool:
+        """Tell whether the replay meets every constraint to the tolerance."""
+        return candidate.replay.violation <= allowed_violation(self.tolerance)
+
+    def bought(self, candidate: Candidate) -> float:
+        """Return what the cost gains from the breaches, by IPOPT's multipliers, as a share."""
+        slack = candidate.replay.slack
+        prices = [
+            (slack[name].amount, price) for name, price in self.prices.items() if name in slack
+        ]
+        gain = sum(-amount * price for amount, price in prices if amount < 0)
+        return gain / self.size(candidate) if gain else 0.0
 
     def score(self, candidate: Candidate) -> tuple[float, float]:
         """Lower is better."""
         cost, violation = candidate.replay.cost, candidate.replay.violation
         if not math.isfinite(cost):
             return math.inf, math.inf
-        price = _PRICE * max(violation - 1e-6, 0.0) * self.size(candidate)
-        return max(violation, VIOLATION), self.expected(candidate) + self.scatter(candidate) + price
+        price = max(_PRICE * (violation - 1e-6), 2 * self.bought(candidate) - 1e-5, 0.0)
+        price *= self.size(candidate)
+        return max(violation, self.lenience), self.expected(candidate) + self.scatter(
+            candidate
+        ) + price
 
     def expected(self, candidate: Candidate) -> float:
         """The cost to be minimised."""
@@ -122,7 +149,9 @@ class Judge:
 
     def attains_bound(self, candidate: Candidate) -> bool:
         bound, cost = self.judging.lower_bound(), candidate.replay.cost
-        return bound is not None and cost <= bound + ATTAINED * self.size(candidate)
+        if bound is None or not self.holds(candidate):
+            return False
+        return cost <= bound + ATTAINED * self.size(candidate)
 
     def apart(self, candidate: Candidate) -> float:
         """How far the replay's cost is from what the stage said, as a share of the cost."""
@@ -132,8 +161,11 @@ class Judge:
 
     def bears_out(self, candidate: Candidate, tolerances: float = 5.0) -> bool:
         allowed = tolerances * self.tolerance
-        holds = candidate.replay.violation <= min(allowed / 2, VIOLATION)
-        return self.attains_bound(candidate) or (holds and self.apart(candidate) <= allowed)
+        if self.attains_bound(candidate):
+            return True
+        most = allowed_violation(self.tolerance * min(max(tolerances / 2, 1 / 3), 10))
+        holds = candidate.replay.violation <= min(most, VIOLATION)
+        return holds and max(self.apart(candidate), self.bought(candidate)) <= allowed
 
     def best(self, candidates: list[Candidate]) -> Candidate:
         leader = min(candidates, key=self.score)

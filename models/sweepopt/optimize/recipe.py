@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.judge import allowed_violation
 from sweepopt.optimize.start_checks import check_normals
+from sweepopt.optimize.violations import worst_breach
 from sweepopt.runtime import Stopped
 
 log = logging.getLogger("sweepopt")
@@ -33,9 +35,23 @@ def follow(recipe: Recipe, contest: Contest) -> Candidate:
         if not contest.candidates:
             raise
     log.info("replaying the controls")
-    best = contest.vetted()
+    best = _within_tolerance(contest)
     check_normals(contest.problem, best.replay.motion)
     for lost in contest.solved:
         if lost.attempt is not None and not lost.followed:
             check_normals(contest.problem, lost.attempt.solution.motion)
     return best
+
+
+def _within_tolerance(contest: Contest) -> Candidate:
+    """Return the best plan that meets the constraints, although searches go on from others too."""
+    leader, judge = contest.vetted(), contest.judge
+    if judge.holds(leader) or not any(map(judge.holds, contest.candidates)):
+        return leader
+    judge.lenience, contest.descent_left = allowed_violation(judge.tolerance), None
+    contest.doubt(
+        f"A plan with the cost {leader.replay.cost:.6g} was set aside, since it breaks "
+        f"{worst_breach(contest.problem, leader.replay, judge.tolerance)}.",
+        "Try more --elements, or a looser --tolerance.",
+    )
+    return contest.vetted()

@@ -9,20 +9,25 @@ import numpy as np
 from sweepopt import limits
 from sweepopt.collocation.contacts import Collocation
 from sweepopt.collocation.from_replay import Approach
+from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.homotopy import TIGHT, WARM, Attempt
 from sweepopt.collocation.modes import phases_of_replay
 from sweepopt.collocation.neighbours import order_of
 from sweepopt.collocation.switches import settled, settled_from
+from sweepopt.motion.plan import BROKEN
 from sweepopt.optimize import grid_errors
 from sweepopt.optimize.collocator import UNSTABLE, collocate, enter
 from sweepopt.optimize.contest import Contest, Doubt
 from sweepopt.optimize.descents import polish, propose_descents
 from sweepopt.optimize.judge import Candidate
 from sweepopt.optimize.sketches import collocation_near, outcome, told
+from sweepopt.process.problem import Role
 
 log = logging.getLogger("sweepopt")
 
 _LARGEST = 30_000  # values on the grid; a finer one would take minutes
+_POINTS = 3  # of Radau's, for a motion that fewer do not follow
+_MANY_ELEMENTS = 150  # rather than so many constant pieces, free controls become lines
 _LOST = (0.75, 0.25)  # the replay's distance from the grid's cost: at first, and once refined
 _MOST_WORK = 1.5e6  # IPOPT's iterations × variables, which take about 20 µs each
 
@@ -53,6 +58,14 @@ def refined(contest: Contest, current: Candidate) -> Doubt | None:
         if astray:
             by_motion = grid_errors.parts_for(_motion_errors(contest, current) ** 2 + 1e-300, 0.1)
             parts = np.maximum(parts, by_motion)
+        if higher := _of_higher_order(contest, current, astray, int(parts.sum())):
+            log.info(f"refining to {higher[0].points} points, with {higher[1]} controls")
+            finer = _on_grid(contest, current, *higher)
+            if finer.solved:
+                to_gain = math.inf if finer.plan.is_linear != current.plan.is_linear else to_gain
+                current = finer
+                continue
+            contest.forget(finer)
         too_large = parts.sum() > min(_LARGEST / len(problem.series), limits.ELEMENTS)
         if too_large or work > _MOST_WORK * 1e-3 / min(tolerance, 1e-3) or setbacks == 2:
             break
@@ -101,18 +114,39 @@ def _on_finer_pieces(contest: Contest, current: Candidate, parts: np.ndarray) ->
             return polish(contest, current.stage, plans, current, 1.0, contest.budget.remaining)[0]
         found = shooting.converge(plans, current.replay, contest.judge.size(current), 400)
         return propose_descents(contest, current.stage, found)[0]
-    grid, start = replace(current.grid, boundaries=boundaries), current
+    grid = replace(current.grid, boundaries=boundaries)
+    return _on_grid(contest, current, grid, contest.shooting.kind_of(current.plan))
+
+
+def _of_higher_order(
+    contest: Contest, current: Candidate, astray: bool, elements: int
+) -> tuple[Grid, str] | None:
+    """Return a grid and a kind of control that do better than so many elements would, if any."""
+    settings, grid, kind = contest.settings, current.grid, contest.shooting.kind_of(current.plan)
+    if grid is None or contest.problem.discs is not None or settings.scheme or settings.points:
+        return None
+    many = elements > _MANY_ELEMENTS and kind == "free" and contest.problem.having(Role.CONTROL)
+    if grid.points < _POINTS and (astray or many):
+        grid = replace(grid, scheme="radau", points=_POINTS)
+    return (grid, BROKEN if many else kind) if many or grid is not current.grid else None
+
+
+def _on_grid(contest: Contest, current: Candidate, grid: Grid, kind: str) -> Candidate:
+    """Solve again on another grid, from IPOPT's answer."""
+    assert current.attempt is not None
+    start, settings = current, contest.settings
     if contest.growth > UNSTABLE:
         start = _restarted(contest, current)
         grid = grid if settings.scheme or settings.points else replace(grid, points=5)
     if not grid.phases or contest.problem.discs is not None:
-        return collocate(contest, start, Approach(WARM, switches=current.switches), grid)
+        return collocate(contest, start, Approach(WARM, switches=current.switches), grid, kind)
     attempt, motion = current.attempt, current.attempt.solution.motion
     collocation = _like(contest, current, attempt)
+    collocation.controls = kind
     attempt = settled_from(collocation, grid, grid, collocation.solve(grid, motion, WARM))
     if attempt.outcome == "failed" and not contest.jumps:  # then the modes need no element ends
         contest.count(attempt)
-        return collocate(contest, start, Approach(TIGHT), replace(grid, phases=()))
+        return collocate(contest, start, Approach(TIGHT), replace(grid, phases=()), kind)
     return enter(contest, attempt, current.plan)
 
 

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from sweepopt.collocation.contacts import Collocation
-from sweepopt.collocation.controls import BROKEN
 from sweepopt.collocation.grid import Grid, Phase, even_grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.modes import joined, phases_of_replay, readings
 from sweepopt.collocation.neighbours import order_of
 from sweepopt.collocation.scales import scales_of
 from sweepopt.collocation.switches import settled
+from sweepopt.motion.plan import BROKEN
 from sweepopt.motion.replay import Replay
 from sweepopt.optimize.contest import Contest
 from sweepopt.process.problem import Motion
@@ -27,7 +27,8 @@ def collocation_near(
     contest: Contest, guess: Motion, cost: float, kind: str | None = None, doubt: float = 1e-3
 ) -> Collocation:
     """Scaled for motions like the guess."""
-    settings, scales = contest.settings, scales_of(contest.problem, guess, cost, doubt)
+    settings = contest.settings
+    scales = scales_of(contest.problem, guess, contest.size_near(cost), doubt)
     collocation = Collocation(contest.problem, scales, settings, contest.solver, contest.budget)
     collocation.controls = kind or settings.controls
     return collocation
@@ -36,7 +37,7 @@ def collocation_near(
 def sketcher(contest: Contest, guess: Motion, cost: float) -> Collocation:
     kind = BROKEN if contest.settings.controls == "free" else None
     collocation = collocation_near(contest, guess, cost, kind, doubt=0.1)
-    collocation.max_iterations = _ITERATIONS
+    collocation.max_iterations, collocation.with_duals = _ITERATIONS, False
     return collocation
 
 
@@ -63,7 +64,7 @@ def sketch_like(
     for phases in (
         [phases_of_replay(problem, scales, replay)] if replay else readings(problem, scales, motion)
     ):
-        if known := next((s for s in contest.sketches if _is_like(s, phases, cost)), None):
+        if known := next((s for s in contest.sketches if _is_like(contest, s, phases, cost)), None):
             return known
         attempt = settled(collocation, sketch_grid(contest, phases), phases, motion)
         contest.count(attempt)
@@ -74,10 +75,12 @@ def sketch_like(
     return None
 
 
-def _is_like(sketch: Attempt, phases: list[Phase], cost: float) -> bool:
+def _is_like(contest: Contest, sketch: Attempt, phases: list[Phase], cost: float) -> bool:
     """The same modes at about the same times and cost would only lead to it again."""
     own, span = joined(list(sketch.grid.phases)), np.ptp(sketch.grid.boundaries)
-    if order_of(own) != order_of(phases) or abs(cost - sketch.solution.cost) > 0.03 * abs(cost):
+    if order_of(own) != order_of(phases) or abs(
+        cost - sketch.solution.cost
+    ) > 0.03 * contest.size_near(cost):
         return False
     return all(abs(a.end - b.end) < 0.05 * span for a, b in zip(own, phases, strict=True))
 
@@ -107,11 +110,16 @@ def unkept_promise(contest: Contest) -> float | None:
     if not ranked or not best.followed:
         return None
     ahead = contest.problem.sense * (best.replay.cost - ranked[0].solution.cost)
-    clearly = 5 * contest.settings.tolerance * contest.judge.size(best)
+    tolerance = contest.settings.tolerance
+    clearly = min(tolerance + contest.sketch_error, 5 * tolerance) * contest.judge.size(best)
     return ranked[0].solution.cost if ahead > clearly else None
 
 
 def gain(contest: Contest, sketch: Attempt, rival: Attempt) -> float:
     """Of the rival, as a share of the cost."""
     cost, other = sketch.solution.cost, rival.solution.cost
-    return contest.problem.sense * (cost - other) / max(abs(cost), 1e-4 * contest.natural_cost)
+    return (
+        contest.problem.sense
+        * (cost - other)
+        / max(contest.size_near(cost), 1e-4 * contest.natural_cost)
+    )

@@ -17,10 +17,47 @@ from sweepopt.process.tracks import Track
 log = logging.getLogger("sweepopt")
 
 
+# What a reading accounts for, or what says nothing unless an expression uses it.
+_READ = {
+    *("Block", "Var", "DerivativeVar", "Param", "Expression", "Integral", "Objective"),
+    *("Constraint", "Complementarity", "Set", "SetOf", "RangeSet", "ContinuousSet", "Suffix"),
+    *("BuildAction", "BuildCheck", "BooleanVar", "ExternalFunction", "Port", "Connector"),
+}
+_EITHER_OR = (
+    "Write the choice as a Complementarity or an Expr_if, or pick one case and apply "
+    "TransformationFactory('gdp.fix_disjuncts')."
+)
+_INSTEAD = {
+    "Disjunction": _EITHER_OR,
+    "Disjunct": _EITHER_OR,
+    "LogicalConstraint": "Fix its variables and apply TransformationFactory('core.logical_to_linear').",
+    "SOSConstraint": "Write a table as a Piecewise, and a choice as a Complementarity.",
+    "Arc": "Apply TransformationFactory('network.expand_arcs') first.",
+}
+
+
+def check_components(block: pyo.Block) -> None:
+    """Refuse, by name, any active component that would not be read."""
+    unread = [
+        component
+        for component in block.component_objects(active=True)
+        if component.ctype.__name__ not in _READ
+        if not component.is_indexed() or any(getattr(e, "active", True) for e in component.values())
+    ]
+    # A Disjunction brings Disjuncts that the user never named.
+    for component in sorted(unread, key=lambda each: each.ctype.__name__ == "Disjunct"):
+        kind = component.ctype.__name__
+        instead = _INSTEAD.get(kind, "Transform it into constraints, or deactivate it.")
+        raise InputError(
+            f"m.{component.name} is of the kind {kind}, which sweepopt cannot read. {instead}"
+        )
+
+
 def check_model(model: Any) -> None:
     """What can be seen before the model is read."""
     if not isinstance(model, pyo.ConcreteModel):
         raise InputError(f"expected a Pyomo ConcreteModel, not {type(model).__name__}")
+    check_components(model)
     time = None if is_discretized(model) else time_set(model)
     objectives = [o.name for o in model.component_data_objects(pyo.Objective, active=True)]
     if not objectives and time is not None:

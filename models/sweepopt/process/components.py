@@ -401,6 +401,7 @@ def declared_bounds(variable: pyo.Var, key: Key) -> tuple[float, float]:
     block, rule = variable.parent_block(), variable._rule_bounds
     limits = [variable._rule_domain(block, key, variable).bounds()]
     limits += [] if rule is None else [rule(block, key)]
+    limits.reverse()  # max and min keep a NaN only if it comes first
     return (
         max((float(pyo.value(low)) for low, _ in limits if low is not None), default=-math.inf),
         min((float(pyo.value(high)) for _, high in limits if high is not None), default=math.inf),

@@ -29,6 +29,7 @@ class Condition:
     index: tuple
     formulas: dict[str, Formula]  # by part
     is_swept: bool = False  # one of a sweeping process, whose multiplier is known
+    is_product: bool = False  # written as one, so it need not determine a variable
 
 
 @dataclass(eq=False)
@@ -36,6 +37,7 @@ class _Pair:
     index: tuple
     sides: tuple[Formula, Formula]
     is_relay: bool = False
+    is_product: bool = False
 
     @property
     def series(self) -> list[set[int]]:
@@ -61,7 +63,7 @@ def add_contacts(problem: Problem, conditions: list[Condition]) -> None:
         elif condition.is_swept and (eta := _alone(parts["other"])) is not None:
             _add(problem, Contact(index, eta, parts["one"], name=name))
         else:
-            pairs.append(_Pair(index, (parts["one"], parts["other"])))
+            pairs.append(_Pair(index, (parts["one"], parts["other"]), False, condition.is_product))
     restrictions = _restrictions(problem, pairs)
     pairs = [pair for pair in pairs if pair not in restrictions]
     for pair in restrictions:
@@ -126,7 +128,9 @@ def _restrictions(problem: Problem, pairs: list[_Pair]) -> list[_Pair]:
 
     def restricts(row: int, pair: _Pair) -> bool:
         candidates = {owner[row]} if row in owner else chosen & set().union(*pair.series)
-        return bool(candidates) and not any(acts_on_both_sides(s, pair) for s in candidates)
+        if not candidates:
+            return pair.is_product
+        return not any(acts_on_both_sides(s, pair) for s in candidates)
 
     return [p for row, p in enumerate(pairs, first) if not p.is_relay and restricts(row, p)]
 

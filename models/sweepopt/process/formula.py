@@ -176,6 +176,39 @@ def leaves(tree: Tree) -> Iterator[tuple]:
                 pending.extend(node[1:])
 
 
+def first_non_finite(tree: Tree) -> float | None:
+    pending = [tree]
+    while pending:
+        if (node := pending.pop()).__class__ is float:
+            if not math.isfinite(node):
+                return node
+        elif node[0] not in LEAVES:
+            pending += node[1:]
+    return None
+
+
+def signed_terms(tree: Tree, sign: int = 1) -> Iterator[tuple[int, Tree]]:
+    """Yield the terms of a sum, however it is nested, each with its sign."""
+    if isinstance(tree, tuple) and tree[0] in ("+", "neg"):
+        for term in tree[1:]:
+            yield from signed_terms(term, -sign if tree[0] == "neg" else sign)
+    elif tree != 0.0:
+        yield sign, tree
+
+
+def degree(tree: Tree) -> float:
+    """Return the degree as a polynomial in the unknowns, or infinity. The time is no unknown."""
+    if not isinstance(tree, tuple) or tree[0] in LEAVES:
+        return float(isinstance(tree, tuple) and tree[0] not in ("clock", "constant"))
+    parts = [degree(part) for part in tree[1:]]
+    if tree[0] in ("+", "neg") or not any(parts):
+        return max(parts)
+    if tree[0] == "*" or (tree[0] == "/" and not parts[1]):
+        return sum(parts)
+    whole = tree[0] == "**" and isinstance(tree[2], float) and tree[2].is_integer() and tree[2] > 0
+    return parts[0] * tree[2] if whole else math.inf
+
+
 def series_in(tree: Tree) -> set[int]:
     return {leaf[1] for leaf in leaves(tree) if leaf[0] == "now"}
 

@@ -177,6 +177,7 @@ class Problem:
     swept: list[int] = field(default_factory=list)  # the series x
     shift: list[int] = field(default_factory=list)  # the series u, if it is controlled
     shift_norm: tuple[float, float] | None = None
+    doubts: list[str] = field(default_factory=list)  # of the reading; each withholds optimal
     stated_grid: StatedGrid | None = field(default=None, compare=False)
 
     @property

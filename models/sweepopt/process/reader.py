@@ -22,6 +22,7 @@ from sweepopt.process.discs import NEEDS_PLAIN_CONTACTS
 from sweepopt.process.formula import leaves, same_function, series_in
 from sweepopt.process.mechanism import read_mechanism
 from sweepopt.process.problem import Discs, Formula, Problem, Role, Static
+from sweepopt.process.products import vanishing_products
 from sweepopt.process.relays import add_relays, require_no_branch
 from sweepopt.process.roles import assign_roles, forces_act_through_equations
 from sweepopt.process.timeline import CONDITIONS, VARIABLES, Timeline
@@ -88,6 +89,7 @@ def _read_as(reading: _Reading, model: pyo.ConcreteModel) -> Problem:
     copy = model if reading.fresh else components.copy_model(model)
     timeline = Timeline(copy, fresh=reading.fresh, pairs_by_rule=reading.pairs_by_rule)
     problem = Problem(list(timeline.landmarks), statics=list(reading.statics))
+    problem.doubts = timeline.doubts
     _read(trees := Trees(timeline, problem, reading.not_tables), reading.all_integrals)
     if not reading.fresh and problem.discs is not None and forces_act_through_equations(problem):
         return _read_as(replace(reading, pairs_by_rule=False), model)
@@ -147,6 +149,7 @@ def _read(trees: Trees, all_integrals: bool) -> None:
         trees.of(track.name, track.component[track.index or None])
     trees.finished = True
 
+    conditions += vanishing_products(problem, timeline.probes)
     add_relays(problem, conditions, timeline.probes)
     add_contacts(problem, conditions)
     problem.points += [instant.point for instant in instants]

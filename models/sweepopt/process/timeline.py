@@ -5,6 +5,7 @@ What the user did to the entries at every named time (a bound, a fixed value, an
 deactivation) holds at all times.
 """
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable
 from functools import partial
@@ -17,12 +18,13 @@ from pyomo.mpec import Complementarity
 
 from sweepopt.errors import InputError
 from sweepopt.process import components
-from sweepopt.process.breaks import GOLDEN, breaks_of
+from sweepopt.process.breaks import GOLDEN
 from sweepopt.process.checks import check_structure
 from sweepopt.process.components import OnDemand, as_tuple, time_position
 from sweepopt.process.discretized import Undone, is_discretized
 from sweepopt.process.edits import Edits, edited_message, has_users_rule, quietly
 from sweepopt.process.kinds import Component, Entry
+from sweepopt.process.landmarks import landmarks_of
 from sweepopt.process.problem import SteadyBounds
 from sweepopt.process.tables import Tables
 from sweepopt.process.tracks import (
@@ -54,7 +56,7 @@ class Timeline:
         self.model, self.time, self.fresh = model, components.time_set(model), fresh
         self.named = [float(t) for t in self.time]
         self.on_grid, self.landmarks = on_grid, list(self._ends) if on_grid else self.named
-        self.tables = Tables()
+        self.tables, self.doubts = Tables(), list[str]()
         components.add_lower_derivatives(model)
         self.process: Any = getattr(model, "_sweeping", None)
         self.held: list[Track] = []  # edited Params and Expressions
@@ -135,6 +137,8 @@ class Timeline:
         def at(t: float) -> tuple[float, float]:
             parts = self.parts(track, t := self.inside(t)) | track.held_bounds
             parts |= {side: (table.at(t), 0) for side, table in tables.items()}
+            if math.isnan(parts["lower"][0]) or math.isnan(parts["upper"][0]):
+                raise InputError(f"a bound of m.{track.name} is NaN at t = {t:.6g}")
             return parts["lower"][0], parts["upper"][0]
 
         probes = self.probes[: None if tables or components.bounds_may_vary(track.component) else 1]
@@ -209,9 +213,11 @@ class Timeline:
         tracks = self.of(*_VALUES, *CONDITIONS, *VARIABLES, Integral)
         tracks = [track for track in tracks if track not in self.tables.by_track]
         edited = self.edits.among(tracks)  # first, since a rule may look at the times of m.t
-        rules = [track.declared for track in tracks if has_users_rule(track.component)]
-        rules += [partial(self.process.call_rules, self.model)] if self.process else []
-        self.landmarks = sorted(self.landmarks + breaks_of(rules, self.landmarks, self._add_time))
+        ruled = [track for track in tracks if has_users_rule(track.component)]
+        declared = [partial(self.process.call_rules, self.model)] if self.process else []
+        self.landmarks, self.doubts = landmarks_of(
+            ruled, [*declared], self.time, self.landmarks, self._add_time
+        )
         if len(self.landmarks) > 2:
             self.probes += [(begin + end) / 2 for begin, end in pairwise(self.landmarks)]
         for track, t in edited.items():

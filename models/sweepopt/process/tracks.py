@@ -75,7 +75,12 @@ def bounds_of(entry: Entry) -> tuple[float, float]:
             f"m.{entry.name} is an integer variable, which IPOPT cannot solve for. Write an "
             "either-or choice as a Complementarity, such as complements(u >= 0, w >= 0)."
         )
-    low, high = entry.bounds
+    try:
+        low, high = entry.bounds
+    except ValueError:
+        raise InputError(
+            f"a bound of m.{entry.name} is NaN, or infinite on the wrong side"
+        ) from None
     return -math.inf if low is None else float(low), math.inf if high is None else float(high)
 
 

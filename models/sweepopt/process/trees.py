@@ -16,7 +16,14 @@ from sweepopt.process.components import (
     is_outdated,
     parameters_of,
 )
-from sweepopt.process.formula import Tree, difference, substitute, to_tree, with_rounded_norms
+from sweepopt.process.formula import (
+    Tree,
+    difference,
+    first_non_finite,
+    substitute,
+    to_tree,
+    with_rounded_norms,
+)
 from sweepopt.process.kinds import Entry, Node
 from sweepopt.process.problem import Formula, Problem, Role, Series, Static, SteadyBounds
 from sweepopt.process.replaced import deleted_message
@@ -57,7 +64,11 @@ class Trees:
 
     def of(self, name: str, expression: Node, now: float | None = None) -> Tree:
         """``name`` is that of the component that holds the expression."""
-        return to_tree(expression, partial(self._leaf, name, now))
+        tree = to_tree(expression, partial(self._leaf, name, now))
+        if not self.timeline.fresh and (bad := first_non_finite(tree)) is not None:
+            when = "" if now is None else f" at t = {now:.6g}"
+            raise InputError(f"m.{name} holds {bad}{when}. Its data must be finite numbers.")
+        return tree
 
     def sides(self, name: str, parts: Parts, now: float | None = None) -> dict[str, Tree]:
         return {
@@ -156,7 +167,7 @@ class Trees:
             self._require_unfinished(entry.name)
             low, high = [_fixed_value(entry)] * 2 if entry.fixed else bounds_of(entry)
             self.numbered[id(entry)] = ("static", len(self.problem.statics))
-            guess = min(max(entry.value or 0.0, low), high)
+            guess = min(max(_guess(entry) or 0.0, low), high)
             self.problem.statics.append(Static(entry.name, (low, high), guess))
         return self.numbered[id(entry)]
 
@@ -182,7 +193,7 @@ class Trees:
         self.position[id(variable)] = track.position
         is_state, start = id(variable) in self.derivatives, variable[track.key(first)]
         bounds = self.timeline.bounds(track, is_state)
-        series = Series(track.name, variable.name, track.index, bounds, start.value)
+        series = Series(track.name, variable.name, track.index, bounds, _guess(start))
         self.problem.series.append(series)
         may_be_data = not is_state and track.name not in self.not_tables
         if may_be_data and (table := self.timeline.tables.add_var(track)):
@@ -233,7 +244,13 @@ class Trees:
 def _fixed_value(entry: Entry) -> float:
     if entry.value is None:
         raise InputError(f"m.{entry.name} is fixed, but has no value")
+    if not math.isfinite(entry.value):
+        raise InputError(f"m.{entry.name} is fixed at {entry.value}, and must be a finite number")
     return float(entry.value)
+
+
+def _guess(entry: Entry) -> float | None:
+    return entry.value if entry.value is not None and math.isfinite(entry.value) else None
 
 
 def _close(a: float, b: float) -> bool:

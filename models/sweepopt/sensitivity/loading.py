@@ -34,7 +34,9 @@ class _Columns:
             return 0.0
         row = min(int(np.searchsorted(times, t - 1e-9 * (times[-1] - times[0]))), len(times) - 1)
         value = column[row] if self.after_jump[row] else np.interp(t, times, column)
-        return float(np.clip(value, *self._bounds(key)))
+        within = np.clip(value, *self._bounds(key))
+        is_rounding = abs(within - value) <= 1e-9 * np.abs(column).max()
+        return float(within if is_rounding else value)
 
     def _bounds(self, key: Key) -> tuple[float, float]:
         """Pyomo would complain of a new entry that rounding has put outside them."""

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from sweepopt.motion.replay import Replay, slacks
+from sweepopt.motion.breaches import slacks
+from sweepopt.motion.replay import Replay
 from sweepopt.motion.simulator import Passage, Penalty, Simulator, Stepping
 from sweepopt.shooting.space import Space
 

@@ -26,7 +26,7 @@ from sweepopt.shooting.merit import Merit
 from sweepopt.shooting.population import descend_together
 from sweepopt.shooting.quasi_newton import minimise
 from sweepopt.shooting.repair import repaired
-from sweepopt.shooting.space import Space
+from sweepopt.shooting.space import Space, kind_of
 
 log = logging.getLogger("sweepopt")
 
@@ -80,7 +80,7 @@ class Shooting:
         return Space(self.limits, like, self.kind_of(like))
 
     def kind_of(self, plan: Plan) -> str:
-        return "linear" if plan.is_linear and self.kind == "free" else self.kind
+        return kind_of(plan, self.kind)
 
     def without_contacts(self, about: Replay, size: float) -> Plan:
         """The best plan if discs could pass through each other."""
@@ -96,18 +96,14 @@ class Shooting:
         seed: int,
         length: float,
         seconds: float,
-        care: float = 1.0,
     ) -> list[Descent]:
-        """Soft-to-hard descents from a plan and from random changes of it; the best two.
-
-        With more ``care`` they begin firmer and in shorter strides, and end in other packings.
-        """
+        """Soft-to-hard descents from a plan and from random changes of it; the best two."""
         space, steps = self.space(about.plan), self._coarse_steps(about)
         first, stride, members = space.vector(about.plan), self._stride, []
         # A large crowd presses harder, so its discs must begin firmer to stay discs.
         softest = float(np.clip(self.bodies, 20, 200)) / steps
-        strides = (0.9 * stride / care, 0.16 * stride / care**0.5)
-        ramps = strides, (care * softest, 70.0), (0.75 * steps, 3 * steps)
+        strides = (0.9 * stride, 0.16 * stride)
+        ramps = strides, (softest, 70.0), (0.75 * steps, 3 * steps)
         schedule = Schedule(int(200 * length), *ramps, _MU_SEARCH, _SLOPPY)
         for start in range(starts):
             rng = np.random.default_rng([seed, start])

@@ -5,13 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweepopt.motion.plan import Plan, stepwise
+from sweepopt.motion.plan import BROKEN, Plan, stepwise
 from sweepopt.process.problem import Problem, Role
 from sweepopt.shooting.limits import ControlLimits
 
 
+def kind_of(plan: Plan, asked: str) -> str:
+    """Return the kind of a plan's controls. Free ones may have become lines."""
+    if asked == "constant" or not plan.is_linear:
+        return asked
+    return BROKEN if asked == "free" and plan.is_broken else "linear"
+
+
 class Space:
-    """The plans on the pieces of ``like``. ``kind`` is free, constant or linear, as the setting.
+    """The plans on the pieces of ``like``. ``kind`` is free, constant, linear or BROKEN.
 
     The vector holds the controls, row by row, then the free parts of the start, then the statics.
     """
@@ -50,9 +57,8 @@ class Space:
         rows = values[: self.count].reshape(self.shape)[:, self.column]
         rows = rows * self.ties.factor + self.ties.offset
         controls = np.empty_like(like.controls)
-        controls[:, 0], controls[:, 1] = (
-            (rows[:-1], rows[1:]) if self.kind == "linear" else (rows, rows)
-        )
+        ends = {"linear": (rows[:-1], rows[1:]), BROKEN: (rows[::2], rows[1::2])}
+        controls[:, 0], controls[:, 1] = ends.get(self.kind, (rows, rows))
         start[self.free] = values[self.count : self.count + len(self.free)]
         statics = values[self.count + len(self.free) :]
         return replace(like, controls=controls, start=start, statics=statics)
@@ -84,6 +90,8 @@ class Space:
         if self.kind == "linear":
             inner = merge([ends[:-1, 1], ends[1:, 0]], axis=0)
             return np.concatenate([ends[:1, 0], inner, ends[-1:, 1]])
+        if self.kind == BROKEN:
+            return ends.reshape(2 * len(ends), -1).copy()
         rows = merge(ends, axis=1)
         return merge(rows, axis=0, keepdims=True) if self.kind == "constant" else rows
 
@@ -99,8 +107,8 @@ class Space:
         low, high = np.where(self.ties.factor < 0, bounds[::-1], bounds)
         found = []
         for side in (low, -high):
-            ends = side[:, ::2] if self.kind == "linear" else side
-            if self.kind == "linear":  # a line must also clear a bound that bulges between its ends
+            ends = side[:, ::2] if (sloped := self.kind in ("linear", BROKEN)) else side
+            if sloped:  # a line must also clear a bound that bulges between its ends
                 with np.errstate(invalid="ignore"):
                     ends = ends + np.fmax(side[:, 1:2] - ends.mean(axis=1, keepdims=True), 0.0)
             rows = self._rows(ends, np.max)

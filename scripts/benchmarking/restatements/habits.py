@@ -39,8 +39,13 @@ class Restated:
     def __init__(self, problem: Problem, habits: Collection[str], rng: Generator) -> None:
         self.problem, self.habits, self.rng = problem, habits, rng
         self.origin = {name: self._far("origin", 4) * size for name, size in problem.sizes.items()}
-        self.origin |= {name: self._far("set_point", 2.5) * problem.push for name in problem.controls}
-        self.signs = {name: -1 if "mirrored" in habits and name in problem.sizes else 1 for name in self.origin}
+        self.origin |= {
+            name: self._far("set_point", 2.5) * problem.push for name in problem.controls
+        }
+        self.signs = {
+            name: -1 if "mirrored" in habits and name in problem.sizes else 1
+            for name in self.origin
+        }
         self.first = self._far("clock", 3) * problem.horizon
         self.last, self.sense = self.first + problem.horizon, -1 if "maximise" in habits else 1
         self.constant = self._far("constant", 3) * abs(problem.best or 1)
@@ -54,8 +59,12 @@ class Restated:
         self._add_dynamics()
         self._add_cost()
         if "grid" in habits:
-            scheme, more = ("collocation", {"ncp": 3}) if rng.random() < 0.5 else ("finite_difference", {})
-            pyo.TransformationFactory(f"dae.{scheme}").apply_to(m, nfe=int(rng.integers(15, 60)), **more)
+            scheme, more = (
+                ("collocation", {"ncp": 3}) if rng.random() < 0.5 else ("finite_difference", {})
+            )
+            pyo.TransformationFactory(f"dae.{scheme}").apply_to(
+                m, nfe=int(rng.integers(15, 60)), **more
+            )
         for rule in pairs:  # Pyomo's transformations cannot expand these, so they come last
             self.block.either = Complementarity(m.t, rule=rule)
 
@@ -82,7 +91,10 @@ class Restated:
 
     def _at(self, t: float) -> SimpleNamespace:
         p, b = self.problem, self.block
-        values = {name: self.signs[name] * (b.component(name)[t] - zero) for name, zero in self.origin.items()}
+        values = {
+            name: self.signs[name] * (b.component(name)[t] - zero)
+            for name, zero in self.origin.items()
+        }
         z = SimpleNamespace(t=t - self.first, **values, eta=p.gap and b.eta[t])
         if p.sign_of:
             z.s = pyo.Expr_if(p.sign_of(z) >= 0, 1, -1) if "by_hand" in self.habits else b.s[t]
@@ -96,8 +108,13 @@ class Restated:
             limits = (-wide if low is None else low, wide if high is None else high)
             poor = name in p.controls and "guess" in habits
             begin = self._written(name, min(guess, limits[1])) if poor else None
-            bounds = [x if math.isfinite(x) else None for x in sorted(self._written(name, x) for x in limits)]
-            var = pyo.Var(self.model.t, bounds=None if "rows" in habits else tuple(bounds), initialize=begin)
+            bounds = [
+                x if math.isfinite(x) else None
+                for x in sorted(self._written(name, x) for x in limits)
+            ]
+            var = pyo.Var(
+                self.model.t, bounds=None if "rows" in habits else tuple(bounds), initialize=begin
+            )
             self.block.add_component(name, var)
             if "rows" in habits and bounds != [None, None]:
                 self._always(f"{name}_range", lambda t, x=var, b=bounds: (b[0], x[t], b[1]))  # type: ignore[misc]
@@ -147,7 +164,9 @@ class Restated:
             self._always(f"{name}_balance", lambda t: slope[t] == flow[t])
         else:
             self._always(f"{name}_balance", lambda t: slope[t] == rate(t))
-        known = {self.first: p.start.get(name, 0)} | ({self.last: p.end[name]} if name in p.end else {})
+        known = {self.first: p.start.get(name, 0)} | (
+            {self.last: p.end[name]} if name in p.end else {}
+        )
         for t, value in known.items():
             if "rows" in self.habits:
                 b.conditions.add(state[t] == self._written(name, value))

@@ -44,7 +44,9 @@ def heater(rng: Generator) -> Problem:
     d, T = units(rng, 2)
     a = rng.uniform(0.3, 3) / T
     best = 2 * a * d**2 / (1 - math.exp(-2 * a * T))
-    return Problem(T, {"x": d}, lambda z: [z.u - a * z.x], lambda z: z.u**2, best, d / T, end={"x": d})
+    return Problem(
+        T, {"x": d}, lambda z: [z.u - a * z.x], lambda z: z.u**2, best, d / T, end={"x": d}
+    )
 
 
 @problem
@@ -53,8 +55,15 @@ def ceiling(rng: Generator) -> Problem:
     v, T = units(rng, 2)
     top = rng.uniform(0.08, 0.16) * v * T
     return Problem(
-        T, {"x": top, "v": v}, lambda z: [z.v, z.u], lambda z: z.u**2, 8 * v**3 / (9 * top), v / T,
-        start={"v": v}, end={"x": 0, "v": -v}, bounds={"x": (None, top)},
+        T,
+        {"x": top, "v": v},
+        lambda z: [z.v, z.u],
+        lambda z: z.u**2,
+        8 * v**3 / (9 * top),
+        v / T,
+        start={"v": v},
+        end={"x": 0, "v": -v},
+        bounds={"x": (None, top)},
     )
 
 
@@ -64,7 +73,16 @@ def sprint(rng: Generator) -> Problem:
     a, T = units(rng, 2)
     b = rng.uniform(1.2, 3) * a
     best = -a * b * T**2 / (2 * (a + b))
-    return Problem(T, {"v": a * T}, lambda z: [z.u], lambda z: -z.v, best, a, end={"v": 0}, bounds={"u": (-b, a)})
+    return Problem(
+        T,
+        {"v": a * T},
+        lambda z: [z.u],
+        lambda z: -z.v,
+        best,
+        a,
+        end={"v": 0},
+        bounds={"u": (-b, a)},
+    )
 
 
 @problem
@@ -77,7 +95,9 @@ def doses(rng: Generator) -> Problem:
     def rates(z: Any) -> list:
         return [z.u + (rate if 0.4 < z.t / period % 1 <= 0.4 + duty else 0)]
 
-    return Problem(T, {"x": total}, rates, lambda z: z.u**2, total**2 / T, total / T, end={"x": 2 * total})
+    return Problem(
+        T, {"x": total}, rates, lambda z: z.u**2, total**2 / T, total / T, end={"x": 2 * total}
+    )
 
 
 @problem
@@ -85,8 +105,14 @@ def friction(rng: Generator) -> Problem:
     d, T = units(rng, 2)
     f = 6 * d / (rng.uniform(0.5, 1.3) * T) ** 2
     return Problem(
-        T, {"x": d, "v": d / T}, lambda z: [z.v, z.u - f * z.s], lambda z: z.u**2, slide(1, d, f, T), f,
-        end={"x": d, "v": 0}, sign_of=lambda z: z.v,
+        T,
+        {"x": d, "v": d / T},
+        lambda z: [z.v, z.u - f * z.s],
+        lambda z: z.u**2,
+        slide(1, d, f, T),
+        f,
+        end={"x": d, "v": 0},
+        sign_of=lambda z: z.v,
     )
 
 
@@ -95,8 +121,14 @@ def overflow(rng: Generator) -> Problem:
     brim, T = units(rng, 2)
     spilt = rng.uniform(0.3, 2) * brim
     return Problem(
-        T, {"x": brim, "y": spilt}, lambda z: [z.u - z.eta, z.eta], lambda z: z.u**2, (brim + spilt) ** 2 / T, brim / T,
-        end={"y": spilt}, gap=lambda z: brim - z.x,
+        T,
+        {"x": brim, "y": spilt},
+        lambda z: [z.u - z.eta, z.eta],
+        lambda z: z.u**2,
+        (brim + spilt) ** 2 / T,
+        brim / T,
+        end={"y": spilt},
+        gap=lambda z: brim - z.x,
     )
 
 
@@ -105,8 +137,16 @@ def valves(rng: Generator) -> Problem:
     a, T = units(rng, 2)
     b = rng.uniform(0.3, 3) * a
     return Problem(
-        T, {"x": a, "y": b}, lambda z: [z.u, z.w], lambda z: z.u**2 + z.w**2, (a + b) ** 2 / T, a / T,
-        end={"x": a, "y": b}, bounds={"u": (0, None), "w": (0, None)}, controls="uw", exclusive=True,
+        T,
+        {"x": a, "y": b},
+        lambda z: [z.u, z.w],
+        lambda z: z.u**2 + z.w**2,
+        (a + b) ** 2 / T,
+        a / T,
+        end={"x": a, "y": b},
+        bounds={"u": (0, None), "w": (0, None)},
+        controls="uw",
+        exclusive=True,
     )
 
 
@@ -115,7 +155,9 @@ def out_of_reach(rng: Generator) -> Problem:
     """The target is a few per cent further than full speed can go."""
     a, T = units(rng, 2)
     d = rng.uniform(1.005, 1.05) * a * T
-    return Problem(T, {"x": d}, lambda z: [z.u], lambda z: z.u**2, None, a, end={"x": d}, bounds={"u": (-a, a)})
+    return Problem(
+        T, {"x": d}, lambda z: [z.u], lambda z: z.u**2, None, a, end={"x": d}, bounds={"u": (-a, a)}
+    )
 
 
 @problem
@@ -128,4 +170,12 @@ def thermostat(rng: Generator) -> Problem:
         return [z.u - loss * (1 + swing * math.sin(2 * math.pi * waves * z.t / T)) - z.x / T]
 
     best = loss * T
-    return Problem(T, {"x": loss * T}, rates, lambda z: z.u, best, loss, bounds={"x": (0, None), "u": (0, 3 * loss)})
+    return Problem(
+        T,
+        {"x": loss * T},
+        rates,
+        lambda z: z.u,
+        best,
+        loss,
+        bounds={"x": (0, None), "u": (0, 3 * loss)},
+    )

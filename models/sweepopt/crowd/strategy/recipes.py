@@ -12,7 +12,6 @@ from sweepopt.crowd.strategy.take_routes import routes_pay, take_routes
 from sweepopt.crowd.strategy.use_the_time import use_the_time
 from sweepopt.crowd.strategy.walk_alone import walk_alone
 from sweepopt.optimize.contest import Contest
-from sweepopt.optimize.descents import THOROUGH
 from sweepopt.optimize.general import collocation_first, searches_first, wants_ipopt
 from sweepopt.optimize.recipe import Recipe, Step, when
 from sweepopt.optimize.steps.collocate_best import collocate_best
@@ -25,7 +24,6 @@ from sweepopt.optimize.steps.shoot import Effort, shoot
 from sweepopt.shooting.search import MANY_BODIES
 
 _COLLOCATION_UP_TO = 30  # people, for the method "auto"
-_CAREFUL_BELOW = 50  # people
 _NO_GROUPS = "Groups get instructions only with --exits, and without --heading free."
 _NO_COLLOCATION = (
     "Collocation cannot follow routes or let people leave, since neither is smooth. "
@@ -74,7 +72,7 @@ def _evacuation(contest: Contest, scenario: Scenario | None) -> Recipe:
     from sweepopt.crowd.strategy.instruct_groups import instruct_groups
     from sweepopt.crowd.strategy.timetables import propose_timetables
 
-    last = _last(contest, THOROUGH * min(100 / contest.shooting.bodies, 1.0))
+    last = _last(contest)
     if scenario is None:
         return [polish_leaders, last]
     doubt = partial(doubt_those_inside, scenario=scenario)
@@ -100,8 +98,8 @@ def _guess(contest: Contest, scenario: Scenario | None) -> Step:
     return partial(guess, guesses=known)
 
 
-def _last(contest: Contest, effort: float = 1.0) -> Step:
-    return use_the_time if contest.shooting.bodies > MANY_BODIES else partial(settle, effort=effort)
+def _last(contest: Contest) -> Step:
+    return use_the_time if contest.shooting.bodies > MANY_BODIES else settle
 
 
 def _effort(contest: Contest, draws: bool) -> Effort:
@@ -113,7 +111,4 @@ def _effort(contest: Contest, draws: bool) -> Effort:
     iterations = min(90 * people + 100, affordable)
     starts = 2 * max(round(iterations / 600), min(round(affordable / 600), 2), 1)
     polish = np.clip(max(10 / people, min(0.0009 * people, 0.9)), 0.3, 1.0)  # after a short search
-    # Where IPOPT gives up, a careful search takes its time, and fades out as the crowd grows.
-    careful = max(_CAREFUL_BELOW - people, 0) / (_CAREFUL_BELOW - _COLLOCATION_UP_TO)
-    careful *= contest.settings.method == "auto" and people > _COLLOCATION_UP_TO
-    return Effort(starts, iterations / starts / 200, polish, draws, careful)
+    return Effort(starts, iterations / starts / 200, polish, draws)

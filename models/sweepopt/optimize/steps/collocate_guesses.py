@@ -45,6 +45,11 @@ def collocate_guesses(contest: Contest, starts: int, trusted: bool = False) -> N
     if _none_feasible(contest) and settings.elements is None and not plain:
         finer = split(contest.grid.boundaries, np.full(contest.grid.elements, 4))
         collocate(contest, first, Approach(COLD), replace(contest.grid, boundaries=finer))
+    if contest.all_infeasible and not contest.is_infeasible:
+        grid = contest.attempts[-1].grid
+        relaxed = collocate(contest, first, Approach(TIGHT, relaxation="dropped"), grid)
+        contest.forget(relaxed)
+        contest.relaxed_infeasible = getattr(relaxed.attempt, "outcome", "") == "infeasible"
 
 
 def _none_feasible(contest: Contest) -> bool:

@@ -6,7 +6,9 @@ import numpy as np
 
 from sweepopt.collocation.scales import scales_of
 from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.judge import EARLIER
 from sweepopt.optimize.sketches import unkept_promise
+from sweepopt.optimize.steps.leave_guess import stood_still
 from sweepopt.process.formula import leaves
 
 _MORE = "Try other initial values for the controls, or more --starts."
@@ -22,7 +24,7 @@ def question(contest: Contest) -> None:
             "with switches that the replay does not follow.",
             "A better plan may exist; try more --elements or --starts.",
         )
-    elif not _stood_still(contest, best):
+    elif not stood_still(contest):
         return
     elif contest.jumps and not contest.sketches:
         contest.doubt("Nothing moved: small changes of the guess do not reach a switch.", _MORE)
@@ -30,12 +32,8 @@ def question(contest: Contest) -> None:
         contest.doubt(
             "Nothing moved: the cost has no slope at the guess, and no minimum there.", _MORE
         )
-
-
-def _stood_still(contest: Contest, best: Candidate) -> bool:
-    origin = contest.origin
-    chooses = contest.shooting.space(origin.plan).size > 0 and origin.replay.violation < 1e-6
-    return chooses and abs(best.replay.cost - origin.replay.cost) <= 1e-7 * contest.judge.size(best)
+    elif not contest.named(EARLIER):
+        contest.notes.append("The answer is the guess: no change, small or large, did better.")
 
 
 def _is_flat(contest: Contest, best: Candidate) -> bool:

@@ -31,6 +31,6 @@ def _descend(contest: Contest) -> None:
     by_cost = {f"{c.figure:.5g}": c for c in sorted(contest.solved, key=contest.judge.score)}
     starts = [answer for answer in by_cost.values() if answer.followed][:2]
     if starts and not contest.budget.spent():
-        size = min(abs(a.figure or 0) or contest.judge.size(a) for a in starts)
+        size = min(contest.size_near(a.figure or 0) or contest.judge.size(a) for a in starts)
         found = contest.shooting.converge([a.plan for a in starts], starts[0].replay, size, 600)
         propose_descents(contest, "collocation, then polish", found)

@@ -7,22 +7,17 @@ from sweepopt.collocation.homotopy import TIGHT
 from sweepopt.optimize.collocator import collocate
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import challenge
-from sweepopt.optimize.judge import TIE, VIOLATION
+from sweepopt.optimize.judge import TIE
 
 
-def settle(
-    contest: Contest, effort: float = 1.0, follows: bool = True, regrids: bool = False
-) -> None:
+def settle(contest: Contest, follows: bool = True, regrids: bool = False) -> None:
     """Without ``follows`` it only looks. With ``regrids``, IPOPT gives the multipliers there."""
     judge = contest.judge
-    if contest.sketches and contest.jumps and _at_its_best(contest):
-        contest.descent_left = 0.0
-        return
     for _ in range(8):
         if judge.attains_bound(best := contest.best):
             return
         contest.descent_left = None
-        left, found = challenge(contest, best, effort)
+        left, found = challenge(contest, best, best.solved)
         contest.budget.check()
         contest.descent_left, (violation, cost) = left, judge.score(best)
         if found is None or not follows:
@@ -30,19 +25,14 @@ def settle(
         if judge.score(found) >= (violation, cost - TIE * judge.size(best)):
             return
         enough = contest.settings.tolerance / (1 if contest.shooting.rugged else 4)
-        settled = left <= enough and best.replay.violation <= VIOLATION
+        settled = left <= enough and judge.holds(best)
         if settled and judge.judging.averaged:
             return  # a plan that is a hair better may well have a descent of its own
+        if found.solved and contest.settings.method == "shooting":
+            return
         contest.candidates.append(found)
-        if regrids and best.solved and best.grid:
+        if regrids and best.solved and best.grid and not contest.jumps:
             grid = replace(best.grid, boundaries=found.plan.boundaries, phases=())
             collocate(contest, found, Approach(TIGHT), grid)
         if settled:
             return
-
-
-def _at_its_best(contest: Contest) -> bool:
-    """Where the adjoint is no guide, IPOPT's convergence on the modes stands in for a descent."""
-    judge, best = contest.judge, contest.best
-    on_modes = [c for c in contest.solved if c.switches and judge.bears_out(c)]
-    return any(contest.gain(c, [best]) <= contest.settings.tolerance / 4 for c in on_modes)

@@ -21,7 +21,6 @@ class Effort:
     length: float = 1.0  # of the search, as a share of the usual
     polish: float = 1.0  # the same for the polish
     draws: bool = False  # whether random plans are tried too: a blind guess may lie on a plateau
-    careful: float = 0.0  # the length of a second, more careful search, as a share of the first
 
 
 def shoot(contest: Contest, effort: Effort) -> None:
@@ -39,10 +38,6 @@ def shoot(contest: Contest, effort: Effort) -> None:
     if not budget.spent():  # a polish may fall off a cliff
         propose_descents(contest, "shooting", found[:1])
     leaders = [descent.plan for descent in found]
-    if (length := effort.careful * effort.length) and not budget.spent():
-        size, seconds = judge.size(first), share * budget.remaining
-        careful = shooting.search(first.replay, size, starts, settings.seed, length, seconds, 3.0)
-        leaders += [descent.plan for descent in careful]
     if effort.draws:
         space, rng = shooting.space(first.plan), np.random.default_rng(settings.seed)
         drawn = judge.judged("", [random_plan(space, rng) for _ in range(2 * starts)])

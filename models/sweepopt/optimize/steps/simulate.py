@@ -12,7 +12,7 @@ from sweepopt.motion.simulator import Simulator, Stepping
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.judge import Candidate, Judge
 from sweepopt.optimize.start_checks import by_the_rule
-from sweepopt.process.problem import Motion, Problem
+from sweepopt.process.problem import Motion, Problem, Role
 
 log = logging.getLogger("sweepopt")
 
@@ -98,8 +98,12 @@ def _missed(judge: Judge, found: Replay) -> float:
 
 def _ranges(simulator: Simulator, found: Replay) -> np.ndarray:
     """A state that only rounding errors move has none of its own."""
-    values = found.motion.values[:, simulator.states]
-    return np.ptp(values, axis=0) + 1e-9 * np.abs(values).max(initial=0.0) + 1e-300
+    problem, motion = simulator.problem, found.motion
+    values, held_back = motion.values[:, simulator.states], 0.0
+    if forces := problem.having(Role.MULTIPLIER):  # at rest, these balance what would move it
+        duration = problem.span * problem.stretch(motion.statics)
+        held_back = 1e-12 * duration * np.median(np.abs(motion.values[:, forces]), axis=0).max()
+    return np.ptp(values, axis=0) + 1e-9 * np.abs(values).max(initial=0.0) + held_back + 1e-300
 
 
 def _misfit(problem: Problem, motion: Motion, tolerance: float) -> str:

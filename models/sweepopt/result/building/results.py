@@ -14,6 +14,7 @@ from sweepopt.duals.of_motion import arc_of, cell_edges, differential, outside_p
 from sweepopt.duals.table import adjoints_table
 from sweepopt.motion.replay import Replay
 from sweepopt.optimize.judge import Candidate, Judge
+from sweepopt.optimize.violations import breaches
 from sweepopt.result.building.evacuation import (
     by_the_wrong_door,
     departures_table,
@@ -49,6 +50,7 @@ def result_of(
         "replay_variations": answer.variations,
         "cost_scale": judge.cost_scale,
         "horizon": horizon,
+        "violations": breaches(problem, replay, judge.tolerance),
         "notes": notes,
     }
     if scenario is not None:

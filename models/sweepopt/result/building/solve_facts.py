@@ -19,7 +19,7 @@ def solve_facts(contest: Contest, best: Candidate) -> dict[str, Any]:
         "status": status,
         "notes": notes,
         "method": by_ipopt if ipopt_ran else "shooting",
-        "controls": contest.shooting.kind_of(best.plan),
+        "controls": "linear" if best.plan.is_linear else settings.controls,
         "scheme": grid.scheme,
         "points": grid.points,
         "elements": len(best.plan.controls),

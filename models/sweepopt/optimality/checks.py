@@ -1,0 +1,76 @@
+"""The one set of checks: ``verify`` prints it, and ``solve`` withholds ``optimal`` if one fails."""
+
+from pyomo.environ import ConcreteModel
+
+from sweepopt.optimality.descent import DESCENT, descent_row
+from sweepopt.optimality.dual import condition_rows
+from sweepopt.optimality.mechanics import mechanics_rows
+from sweepopt.optimality.own_rules import own_rules
+from sweepopt.optimality.primal import PrimalCheck
+from sweepopt.optimality.rows import Row, Verification
+from sweepopt.optimize.contest import Contest
+from sweepopt.optimize.judge import ATTAINED, Candidate
+from sweepopt.process.problem import Role
+from sweepopt.result.building.tables import Tables
+from sweepopt.result.result import Result
+from sweepopt.tasks.task import Task
+
+
+def checked(
+    result: Result,
+    task: Task,
+    contest: Contest,
+    answer: Candidate,
+    model: ConcreteModel | None,
+    descent: bool = True,
+) -> Verification:
+    """Check a result against ``answer``, the replay of its controls, and against the model."""
+    problem, summary, theorem = task.problem, result.summary, theorem_for(task)
+    rows = PrimalCheck(result, task, contest.judge, answer).rows()
+    rows += mechanics_rows(result, problem, answer.replay)
+    if model is not None:
+        table = Tables(task, answer).replayed()
+        forces = [problem.series[s].name for s in problem.having(Role.MULTIPLIER)]
+        table = table.reindex(columns=list(dict.fromkeys([*table, *forces])), fill_value=0.0)
+        parameters, cost = summary.get("parameters", {}), answer.replay.cost
+        rows += own_rules(model, table["t"], table, parameters, cost)
+    if summary.get("method") == "control":
+        reason = "these controls answer disturbances, and are no plan for the plant"
+        return Verification._of("Closed loop", [*rows, Row("optimality", note=reason)], None)
+    if summary.get("instructions"):
+        reason = "the plan is one instruction for each group"
+        return Verification._of(theorem, [*rows, Row("optimality", note=reason)], None)
+    conditions, adjoints = condition_rows(result, task, answer.replay)
+    rows += conditions
+    if not problem.having(Role.CONTROL) and not contest.shooting.space(answer.plan).size:
+        rows.append(Row(DESCENT, note="nothing is controlled"))
+    elif descent:
+        rows.append(descent_row(contest, answer, summary.get("stage") == "collocation"))
+    else:
+        rows.append(Row(DESCENT, note="not searched here; `sweepopt verify` does"))
+    bound = task.lower_bound
+    attained = bound is not None and abs(result.cost - bound) <= ATTAINED * result.cost
+    return Verification._of(theorem, rows, adjoints, attained)
+
+
+def withhold_optimal(result: Result, verification: Verification) -> None:
+    """Lower the status of a result that fails a check, and say which."""
+    table = verification.table
+    for row in table[table["verdict"] == "fail"].itertuples():
+        detail = row.note or f"{row.residual:.1e}, where {row.tolerance:.1e} is allowed"
+        result.summary["notes"].append(f"The check “{row.condition}” fails: {detail}.")
+        # By the user's own rules, this is no motion of the model.
+        is_wrong = row.condition.startswith("own ") or result.status == "not_converged"
+        result.summary["status"] = "not_converged" if is_wrong else "feasible"
+        result.summary["globally_optimal"] = False
+
+
+def theorem_for(task: Task) -> str:
+    problem, scenario = task.problem, task.scenario
+    theorem = "Theorem 2.2" if problem.shift else "Corollary 2.3"
+    if problem.mechanism is not None:
+        return "Mechanism"
+    if task.unchanged and scenario is not None:
+        plain = scenario.heading == "fixed" and not len(scenario.walls)
+        return "Theorem 3.1" if plain else f"{theorem}, numbered as in Theorem 3.1"
+    return theorem

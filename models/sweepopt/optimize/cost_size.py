@@ -1,0 +1,98 @@
+"""Find the size against which a cost's error is measured: the part that the controls can move."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sweepopt.motion.breaches import travel_of
+from sweepopt.motion.plan import Plan
+from sweepopt.motion.replay import Replay
+from sweepopt.motion.simulator import Simulator, Stepping
+from sweepopt.process.formula import FLOATS, evaluate, leaves, signed_terms
+from sweepopt.process.problem import Problem
+
+_BOLD = 1 / 3  # of the controls' range, or of the states': how far a trial plan is from the plan
+_TIMID = 1e-4  # of the controls: the trial that tells how the states respond
+_GAIN = 1.5  # so that the size of an effort such as ∫ u² comes out about as the effort itself
+_STEPS = 40
+_NEGLIGIBLE = 1e-7  # of what a poor plan costs: less is as good as 0
+_NEAR_ZERO = 1e-4  # of what a poor plan costs: the size of a cost that is as good as 0
+
+
+def fixed_part(problem: Problem) -> float:
+    """Return the sum of the objective's terms that hold only numbers."""
+    terms = [
+        (sign, term) for sign, term in signed_terms(problem.objective) if not any(leaves(term))
+    ]
+    return sum(sign * float(evaluate(term, lambda _: 0.0, FLOATS)) for sign, term in terms)
+
+
+def cost_size(simulator: Simulator, replay: Replay, guess_cost: float) -> float:
+    """Return the cost without its fixed part; or less, if other plans change it by far less.
+
+    ``guess_cost`` only tells whether the cost may be as good as 0.
+    """
+    problem, scale = simulator.problem, max(guess_cost, replay.cost_scale)
+    cost = min(abs(replay.cost), abs(replay.cost - fixed_part(problem)))
+    trials = _Trials(simulator, replay) if problem.discs is None and math.isfinite(cost) else None
+    if trials is not None and not cost > _NEGLIGIBLE * scale:
+        scale = max(replay.cost_scale, *trials.changes(trials.shifted())) or scale
+    if not cost > _NEGLIGIBLE * scale:
+        return _NEAR_ZERO * scale if 0 < scale < math.inf else 1.0
+    movable = 0.0
+    for change in trials.all_changes() if trials else ():
+        if (movable := max(movable, _GAIN * change)) > _BOLD * cost:
+            return cost
+    return movable if movable > _NEGLIGIBLE * cost else cost
+
+
+class _Trials:
+    """Other plans, about a third away from this one, on a few steps."""
+
+    def __init__(self, simulator: Simulator, replay: Replay) -> None:
+        self.simulator, self.replay, self.plan = simulator, replay, replay.plan
+        self.stepping = Stepping(_STEPS, rough=True)
+        self.own = simulator.run(self.plan, self.stepping)
+
+    def all_changes(self) -> Iterator[float]:
+        controls, still = self.plan.controls, np.zeros(len(self.plan.statics))
+        widths = np.diff(self.plan.boundaries)
+        swing = _BOLD * (controls - np.average(controls.mean(axis=1), axis=0, weights=widths))
+        for direction in (swing, np.abs(swing)) if swing.any() else ():
+            yield from self.changes((direction, still))
+        yield from self.changes(self.shifted())
+
+    def changes(self, direction: tuple[np.ndarray, np.ndarray]) -> Iterator[float]:
+        for sign in (1.0, -1.0):
+            cost = self.simulator.run(self._moved(direction, sign), self.stepping).cost
+            yield abs(cost - self.own.cost) if math.isfinite(cost - self.own.cost) else 0.0
+
+    def shifted(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return a steady shift of the controls and parameters that moves a state by a third."""
+        plan, problem = self.plan, self.simulator.problem
+        free = [low < high for low, high in (static.bounds for static in problem.statics)]
+        direction = np.abs(plan.controls).max(axis=(0, 1)), np.abs(plan.statics) * free
+        nudged = self.simulator.run(self._moved(direction, _TIMID), self.stepping)
+        states = self.simulator.states
+        moves = np.abs(nudged.run.arrivals - self.own.run.arrivals).reshape(len(plan.controls), -1)
+        travel = travel_of(self.simulator, self.replay.motion)[states]
+        response = np.nan_to_num(moves.max(axis=0) / np.where(travel > 0, travel, np.inf))
+        steered = response[np.isin(states, _felt(problem))].max(initial=0.0)
+        most = steered or response.max(initial=0.0)
+        share = min(_BOLD * _TIMID / most, 1.0) if most else _BOLD
+        return share * direction[0], share * direction[1]
+
+    def _moved(self, direction: tuple[np.ndarray, np.ndarray], by: float) -> Plan:
+        controls, statics = self.plan.controls, self.plan.statics
+        return replace(
+            self.plan, controls=controls + by * direction[0], statics=statics + by * direction[1]
+        )
+
+
+def _felt(problem: Problem) -> list[int]:
+    """Return the series that some formula uses. The other states only add up the cost."""
+    formulas = [*problem.equations, *problem.path, *problem.points, *problem.integrands]
+    trees = [formula.typical for formula in (*formulas, *(c.gap for c in problem.contacts))]
+    return [leaf[1] for tree in trees for leaf in leaves(tree) if leaf[0] in ("now", "at")]
