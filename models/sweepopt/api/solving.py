@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass, replace
-from math import isclose
 from typing import NoReturn
 
 from sweepopt.api.sampling import check_samples, with_samples
@@ -27,6 +26,7 @@ from sweepopt.tasks.task import Task
 from sweepopt.written.solving import solve_as_written
 
 _UNSETTLED = ("feasible", "not_converged", "infeasible")
+_LOST = 0.1  # of a constraint's size
 
 
 def solve(
@@ -117,12 +117,12 @@ class _Solving:
         if is_ours and result.status in _UNSETTLED:  # a scheme of first order may never get there
             problem.stated_grid, self.start = None, result if result.status == "feasible" else None
             result = self.continuous(task)
-        if is_smooth and result.status in _UNSETTLED:
+        # A replay that all but meets the constraints is better evidence than the grid's optimum.
+        violation = result.summary.get("violation")
+        is_lost = result.status == "infeasible" or violation is None or violation > _LOST
+        if is_smooth and is_lost and result.status in _UNSETTLED:
             written = self.as_written(f"in continuous time it came out {result.status}")
-            refuted = result.status == "feasible" and not isclose(
-                written.cost, result.cost, rel_tol=0.01
-            )
-            if written.status == "optimal" and not refuted:
+            if written.status == "optimal":
                 return written
         result.summary["notes"].append(
             "The discretized model was read in continuous time, so the answer differs from "

@@ -36,6 +36,7 @@ class Collocation:
     settings: Settings
     solver: Solver
     budget: Budget
+    prunes: bool = False  # whether the contacts are between bodies, most of which never meet
     near: float = 0.03  # a contact is held where its scaled gap is below this
     max_iterations: int = 1000
     anchor: float = 0.0  # see Homotopy
@@ -71,7 +72,7 @@ class Collocation:
             patterns = [[k in phase.closed for k in contacts] for phase in grid.phases]
             closed = np.repeat(np.array(patterns, dtype=bool), np.diff(grid.cuts), axis=0)
         held = np.ones((grid.elements, len(contacts)), dtype=bool)
-        if len(contacts) > FEW_CONTACTS and self.settings.method != "plain":
+        if self.prunes and len(contacts) > FEW_CONTACTS and self.settings.method != "plain":
             held = self._least_gaps(grid.boundaries, guess) < self.near
         if closed is not None:
             closed = (closed[:, None] if closed.ndim == 2 else closed).astype(bool)

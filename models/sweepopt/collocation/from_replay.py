@@ -20,6 +20,7 @@ from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
 from sweepopt.process.discs import with_all_pairs, with_pairs
+from sweepopt.process.packing import is_packing
 from sweepopt.process.problem import Motion, Problem, Role
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
@@ -80,6 +81,7 @@ class Collocator:
             collocation = Collocation(problem, scales, self.settings, self.solver, self.budget)
             collocation.max_iterations, collocation.controls = approach.iterations, self.controls
             collocation.relaxation = approach.relaxation or collocation.relaxation
+            collocation.prunes = discs is not None or is_packing(problem)
             if discs is not None and problem.contacts:
                 collocation.near = NEAR * discs.radius.min() / scales.gaps.max()
                 collocation.anchor = approach.straying / collocation.near**2

@@ -23,11 +23,12 @@ from sweepopt.motion.kernel import (
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.system import Programs
 from sweepopt.motion.ways import Ways
+from sweepopt.process.packing import is_packing
 from sweepopt.process.problem import Problem
 from sweepopt.timegrid import Steps, subdivide
 
 HARD = 1e9  # the stiffness ρ of disc contacts in every replay
-_FEW_CONTACTS = 24  # by formula. More switch so often that finding each switch takes too long
+_FEW_CONTACTS = 24  # in a packing. More switch so often that finding each switch takes too long
 _CHAINS = {  # explicit schemes: nodes and weights
     1: ([0.5], [1.0]),
     2: ([0.0, 0.5], [0.0, 1.0]),
@@ -73,7 +74,7 @@ class Simulator:
         self.problem, self.stop = programs.problem, np.zeros(1, dtype=np.int64)
         self.states = np.array(programs.states, int)
         self.controls = np.array(programs.controls, int)
-        few = len(self.problem.contacts) <= _FEW_CONTACTS
+        few = len(self.problem.contacts) <= _FEW_CONTACTS or not is_packing(self.problem)
         self.high_order = programs.implicit and (few or bool(programs.stops))
         self.default_steps = 600 if self.high_order else 3000
         if ways is not None:  # half a radius in a step

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.simulator import Simulator
-from sweepopt.shooting.search import is_rugged
+from sweepopt.process.packing import is_packing
 
 
 @dataclass(frozen=True)
@@ -26,4 +26,4 @@ class Judging:
 
 
 def plain_judging(simulator: Simulator) -> Judging:
-    return Judging(simulator.default_steps, chaotic=is_rugged(simulator.problem))
+    return Judging(simulator.default_steps, chaotic=is_packing(simulator.problem))

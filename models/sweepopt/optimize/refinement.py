@@ -107,7 +107,7 @@ def _motion_errors(contest: Contest, answer: Candidate) -> np.ndarray:
 
 def _on_finer_pieces(contest: Contest, current: Candidate, parts: np.ndarray) -> Candidate:
     """By the method that gave the candidate."""
-    boundaries, settings = grid_errors.split(current.plan.boundaries, parts), contest.settings
+    boundaries = grid_errors.split(current.plan.boundaries, parts)
     if current.attempt is None or current.grid is None:
         plans, shooting = [current.plan.on(boundaries)], contest.shooting
         if shooting.rugged:

@@ -13,10 +13,10 @@ import numpy as np
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
 from sweepopt.motion.simulator import Passage, Penalty, Simulator, Stepping
+from sweepopt.process.packing import bodies_in, is_packing
 from sweepopt.process.problem import Problem, Role
 from sweepopt.sensitivity.lagrangian import Unlike
 from sweepopt.shooting.limits import ControlLimits
-from sweepopt.shooting.search import bodies_in, is_rugged
 from sweepopt.shooting.space import Space
 
 _ACTIVE = 2e-3  # the slack of a constraint that counts as met exactly, as a share of its terms
@@ -77,7 +77,7 @@ class SimulatedLagrangian:
         """A packing's optimum lies on kinks, where no single gradient vanishes. The slopes are
         those of the blend of nearby plans whose gradient comes closest to it."""
         free, space = ~self._at_bounds.any(axis=0), self._space
-        if self.kind is None or not is_rugged(self.problem) or not free.any():
+        if self.kind is None or not is_packing(self.problem) or not free.any():
             return [Side(1.0, self.plan, self.stepping)]
         rng, z, sides, slopes = np.random.default_rng(0), space.vector(self.plan), [], []
         for size in np.geomspace(*_NEARBY, int(np.clip(1000 / bodies_in(self.problem), 1, 20))):

@@ -16,9 +16,7 @@ import numpy as np
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
 from sweepopt.motion.simulator import HARD, Simulator, Stepping
-from sweepopt.process.formula import series_in
-from sweepopt.process.impulses import impulses_of
-from sweepopt.process.problem import Problem
+from sweepopt.process.packing import bodies_in, is_packing
 from sweepopt.runtime import Budget, cores, in_threads
 from sweepopt.shooting.adam import Adam, Schedule
 from sweepopt.shooting.limits import ControlLimits
@@ -30,9 +28,7 @@ from sweepopt.shooting.space import Space, kind_of
 
 log = logging.getLogger("sweepopt")
 
-FEW_BODIES = 4  # up to this many, the cost has kinks but no maze of packings
 MANY_BODIES = 300  # beyond, hard contacts take too long for a descent
-_MOST_SWITCHES = 60
 _FIRM = 1e4  # the stiffness ρ of the polish
 _MU_SEARCH, _MU_POLISH = (10.0, 300.0), (300.0, 1000.0)  # the weight of the constraints
 _SLOPPY = 1e-2  # soft discs need no exact projection
@@ -44,35 +40,13 @@ class Descent(NamedTuple):
     merit: float
 
 
-def bodies_in(problem: Problem) -> int:
-    """Gaps that are formulas count as if they were the pairs of so many.
-
-    A moderate number of relays, friction and impacts make sequences of modes, and no packings.
-    """
-    if problem.discs is not None:
-        return len(problem.discs.radius)
-    contacts = problem.contacts
-    if len(contacts) <= _MOST_SWITCHES:
-        forces, impulses = {contact.multiplier for contact in contacts}, impulses_of(problem).series
-        contacts = [
-            c
-            for c in contacts
-            if not (c.side or c.multiplier in impulses or series_in(c.gap.typical) & forces)
-        ]
-    return int((1 + math.sqrt(1 + 8 * len(contacts))) / 2)
-
-
-def is_rugged(problem: Problem) -> bool:
-    return bodies_in(problem) > FEW_BODIES + (problem.discs is None)
-
-
 class Shooting:
     """``about`` is a replay that gives the sizes of things, and ``size`` that of the cost."""
 
     def __init__(self, simulator: Simulator, budget: Budget, kind: str) -> None:
         self.simulator, self.budget, self.kind = simulator, budget, kind
         self.limits = ControlLimits(simulator.problem)
-        self.bodies, self.rugged = bodies_in(simulator.problem), is_rugged(simulator.problem)
+        self.bodies, self.rugged = bodies_in(simulator.problem), is_packing(simulator.problem)
         self._stride = min(max(1 / self.bodies, 0.005), 0.025)  # bold moves hurt a large crowd
         self.hurried = False  # whether a descent was shortened to fit the time
 
