@@ -77,6 +77,9 @@ class Homotopy:
         # With the modes given, the start is near a minimum, and curvature is the safer test.
         self.step.tests = _TESTS[::-1] if self.transcription.nodes.grid.phases else _TESTS
         self.barrier, current = min(0.1, 10 * epsilons[0]), nlp.start()
+        if relaxation == "dropped":
+            current = self.step("without complementarity", current, 0.1, 1e-9)
+            return self._attempt(current, self.step.iterations)
         if len(builder.pairs):
             current = self._tightened(current, epsilons, relaxation == "smoothing", finish)
         if not len(builder.pairs) or (finish and current.outcome == "solved"):

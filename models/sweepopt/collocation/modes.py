@@ -11,8 +11,9 @@ from sweepopt.collocation.grid import Phase
 from sweepopt.collocation.scales import Scales
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.replay import Replay
+from sweepopt.process.formula import series_in
 from sweepopt.process.impulses import impulses_of
-from sweepopt.process.problem import Formula, Motion, Problem
+from sweepopt.process.problem import Formula, Motion, Problem, Role
 
 _CLEAR = 30.0  # times the other, a side is taken not to be the one that is 0
 _FAINT = 0.02  # of the hardest impact: the speed of a bounce that is not worth a phase
@@ -69,6 +70,8 @@ def _phases(problem: Problem, scales: Scales, motion: Motion, brief: int) -> lis
                 closed[first:last, k] = lasts
                 if lasts:  # the steps of the impact say nothing of the friction after it
                     closed[first : first + 2] = closed[first + 2]
+    if brief and not struck:
+        closed, brief = _without_brief_modes(problem, closed, brief), 0
     pieces = [
         Phase(_numbers(np.flatnonzero(row)), float(t), struck.get(k, frozenset()))
         for k, (row, t) in enumerate(zip(closed, motion.times[1:], strict=True))
@@ -76,6 +79,36 @@ def _phases(problem: Problem, scales: Scales, motion: Motion, brief: int) -> lis
     phases = joined([*map(partial(canonical, problem), pieces)])
     rows = np.diff(np.searchsorted(motion.times, [phase.end for phase in phases]), prepend=0)
     return _only(phases, rows > brief)
+
+
+def _without_brief_modes(problem: Problem, closed: np.ndarray, brief: int) -> np.ndarray:
+    """Give each brief mode's rows to the next, in each group of pairs that switch together."""
+    closed = closed.copy()
+    for group in groups_of(problem):
+        own = closed[:, group]
+        edges = np.flatnonzero(np.r_[True, (own[1:] != own[:-1]).any(axis=1), True])
+        lasting = edges[:-1][np.diff(edges) > brief]
+        if len(lasting):
+            rows = np.arange(len(own))
+            later = lasting[np.minimum(np.searchsorted(lasting, rows), len(lasting) - 1)]
+            closed[:, group] = own[
+                np.where(np.repeat(np.diff(edges) > brief, np.diff(edges)), rows, later)
+            ]
+    return closed
+
+
+def groups_of(problem: Problem) -> list[list[int]]:
+    """Return the pairs in groups that share a force, such as the two limits of a relay."""
+    sides, states = sides_of(problem), set(problem.having(Role.STATE))
+    groups: list[tuple[set[int], list[int]]] = []
+    for k in range(len(sides) // 2):
+        used = (series_in(sides[2 * k].typical) | series_in(sides[2 * k + 1].typical)) - states
+        linked = [group for group in groups if group[0] & used]
+        groups = [group for group in groups if not group[0] & used]
+        groups.append(
+            (used.union(*(g[0] for g in linked)), [k, *(j for g in linked for j in g[1])])
+        )
+    return [members for _, members in groups]
 
 
 def phases_of_replay(problem: Problem, scales: Scales, replay: Replay) -> list[Phase]:

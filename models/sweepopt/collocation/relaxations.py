@@ -32,7 +32,6 @@ def smoothing(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
 
 def dropped(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
     """Only the signs are kept. What cannot be done then cannot be done at all."""
-    builder.pairs = builder.pairs[:0]
     return np.zeros(0, dtype=int)
 
 

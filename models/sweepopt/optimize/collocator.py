@@ -37,15 +37,21 @@ def collocate(
     return enter(contest, attempt, start.plan)
 
 
+def plan_of(contest: Contest, attempt: Attempt) -> Plan:
+    solution = attempt.solution
+    first = solution.motion.values[0, : len(contest.problem.series)]
+    return contest.fitted(
+        Plan(solution.boundaries, solution.controls, first, solution.motion.statics)
+    )
+
+
 def enter(contest: Contest, attempt: Attempt, otherwise: Plan) -> Candidate:
     """Replay IPOPT's answer; or the plan given, if it has none."""
     contest.attempts.append(attempt)
     contest.diverged |= "diverg" in attempt.message.lower()
     judge, solution, solved = contest.judge, attempt.solution, attempt.solved
-    first = solution.motion.values[0, : len(contest.problem.series)]
-    plan = Plan(solution.boundaries, solution.controls, first, solution.motion.statics)
     stage = "collocation" if solved else "unfinished collocation"
-    plan = contest.fitted(plan) if np.isfinite(plan.controls).all() else otherwise
+    plan = plan_of(contest, attempt) if np.isfinite(solution.controls).all() else otherwise
     found = judge.judged(stage, [plan], [solution.cost])[0]
     close = judge.apart(found) <= 1e-4
     if solved and not contest.shooting.rugged and not (close and found.replay.violation < 1e-4):

@@ -16,6 +16,7 @@ from sweepopt.optimize.cost_size import fixed_part
 from sweepopt.optimize.judge import Candidate as Candidate
 from sweepopt.optimize.judge import Judge
 from sweepopt.optimize.lines import straight_lines
+from sweepopt.optimize.mode_search import ModeSearch
 from sweepopt.process.impulses import impulses_of
 from sweepopt.settings import Settings
 from sweepopt.shooting.search import Shooting
@@ -54,13 +55,10 @@ class Contest:
         self.earlier: Plan | None = None  # to go on from, or to return if none is better
         self.candidates: list[Candidate] = []
         self.attempts: list[Attempt] = []  # every NLP that IPOPT was given
-        self.sketches: list[Attempt] = []  # sequences of modes that it has solved
-        self.confirmed = False  # whether two starts have led to the best of them
+        self.search = ModeSearch()
         self.diverged = False  # whether IPOPT ran off to infinity on one
         self.relaxed_infeasible = False  # whether no plan exists even without complementarity
-        self.sketch_level = 0  # how fine their grids must be
-        self.sketch_error = 0.0  # what a finer grid still changes, as a share of the cost
-        self.iterations = self.work = 0  # IPOPT's on the way to those; and times the variables
+        self.iterations = 0  # IPOPT's, on NLPs whose answers are no candidates
         self.notes: list[str] = []
         self.doubts: list[Doubt] = [*map(Doubt, self.problem.doubts)]
         self.starts = settings.starts or 1  # how many were tried
@@ -85,7 +83,7 @@ class Contest:
         """IPOPT converged to a least violation above 0, from every start that it finished."""
         outcomes = [attempt.outcome for attempt in self.attempts]
         sure = outcomes.count("infeasible") > len(outcomes) / 2 and outcomes[-1] == "infeasible"
-        return sure and not self.sketches and {"solved", "stopped"}.isdisjoint(outcomes)
+        return sure and not self.search.sketches and {"solved", "stopped"}.isdisjoint(outcomes)
 
     @property
     def is_infeasible(self) -> bool:
@@ -108,9 +106,9 @@ class Contest:
         ).cost
 
     def size_near(self, cost: float) -> float:
-        """Return the size of a cost that no replay has given, by IPOPT's latest that has one."""
+        """Return the size of a cost that no replay has given, by the latest that has one."""
         size = min(abs(cost), abs(cost - fixed_part(self.problem)))
-        for known in [c for c in self.candidates if c.followed and c.figure is not None][-1:]:
+        for known in [c for c in self.candidates if c.followed and c is not self.origin][-1:]:
             if (movable := self.judge.size(known)) < abs(known.replay.cost) / 2:
                 return min(size, movable + abs(cost - known.replay.cost))
         return size
@@ -119,7 +117,7 @@ class Contest:
         """The work of an NLP whose answer is no candidate."""
         self.iterations += attempt.iterations
         self.diverged |= "diverg" in attempt.message.lower()
-        self.work += attempt.iterations * attempt.variables
+        self.search.count(attempt)
         self.budget.check()
 
     def named(self, stage: str) -> list[Candidate]:

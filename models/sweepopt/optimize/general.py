@@ -17,7 +17,8 @@ from sweepopt.optimize.steps.guess import guess
 from sweepopt.optimize.steps.leave_guess import leave_guess, stood_still
 from sweepopt.optimize.steps.question import question
 from sweepopt.optimize.steps.refine import refine, refine_searched
-from sweepopt.optimize.steps.rescue import rescue
+from sweepopt.optimize.steps.relax import relax
+from sweepopt.optimize.steps.rescue import descend_from_leaders, rescue
 from sweepopt.optimize.steps.settle import settle
 from sweepopt.optimize.steps.shoot import Effort, shoot
 from sweepopt.optimize.steps.simulate import nothing_to_choose, simulate
@@ -25,11 +26,13 @@ from sweepopt.optimize.steps.smooth_start import smooth_start
 from sweepopt.optimize.steps.try_neighbours import try_neighbours
 from sweepopt.settings import Settings
 
-_MOST_CONTACTS = 450  # for IPOPT, with the method "auto"
+_MOST_CONTACTS = 450  # of a packing, for IPOPT, with the method "auto"
 
 
 def general_recipe(contest: Contest) -> Recipe:
-    collocates = wants_ipopt(contest, len(contest.problem.contacts) <= _MOST_CONTACTS)
+    collocates = wants_ipopt(
+        contest, not contest.shooting.rugged or len(contest.problem.contacts) <= _MOST_CONTACTS
+    )
     if not collocates or searches_first(contest):
         starts = 24 if contest.simulator.programs.limits_a_force and contest.shooting.rugged else 4
         search, *rest = [*search_first(Effort(starts, draws=True), collocates), settle]
@@ -43,8 +46,12 @@ def general_recipe(contest: Contest) -> Recipe:
 
 def modes_first(otherwise: Recipe) -> Recipe:
     """``otherwise`` follows if the best sequence of modes does not survive its replay."""
-    last = when(_borne_out, [partial(settle, regrids=True)], otherwise)
-    return [smooth_start, draw_motions, calibrate, try_neighbours, fix_modes, last]
+    on_the_motion = [descend_from_leaders, settle]
+    rescued = when(lambda contest: contest.search.affords(), otherwise, on_the_motion)
+    last = when(_borne_out, [partial(settle, regrids=True)], [rescued])
+    first = partial(smooth_start, otherwise=draw_motions)
+    search = [first, draw_motions, calibrate, try_neighbours, fix_modes, last]
+    return [relax, when(lambda contest: contest.judge.attains_bound(contest.best), [], search)]
 
 
 def collocation_first(contest: Contest, starts: int, trusted: bool = False) -> Recipe:

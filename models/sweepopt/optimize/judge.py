@@ -69,6 +69,7 @@ class Judge:
         self.budget, self.tolerance = budget, tolerance
         self.cost_scale = 0.0  # what a poor plan costs
         self.lenience = max(VIOLATION, tolerance)  # up to this violation, plans go by their cost
+        self.bound: float | None = None  # one that a step has found
         self.prices: dict[str, float] = {}  # the cost's slope in each condition, by IPOPT
         self._fewest = 60  # steps; fewer save no time
         self._timed = (1, 0.0)  # the steps and the seconds of the last replay
@@ -147,11 +148,17 @@ class Judge:
         others = candidate.variations.values() if self.judging.averaged or fragile else ()
         return np.array([candidate.replay.cost, *filter(math.isfinite, others)])
 
+    @property
+    def lower_bound(self) -> float | None:
+        """Of the cost to be minimised."""
+        return self.judging.lower_bound() if self.bound is None else self.bound
+
     def attains_bound(self, candidate: Candidate) -> bool:
-        bound, cost = self.judging.lower_bound(), candidate.replay.cost
-        if bound is None or not self.holds(candidate):
+        if (bound := self.lower_bound) is None or not self.holds(candidate):
             return False
-        return cost <= bound + ATTAINED * self.size(candidate)
+        return self.simulator.problem.sense * candidate.replay.cost <= bound + ATTAINED * self.size(
+            candidate
+        )
 
     def apart(self, candidate: Candidate) -> float:
         """How far the replay's cost is from what the stage said, as a share of the cost."""

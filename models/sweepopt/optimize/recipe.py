@@ -4,8 +4,10 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
+from sweepopt.optimize.collocator import plan_of
 from sweepopt.optimize.contest import Candidate, Contest
 from sweepopt.optimize.judge import allowed_violation
+from sweepopt.optimize.sketches import ranked_sketches
 from sweepopt.optimize.start_checks import check_normals
 from sweepopt.optimize.violations import worst_breach
 from sweepopt.runtime import Stopped
@@ -34,6 +36,8 @@ def follow(recipe: Recipe, contest: Contest) -> Candidate:
     except Stopped:
         if not contest.candidates:
             raise
+        for sketch in ranked_sketches(contest)[:1]:  # it has not been replayed yet
+            contest.propose("fixed modes", [plan_of(contest, sketch)])
     log.info("replaying the controls")
     best = _within_tolerance(contest)
     check_normals(contest.problem, best.replay.motion)

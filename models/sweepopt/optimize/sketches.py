@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -15,11 +16,13 @@ from sweepopt.collocation.switches import settled
 from sweepopt.motion.plan import BROKEN
 from sweepopt.motion.replay import Replay
 from sweepopt.optimize.contest import Contest
+from sweepopt.optimize.mode_search import LARGE
 from sweepopt.process.problem import Motion
 
 log = logging.getLogger("sweepopt")
 
 LEVELS = ((2, 14), (3, 18), (3, 40))  # points and elements
+_DOUBLED_PHASES = 10  # so many bring two elements each, and further ones bring one
 _ITERATIONS = 150  # a sequence that takes more is most likely impossible
 
 
@@ -37,13 +40,25 @@ def collocation_near(
 def sketcher(contest: Contest, guess: Motion, cost: float) -> Collocation:
     kind = BROKEN if contest.settings.controls == "free" else None
     collocation = collocation_near(contest, guess, cost, kind, doubt=0.1)
-    collocation.max_iterations, collocation.with_duals = _ITERATIONS, False
+    collocation.max_iterations, collocation.with_duals = _ITERATIONS, is_large(contest)
     return collocation
 
 
+def is_large(contest: Contest, phases: int = 0) -> bool:
+    """Tell whether a sketch takes so long that it should serve as the answer too."""
+    problem, elements = (
+        contest.problem,
+        LEVELS[0][1] + 2 * max(phases, len(contest.problem.landmarks)),
+    )
+    return 2 * elements * len(problem.series) > LARGE
+
+
 def sketch_grid(contest: Contest, phases: list[Phase]) -> Grid:
-    points, elements = LEVELS[contest.sketch_level]
-    return even_grid(contest.problem.landmarks, "radau", points, elements + 2 * len(phases))
+    points, elements = LEVELS[contest.search.level]
+    landmarks = contest.problem.landmarks
+    count = len(phases) + len(landmarks) - 2  # each landmark cuts a phase
+    elements += count + min(count, _DOUBLED_PHASES)
+    return even_grid(landmarks, "radau", points, elements)
 
 
 def sketched_again(contest: Contest, sketch: Attempt) -> Attempt:
@@ -58,21 +73,41 @@ def sketched_again(contest: Contest, sketch: Attempt) -> Attempt:
 def sketch_like(
     contest: Contest, motion: Motion, cost: float, replay: Replay | None = None
 ) -> Attempt | None:
-    """Fix the modes that a motion shows, and find their best times."""
+    """Fix the modes that a motion shows, or else its ``replay``, and find their best times."""
     collocation = sketcher(contest, motion, cost)
-    problem, scales = contest.problem, collocation.scales
-    for phases in (
-        [phases_of_replay(problem, scales, replay)] if replay else readings(problem, scales, motion)
-    ):
-        if known := next((s for s in contest.sketches if _is_like(contest, s, phases, cost)), None):
+    problem, scales, tried = contest.problem, collocation.scales, set()
+    found = [] if replay and replay.motion is motion else readings(problem, scales, motion)
+    if replay is not None and np.isfinite(replay.cost):
+        # Switches that fall into one step of a grid come in their true order in its replay.
+        true = phases_of_replay(problem, scales, replay)
+        found.insert(0 if found and _only_orders(true, found[0]) else len(found), true)
+    for phases in found:
+        if order_of(phases) in tried:
+            continue
+        tried.add(order_of(phases))
+        collocation.with_duals = is_large(contest, len(phases))
+        if known := next(
+            (s for s in contest.search.sketches if _is_like(contest, s, phases, cost)), None
+        ):
             return known
         attempt = settled(collocation, sketch_grid(contest, phases), phases, motion)
+        log.debug(f"  {outcome(attempt)} for {told(phases)} → {told(attempt.grid.phases)}")
+        contest.search.sketches += [attempt] if attempt.solved else []
         contest.count(attempt)
-        log.debug(f"  {told(phases)} → {told(attempt.grid.phases)}: {outcome(attempt)}")
         if attempt.solved:
-            contest.sketches.append(attempt)
             return attempt
     return None
+
+
+def _only_orders(phases: list[Phase], others: list[Phase]) -> bool:
+    """Tell whether each contact switches as it does in the ``others``."""
+
+    def own(sequence: list[Phase], k: int) -> list[bool]:
+        return [closed for closed, _ in groupby(k in phase.closed for phase in sequence)]
+
+    pairs = frozenset().union(*(phase.closed for phase in (*phases, *others)))
+    hits = [sum(len(phase.struck) for phase in sequence) for sequence in (phases, others)]
+    return hits[0] == hits[1] and all(own(phases, k) == own(others, k) for k in pairs)
 
 
 def _is_like(contest: Contest, sketch: Attempt, phases: list[Phase], cost: float) -> bool:
@@ -100,7 +135,7 @@ def outcome(attempt: Attempt) -> str:
 
 def ranked_sketches(contest: Contest) -> list[Attempt]:
     """The best first, and only one of those that cost the same."""
-    ranked = sorted(contest.sketches, key=lambda s: contest.problem.sense * s.solution.cost)
+    ranked = sorted(contest.search.sketches, key=lambda s: contest.problem.sense * s.solution.cost)
     return [s for k, s in enumerate(ranked) if not k or gain(contest, s, ranked[k - 1]) > 1e-4]
 
 
@@ -111,7 +146,7 @@ def unkept_promise(contest: Contest) -> float | None:
         return None
     ahead = contest.problem.sense * (best.replay.cost - ranked[0].solution.cost)
     tolerance = contest.settings.tolerance
-    clearly = min(tolerance + contest.sketch_error, 5 * tolerance) * contest.judge.size(best)
+    clearly = min(tolerance + contest.search.error, 5 * tolerance) * contest.judge.size(best)
     return ranked[0].solution.cost if ahead > clearly else None
 
 

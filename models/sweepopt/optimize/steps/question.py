@@ -26,9 +26,9 @@ def question(contest: Contest) -> None:
         )
     elif not stood_still(contest):
         return
-    elif contest.jumps and not contest.sketches:
+    elif contest.jumps and not contest.search.sketches:
         contest.doubt("Nothing moved: small changes of the guess do not reach a switch.", _MORE)
-    elif not contest.sketches and _is_flat(contest, best):
+    elif not contest.search.sketches and _is_flat(contest, best):
         contest.doubt(
             "Nothing moved: the cost has no slope at the guess, and no minimum there.", _MORE
         )

@@ -11,6 +11,8 @@ from sweepopt.optimize.steps.refine import refine_searched
 
 log = logging.getLogger("sweepopt")
 
+_EVALUATIONS = 600
+
 
 def rescue(contest: Contest, search: Step) -> None:
     """``search`` follows if that ends far from what IPOPT promised."""
@@ -32,5 +34,18 @@ def _descend(contest: Contest) -> None:
     starts = [answer for answer in by_cost.values() if answer.followed][:2]
     if starts and not contest.budget.spent():
         size = min(contest.size_near(a.figure or 0) or contest.judge.size(a) for a in starts)
-        found = contest.shooting.converge([a.plan for a in starts], starts[0].replay, size, 600)
+        found = contest.shooting.converge(
+            [a.plan for a in starts], starts[0].replay, size, _EVALUATIONS
+        )
         propose_descents(contest, "collocation, then polish", found)
+
+
+def descend_from_leaders(contest: Contest) -> None:
+    """Descend on the true motion from the best plans, where another NLP would take too long."""
+    log.info("no sequence of modes survives its replay; descending on the true motion")
+    for leader in [c for c in contest.ranked if c.followed][:2]:
+        contest.budget.check()
+        size, effort = contest.judge.size(leader), _EVALUATIONS / contest.shooting.bodies**0.5
+        found = contest.shooting.converge([leader.plan], leader.replay, size, int(effort))
+        propose_descents(contest, "shooting", found)
+    refine_searched(contest)

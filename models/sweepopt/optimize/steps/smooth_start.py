@@ -12,59 +12,85 @@ from sweepopt.collocation.grid import even_grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.scales import runaway_states, scales_of
 from sweepopt.optimize import sketches
+from sweepopt.optimize.collocator import plan_of
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.lines import shaken, straight_lines
+from sweepopt.optimize.recipe import Step
+from sweepopt.process.formula import leaves
 from sweepopt.process.problem import Motion
 
 log = logging.getLogger("sweepopt")
 
-_STEPS = 60
+SMOOTHED = "smoothing"
+_STEPS = 60  # at least
+_STEPS_PER_LEG = 24  # between two conditions: a mode that lasts fewer hardly changes the cost
+_MOST_VALUES = 2e4  # on the grid, unless the least steps take more
+_ITERATIONS = 150  # at one width; and about what a whole homotopy takes, if it goes well
 _MOST_STARTS = 6
 # In turn. A wide smoothing forgets its start; a narrow one, or a relaxation, keeps to it.
 _BEGINNINGS = (("smoothing", 1.0), ("smoothing", 0.04), ("scholtes", 0.2))
+_NARROWING, _NARROW, _LAST_WIDTHS = 0.2, 2e-4, (1e-5, 1e-7)
 _ALIKE = 5e-3  # of the cost: two sketches this close are taken for one optimum
+_NEARLY_FEASIBLE = 0.1  # of a constraint's size
 
 
-def smooth_start(contest: Contest) -> None:
-    """Unless the settings name a number of starts, until two of them agree on the best."""
-    problem, settings = contest.problem, contest.settings
-    for known in contest.candidates:
-        if known.followed and known.replay.violation < 0.1:
-            sketches.sketch_like(contest, known.replay.motion, known.replay.cost, known.replay)
+def smooth_start(contest: Contest, otherwise: Step) -> None:
+    """Start again and again, until two starts agree on the best or the work is spent.
+
+    A named number of starts is kept to. ``otherwise`` follows a first start that finds nothing.
+    """
+    problem, settings, search = contest.problem, contest.settings, contest.search
+    moved = False  # whether a sequence is known in which something switches
+    for known in [candidate for candidate in contest.candidates if candidate.followed]:
+        replay = known.replay
+        if replay.violation < _NEARLY_FEASIBLE or replay.impacts:
+            sketch = sketches.sketch_like(contest, replay.motion, replay.cost, replay)
+            moved |= sketch is not None and len(sketch.grid.phases) >= len(problem.landmarks)
     bases, found = [straight_lines(problem, contest.origin.plan)], []
     if contest.origin.followed and not runaway_states(problem, contest.origin.replay.motion):
         bases.append(contest.origin.replay.motion)  # a line may lead through an obstacle
     for k in range(settings.starts or _MOST_STARTS):
-        log.info(f"smoothing: start {k + 1}" + f" of {settings.starts}" * bool(settings.starts))
-        contest.starts = k + 1
-        base, rng = bases[k // 2 % len(bases)], np.random.default_rng([settings.seed, k])
-        guess = (
-            shaken(problem, base, scales_of(problem, base, 0.0, 1.0), rng)
-            if k not in (0, 2)
-            else base
+        work = _ITERATIONS * _steps(contest) * len(problem.series)
+        if moved and not settings.starts and not search.affords(work):
+            return
+        log.info(
+            f"smoothing: start {k + 1}" + (f" of {settings.starts}" if settings.starts else "")
         )
+        contest.starts = k + 1
+        guess, rng = bases[k // 2 % len(bases)], np.random.default_rng([settings.seed, k])
+        if k not in (0, 2):
+            guess = shaken(problem, guess, scales_of(problem, guess, 0.0, 1.0), rng)
         if sketch := _hardened(contest, guess, *_BEGINNINGS[k % len(_BEGINNINGS)]):
             found.append(sketch)
-        best = sketches.ranked_sketches(contest)[:1]
+        elif not k and not moved:
+            otherwise(contest)
+        best, moved = sketches.ranked_sketches(contest)[:1], bool(search.sketches) or k > 1
         agreeing = sum(sketches.gain(contest, sketch, best[0]) < _ALIKE for sketch in found)
-        contest.confirmed = agreeing >= 2
-        if contest.confirmed and not settings.starts:
+        search.confirmed = agreeing >= 2
+        if search.confirmed and not settings.starts:
             return
+
+
+def _steps(contest: Contest) -> int:
+    problem = contest.problem
+    named = {leaf[2] for f in problem.points for leaf in leaves(f.typical) if leaf[0] == "at"}
+    legs = len(named | {problem.landmarks[0], problem.landmarks[-1]}) - 1
+    wanted = max(_STEPS_PER_LEG * legs, 2 * len(problem.landmarks))
+    return max(_STEPS, min(wanted, int(_MOST_VALUES / len(problem.series))))
 
 
 def _hardened(contest: Contest, guess: Motion, relaxation: str, width: float) -> Attempt | None:
     if undefined_along(contest.problem, guess):
         return None
     collocation = sketches.collocation_near(contest, guess, 0.0, doubt=1.0)
-    collocation.relaxation, collocation.finishes, collocation.max_iterations = (
-        relaxation,
-        False,
-        150,
-    )
-    widths = [*width * 0.2 ** np.arange(np.log(2e-4 / width) / np.log(0.2)), 1e-5, 1e-7]
-    grid = even_grid(contest.problem.landmarks, "euler", 1, _STEPS)
-    attempt = collocation.solve(grid, guess, widths)
+    collocation.relaxation, collocation.max_iterations = relaxation, _ITERATIONS
+    collocation.finishes = collocation.with_duals = False
+    widths = width * _NARROWING ** np.arange(np.log(_NARROW / width) / np.log(_NARROWING))
+    grid = even_grid(contest.problem.landmarks, "euler", 1, _steps(contest))
+    attempt = collocation.solve(grid, guess, [*widths, *_LAST_WIDTHS])
+    found = contest.propose(SMOOTHED, [plan_of(contest, attempt)]) if attempt.solved else []
     contest.count(attempt)
-    if not attempt.solved:
+    if not found:
         return None
-    return sketches.sketch_like(contest, attempt.solution.motion, attempt.solution.cost)
+    solution = attempt.solution
+    return sketches.sketch_like(contest, solution.motion, solution.cost, found[0].replay)

@@ -11,20 +11,22 @@ from sweepopt.optimize.contest import Contest
 log = logging.getLogger("sweepopt")
 
 _ROUNDS = 8
-_LEAST_WORK = 8e4  # IPOPT's iterations × variables, in a round
+_LEAST_WORK, _MOST_WORK = 1.6e5, 5e5  # in a round
 
 
 def try_neighbours(contest: Contest) -> None:
     """A round takes the likeliest first, and may work as much as a start did."""
-    work = max(contest.work / contest.starts, _LEAST_WORK)
-    tried = {order_of(sketch.grid.phases) for sketch in contest.sketches}
+    work = min(max(contest.search.work / contest.starts, _LEAST_WORK), _MOST_WORK)
+    tried = {order_of(sketch.grid.phases) for sketch in contest.search.sketches}
     gain = 0.0
-    for _ in range(_ROUNDS if contest.sketches else 0):
+    for _ in range(_ROUNDS if contest.search.sketches else 0):
+        if not (contest.search.affords() or gain > contest.settings.tolerance / 2):
+            return
         best = sketches.ranked_sketches(contest)[0]
-        if (better := _better_neighbour(contest, best, tried, contest.work + work)) is None:
+        if (better := _better_neighbour(contest, best, tried, contest.search.work + work)) is None:
             return
         log.info(f"a neighbouring sequence of modes costs {better.solution.cost:.6g}")
-        contest.sketches.append(better)
+        contest.search.sketches.append(better)
         gain = sketches.gain(contest, best, better)
     if gain > contest.settings.tolerance:
         contest.doubt(
@@ -40,7 +42,7 @@ def _better_neighbour(
     collocation = sketches.sketcher(contest, motion, best.solution.cost)
     collocation.max_iterations, collocation.ceiling = 60, problem.sense * best.solution.cost
     for begun in Neighbours(problem, collocation.scales).of(best.grid, motion):
-        if order_of(begun.phases) in tried or contest.work > most_work:
+        if order_of(begun.phases) in tried or contest.search.work > most_work:
             continue
         tried.add(order_of(begun.phases))
         attempt = collocation.solve(begun, motion, WARM)
@@ -54,5 +56,5 @@ def _better_neighbour(
         if attempt.solved and changed and sketches.gain(contest, best, attempt) > enough:
             return attempt
         if attempt.solved and changed and len(order_of(begun.phases)) <= len(best.grid.phases):
-            contest.sketches.append(attempt)  # on a finer grid it may yet be the better
+            contest.search.sketches.append(attempt)  # on a finer grid it may yet be the better
     return None

@@ -42,7 +42,7 @@ def result_of(
     horizon = float(problem.real_time(plan.boundaries[-1], plan.statics))
     facts = facts | {
         "cost": replay.cost if math.isfinite(replay.cost) else None,
-        "lower_bound": task.lower_bound,
+        "lower_bound": judge.lower_bound if problem.sense > 0 else None,
         "min_gap": tables.least_gap(),
         "complementarity": residual,
         "replay_steps": replay.steps,

@@ -1,0 +1,61 @@
+"""Solve a convex problem without its complementarities: a lower bound, and often the answer."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sweepopt.collocation.grid import even_grid
+from sweepopt.collocation.homotopy import TIGHT, Attempt
+from sweepopt.motion.plan import BROKEN
+from sweepopt.optimize import sketches
+from sweepopt.optimize.collocator import enter
+from sweepopt.optimize.contest import Contest
+from sweepopt.optimize.grid_errors import split
+from sweepopt.optimize.judge import ATTAINED
+from sweepopt.optimize.lines import straight_lines
+from sweepopt.process.convexity import is_convex_without_pairs
+from sweepopt.process.impulses import impulses_of
+
+log = logging.getLogger("sweepopt")
+
+_ELEMENTS = 8  # at first. Each round has twice as many
+_ROUNDS = 5
+_MET = 1e-3  # the largest scaled product, up to which a finer grid may yet attain the bound
+_MOST_VALUES = 2e4  # on a grid
+
+
+def relax(contest: Contest) -> None:
+    """The bound is the finest grid's cost, less what the last halving of the elements changed."""
+    problem, settings, judge = contest.problem, contest.settings, contest.judge
+    named = settings.controls != "free" or settings.elements or problem.stated_grid
+    if named or impulses_of(problem).gaps or not is_convex_without_pairs(problem):
+        return
+    log.info("solving without the complementarities, for a lower bound")
+    grid = even_grid(problem.landmarks, "radau", 3, _ELEMENTS)
+    guess, cost, last, change = straight_lines(problem, contest.origin.plan), 0.0, None, math.inf
+    for _ in range(_ROUNDS):
+        collocation = sketches.collocation_near(contest, guess, cost, BROKEN, 1e-3 if last else 1.0)
+        collocation.relaxation, collocation.max_iterations = "dropped", 100
+        attempt = collocation.solve(grid, guess, TIGHT)
+        contest.iterations += attempt.iterations
+        if not attempt.solved:
+            return
+        change = abs(attempt.solution.cost - cost) if last else math.inf
+        last, guess, cost = attempt, attempt.solution.motion, attempt.solution.cost
+        grid = replace(grid, boundaries=split(grid.boundaries, np.full(grid.elements, 2)))
+        is_exact = change <= ATTAINED / 2 * contest.size_near(cost)
+        is_dear = grid.elements * grid.points * len(problem.series) > _MOST_VALUES
+        if change < math.inf and (is_exact or is_dear or not _is_met(attempt)):
+            break
+    assert last is not None
+    judge.bound = problem.sense * cost - change
+    if _is_met(last):
+        found = enter(contest, last, contest.origin.plan)
+        if not judge.bears_out(found, 1.0):
+            contest.forget(found)
+
+
+def _is_met(attempt: Attempt) -> bool:
+    return attempt.complementarity < _MET
