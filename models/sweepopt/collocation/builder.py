@@ -48,6 +48,7 @@ class Builder:
         self.broken: list[str] = []  # what cannot hold on this grid, whatever IPOPT does
         self.tether: Column = 0.0  # a faint cost that settles what no equation determines
         self.elastic = np.zeros(0, dtype=int)  # variables ≥ 0 that must end at 0
+        self.drift: Column = 0.0  # the mean squared relative change of the phases' lengths
         self.split = SMOOTH | {"abs": self._split_abs, "norm": self._lifted_norm}
         self.owners: list[tuple[int, np.ndarray, np.ndarray]] = []  # series, times and places
         self._symbols: list[SX] = []

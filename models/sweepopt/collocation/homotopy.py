@@ -28,6 +28,8 @@ ANCHORED = (1e-5, 1e-8)
 COMPLEMENTARITY = 1e-6  # the largest scaled product that counts as holding
 PATIENCE = 100  # iterations, after which a solve is taken to have stalled
 _TESTS: tuple[dict, ...] = ({}, {"neg_curv_test_tol": 1e-12})  # of a step: inertia, or curvature
+_FEW_PHASES = 5
+_STIFFNESS = 1e4  # of the phases' lengths: a tenth more or less costs as much as the cost itself
 _PRICES = (3e3, 1e5, 3e6)  # of an elastic row's give; the cost is about 100
 
 
@@ -89,14 +91,15 @@ class Homotopy:
     def _nlp(self, relaxation: str, epsilon: float) -> Nlp:
         builder, objective = self.transcription.builder, self.transcription.objective
         # Parameters, so that one NLP serves every solve.
-        self.parameters = builder.parameters([epsilon, self.anchor, _PRICES[0]])
-        (width, anchor, price), x = casadi.vertsplit(self.parameters.scaled), builder.x
+        self.parameters = builder.parameters([epsilon, self.anchor, _PRICES[0], 0.0])
+        (width, anchor, price, stiffness), x = casadi.vertsplit(self.parameters.scaled), builder.x
         one, other = (pick(x, side) for side in builder.pairs.T)
         relaxed = RELAXATIONS[relaxation](builder, one, other, width)
         if self.anchor:
             states = self.transcription.nodes.state_places
             straying = pick(x, states) - builder.guess[states]
             objective += anchor / len(states) * casadi.sumsqr(straying)
+        objective += stiffness * builder.drift
         self.nlp = builder.finished(objective + price * casadi.sum1(pick(x, builder.elastic)))
         self.relaxed = np.isin(builder.kept, relaxed)
         return self.nlp
@@ -141,6 +144,8 @@ class Homotopy:
         if len(pairs := builder.pairs):
             nlp.bounds[pairs[np.arange(len(pairs)), current.x[pairs].argmin(axis=1)]] = 0.0
             nlp.bounds[anchor], nlp.row_bounds[self.relaxed] = 0.0, (-np.inf, np.inf)
+        if len(self.transcription.nodes.grid.phases) > _FEW_PHASES:
+            current = self._with_stiff_phases(current)
         found = self._priced("active set", current, 1e-9, 1e-6)
         if found.outcome == "solved" and self._give(found) > 1e-6:
             found = replace(
@@ -153,6 +158,17 @@ class Homotopy:
         if found.outcome == "infeasible" and (len(pairs) or len(builder.elastic)):
             found = replace(found, outcome="failed")  # these modes are; others may not be
         return current if found.outcome != "solved" and tight else found
+
+    def _with_stiff_phases(self, start: Iterate) -> Iterate:
+        """Return a better start, with multipliers: the answer if the switches could hardly move.
+
+        Without multipliers, many free switching times lead IPOPT far astray at first.
+        """
+        bounds, stiffness = self.nlp.bounds, self.parameters.places[3]
+        bounds[stiffness] = _STIFFNESS
+        found = self.step("stiff phases", start, 0.1, 1e-2)
+        bounds[stiffness] = 0.0
+        return found if found.outcome == "solved" else start
 
     def _give(self, iterate: Iterate) -> float:
         return float(iterate.x[self.transcription.builder.elastic].max(initial=0.0))

@@ -80,6 +80,7 @@ class Nodes:
                 self.builder.require("", (casadi.sum1(free) - widths.sum()) / span, True)
                 # Holds a boundary that no equation determines, such as a release at a jump.
                 self.builder.tether += 1e-4 * casadi.sumsqr((free - widths) / span)
+                self.builder.drift += casadi.sumsqr(free / widths - 1) / len(grid.phases)
             own = np.diff(grid.boundaries[cuts[begin] : cuts[end] + 1])
             phase = np.repeat(np.arange(len(widths)), np.diff(cuts[begin : end + 1]))
             lengths.append(pick(free / widths, phase) * own if len(widths) > 1 else SX(own))

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import pairwise
 
 import numpy as np
 
@@ -80,7 +80,7 @@ def sketch_like(
     if replay is not None and np.isfinite(replay.cost):
         # Switches that fall into one step of a grid come in their true order in its replay.
         true = phases_of_replay(problem, scales, replay)
-        found.insert(0 if found and _only_orders(true, found[0]) else len(found), true)
+        found.insert(0 if _only_orders(true, found) else len(found), true)
     for phases in found:
         if order_of(phases) in tried:
             continue
@@ -99,15 +99,18 @@ def sketch_like(
     return None
 
 
-def _only_orders(phases: list[Phase], others: list[Phase]) -> bool:
-    """Tell whether each contact switches as it does in the ``others``."""
+def _only_orders(phases: list[Phase], readings: list[list[Phase]]) -> bool:
+    """Tell whether these phases have about the switches of a reading, but at more times."""
 
-    def own(sequence: list[Phase], k: int) -> list[bool]:
-        return [closed for closed, _ in groupby(k in phase.closed for phase in sequence)]
+    def switches(sequence: list[Phase]) -> int:
+        modes = [frozenset[int](), *(phase.closed for phase in sequence)]
+        hits = sum(len(phase.struck) for phase in sequence)
+        return hits + sum(len(one ^ other) for one, other in pairwise(modes))
 
-    pairs = frozenset().union(*(phase.closed for phase in (*phases, *others)))
-    hits = [sum(len(phase.struck) for phase in sequence) for sequence in (phases, others)]
-    return hits[0] == hits[1] and all(own(phases, k) == own(others, k) for k in pairs)
+    count = switches(phases)
+    return any(
+        len(phases) > len(other) and abs(count - switches(other)) <= count // 10 for other in readings
+    )
 
 
 def _is_like(contest: Contest, sketch: Attempt, phases: list[Phase], cost: float) -> bool:

@@ -20,8 +20,8 @@ from sweepopt.process.impulses import impulses_of
 
 log = logging.getLogger("sweepopt")
 
-_ELEMENTS = 8  # at first. Each round has twice as many
-_ROUNDS = 5
+_ELEMENTS = 4  # at first. Each round has twice as many
+_ROUNDS = 6
 _MET = 1e-3  # the largest scaled product, up to which a finer grid may yet attain the bound
 _MOST_VALUES = 2e4  # on a grid
 
