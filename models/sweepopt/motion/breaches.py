@@ -13,8 +13,9 @@ import numpy as np
 from sweepopt.motion.constraints import size_of
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.kernel import Step
+from sweepopt.motion.plan import Plan
 from sweepopt.motion.simulator import Passage, Simulator, Stepping
-from sweepopt.process.formula import FLOATS, LEAVES, Tree, leaves
+from sweepopt.process.formula import FLOATS, LEAVES, Tree, leaves, series_in
 from sweepopt.process.problem import Formula, Motion, Role
 
 GAPS = "the gaps, which no impulse can open"
@@ -24,6 +25,7 @@ _CANCELLED = 0.1  # where terms move together, a size is still this share of the
 _STEADY = 1e-2  # of its value: the least range of what is chosen, and of a coordinate of a set
 _HELD = 0.05  # of its range: a larger breach may be that of a state that is held on its bound
 _IDLE = 1e-8  # the nudge of a control that is 0 throughout
+_MOST_PROBED = 6  # controls, one run each
 _RESTARTS = 10  # of the run that tells how far a held state could move
 
 
@@ -39,10 +41,11 @@ class Standing(NamedTuple):
     slack: dict[str, Slack]  # by name, the worst first
     path_sizes: np.ndarray  # for a descent, in which the terms may cease to cancel
     point_sizes: np.ndarray
+    travel: np.ndarray  # the range of each series; for one that is held still, what it could be
 
 
 def slacks(simulator: Simulator, passage: Passage) -> tuple[np.ndarray, np.ndarray]:
-    """Return the least value of each path constraint and of each other. An equality has none to spare."""
+    """Return the least values of the path constraints, and of the others. An equality's is ≤ 0."""
     programs = simulator.programs
     path, equalities = passage.lowest.min(axis=0), programs.system.equalities
     path[:equalities] = np.minimum(path, -passage.highest.max(axis=0))[:equalities]
@@ -58,8 +61,10 @@ def standing(simulator: Simulator, passage: Passage, motion: Motion, ends: np.nd
     terms = np.array([size_of(formula.typical, gauge.magnitude) for formula in formulas])
     least = np.where(least < 0, np.minimum(least + _ROUNDING * terms, 0.0), least)
     moves, ranges = gauge.sizes()
-    if (-least > _HELD * ranges).any() and math.isfinite(passage.cost):
+    if (wide := -least > _HELD * ranges).any() and math.isfinite(passage.cost):
         gauge.travel = np.fmax(gauge.travel, _reach(simulator, passage, motion))
+        used = {s for k in np.flatnonzero(wide) for s in series_in(formulas[k].typical)}
+        gauge.travel = np.fmax(gauge.travel, _leverage(simulator, passage.plan, gauge.travel, used))
         moves, ranges = gauge.sizes()
     distance = np.where(np.abs(least) < 1e99, np.abs(least), 0.0)
     shares = np.where(np.isnan(least), -np.inf, least / np.maximum(ranges + distance, 1e-300))
@@ -77,7 +82,9 @@ def standing(simulator: Simulator, passage: Passage, motion: Motion, ends: np.nd
     for name, each in sorted(found, key=lambda pair: pair[1].share):
         slack.setdefault(name, each)
     sizes = np.where(moves + distance > _ROUNDING * terms, moves + distance, terms)
-    return Standing(slack, *np.split(np.where(sizes > 0, sizes, 1.0), [len(programs.path)]))
+    return Standing(
+        slack, *np.split(np.where(sizes > 0, sizes, 1.0), [len(programs.path)]), gauge.travel
+    )
 
 
 class _Gauge:
@@ -86,7 +93,7 @@ class _Gauge:
     def __init__(self, simulator: Simulator, passage: Passage, motion: Motion) -> None:
         self.simulator, self.passage, self.motion = simulator, passage, motion
         programs = simulator.programs
-        self.along, self.travel = np.abs(motion.values).max(axis=0), travel_of(simulator, motion)
+        self.along, self.travel = np.abs(motion.values).max(axis=0), _travel(simulator, motion)
         self.rows, self.spans = np.zeros(len(programs.path), int), np.zeros(len(programs.path))
         if programs.path and len(motion.times) > 1:
             values = np.nan_to_num(simulator.constraints.values(motion))
@@ -178,7 +185,7 @@ def with_spread(tree: Tree, leaf: Callable[[tuple], tuple[float, float]]) -> tup
     return value, spread
 
 
-def travel_of(simulator: Simulator, motion: Motion) -> np.ndarray:
+def _travel(simulator: Simulator, motion: Motion) -> np.ndarray:
     """Return the range of each series along a motion."""
     problem, along = simulator.problem, np.abs(motion.values).max(axis=0)
     travel = np.maximum(np.ptp(motion.values, axis=0), _STEADY * along)
@@ -211,6 +218,26 @@ def _reach(simulator: Simulator, passage: Passage, motion: Motion) -> np.ndarray
     strays = np.abs(there.reshape(_RESTARTS, -1) - values[1:, simulator.states])
     reach[simulator.states] = _RESTARTS**0.5 * np.median(np.nan_to_num(strays, posinf=0), axis=0)
     return reach
+
+
+def _leverage(simulator: Simulator, plan: Plan, travel: np.ndarray, used: set[int]) -> np.ndarray:
+    """Return how much of each of these controls it takes to move a state noticeably.
+
+    Otherwise a control that is 0 but for IPOPT's noise would have that noise for its range.
+    """
+    found, columns = np.zeros(len(travel)), np.flatnonzero(np.isin(simulator.controls, [*used]))
+    if simulator.problem.discs is not None or not len(columns):
+        return found
+    stepping, ranges = Stepping(3 * _RESTARTS, rough=True), travel[simulator.states]
+    own = simulator.run(plan, stepping).run.arrivals
+    for c in columns[np.argsort(travel[simulator.controls[columns]])[:_MOST_PROBED]]:
+        controls, nudge = plan.controls.copy(), max(travel[simulator.controls[c]], _IDLE)
+        controls[..., c] += nudge
+        moves = np.abs(simulator.run(replace(plan, controls=controls), stepping).run.arrivals - own)
+        shares = moves.reshape(len(controls), -1) / np.where(ranges > 0, ranges, np.inf)
+        if (response := np.nan_to_num(shares).max(initial=0.0)) > 0:
+            found[simulator.controls[c]] = _CANCELLED * nudge / response
+    return found
 
 
 def _time_of(point: Formula) -> float | None:

@@ -68,6 +68,7 @@ class Replay:
     arrivals: np.ndarray  # (pieces, series): the states at the end of each piece
     path_sizes: np.ndarray  # how far the terms of each constraint move
     point_sizes: np.ndarray
+    travel: np.ndarray  # the range of each series
     slack: dict[str, Slack]  # by constraint, the worst first
     integrals: np.ndarray
     cost_scale: float  # how far the cost moves if the values at named times move as in the motion
@@ -124,7 +125,7 @@ def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) 
     )
     arrivals = np.zeros((len(plan.controls), len(first)))
     arrivals[:, simulator.states] = passage.run.arrivals.reshape(len(arrivals), -1)
-    slack, path_sizes, point_sizes = standing(simulator, passage, motion, arrivals)
+    slack, path_sizes, point_sizes, travel = standing(simulator, passage, motion, arrivals)
     return Replay(
         plan,
         steps,
@@ -136,6 +137,7 @@ def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) 
         arrivals,
         path_sizes,
         point_sizes,
+        travel,
         slack,
         passage.run.integrals,
         _cost_scale(simulator, passage, motion),
@@ -195,7 +197,7 @@ def _first_frame(
 
 
 def _consistent(simulator: Simulator, plan: Plan, row: np.ndarray) -> np.ndarray:
-    """Return the first row with the rates and forces of its own states, from one very short step."""
+    """Return the first row with the rates and forces of its own states, by one tiny step."""
     begin, end = plan.boundaries[:2]
     edges = np.array([begin, begin + max(_MOMENT * (end - begin), 1e-13 * abs(begin)), end])
     moment = simulator.run(plan.on(edges), Stepping(1, pieces=1), keep=np.ones(1, dtype=bool))

@@ -33,7 +33,8 @@ def checked(
         forces = [problem.series[s].name for s in problem.having(Role.MULTIPLIER)]
         table = table.reindex(columns=list(dict.fromkeys([*table, *forces])), fill_value=0.0)
         parameters, cost = summary.get("parameters", {}), answer.replay.cost
-        rows += own_rules(model, table["t"], table, parameters, cost)
+        ranges = dict(zip((s.name for s in problem.series), answer.replay.travel, strict=True))
+        rows += own_rules(model, table["t"], table, parameters, cost, ranges)
     if summary.get("method") == "control":
         reason = "these controls answer disturbances, and are no plan for the plant"
         return Verification._of("Closed loop", [*rows, Row("optimality", note=reason)], None)

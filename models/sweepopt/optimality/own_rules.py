@@ -56,17 +56,20 @@ def own_rules(
     values: Mapping[str, Values],
     parameters: Mapping[str, float],
     cost: float,
+    ranges: Mapping[str, float] | None = None,
 ) -> list[Row]:
     """One row each for the equations, the other constraints, the bounds and the cost.
 
     ``times`` are real times, and ``values`` has a column for each series, by name. The η of a
-    pair of discs may be left out where it is 0 throughout.
+    pair of discs may be left out where it is 0 throughout. ``ranges`` are the least sizes of
+    the series, for those that are held near 0.
     """
     with PauseGC(), np.errstate(all="ignore"):
         try:
             table = _Table(
                 Timeline(copy_model(model)), np.asarray(times, float), values, parameters
             )
+            table.widen(ranges or {})
             misses = [*_along(table), *_at_instants(table), *_bounds(table), _cost(table, cost)]
         except _NoValue as error:
             return [Row("own rules", math.inf, 0.0, f"the answer has no value for m.{error}")]
@@ -118,6 +121,13 @@ class _Table:
         self.negligible = 1e-4 * min(
             1, max((c.size for c in self.columns.values()), default=0) or 1
         )
+
+    def widen(self, ranges: Mapping[str, float]) -> None:
+        for track in self.variables:
+            if (column := self.columns.get(key := (id(track.component), track.index))) is not None:
+                self.columns[key] = column._replace(
+                    size=max(column.size, ranges.get(track.name, 0))
+                )
 
     def column(self, variable: pyo.Var, index: tuple) -> _Term:
         if (found := self.columns.get((id(variable), index))) is not None:

@@ -58,6 +58,11 @@ def enter(contest: Contest, attempt: Attempt, otherwise: Plan) -> Candidate:
         contest.growth = growth(contest.problem, solution)
         if contest.growth > OPEN_LOOP_UP_TO:
             found = judge.judged(stage, [anchored(plan, solution)], [solution.cost])[0]
+    worst = next(iter(found.replay.violations), "nothing")
+    log.debug(
+        f"  {solution.cost:.8g} replays at {found.replay.cost:.8g}, of the size "
+        f"{judge.size(found):.3g}, and breaks {worst} by {found.replay.violation:.1e}"
+    )
     found.attempt, found.grid, found.switches = attempt, attempt.grid, bool(attempt.grid.phases)
     contest.candidates.append(found)
     if solved and found is judge.best(contest.solved):

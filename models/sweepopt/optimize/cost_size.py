@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweepopt.motion.breaches import travel_of
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
 from sweepopt.motion.simulator import Simulator, Stepping
@@ -16,6 +15,7 @@ from sweepopt.process.problem import Problem
 _BOLD = 1 / 3  # of the controls' range, or of the states': how far a trial plan is from the plan
 _TIMID = 1e-4  # of the controls: the trial that tells how the states respond
 _GAIN = 1.5  # so that the size of an effort such as ∫ u² comes out about as the effort itself
+_NOISE = 1e-4  # of the strongest response
 _STEPS = 40
 _NEGLIGIBLE = 1e-7  # of what a poor plan costs: less is as good as 0
 _NEAR_ZERO = 1e-4  # of what a poor plan costs: the size of a cost that is as good as 0
@@ -38,7 +38,7 @@ def cost_size(simulator: Simulator, replay: Replay, guess_cost: float) -> float:
     cost = min(abs(replay.cost), abs(replay.cost - fixed_part(problem)))
     trials = _Trials(simulator, replay) if problem.discs is None and math.isfinite(cost) else None
     if trials is not None and not cost > _NEGLIGIBLE * scale:
-        scale = max(replay.cost_scale, *trials.changes(trials.shifted())) or scale
+        scale = max([replay.cost_scale, *trials.shifts()]) or scale
     if not cost > _NEGLIGIBLE * scale:
         return _NEAR_ZERO * scale if 0 < scale < math.inf else 1.0
     movable = 0.0
@@ -53,7 +53,7 @@ class _Trials:
 
     def __init__(self, simulator: Simulator, replay: Replay) -> None:
         self.simulator, self.replay, self.plan = simulator, replay, replay.plan
-        self.stepping = Stepping(_STEPS, rough=True)
+        self.stepping = Stepping(_STEPS, rough=not simulator.programs.rates_jump)
         self.own = simulator.run(self.plan, self.stepping)
 
     def all_changes(self) -> Iterator[float]:
@@ -62,26 +62,36 @@ class _Trials:
         swing = _BOLD * (controls - np.average(controls.mean(axis=1), axis=0, weights=widths))
         for direction in (swing, np.abs(swing)) if swing.any() else ():
             yield from self.changes((direction, still))
-        yield from self.changes(self.shifted())
+        yield from self.shifts()
+
+    def shifts(self) -> Iterator[float]:
+        """Yield the changes under a steady shift of the controls, and of the parameters."""
+        plan, problem = self.plan, self.simulator.problem
+        free = [low < high for low, high in (static.bounds for static in problem.statics)]
+        controls, statics = np.abs(plan.controls).max(axis=(0, 1)), np.abs(plan.statics) * free
+        for direction in ((controls, 0 * statics), (0 * controls, statics)):
+            if direction[0].any() or direction[1].any():
+                yield from self.changes(self._calibrated(direction))
 
     def changes(self, direction: tuple[np.ndarray, np.ndarray]) -> Iterator[float]:
         for sign in (1.0, -1.0):
             cost = self.simulator.run(self._moved(direction, sign), self.stepping).cost
             yield abs(cost - self.own.cost) if math.isfinite(cost - self.own.cost) else 0.0
 
-    def shifted(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return a steady shift of the controls and parameters that moves a state by a third."""
+    def _calibrated(
+        self, direction: tuple[np.ndarray, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return as much of a shift as moves the states by a third."""
         plan, problem = self.plan, self.simulator.problem
-        free = [low < high for low, high in (static.bounds for static in problem.statics)]
-        direction = np.abs(plan.controls).max(axis=(0, 1)), np.abs(plan.statics) * free
         nudged = self.simulator.run(self._moved(direction, _TIMID), self.stepping)
         states = self.simulator.states
         moves = np.abs(nudged.run.arrivals - self.own.run.arrivals).reshape(len(plan.controls), -1)
-        travel = travel_of(self.simulator, self.replay.motion)[states]
+        travel = self.replay.travel[states]
         response = np.nan_to_num(moves.max(axis=0) / np.where(travel > 0, travel, np.inf))
-        steered = response[np.isin(states, _felt(problem))].max(initial=0.0)
-        most = steered or response.max(initial=0.0)
-        share = min(_BOLD * _TIMID / most, 1.0) if most else _BOLD
+        responds = response > _NOISE * max(response.max(initial=0.0), _TIMID)
+        steered = responds & np.isin(states, _felt(problem))
+        least = response[steered if steered.any() else responds].min(initial=np.inf)
+        share = _BOLD * min(_TIMID / least, 1.0) if responds.any() else _BOLD
         return share * direction[0], share * direction[1]
 
     def _moved(self, direction: tuple[np.ndarray, np.ndarray], by: float) -> Plan:

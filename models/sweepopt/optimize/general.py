@@ -51,7 +51,7 @@ def modes_first(otherwise: Recipe) -> Recipe:
     last = when(_borne_out, [partial(settle, regrids=True)], [rescued])
     first = partial(smooth_start, otherwise=draw_motions)
     search = [first, draw_motions, calibrate, try_neighbours, fix_modes, last]
-    return [relax, when(lambda contest: contest.judge.attains_bound(contest.best), [], search)]
+    return [relax, when(_near_bound, [settle], search)]
 
 
 def collocation_first(contest: Contest, starts: int, trusted: bool = False) -> Recipe:
@@ -98,6 +98,13 @@ def _seeks_modes(contest: Contest) -> bool:
     if named or settings.method == "plain" or not (problem.contacts or problem.exclusions):
         return False
     return settings.elements is None or contest.jumps
+
+
+def _near_bound(contest: Contest) -> bool:
+    judge, best = contest.judge, contest.best
+    if judge.bound is None or not judge.holds(best):
+        return False
+    return judge.expected(best) - judge.bound <= contest.settings.tolerance / 2 * judge.size(best)
 
 
 def _borne_out(contest: Contest) -> bool:

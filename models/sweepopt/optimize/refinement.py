@@ -26,6 +26,7 @@ from sweepopt.process.problem import Role
 log = logging.getLogger("sweepopt")
 
 _LARGEST = 30_000  # values on the grid; a finer one would take minutes
+_EAGER_ROUNDS = 3  # so long, constraints are to hold with a margin
 _POINTS = 3  # of Radau's, for a motion that fewer do not follow
 _MANY_ELEMENTS = 150  # rather than so many constant pieces, free controls become lines
 _LOST = (0.75, 0.25)  # the replay's distance from the grid's cost: at first, and once refined
@@ -45,6 +46,8 @@ def refined(contest: Contest, current: Candidate) -> Doubt | None:
         errors = grid_errors.control_errors(problem, current.plan, switches)
         coarse = errors.any() and settings.controls != "constant" and to_gain > tolerance / 2
         astray = current.solved and not judge.bears_out(current, 0.2)
+        if astray and round_ >= _EAGER_ROUNDS and judge.holds(current):
+            astray = max(judge.apart(current), judge.bought(current)) > 0.2 * tolerance
         if judge.attains_bound(current) or not (coarse or astray):
             return None
         # With contacts, the grid's optimum may be a balancing act that no finer grid makes true.

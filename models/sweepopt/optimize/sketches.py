@@ -109,7 +109,8 @@ def _only_orders(phases: list[Phase], readings: list[list[Phase]]) -> bool:
 
     count = switches(phases)
     return any(
-        len(phases) > len(other) and abs(count - switches(other)) <= count // 10 for other in readings
+        len(phases) > len(other) and abs(count - switches(other)) <= count // 10
+        for other in readings
     )
 
 

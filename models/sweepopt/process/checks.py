@@ -30,7 +30,7 @@ _EITHER_OR = (
 _INSTEAD = {
     "Disjunction": _EITHER_OR,
     "Disjunct": _EITHER_OR,
-    "LogicalConstraint": "Fix its variables and apply TransformationFactory('core.logical_to_linear').",
+    "LogicalConstraint": "Apply TransformationFactory('core.logical_to_linear') first.",
     "SOSConstraint": "Write a table as a Piecewise, and a choice as a Complementarity.",
     "Arc": "Apply TransformationFactory('network.expand_arcs') first.",
 }

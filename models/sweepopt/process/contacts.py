@@ -22,6 +22,8 @@ from sweepopt.process.problem import (
 )
 from sweepopt.process.roles import defining_rows, matching
 
+_HIGHEST_ORDER = 2  # of a contact: that of an impact
+
 
 @dataclass
 class Condition:
@@ -121,9 +123,14 @@ def _restrictions(problem: Problem, pairs: list[_Pair]) -> list[_Pair]:
             moves[cause].add(effect)
 
     def acts_on_both_sides(s: int, pair: _Pair) -> bool:
-        reached, new = {s}, {s}
-        while new := set().union(*(moves[cause] for cause in new)) - reached:
+        """A force that takes many integrations to reach a gap cannot answer a control in it."""
+        steered = any(side & chosen - {s} for side in pair.series)
+        reached, new, order = {s}, {s}, 0
+        while new and not (steered and order > _HIGHEST_ORDER):
             reached |= new
+            new = set().union(*(moves[cause] for cause in reached)) - reached
+            order += not (at_once := new - set(states))
+            new = at_once or new
         return all(side & reached for side in pair.series)
 
     def restricts(row: int, pair: _Pair) -> bool:

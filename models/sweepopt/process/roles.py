@@ -20,6 +20,8 @@ def assign_roles(problem: Problem) -> None:
         key=lambda s: (s not in swept_rates, s not in rates, ("now", s) not in alone, -s),
     )
     owner = matching(order, rows_of)
+    while further := _defined_in_turn(problem, rows_of, owner):
+        owner |= further
     for s in owner.values():
         series[s].role = Role.DEPENDENT
     problem.equations = [formula for row, formula in enumerate(problem.path) if row in owner]
@@ -27,6 +29,27 @@ def assign_roles(problem: Problem) -> None:
     if missing := swept_rates - set(owner.values()):
         raise InputError(f"no equation gives m.{series[min(missing)].name}; is m.dynamics missing?")
     _take_initial_conditions(problem)
+
+
+def _defined_in_turn(
+    problem: Problem, rows_of: dict[int, list[int]], owner: dict[int, int]
+) -> dict[int, int]:
+    """Match the relations that seemed to be among controls, but hold a series that is none.
+
+    Each defines a series that another equation uses, if it can, such as a flow.
+    """
+    series, dependent = problem.series, set(owner.values())
+    free = set(problem.having(Role.CONTROL)) - dependent
+    seen, further = {row for rows in rows_of.values() for row in rows}, dict[int, list[int]]()
+    for row, formula in enumerate(problem.path):
+        is_open = formula.is_equality and not (formula.partial or row in owner or row in seen)
+        if is_open and (used := series_in(formula.typical)) & dependent:
+            for s in used & free:
+                further.setdefault(s, []).append(row)
+    unfixed = (s for s in further if len(set(series[s].bounds(problem.landmarks[-1]))) > 1)
+    rates = {x.rate for x in series}
+    moves = {s for s in further if any(owner.get(row) in rates for row in rows_of.get(s, ()))}
+    return matching(sorted(unfixed, key=lambda s: (s not in moves, -s)), further)
 
 
 def defining_rows(problem: Problem, restrictions: bool = False) -> dict[int, list[int]]:

@@ -67,12 +67,12 @@ def as_number(rule: Callable[[float], Parts], time: ContinuousSet) -> Callable[[
         component, key = entry.parent_component(), as_tuple(entry.index())
         if (position := time_position(component, time)) is not None:
             key = key[:position] + key[position + 1 :]
-        return values.setdefault((id(component), key), random.uniform(0.2, 0.8))
+        return ("static", values.setdefault((id(component), key), random.uniform(0.2, 0.8)))
 
     def number(t: float) -> float:
         try:
             trees = [difference(*(to_tree(e, leaf) for e in part)) for part in rule(t).values()]
-            found = [float(evaluate(tree, float, FLOATS)) for tree in trees]  # type: ignore[arg-type]
+            found = [float(evaluate(tree, lambda name: name[1], FLOATS)) for tree in trees]
         except Exception:  # outside a function's domain; or the reader will report it
             return math.nan
         terms = [x * GOLDEN**k for k, x in enumerate(found) if not math.isinf(x)]
