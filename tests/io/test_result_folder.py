@@ -159,7 +159,7 @@ def test_the_summary_is_strict_json(tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "fault"),
     [
-        ("summary.json", b'"format": 1', b'"format": 4', "summary.json: the result has format 4"),
+        ("summary.json", b'"format": 1', b'"format": 5', "summary.json: the result has format 5"),
         ("summary.json", b'"optimal"', b"optimal", "summary.json, line 3, column 13: not valid"),
         ("summary.json", b"1.5", b'"low"', "summary.json: cost must be a number or null"),
         ("summary.json", b'"exit"', b'"north"', "summary.json: heading must be one of"),

@@ -11,11 +11,14 @@ import pandas as pd
 from sweepopt import limits
 from sweepopt.api.sampling import check_samples, with_samples
 from sweepopt.crowd.controls import Controls
+from sweepopt.crowd.exits import Exits
 from sweepopt.crowd.plans import with_controls
 from sweepopt.crowd.scenario import Scenario, directions
 from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
 from sweepopt.io.scenarios.controls_file import read_controls, read_model_controls
+from sweepopt.io.scenarios.lines_file import read_lines
+from sweepopt.io.tables.table import TableSource
 from sweepopt.motion.breaches import GAPS
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import replay
@@ -49,12 +52,14 @@ def simulate(
     tolerance: float = Settings.tolerance,
     samples: int | None = None,
     seed: int = Settings.seed,
+    lines: TableSource | Exits | None = None,
 ) -> Result:
     """The motion of a Scenario, a Pyomo model, or a file holding either, under ``controls``.
 
     They are a table or file like controls.csv, or a Result. Without them a crowd has a = 1, and a
     model the values that its variables were given. A model gets the steps that ``tolerance``
     needs. ``samples`` repeats an evacuation with starts and speeds changed a little, from ``seed``.
+    ``lines`` are counting lines, in the form of exits, for ``result.crossings``.
     """
     require_count("steps", steps, limits.STEPS)
     Settings(tolerance=tolerance, seed=seed)  # checks them
@@ -66,6 +71,7 @@ def simulate(
     with naming_file(scenario, source):
         task = task_of(subject)
     check_samples(task, samples)
+    counting = None if lines is None else read_lines(lines, task.scenario)
     judge, problem = task.judge(budget, tolerance), task.problem
     if isinstance(subject, Scenario):
         plan = with_controls(problem, subject, given_plan(problem, _landmarks(problem)), given)
@@ -80,7 +86,7 @@ def simulate(
     elif task.simulator.has_exits and compared:
         rushing = first_guesses(task, given_plan(problem, _landmarks(problem)))[RUSH]
         facts["rush"] = rush_facts(problem, replay(task.simulator, rushing, facts["steps"], False))
-    result = result_of(task, judge, answer, facts, duals=False)
+    result = result_of(task, judge, answer, facts, duals=False, lines=counting)
     result = with_samples(result, task, answer.replay, samples, seed, rushing=compared)
     if isinstance(subject, Scenario):
         return replace(result, controls=given.table(subject.ids))

@@ -47,6 +47,30 @@ def add_drawing_flags(parser: argparse.ArgumentParser) -> None:
     add("--unit", type=str.lower, choices=METRES, help="of a drawing that does not state its own")
 
 
+def add_measuring_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what is recorded of a crowd").add_argument
+    add(
+        "--lines",
+        metavar="FILE",
+        help="count people at these lines: x1,y1,x2,y2,name, or a drawing",
+    )
+    add("--line-layer", action="append", metavar="NAME", help="a layer of the lines; repeatable")
+
+
+def measuring_flags(args: argparse.Namespace, problem: Any) -> dict[str, Any]:
+    """The keyword arguments for those flags. ``problem`` is that of ``problem_in``."""
+    from sweepopt.io.scenarios.lines_file import read_lines
+
+    if args.line_layer and args.lines is None:
+        raise InputError("--line-layer names a layer of the counting lines: add --lines FILE")
+    if args.line_layer and isinstance(problem, str):
+        raise InputError("--line-layer is for scenario files; give the lines a file of their own")
+    lines = args.lines
+    if lines is not None and not isinstance(problem, str):
+        lines = read_lines(lines, problem, args.line_layer or (), args.unit)
+    return {"lines": lines}
+
+
 def add_grid_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("discretization").add_argument
     add("--scheme", choices=scheme_names(), help="default: radau; euler for larger crowds")

@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=Settings.seed, metavar="N", help="of the samples (default: 0)")
     options.add_output(parser)
     options.add_scenario_flags(parser)
+    options.add_measuring_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -33,6 +34,6 @@ def run(args: argparse.Namespace) -> int:
     problem = options.problem_in(args)
     check_output(args.out, args.force)
     keywords = {name: getattr(args, name) for name in ("steps", "tolerance", "samples", "seed")}
-    result = simulate(problem, args.controls, **keywords)
+    result = simulate(problem, args.controls, **keywords, **options.measuring_flags(args, problem))
     print_result(result, result.save(args.out, force=args.force))
     return 0 if result.status in FINISHED else 1

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
 # Statuses of work that ran to its end. The others: time_limit, interrupted, not_converged,
-# infeasible.
+# infeasible, unbounded.
 FINISHED = ("optimal", "feasible", "simulated")
 
 
@@ -66,6 +66,8 @@ class Result:
     samples: pd.DataFrame | None = None
     _sensitivities: pd.Series | None = None  # as they were stored
     _answer: Answer | None = None  # of a model that was just solved; never saved
+    density: pd.DataFrame | None = None
+    crossings: pd.DataFrame | None = None
 
     @property
     def sensitivities(self) -> pd.Series | None:

@@ -24,13 +24,14 @@ from sweepopt.io.writing import (
 __all__ = ["check_output", "staged_folder", "write_file", "write_table"]
 
 # What a result may hold whose summary lists no files. Later tables always come with that list.
+_LATER = {"impacts", "modes", "samples", "sensitivities", "density", "crossings"}
 _SAVED = {
-    *(f"{name}.csv" for name in TABLES.keys() - {"impacts", "modes", "samples", "sensitivities"}),
+    *(f"{name}.csv" for name in TABLES.keys() - _LATER),
     *("scenario.csv", "walls.csv", "walls.wkt", "model.py"),
 }
 _FIGURES = (
     *("paths", "controls", "gaps", "adjoints", "states"),
-    *("evacuation", "forces", "loop", "samples"),
+    *("evacuation", "forces", "loop", "samples", "density"),
 )
 _ADDED_LATER = {
     *("verification.csv", "report.html", "motion.gif", "trajectories.txt"),

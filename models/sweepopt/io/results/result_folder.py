@@ -25,6 +25,7 @@ from sweepopt.settings import HEADINGS
 FORMAT = 1
 ROUTED_FORMAT = 2  # with exits or the heading route, which a reader of format 1 would misread
 WAITING_FORMAT = 3  # with a time gap, a delay or a later entry, which format 2 would drop
+QUEUES_FORMAT = 4  # with density.csv or crossings.csv, which format 3 would drop
 _ALWAYS = ("controls.csv", "multipliers.csv", "contacts.csv")
 
 
@@ -42,6 +43,8 @@ def write_result(contents: Contents, path: FilePath, force: bool) -> None:
         summary["format"] = ROUTED_FORMAT
     if scenario is not None and np.any([scenario.time_gap, scenario.delay, scenario.enter]):
         summary["format"] = WAITING_FORMAT
+    if {"density", "crossings"} & contents.tables.keys():
+        summary["format"] = QUEUES_FORMAT
     with staged_folder(path, force) as stage:
         for name, table in contents.tables.items():
             write_result_table(table, name, stage)
@@ -96,10 +99,10 @@ def read_result(path: FilePath) -> Contents:
 def _checked_file_list(summary: dict[str, Any], folder: Path) -> set[str]:
     """Check the summary, and take out of it the files that the folder should have."""
     faults = Faults(str(folder / SUMMARY))
-    if summary["format"] > WAITING_FORMAT:
+    if summary["format"] > QUEUES_FORMAT:
         raise faults.error(
             f"the result has format {summary['format']}, and this version of sweepopt reads "
-            f"formats up to {WAITING_FORMAT}. Upgrade sweepopt"
+            f"formats up to {QUEUES_FORMAT}. Upgrade sweepopt"
         )
     listed = summary.pop("files", os.listdir(folder))
     if not isinstance(listed, list):

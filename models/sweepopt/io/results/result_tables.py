@@ -29,6 +29,8 @@ TABLES = {
     "modes": ("name", "mode", "t_start", "t_end"),
     "samples": (),
     "sensitivities": ("name", "value"),
+    "density": ("x", "y", "peak", "seconds_above"),
+    "crossings": ("line", "id", "t"),
 }
 # Every other column holds numbers. By table, since a general model may well call a state i.
 _TEXT_COLUMNS = {
@@ -45,6 +47,7 @@ _TEXT_COLUMNS = {
     "modes": ("name", "mode"),
     "samples": ("plan", "status"),
     "sensitivities": ("name",),
+    "crossings": ("line", "id"),
 }
 # From 3.1 on, pandas parses floats exactly by default and deprecates asking for it.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])

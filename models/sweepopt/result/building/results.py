@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sweepopt.crowd.exits import Exits
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.duals.arc import complete
 from sweepopt.duals.of_motion import arc_of, cell_edges, differential, outside_problem_p
@@ -15,13 +16,11 @@ from sweepopt.duals.table import adjoints_table
 from sweepopt.motion.replay import Replay
 from sweepopt.optimize.judge import Candidate, Judge
 from sweepopt.optimize.violations import breaches
-from sweepopt.result.building.evacuation import (
-    by_the_wrong_door,
-    departures_table,
-    evacuation_facts,
-)
+from sweepopt.result.building.evacuation import by_the_wrong_door, evacuation_facts
+from sweepopt.result.building.frames import watched
 from sweepopt.result.building.mechanics import impacts_table
 from sweepopt.result.building.modes import modes_table
+from sweepopt.result.building.observed import Observed, observed
 from sweepopt.result.building.summary import finished_summary
 from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result
@@ -32,9 +31,14 @@ FEASIBILITY = 1e-6  # the complementarity residual of a result
 
 
 def result_of(
-    task: Task, judge: Judge, answer: Candidate, facts: dict[str, Any], duals: bool = True
+    task: Task,
+    judge: Judge,
+    answer: Candidate,
+    facts: dict[str, Any],
+    duals: bool = True,
+    lines: Exits | None = None,
 ) -> Result:
-    replay, plan = answer.replay, answer.plan
+    replay, plan, seen = answer.replay, answer.plan, Observed({})
     problem, scenario, tables = task.problem, task.scenario, Tables(task, answer)
     residual, notes = tables.complementarity(), list(facts["notes"])
     if residual > FEASIBILITY and problem.discs is not None:
@@ -54,7 +58,11 @@ def result_of(
         "notes": notes,
     }
     if scenario is not None:
-        facts |= {
+        close = replay
+        if math.isfinite(replay.cost) and (replay.departures is not None or lines is not None):
+            close = replace(replay, motion=watched(judge, scenario, replay))
+        seen = observed(problem, scenario, close, lines)
+        facts |= seen.facts | {
             "heading": scenario.heading,
             "participants": len(scenario),
             "walls": len(scenario.walls),
@@ -90,7 +98,9 @@ def result_of(
         scenario=scenario and replace(scenario, horizon=horizon),
         modes=modes_table(problem, replay),
         impacts=impacts_table(problem, replay),
-        departures=scenario and departures_table(problem, scenario, replay),
+        departures=seen.departures,
+        density=seen.density,
+        crossings=seen.crossings,
     )
     result.summary["seconds"] = judge.budget.elapsed
     return result
