@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import sweepopt
 from helpers import ROOT, scenario
 from sweepopt import InputError, Result, SweepoptError, load_result, read_scenario
 from sweepopt.crowd.controls import Controls
@@ -86,6 +87,33 @@ def test_a_folder_of_format_1_loads_in_every_version():
     assert result.multipliers["eta"].iloc[-1] == 7.58060063971916
     assert result.trajectories.iloc[-1].tolist()[:3] == [6, "007", 1.7242615200340274]
     assert result.adjoints["qx"].iloc[0] == 0.3970588235284739
+
+
+@pytest.mark.parametrize(
+    ("number", "exits"), [(2, ["west", "west", "east"]), (3, ["west", "", "east"])]
+)
+def test_folders_of_formats_2_and_3_open_whole(tmp_path, number, exits):
+    # Three people in a room with two exits, on 24 steps. Never write them again.
+    folder = ROOT / "tests" / "fixtures" / f"result_format_{number}"
+    result = load_result(folder)
+    assert result.summary["format"] == number and result.density is result.crossings is None
+    assert result.departures["exit"].tolist() == exits
+    assert result.scenario.exits.names == ("west", "east") and result.scenario.walls.area
+    if number == 3:
+        assert result.scenario.delay.tolist() == [0, 0, 0.5] and len(result.samples) == 4
+    again = result.save(tmp_path / "again")
+    for file in folder.glob("*.csv"):
+        assert (again / file.name).read_text() == file.read_text()
+    assert load_result(again).summary == result.summary
+    assert "1 by exit east" in sweepopt.report(again).read_text("utf-8")
+
+
+def test_a_variable_that_looks_like_a_formula_stays_text_in_a_header(tmp_path):
+    states = pd.DataFrame({"t": [0.0], "=u": 1.0, "'@v": 2.0, "w": 3.0})
+    empty = pd.DataFrame()
+    Result({"status": "optimal", "cost": 1.0}, empty, empty, empty, states=states).save(tmp_path)
+    assert (tmp_path / "states.csv").read_text().splitlines()[0] == "t,'=u,''@v,w"
+    assert load_result(tmp_path).states.equals(states)
 
 
 def test_no_text_cell_begins_like_a_formula(saved):

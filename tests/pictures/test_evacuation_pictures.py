@@ -80,7 +80,7 @@ def test_people_vanish_as_they_leave():
     for time in (0.0, 1.1, 2.5, 4.06):
         bodies.show_at(time)
         assert (np.isfinite(bodies.discs.get_offsets()[:, 0]) == (time < LEAVING)).all()
-    data = json.loads(player_json([scene], colours))
+    data = json.loads(player_json([scene], [colours]))
     assert np.frombuffer(base64.b64decode(data["scenes"][0]["left"])) == pytest.approx(LEAVING)
     assert data["horizon"] == pytest.approx(4.05) and len(data["exitLines"]) == 2
     ends = [

@@ -3,17 +3,15 @@
 import logging
 from dataclasses import replace
 
-import numpy as np
-
 from sweepopt import limits
 from sweepopt.crowd.samples import distribution, sampled
-from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
-from sweepopt.motion.replay import Replay
-from sweepopt.optimize.guesses import given_plan
+from sweepopt.motion.replay import Replay, replay
+from sweepopt.result.building.crowd_facts import rushing_plan
+from sweepopt.result.building.evacuation import rush_facts
 from sweepopt.result.result import Result
 from sweepopt.settings import require_count
-from sweepopt.tasks.task import Task, first_guesses
+from sweepopt.tasks.task import Task
 
 log = logging.getLogger("sweepopt")
 
@@ -31,12 +29,14 @@ def with_samples(
         return result
     plans = {"plan": answer.plan}
     if rushing:
-        given = given_plan(task.problem, np.array(task.problem.landmarks))
-        plans["rushing"] = first_guesses(task, given)[RUSH]
+        plans["rushing"] = rushing_plan(task)
     log.info(f"running {count} samples" + ", and as many of everyone rushing" * rushing)
     summary: dict[str, object] = result.summary | {"seed": seed}
     try:
         table = sampled(task.simulator, task.scenario, plans, count, seed, answer.steps)
+        if rushing:  # a time limit may have left the summary with the search's own run
+            rush = replay(task.simulator, plans["rushing"], answer.steps, False)
+            summary["rush"] = rush_facts(task.problem, rush)
     except KeyboardInterrupt:
         notes = [*result.summary["notes"], "The samples were interrupted, and are left out."]
         return replace(result, summary=summary | {"notes": notes})

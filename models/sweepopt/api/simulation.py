@@ -14,7 +14,6 @@ from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.exits import Exits
 from sweepopt.crowd.plans import with_controls
 from sweepopt.crowd.scenario import Scenario, directions
-from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
 from sweepopt.io.scenarios.controls_file import read_controls, read_model_controls
 from sweepopt.io.scenarios.lines_file import read_lines
@@ -27,6 +26,7 @@ from sweepopt.optimize.judge import VIOLATION, Candidate, Judge, allowed_violati
 from sweepopt.optimize.start_checks import check_normals, check_start
 from sweepopt.optimize.violations import worst_breach
 from sweepopt.process.problem import Problem, Role
+from sweepopt.result.building.crowd_facts import rushing_plan
 from sweepopt.result.building.evacuation import rush_facts
 from sweepopt.result.building.results import result_of
 from sweepopt.result.building.stored import plan_in
@@ -34,7 +34,7 @@ from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, in_threads
 from sweepopt.settings import Settings, require_count
 from sweepopt.tasks.subjects import Subject, load_subject, naming_file, task_of
-from sweepopt.tasks.task import Task, first_guesses
+from sweepopt.tasks.task import Task
 from sweepopt.timegrid import subdivide
 
 log = logging.getLogger("sweepopt")
@@ -84,8 +84,8 @@ def simulate(
     if not isinstance(subject, Scenario):
         facts |= _model_facts(problem, answer, facts["notes"], tolerance) | {"tolerance": tolerance}
     elif task.simulator.has_exits and compared:
-        rushing = first_guesses(task, given_plan(problem, _landmarks(problem)))[RUSH]
-        facts["rush"] = rush_facts(problem, replay(task.simulator, rushing, facts["steps"], False))
+        rush = replay(task.simulator, rushing_plan(task), facts["steps"], False)
+        facts["rush"] = rush_facts(problem, rush)
     result = result_of(task, judge, answer, facts, duals=False, lines=counting)
     result = with_samples(result, task, answer.replay, samples, seed, rushing=compared)
     if isinstance(subject, Scenario):

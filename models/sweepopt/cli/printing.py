@@ -1,6 +1,7 @@
 """What the terminal says of a result."""
 
 import logging
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,55 +15,69 @@ if TYPE_CHECKING:
 log = logging.getLogger("sweepopt")
 
 _MOST_NAMES, _MOST_SWITCHES = 5, 4
-_MEANINGS = {
-    "optimal": " (a local optimum)",
-    "feasible": " (the best found; not shown to be an optimum)",
-    "time_limit": " (the best so far)",
-    "interrupted": " (the best so far)",
+_ASIDES = {
+    "cost_grid": "grid {:.8g}",
+    "lower_bound": "lower bound {:.8g}",
+    "spread": "replay spread {:.3%}",
 }
 
 
 def print_result(result: "Result", folder: Path) -> None:
-    summary = result.summary
+    """An evacuation opens with its time, and anything else with its notes and its cost."""
+    summary, is_evacuation = result.summary, wording.is_evacuation(result)
+    if is_evacuation:
+        _print_evacuation(result)
+        sys.stdout.flush()  # the notes go to standard error
     for note in summary["notes"]:
         log.warning(f"note: {note}")
-    asides = [
-        text.format(summary[key])
-        for key, text in (
-            ("cost_grid", "grid {:.8g}"),
-            ("lower_bound", "lower bound {:.8g}"),
-            ("spread", "replay spread {:.3%}"),
-        )
-        if summary.get(key) is not None
-    ]
-    proved = summary.get("globally_optimal")
-    meaning = (
-        " (globally optimal: the lower bound is attained)"
-        if proved
-        else _MEANINGS.get(result.status, "")
-    )
-    print(f"cost      {result.cost:.8g}" + f"  ({', '.join(asides)})" * bool(asides))
-    print(f"status    {result.status}{meaning}")
-    for name, value in list(summary.get("parameters", {}).items())[:5]:
+    _print_cost(result, is_evacuation)
+    _print_rows("breaks", wording.violations(summary))
+    for name, value in list(wording.parameters(summary).items())[:_MOST_NAMES]:
         print(f"{name:9} {value:.8g}")
-    if result.departures is not None and summary["cost"] is not None:
-        print(f"out       {_evacuated(summary, summary, len(result.departures))}")
-        _print_samples(summary)
-        for k, sentence in enumerate(wording.instructions(summary)):
-            print(f"{'' if k else 'announce':9} {sentence}")
     if result.steps is not None:
         _print_loop(summary, len(result.steps), result.departures)
-    if result.modes is None or result.scenario is not None:
-        print(f"contacts  {_contacts(result)}")
-    else:
+    if result.modes is not None and result.scenario is None:
         _print_modes(result.modes)
-    if result.impacts is not None and len(result.impacts):
-        t, gap = result.impacts[["t", "gap"]].iloc[0]
-        print(f"impacts   {len(result.impacts)}, the first on {gap} at t = {t:.6g}")
+    elif not is_evacuation:
+        print(f"contacts  {_contacts(result)}")
+        _print_rows("line", wording.line_counts(result))
+    if impacts := wording.touches(result).get("impacts"):
+        print(f"impacts   {impacts}")
     if "stage" in summary:
         ipopt = "no IPOPT" if summary["solver"] is None else f"IPOPT ({summary['solver']})"
         print(f"solver    {ipopt}; answer from {summary['stage']}; {summary['seconds']:.1f} s")
     print(f"files     {folder}")
+
+
+def _print_rows(label: str, rows: list[str]) -> None:
+    for k, row in enumerate(rows):
+        print(f"{'' if k else label:9} {row}")
+
+
+def _print_cost(result: "Result", is_evacuation: bool) -> None:
+    """The last digits of an evacuation's cost are those of one run through a jam."""
+    summary, meaning = result.summary, wording.MEANINGS.get(result.status)
+    asides = [text.format(summary[k]) for k, text in _ASIDES.items() if summary.get(k) is not None]
+    if is_evacuation:
+        print(f"cost      {result.cost:.5g}")
+    else:
+        print(f"cost      {result.cost:.8g}" + (f"  ({', '.join(asides)})" if asides else ""))
+    if summary.get("globally_optimal"):
+        meaning = "globally optimal: the lower bound is attained"
+    print(f"status    {result.status}" + (f" ({meaning})" if meaning else ""))
+
+
+def _print_evacuation(result: "Result") -> None:
+    summary = result.summary
+    print(f"time      {wording.outcome(summary, wording.head_count(result))}")
+    print(f"exits     {wording.exit_counts(result)}")
+    _print_samples(summary)
+    _print_rows("announce", wording.instructions(summary))
+    if "queues" in summary:
+        _print_rows("queue", wording.worst_queue(summary))
+        print(f"waiting   {wording.waiting(result)}")
+    _print_rows("line", wording.line_counts(result))
+    print(f"pushing   {wording.peak_force(summary)}")
 
 
 def _print_samples(summary: dict) -> None:
@@ -70,7 +85,7 @@ def _print_samples(summary: dict) -> None:
     if "samples" not in summary:
         if summary["method"] != "control":
             use = "compares the plan with rushing" if "rush" in summary else "shows how it varies"
-            print(f"          this is one run; --samples 20 {use}")
+            print(f"samples   this is one run; --samples 20 {use}")
         return
     print(f"samples   {summary['samples']['count']} runs with starts and speeds changed a little")
     for name, key in wording.SAMPLED.items():
@@ -96,16 +111,12 @@ def _print_loop(summary: dict, steps: int, departures: "pd.DataFrame | None") ->
     said = "cannot be followed" if cost is None else f"cost {cost:.8g}"
     said += " on the same plant" + ("" if planned is None else f" (planned: {planned:.8g})")
     if departures is not None:
-        said += f"; {_evacuated(summary, summary['open_loop'], len(departures))}"
+        facts = summary["open_loop"]
+        said += f"; {wording.outcome(facts, len(departures))}"
+        said += f"; {wording.peak_force(summary, facts['peak_force'])}"
     print(f"open loop {said}")
     median, cold = summary["step_seconds"], summary["open_loop_seconds"]
     print(f"steps     {steps}, median {median:.3g} s; planning from nothing took {cold:.3g} s")
-
-
-def _evacuated(summary: dict, facts: dict, n: int) -> str:
-    last = facts["evacuation_time"]
-    when = " by the horizon" if last is None else f", the last at t = {last:.4g}"
-    return f"{facts['evacuated']} of {n}{when}; {wording.peak_force(summary, facts['peak_force'])}"
 
 
 def _contacts(result: "Result") -> str:

@@ -18,7 +18,7 @@ def run(args: argparse.Namespace) -> int:
 
     from pathlib import Path
 
-    from sweepopt.io.recordings.pedpy_export import FRAME_RATE, trajectory_text
+    from sweepopt.io.recordings.pedpy_export import FRAME_RATE, past_the_exit, trajectory_text
     from sweepopt.io.writing import write_file
     from sweepopt.pictures.report import write_report
     from sweepopt.result.result import load_result
@@ -26,7 +26,10 @@ def run(args: argparse.Namespace) -> int:
     result, folder = load_result(args.folder), Path(args.folder).expanduser()
     rate = FRAME_RATE if args.frame_rate is None else args.frame_rate
     # First, so that a refusal leaves the folder as it was.
-    text = trajectory_text(result.trajectories, rate) if args.pedpy else None
+    text = None
+    if args.pedpy:
+        rows = past_the_exit(result.trajectories, result.departures, None, rate, walk_on=False)
+        text = trajectory_text(rows, rate)
     print(f"report    {write_report(result, folder, source=folder)}")
     if text is not None:
         write_file(folder / "trajectories.txt", text)

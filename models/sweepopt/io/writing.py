@@ -53,6 +53,7 @@ def write_table(frame: pd.DataFrame, path: FilePath) -> Path:
             texts = [value for value in column.unique() if isinstance(value, str)]
             if any(escape(text) != text for text in texts):
                 frame[name] = column.map(lambda x: escape(x) if isinstance(x, str) else x)
+    frame.columns = [escape(name) if isinstance(name, str) else name for name in frame.columns]
     return _write(
         Path(path),
         lambda file: frame.to_csv(file, index=False, lineterminator="\n", encoding="utf-8"),

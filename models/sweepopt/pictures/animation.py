@@ -10,22 +10,23 @@ from PIL import Image
 
 from sweepopt.pictures.floor import Bodies, draw_floor, greatest_force, panel_size, view_of
 from sweepopt.pictures.scene import Scene, duration_of
-from sweepopt.pictures.style import Colours
+from sweepopt.pictures.style import Colours, explain
 
 _FRAMES = 61
 _MILLISECONDS, _LAST_MILLISECONDS = 80, 1200
 
 
-def motion_gif(scenes: Sequence[Scene], colours: Colours) -> bytes:
+def motion_gif(scenes: Sequence[Scene], colours: Sequence[Colours]) -> bytes:
     view, force = view_of(scenes), greatest_force(scenes)
     width, height, pixels = panel_size(view, 4.4, 4.6)
-    figure = Figure(figsize=(len(scenes) * (max(width, 4) + 0.3) + 0.4, height + 1), dpi=90)
+    figure = Figure(figsize=(len(scenes) * (max(width, 4) + 0.3) + 1.5, height + 1), dpi=90)
     canvas, crowds = FigureCanvasAgg(figure), []
     panels = figure.subplots(1, len(scenes), sharey=True, squeeze=False)[0]
-    for axes, scene in zip(panels, scenes, strict=True):
+    for axes, scene, own in zip(panels, scenes, colours, strict=True):
         draw_floor(axes, scene.scenario, view)
         axes.set_title(scene.caption)
-        crowds.append(Bodies(axes, scene, colours, force, pixels))
+        crowds.append(Bodies(axes, scene, own, force, pixels))
+    explain(colours[-1], figure, panels[-1])
     clock = figure.supxlabel("t = 0", fontsize="medium", x=0.46, ha="left")
     exits = [line for axes in panels for line in axes.lines]
 

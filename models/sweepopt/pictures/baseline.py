@@ -1,5 +1,6 @@
 """The motion to compare with: everybody plans as if alone, and meets the others all the same."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.starts import as_controls, ignoring_contacts, rushing
 from sweepopt.errors import InputError
 from sweepopt.pictures.scene import Scene, scene_of
+from sweepopt.result import wording
 from sweepopt.result.result import Result
 
 _WORK = 240_000  # participants × steps that the replay may take
@@ -50,9 +52,23 @@ def _rushing(result: Result, scenario: Scenario) -> tuple[Scene | None, str]:
     if "rushing_samples" not in result.summary:
         return None, "This is one run. With --samples, it is compared with everyone rushing."
     controls = rushing(scenario, np.array([0.0, scenario.horizon])).table(scenario.ids)
-    scene = scene_of(simulate(scenario, controls))
+    # Without controls, simulate makes this run once; with them, it would add a rush of its own.
+    given = None if (controls["a"] == 1).all() and scenario.heading != "free" else controls
+    rush, told = (
+        simulate(scenario, given, steps=result.summary["replay_steps"]),
+        result.summary["rush"],
+    )
+    if not all(
+        math.isclose(rush.summary[key] or 0, told[key] or 0, rel_tol=1e-6)
+        for key in ("evacuated", "evacuation_time", "mean_time")
+    ):
+        return None, (
+            f"With everyone rushing, the summary has {wording.outcome(told, len(scenario))}. That "
+            "run is not shown, since it cannot be repeated from this folder: its model was "
+            "changed, or it comes from another version or machine."
+        )
     note = (
-        "“Everyone rushing” is a = 1 towards the nearest exit, in the unchanged model. "
+        "“Everyone rushing” is a = 1 towards the nearest exit. "
         "Each panel is one run, as an illustration; the samples below compare the two."
     )
-    return scene and replace(scene, title="everyone rushing", cost=np.nan), note
+    return (scene := scene_of(rush)) and replace(scene, title="everyone rushing"), note

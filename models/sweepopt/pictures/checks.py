@@ -56,6 +56,8 @@ def _read(path: Path) -> pd.DataFrame:
 
 
 def _row(condition: str, residual: float, tolerance: float, verdict: str, note: object) -> str:
-    numbers = ["" if x is None or math.isnan(x) else f"{x:.2g}" for x in (residual, tolerance)]
+    numbers = [
+        "" if x is None or math.isnan(x) else f"{x + 0.0:.2g}" for x in (residual, tolerance)
+    ]
     cells = [condition, *numbers, verdict, note if isinstance(note, str) else ""]
     return f'<tr class="{verdict}">{"".join(f"<td>{escape(cell)}</td>" for cell in cells)}</tr>'

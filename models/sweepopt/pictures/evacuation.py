@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.figure import Figure
@@ -21,7 +22,12 @@ _PEOPLE_PER_BAR, _MOST_BARS = 12, 15
 _MOST_SQUARES = 120  # along the longer side of the map
 
 
-def evacuation_figure(scene: Scene, departures: Departures, summary: dict[str, Any]) -> Figure:
+def evacuation_figure(
+    scene: Scene,
+    departures: Departures,
+    summary: dict[str, Any],
+    crossings: pd.DataFrame | None = None,
+) -> Figure:
     scenario, n = scene.scenario, len(scene.scenario)
     runs = {scene.title: departures.time}
     if (times := summary.get("open_loop", {}).get("times")) is not None:
@@ -30,10 +36,7 @@ def evacuation_figure(scene: Scene, departures: Departures, summary: dict[str, A
     last = max(times.max(initial=0.0) for times in runs.values())
     all_out = all(len(times) == n for times in runs.values())
     end = 1.03 * last if all_out and last else scenario.horizon
-    counts = [
-        staircase(np.r_[0, times], np.r_[times, end], np.arange(len(times) + 1))
-        for times in runs.values()
-    ]
+    counts = [_count(times, end) for times in runs.values()]
     shades = [INK, _RUSH][: len(runs)]
     title = "; ".join(f"{name}: {_outcome(times, n)}" for name, times in runs.items())
 
@@ -48,18 +51,26 @@ def evacuation_figure(scene: Scene, departures: Departures, summary: dict[str, A
     names = [
         f"exit {name}: {count}" for name, count in zip(scenario.exits.names, used, strict=True)
     ]
-    return chart(
-        [
-            Panel(
-                "people out", counts, Colours(shades, dict(zip(runs, shades, strict=True))), title
-            ),
-            Panel("people per unit time", flows, colours_of_names(names), "flow at each exit"),
-        ]
-    )
+    panels = [
+        Panel("people out", counts, Colours(shades, dict(zip(runs, shades, strict=True))), title),
+        Panel("people a second", flows, colours_of_names(names), "flow at each exit"),
+    ]
+    if crossings is not None and len(crossings):
+        lines = {
+            f"line {name}: {len(own)}": _count(np.sort(own), end)
+            for name, own in crossings.groupby("line", sort=False)["t"]
+        }
+        colours = colours_of_names(list(lines))
+        panels.append(Panel("people past", [*lines.values()], colours, "count at each line"))
+    return chart(panels)
+
+
+def _count(times: np.ndarray, end: float) -> np.ndarray:
+    return staircase(np.r_[0, times], np.r_[times, end], np.arange(len(times) + 1))
 
 
 def _outcome(times: np.ndarray, n: int) -> str:
-    return f"all out by {times[-1]:.4g}" if len(times) == n else f"{len(times)} of {n} out"
+    return f"all out in {times[-1]:.4g} s" if len(times) == n else f"{len(times)} of {n} out"
 
 
 def samples_figure(result: Result) -> Figure | None:

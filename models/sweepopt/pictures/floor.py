@@ -80,6 +80,8 @@ def _draw_exits(axes: Axes, scenario: Scenario, view: np.ndarray) -> None:
                 va="center_baseline",
                 color=EXIT,
                 fontsize="small",
+                bbox=_BEHIND_LABELS,
+                zorder=8,
                 in_layout=False,
             )
 

@@ -1,6 +1,7 @@
 """A general model's states, controls, gaps and adjoints over time."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from sweepopt.pictures.charts import Panel, chart, staircase
@@ -16,9 +17,7 @@ Curves = dict[str, np.ndarray]
 
 def model_figures(result: Result) -> dict[str, Figure | None]:
     """None where the result has nothing to show."""
-    table, title = state_table(result), title_of(result)
-    if result.impacts is not None:  # these only state the friction, which m.phi and m.slip show
-        table = table.filter(regex=r"^(?!grip\[|backslip\[)")
+    table, title = drawn_states(result), title_of(result)
     hits = np.zeros(0) if result.impacts is None else result.impacts["t"].to_numpy(dtype=float)
     states = {
         name: _with_jumps(np.column_stack([table.index, table[name]]), hits) for name in table
@@ -34,6 +33,14 @@ def model_figures(result: Result) -> dict[str, Figure | None]:
         "gaps": _gaps(result),
         "adjoints": _adjoints(result),
     }
+
+
+def drawn_states(result: Result) -> pd.DataFrame:
+    table = state_table(result)
+    if result.impacts is None:
+        return table
+    # These only state the friction, which m.phi and m.slip show.
+    return table.filter(regex=r"^(?!grip\[|backslip\[)")
 
 
 def _with_jumps(curve: np.ndarray, hits: np.ndarray) -> np.ndarray:

@@ -6,7 +6,11 @@ from html import escape
 from importlib.resources import files
 from string import Template
 
-from sweepopt.pictures.findings import findings_html
+from matplotlib.colors import to_hex
+
+from sweepopt.pictures.alt_texts import alt_text
+from sweepopt.pictures.findings import findings_html, headline_html
+from sweepopt.pictures.style import Colours
 from sweepopt.result.notebook import summary_table
 from sweepopt.result.result import Result
 from sweepopt.version import __version__
@@ -23,28 +27,41 @@ def page_html(
         name=escape(name),
         version=__version__,
         style=_part("page.css"),
+        headline=headline_html(result),
         player=player,
         findings=findings_html(result),
         summary=summary_table(result),
         notes="".join(f'<p class="note">{escape(str(note))}</p>' for note in notes),
         checks=checks,
-        figures="\n".join(_image(figure, pictures) for figure in figures),
+        figures="\n".join(_image(figure, pictures, alt_text(figure, result)) for figure in figures),
     )
 
 
-def player_html(data: str, remark: str) -> str:
+def player_html(data: str, colours: Colours, remark: str) -> str:
     script = _part("player.js")
     return Template(_part("player.html")).substitute(
-        data=data, remark=escape(remark), script=script
+        data=data, key=_key(colours), remark=escape(remark), script=script
     )
 
 
-def _image(name: str, pictures: Mapping[str, bytes]) -> str:
+def _key(colours: Colours) -> str:
+    if (scale := colours.scale) is None:
+        return "".join(
+            f'<li><i style="background:{colour}"></i>{escape(name)}</li>'
+            for name, colour in colours.legend.items()
+        )
+    shades = ",".join(to_hex(scale.cmap(k / 4)) for k in range(5))
+    low, high = scale.get_clim()
+    ramp = f'<i class="ramp" style="background:linear-gradient(to right,{shades})"></i>'
+    return f"<li>{colours.scale_label}: {low:.3g} {ramp}{high:.3g}</li>"
+
+
+def _image(name: str, pictures: Mapping[str, bytes], alt: str) -> str:
     content, kind = pictures[f"{name}.svg"], "svg+xml"
     if len(content) > _LARGEST_SVG:
         content, kind = pictures[f"{name}.png"], "png"
     source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
-    return f'<img id="{name}" alt="Figure of the {name}" src="{source}">'
+    return f'<img id="{name}" alt="{escape(alt)}" src="{source}">'
 
 
 def _part(name: str) -> str:

@@ -6,11 +6,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from sweepopt.pictures.floor import Bodies, draw_discs, draw_floor, panel_size, view_of
-from sweepopt.pictures.scene import Scene, spread_over
+from sweepopt.pictures.scene import Scene
 from sweepopt.pictures.style import FORCE, INK, LEGEND, WALL, Colours, explain
 from sweepopt.result.notebook import EXIT
 
 _ONE_PANEL_UP_TO = 10  # participants; more would hide their paths under their discs
+_MOST_POINTS = 40_000
 
 
 def paths_figure(scene: Scene, colours: Colours) -> Figure:
@@ -26,8 +27,7 @@ def paths_figure(scene: Scene, colours: Colours) -> Figure:
         panel.set_xlabel("x")
     axes[0].set_ylabel("y")
 
-    paths = [path[np.isfinite(path[:, 0])] for path in scene.positions.swapaxes(0, 1)]
-    paths = [path[spread_over(len(path), max(40_000 // n, 20))] for path in paths]
+    paths = [track[:, 1:3] for track in scene.tracks(max(_MOST_POINTS // n, 20))]
     weight = 1.5 if n <= _ONE_PANEL_UP_TO else 1.0 if n <= 50 else 0.6
     axes[0].add_artist(LineCollection(paths, colors=colours.each, lw=weight, zorder=3))
     draw_discs(axes[0], scenario, fc="none", ec=colours.each, lw=min(weight, 1.0))

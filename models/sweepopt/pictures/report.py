@@ -4,6 +4,7 @@ import logging
 import os
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from sweepopt.errors import InputError
@@ -14,6 +15,7 @@ from sweepopt.pictures.animation import motion_gif
 from sweepopt.pictures.baseline import contacts_ignored
 from sweepopt.pictures.checks import checks_html
 from sweepopt.pictures.crowd_charts import adjoints_figure, controls_figure, gaps_figure
+from sweepopt.pictures.density import density_figure
 from sweepopt.pictures.evacuation import evacuation_figure, forces_figure, samples_figure
 from sweepopt.pictures.feedback import REMARK, loop_figure, open_loop_scene
 from sweepopt.pictures.model_charts import model_figures
@@ -21,7 +23,7 @@ from sweepopt.pictures.page import page_html, player_html
 from sweepopt.pictures.paths import paths_figure
 from sweepopt.pictures.player_data import player_json
 from sweepopt.pictures.scene import Scene, scene_of
-from sweepopt.pictures.style import colours_of_crowd, house_style, rendered
+from sweepopt.pictures.style import colours_of_crowd, colours_of_scenes, house_style, rendered
 from sweepopt.result.result import Result, load_result
 
 log = logging.getLogger("sweepopt")
@@ -70,16 +72,22 @@ def write_report(result: Result, out: Path, source: Path | None) -> Path:
 
 def _crowd_pictures(result: Result, scene: Scene) -> tuple[dict[str, bytes], str]:
     """The files, and the player for the page."""
-    colours = colours_of_crowd(scene.scenario, scene.departures)
+    colours, summary = colours_of_crowd(scene.scenario, scene.departures), result.summary
     figures: dict[str, Figure | None] = {"paths": paths_figure(scene, colours)}
-    if scene.departures is not None:
-        figures["evacuation"] = evacuation_figure(scene, scene.departures, result.summary)
-        figures["forces"] = forces_figure(scene, result.summary)
+    if scene.departures is None:
+        figures |= {"controls": controls_figure(scene, colours), "gaps": gaps_figure(scene)}
+    else:
+        if result.density is not None:
+            figures["density"] = density_figure(scene, result.density, summary)
+        figures["evacuation"] = evacuation_figure(
+            scene, scene.departures, summary, result.crossings
+        )
         figures["samples"] = samples_figure(result)
-    figures |= {
-        "controls": controls_figure(scene, colours),
-        "gaps": gaps_figure(scene),
-    }
+        if len(scene.pushes.eta):
+            figures["forces"] = forces_figure(scene, summary)
+        # Instructions are said in words, and one pace for all needs no chart.
+        if np.ptp(scene.controls.a) > 0 and not summary.get("instructions"):
+            figures["controls"] = controls_figure(scene, colours)
     if result.adjoints is not None:
         figures["adjoints"] = adjoints_figure(scene, result.adjoints, colours)
     if result.steps is None:
@@ -87,8 +95,9 @@ def _crowd_pictures(result: Result, scene: Scene) -> tuple[dict[str, bytes], str
     else:
         baseline, remark, figures["loop"] = open_loop_scene(result), REMARK, loop_figure(result)
     scenes = [scene] if baseline is None else [scene, baseline]
-    pictures = _as_files(figures) | {"motion.gif": motion_gif(scenes, colours)}
-    return pictures, player_html(player_json(scenes, colours), remark)
+    in_motion = colours_of_scenes(scenes)
+    pictures = _as_files(figures) | {"motion.gif": motion_gif(scenes, in_motion)}
+    return pictures, player_html(player_json(scenes, in_motion), in_motion[0], remark)
 
 
 def _as_files(figures: dict[str, Figure | None]) -> dict[str, bytes]:

@@ -12,7 +12,9 @@ from sweepopt.crowd.pairs import gaps_and_normals
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.io.scenarios.controls_file import read_controls
+from sweepopt.result import wording
 from sweepopt.result.result import Result
+from sweepopt.result.thinning import round_the_walls, spread_over
 
 _TITLES = {
     "optimal": "optimal",
@@ -39,6 +41,7 @@ class Pushes(NamedTuple):
 class Departures(NamedTuple):
     time: np.ndarray  # for each participant; infinite for whoever stays inside
     exit: np.ndarray  # the exit's number, or −1
+    motion: np.ndarray  # x, y, vx and vy of each, as they leave
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,31 @@ class Scene:
 
     @property
     def caption(self) -> str:
-        return self.title + f": cost {self.cost:.6g}" * bool(np.isfinite(self.cost))
+        if self.departures is None:
+            return self.title + (f": cost {self.cost:.6g}" if np.isfinite(self.cost) else "")
+        time = self.departures.time
+        out = np.isfinite(time)
+        facts = {"evacuated": out.sum(), "evacuation_time": time.max() if out.all() else None}
+        return f"{self.title}: {wording.outcome(facts, len(time))}"
+
+    def tracks(self, most: int) -> list[np.ndarray]:
+        """Rows t, x, y, vx, vy for each participant, from their first frame to their exit.
+
+        They are those of ``most`` frames, and any others that a path needs to go round the walls.
+        """
+        shape = self.positions.shape[:2]
+        times = np.broadcast_to(self.times[:, None], shape)
+        rows, kept = np.dstack([times, self.positions, self.velocities]), np.zeros(shape, bool)
+        kept[spread_over(len(self.times), most)] = True
+        if (left := self.departures) is not None:
+            rows[times >= left.time] = np.nan
+            rows = np.r_[rows, [np.column_stack([left.time, left.motion])]]
+            kept = np.r_[kept, kept[:1]]
+        there = np.isfinite(rows[..., :3]).all(axis=2).T
+        rows, kept, who = rows.swapaxes(0, 1)[there], kept.T[there], there.nonzero()[0]
+        kept |= (np.diff(who, prepend=-1) != 0) | (np.diff(who, append=-1) != 0)
+        kept = round_the_walls(self.scenario, rows[:, 1:3], kept)
+        return np.split(rows[kept], np.searchsorted(who[kept], np.arange(1, shape[1])))
 
     def at_frames(self, frames: np.ndarray) -> "Scene":
         """Only these frames, which must increase."""
@@ -89,11 +116,6 @@ class Scene:
         return np.stack([begin, begin - length[:, None] * normal], axis=1)[drawn], eta[drawn]
 
 
-def spread_over(count: int, most: int) -> np.ndarray:
-    """Up to ``most`` of that many indices, evenly, with the first and the last."""
-    return np.linspace(0, count - 1, min(most, count)).round().astype(int)
-
-
 def duration_of(scenes: Sequence[Scene]) -> float:
     """Until the last frame, or until all have left."""
     ends = [
@@ -116,7 +138,7 @@ def scene_of(result: Result) -> Scene | None:
     scenario = result.scenario
     if scenario is None or result.trajectories is None:
         return None
-    departures = _departures(result.departures, scenario)
+    departures = _departures(result.departures, result.trajectories, scenario)
     times, motion = _frames(result.trajectories, scenario, departures)
     numbers = {name: -1 - k for k, name in enumerate(scenario.walls.ids)}
     numbers |= {name: k for k, name in enumerate(scenario.ids)}
@@ -140,7 +162,9 @@ def scene_of(result: Result) -> Scene | None:
     )
 
 
-def _departures(table: pd.DataFrame | None, scenario: Scenario) -> Departures | None:
+def _departures(
+    table: pd.DataFrame | None, trajectories: pd.DataFrame, scenario: Scenario
+) -> Departures | None:
     if table is None:
         return None
     own = table.drop_duplicates("id").set_index("id").reindex(scenario.ids)
@@ -148,7 +172,9 @@ def _departures(table: pd.DataFrame | None, scenario: Scenario) -> Departures | 
     number = pd.Index(scenario.exits.names).get_indexer(own["exit"])
     if (np.isfinite(time) & (number < 0)).any():
         raise InputError("departures.csv: somebody leaves by an exit that the scenario lacks")
-    return Departures(time, number)
+    last = trajectories.sort_values("t", kind="stable").drop_duplicates("id", keep="last")
+    motion = last.set_index("id").reindex(scenario.ids)[["x", "y", "vx", "vy"]]
+    return Departures(time, number, motion.to_numpy(dtype=float))
 
 
 def _frames(

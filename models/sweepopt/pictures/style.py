@@ -17,7 +17,7 @@ from matplotlib.font_manager import fontManager
 from matplotlib.lines import Line2D
 
 from sweepopt.crowd.scenario import Scenario
-from sweepopt.pictures.scene import Departures
+from sweepopt.pictures.scene import Departures, Scene
 from sweepopt.result.notebook import PALETTE
 
 FORCE, WALL, OUTSIDE, INK, FAINT = "#d62020", "#4a4f57", "#dfe2e6", "#20242a", "#c3c8cf"
@@ -79,6 +79,27 @@ def colours_of_crowd(scenario: Scenario, departures: Departures | None = None) -
     distance = np.hypot(*(scenario.start - scenario.exit).T)
     scale = _scale_of(distance)
     return Colours([to_hex(colour) for colour in scale.to_rgba(distance)], {}, scale)
+
+
+def colours_of_scenes(scenes: Sequence[Scene]) -> list[Colours]:
+    """Colour each scene under one key: by group if there are a few, else by what happens in it."""
+    scenario, n = scenes[0].scenario, len(scenes[0].scenario)
+    groups, leaving = group_names(scenario), [s.departures for s in scenes if s.departures]
+    if scenario.group and n > len(PALETTE) >= len(groups) > 0:
+        shades = dict(zip(groups, PALETTE, strict=False)) | {"": _INSIDE}
+        legend = {f"group {name}": shades[name] for name in groups}
+        legend |= {} if all(scenario.group) else {"no group": _INSIDE}
+        return [Colours([shades[name] for name in scenario.group], legend)] * len(scenes)
+    if n <= len(PALETTE) or not leaving:
+        return [colours_of_crowd(scenario)] * len(scenes)
+    both = _colours_of_departures(
+        scenario, Departures(*map(np.concatenate, zip(*leaving, strict=True)))
+    )
+    return [both._replace(each=both.each[k * n : (k + 1) * n]) for k in range(len(scenes))]
+
+
+def group_names(scenario: Scenario) -> list[str]:
+    return [name for name in dict.fromkeys(scenario.group or ()) if name]
 
 
 def _colours_of_departures(scenario: Scenario, departures: Departures) -> Colours:

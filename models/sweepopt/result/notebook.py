@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sweepopt.crowd.scenario import Scenario
+from sweepopt.result import wording
 from sweepopt.result.shown import Shown
+from sweepopt.result.thinning import spread_over, thinned_paths
 
 # Without red, which is kept for contact forces.
 PALETTE = (
@@ -16,13 +18,7 @@ PALETTE = (
     *("#a0703c", "#d670ad", "#8c9c22", "#5c6b7a", "#27408b"),
 )
 EXIT = "#0a8a3a"
-_MEANINGS = {
-    "optimal": "a local optimum",
-    "feasible": "the best found; not shown to be an optimum",
-    "simulated": "the motion under given controls",
-    "time_limit": "the best so far",
-    "interrupted": "the best so far",
-}
+_MEANINGS = wording.MEANINGS | {"simulated": "the motion under given controls"}
 _WIDTH, _HEIGHT = 320, 240
 _MOST_DISCS, _MOST_POINTS = 1000, 6000
 
@@ -58,38 +54,46 @@ def summary_table(result: Shown) -> str:
     summary = result.summary
     proved = summary.get("globally_optimal") and result.status != "simulated"
     meaning = "the lower bound is attained" if proved else _MEANINGS.get(result.status)
-    pairs = len(result.contacts[["i", "j"]].drop_duplicates())
-    window = f" over {summary['peak_force_window']:g} s" if summary.get("peak_force_window") else ""
-    rows = {
+    is_evacuation = wording.is_evacuation(result)
+    rows = _evacuation_rows(result) if is_evacuation else {}
+    rows |= {
         "status": f"{result.status} ({meaning})" if meaning else result.status,
+        "breaks": "; ".join(wording.violations(summary)) or None,
         "cost": result.cost if math.isfinite(result.cost) else "none",
         "cost in open loop": summary.get("open_loop_cost"),
         "median step, seconds": _rounded(summary.get("step_seconds")),
         "cost on the grid": result.cost_grid,
         "lower bound": result.lower_bound,
         "participants": None if result.scenario is None else len(result.scenario),
-        "evacuated": summary.get("evacuated"),
-        "evacuation time": summary.get("evacuation_time"),
-        "mean time": summary.get("mean_time"),
-        f"peak force{window}": _rounded(summary.get("peak_force")),
         "horizon": summary.get("horizon"),
         "heading": summary.get("heading"),
-        "contacts": f"{pairs}, the first at t = {result.contacts['t_start'].min():.6g}"
-        if pairs
-        else "none",
-        "least gap": _rounded(summary.get("min_gap")),
-        "complementarity": _rounded(summary.get("complementarity")),
-        "method": summary.get("method"),
-        "seconds": _rounded(summary.get("seconds")),
     }
-    parameters = list((summary.get("parameters") or {}).items())[:5]
+    if not is_evacuation:
+        rows |= wording.touches(result) | {
+            "least gap": _rounded(summary.get("min_gap")),
+            "complementarity": _rounded(summary.get("complementarity")),
+        }
+    rows |= {"method": summary.get("method"), "seconds": _rounded(summary.get("seconds"))}
+    parameters = list(wording.parameters(summary).items())[:5]
+    digits = 5 if is_evacuation else 8
     cells = "".join(
         f'<tr><th style="text-align:left">{escape(name)}</th><td style="text-align:left">'
-        f"{escape(f'{value:.8g}' if isinstance(value, float) else str(value))}</td></tr>"
+        f"{escape(f'{value:.{digits}g}' if isinstance(value, float) else str(value))}</td></tr>"
         for name, value in [*rows.items(), *parameters]
         if value is not None
     )
     return f"<table>{cells}</table>"
+
+
+def _evacuation_rows(result: Shown) -> dict[str, object]:
+    summary, count = result.summary, wording.head_count(result)
+    window = f" over {summary['peak_force_window']:g} s" if summary.get("peak_force_window") else ""
+    return {
+        "evacuation time": wording.outcome(summary, count),
+        "exits": result.scenario and wording.exit_counts(result),
+        "mean time": summary.get("mean_time") and f"{summary['mean_time']:.4g} s",
+        f"peak force{window}": _rounded(summary.get("peak_force")),
+    }
 
 
 def state_table(result: Shown) -> pd.DataFrame:
@@ -128,12 +132,11 @@ def _crowd(scenario: Scenario, trajectories: pd.DataFrame, departures: pd.DataFr
         for wall in scenario.walls.segments
     ]
     radii = dict(zip(scenario.ids, scenario.radius, strict=True))
-    for k, (name, path) in enumerate(paths.items()):
+    thinned = thinned_paths(scenario, list(paths.values()), _points_for(len(paths)))
+    for k, (name, path) in enumerate(zip(paths, thinned, strict=True)):
         colour = PALETTE[k if len(paths) <= len(PALETTE) else 0]
         x, y = pixels(path[-1])
-        shapes.append(
-            _line(pixels(_thinned(path, len(paths))), colour, 1.2 if len(paths) < 30 else 0.3)
-        )
+        shapes.append(_line(pixels(path), colour, 1.2 if len(paths) < 30 else 0.3))
         if name not in left:
             shapes.append(
                 f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radii[name] * scale:.2f}" fill="{colour}" '
@@ -161,15 +164,14 @@ def _curves(table: pd.DataFrame) -> str:
     for k, (name, y) in enumerate(zip(table.columns, heights.T, strict=True)):
         points = np.column_stack([x, y])[np.isfinite(y)]
         shapes += [
-            _line(_thinned(points, len(table.columns)), PALETTE[k], 1.5),
+            _line(points[spread_over(len(points), _points_for(table.shape[1]))], PALETTE[k], 1.5),
             _text(_WIDTH - 72, 30 + 16 * k, name, PALETTE[k]),
         ]
     return _svg(shapes, "States over time")
 
 
-def _thinned(points: np.ndarray, lines: int) -> np.ndarray:
-    count = min(len(points), _MOST_POINTS // lines, 200)
-    return points[np.linspace(0, len(points) - 1, count).round().astype(int)]
+def _points_for(lines: int) -> int:
+    return min(_MOST_POINTS // lines, 200)
 
 
 def _line(points: np.ndarray, colour: str, width: float) -> str:

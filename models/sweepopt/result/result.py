@@ -129,13 +129,12 @@ class Result:
 
         Ids that are all whole numbers are kept; any others become 1, 2, … in the scenario's order.
         """
-        return trajectory_data(
-            past_the_exit(self.trajectories, self.departures, frame_rate), frame_rate
-        )
+        rows = past_the_exit(self.trajectories, self.departures, self.scenario, frame_rate)
+        return trajectory_data(rows, frame_rate)
 
     def save_pedpy(self, path: FilePath, *, frame_rate: float = FRAME_RATE) -> Path:
         """Write the same as a text file for ``pedpy.load_trajectory``. Needs no PedPy."""
-        rows = past_the_exit(self.trajectories, self.departures, frame_rate)
+        rows = past_the_exit(self.trajectories, self.departures, self.scenario, frame_rate)
         return write_trajectories(rows, path, frame_rate)
 
     def plot(self) -> "Figure":

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sweepopt import limits
+from sweepopt.crowd.scenario import Scenario
+from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
 from sweepopt.io.faults import notice
 from sweepopt.io.recordings.programs import require_pedpy
@@ -21,18 +23,42 @@ _MOST_ROWS = 5_000_000
 
 
 def past_the_exit(
-    trajectories: pd.DataFrame | None, departures: pd.DataFrame | None, frame_rate: float
+    trajectories: pd.DataFrame | None,
+    departures: pd.DataFrame | None,
+    scenario: Scenario | None,
+    frame_rate: float,
+    walk_on: bool = True,
 ) -> pd.DataFrame | None:
-    """Whoever leaves walks on for three frames, as PedPy counts only those seen beyond a line."""
+    """Whoever leaves walks on for three frames, as PedPy counts only those seen beyond a line.
+
+    Without ``walk_on``, or where that would take them off the walkable area or into a wall, they
+    end just before the exit.
+    """
     if trajectories is None or departures is None:
         return trajectories
-    last, time = (
-        trajectories.groupby("id", sort=False).tail(1),
-        3 / positive("the frame rate", frame_rate),
-    )
+    time, rows = 3 / positive("the frame rate", frame_rate), trajectories.reset_index(drop=True)
+    last = rows.groupby("id", sort=False).tail(1)
     last = last[last["id"].isin(departures["id"][departures["t"].notna()])]
-    beyond = {axis: last[axis] + time * last[f"v{axis}"] for axis in "xy"}
-    return pd.concat([trajectories, last.assign(t=last["t"] + time, **beyond)])
+    here, velocity = last[["x", "y"]].to_numpy(float), last[["vx", "vy"]].to_numpy(float)
+    there = here + time * velocity
+    free = np.full(len(last), walk_on)
+    if walk_on and scenario is not None:
+        free = _is_free(scenario.walls, here, there)
+    beyond = last.assign(t=last["t"] + time, x=there[:, 0], y=there[:, 1])[free]
+    rows.loc[last.index[~free], "t"] *= 1 - 1e-9  # to PedPy, the outline is outside
+    return pd.concat([rows, beyond])
+
+
+def _is_free(walls: Walls, here: np.ndarray, there: np.ndarray) -> np.ndarray:
+    import shapely
+
+    moves, free = shapely.linestrings(np.stack([here, there], axis=1)), np.ones(len(here), bool)
+    lines = shapely.linestrings(walls.segments[:, :4].reshape(-1, 2, 2))
+    free[shapely.STRtree(moves).query(lines, "dwithin", walls.segments[:, 4])[1]] = False
+    if walls.area is not None:
+        parts = shapely.get_parts(shapely.from_wkt(walls.area))
+        free &= shapely.contains_properly(shapely.union_all(parts[shapely.area(parts) > 0]), moves)
+    return free
 
 
 def trajectory_data(trajectories: pd.DataFrame | None, frame_rate: float) -> Any:

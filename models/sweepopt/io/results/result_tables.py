@@ -95,7 +95,7 @@ def read_result_table(name: str, folder: Path) -> pd.DataFrame:
     for column in set(texts) & set(header):
         if any(text.startswith("'") for text in frame[column].unique()):
             frame[column] = frame[column].map(unescape)
-    return frame
+    return frame.rename(columns=unescape)
 
 
 def _rows(path: Path, faults: Faults) -> Iterator[tuple[int, list[str]]]:

@@ -1,13 +1,26 @@
 """What the summary of an evacuation's solve says beyond that of any other."""
 
+import math
 from typing import Any
+
+import numpy as np
 
 from sweepopt.crowd.controls import is_instructed
 from sweepopt.crowd.plans import controls_of
 from sweepopt.crowd.strategy.guesses import RUSH
+from sweepopt.motion.plan import Plan
 from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.guesses import given_plan
 from sweepopt.result.building.evacuation import rush_facts
-from sweepopt.tasks.task import Task
+from sweepopt.tasks.task import Task, first_guesses
+
+
+def rushing_plan(task: Task) -> Plan:
+    """Everyone rushing, on one piece, as ``simulate`` has it without controls.
+
+    On other pieces the times of the steps differ in their last digit, which a jam magnifies.
+    """
+    return first_guesses(task, given_plan(task.problem, np.array(task.problem.landmarks)))[RUSH]
 
 
 def crowd_facts(task: Task, contest: Contest, best: Candidate) -> dict[str, Any]:
@@ -15,8 +28,11 @@ def crowd_facts(task: Task, contest: Contest, best: Candidate) -> dict[str, Any]
         return {}
     facts: dict[str, Any] = {}
     rush = next(c for c in (contest.origin, *contest.candidates) if c.stage == RUSH)
-    if rush.followed:
-        facts["rush"] = rush_facts(task.problem, rush.replay)
+    runs = [rush.replay]
+    if contest.budget.remaining > 0:
+        runs.append(contest.judge.replayed(rushing_plan(task), best.replay.steps))
+    if followed := [run for run in runs if math.isfinite(run.cost)]:
+        facts["rush"] = rush_facts(task.problem, followed[-1])
     if is_instructed(task.scenario):
         from sweepopt.crowd.instructions import instructions_in
 

@@ -39,7 +39,7 @@ def default_interval(problem: Problem, scenario: Scenario, replay: Replay) -> fl
 
 
 def steps_to_keep(judge: Judge, replay: Replay, interval: float) -> np.ndarray:
-    """Flags for the steps that end nearest to a multiple of the interval, while anyone is inside."""
+    """Flag the steps that end nearest to a multiple of the interval, while anyone is inside."""
     problem, plan = judge.simulator.problem, replay.plan
     times = problem.real_time(
         judge.simulator.grid(plan.boundaries, replay.steps).times, plan.statics

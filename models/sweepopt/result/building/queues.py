@@ -98,7 +98,9 @@ def _cut_by_walls(scenario: Scenario, walks: Walks, squares: Cells) -> tuple[Cel
 
     walls, half = scenario.walls.segments, squares.side / 2
     thickness = walls[:, 4] + scenario.radius.min() / 2  # no centre comes so near
-    solids = shapely.buffer(shapely.linestrings(walls[:, :4].reshape(-1, 2, 2)), thickness, 2)
+    solids = shapely.buffer(
+        shapely.linestrings(walls[:, :4].reshape(-1, 2, 2)), thickness, quad_segs=2
+    )
     boxes = shapely.box(*(squares.centres - half).T, *(squares.centres + half).T)
     cut, wall = shapely.STRtree(solids).query(boxes, "intersects")
     of, places, square = squares.of.flatten(), walks.places.reshape(-1, 2), list(range(len(boxes)))

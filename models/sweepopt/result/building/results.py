@@ -16,6 +16,7 @@ from sweepopt.duals.table import adjoints_table
 from sweepopt.motion.replay import Replay
 from sweepopt.optimize.judge import Candidate, Judge
 from sweepopt.optimize.violations import breaches
+from sweepopt.process.problem import Role
 from sweepopt.result.building.evacuation import by_the_wrong_door, evacuation_facts
 from sweepopt.result.building.frames import watched
 from sweepopt.result.building.mechanics import impacts_table
@@ -28,6 +29,7 @@ from sweepopt.runtime import Budget, Stopped
 from sweepopt.tasks.task import Task
 
 FEASIBILITY = 1e-6  # the complementarity residual of a result
+_VISIBLE = 0.1  # radii between people who push each other; less changes no evacuation
 
 
 def result_of(
@@ -41,7 +43,10 @@ def result_of(
     replay, plan, seen = answer.replay, answer.plan, Observed({})
     problem, scenario, tables = task.problem, task.scenario, Tables(task, answer)
     residual, notes = tables.complementarity(), list(facts["notes"])
-    if residual > FEASIBILITY and problem.discs is not None:
+    if (
+        residual > (FEASIBILITY if replay.departures is None else _VISIBLE)
+        and problem.discs is not None
+    ):
         notes.append(f"On these long steps, pushing discs end up to {residual:.2g} radii apart.")
     horizon = float(problem.real_time(plan.boundaries[-1], plan.statics))
     facts = facts | {
@@ -79,6 +84,11 @@ def result_of(
             "violation": replay.violation if math.isfinite(replay.violation) else None,
             "parameters": {
                 s.name: float(v) for s, v in zip(problem.statics, plan.statics, strict=True)
+            },
+            "free_starts": {
+                problem.series[s].name: float(plan.start[s])
+                for s in problem.having(Role.STATE)
+                if problem.series[s].initial is None
             },
             "boundaries": plan.boundaries.tolist(),
             "element_by_element": plan.anchors is not None,

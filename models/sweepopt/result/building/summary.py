@@ -32,18 +32,24 @@ def finished_summary(facts: dict[str, Any], size: float) -> dict[str, Any]:
         summary["spread"] = spread if spread < math.inf else None
         error = max((change for name, change in changes.items() if "steps" in name), default=0.0)
         summary["cost_accurate"] = error <= REPLAY_ACCURACY
-        if error == math.inf and summary["status"] in ("time_limit", "interrupted"):
-            notes.append("There was no time to check the cost on other step counts.")
-        elif error > REPLAY_ACCURACY:
-            by = f"move it by {error:.2%}" if error < math.inf else "gave none"
-            notes.append(f"The cost is not good to 0.1 %: other step counts {by}.")
-        elif 10 * REPLAY_ACCURACY < spread < math.inf:
-            notes.append(
-                f"Rounding the controls to four digits moves the cost by {spread:.0%}. "
-                "Use all their digits, or close the loop."
-            )
+        if "evacuated" not in summary:  # an evacuation's spread is shown by its samples
+            notes += _notes_on_digits(summary["status"], error, spread)
         if (bound := summary["lower_bound"]) is not None:
             summary["optimality_gap"] = max(cost - bound, 0.0) / size
         closed = summary.get("optimality_gap", 1.0) <= ATTAINED and summary["cost_accurate"]
         summary["globally_optimal"] = closed and summary["status"] in FINISHED
     return summary | {"notes": notes, "versions": versions()}
+
+
+def _notes_on_digits(status: str, error: float, spread: float) -> list[str]:
+    if error == math.inf and status in ("time_limit", "interrupted"):
+        return ["There was no time to check the cost on other step counts."]
+    if error > REPLAY_ACCURACY:
+        by = f"move it by {error:.2%}" if error < math.inf else "gave none"
+        return [f"The cost is not good to 0.1 %: other step counts {by}."]
+    if 10 * REPLAY_ACCURACY < spread < math.inf:
+        return [
+            f"Rounding the controls to four digits moves the cost by {spread:.0%}. "
+            "Use all their digits, or close the loop."
+        ]
+    return []
