@@ -51,5 +51,5 @@ def _mark(axes: Axes, summary: dict[str, Any]) -> None:
     for line in summary.get("lines", ()):
         segments = np.reshape(line["segments"], (-1, 2, 2))
         axes.plot(*segments.T, "--", color=PALETTE[0], lw=1.5)
-        top = max(segments.reshape(-1, 2), key=lambda point: point[1])
-        axes.text(*top, shortened(line["name"], 16), va="bottom", color=PALETTE[0], **words)
+        x, y = max(segments.reshape(-1, 2), key=lambda point: point[1])
+        axes.text(x, y, shortened(line["name"], 16), va="bottom", color=PALETTE[0], **words)

@@ -120,7 +120,8 @@ def violations(summary: dict[str, Any]) -> list[str]:
     phrases = []
     for breach in summary.get("violations") or ():
         by = "" if breach.get("amount") is None else f" by {breach['amount']:.4g}"
-        when = "" if breach.get("t") is None else f" at t = {breach['t']:.6g}"
+        timed = breach.get("t") is not None and " at t = " not in breach["name"]
+        when = f" at t = {breach['t']:.6g}" if timed else ""
         phrases.append(f"{breach['name']}{by}{when}")
     return phrases
 
