@@ -28,7 +28,9 @@ def run(args: argparse.Namespace) -> int:
     # First, so that a refusal leaves the folder as it was.
     text = None
     if args.pedpy:
-        rows = past_the_exit(result.trajectories, result.departures, None, rate, walk_on=False)
+        rows = past_the_exit(
+            result.trajectories, result.departures, result.scenario, rate, walk_on=False
+        )
         text = trajectory_text(rows, rate)
     print(f"report    {write_report(result, folder, source=folder)}")
     if text is not None:

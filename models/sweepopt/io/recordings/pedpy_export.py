@@ -20,6 +20,8 @@ from sweepopt.io.writing import write_file
 
 FRAME_RATE = 25.0
 _MOST_ROWS = 5_000_000
+_LAST_FRAMES = 2  # earlier, someone may be walking over an exit that is not theirs
+_ON_THE_EXIT = 0.1  # radii: the most that a frame is moved, for its forces to act at no distance
 
 
 def past_the_exit(
@@ -37,6 +39,7 @@ def past_the_exit(
     if trajectories is None or departures is None:
         return trajectories
     time, rows = 3 / positive("the frame rate", frame_rate), trajectories.reset_index(drop=True)
+    rows = rows if scenario is None else _clear_of_exits(rows, scenario)
     last = rows.groupby("id", sort=False).tail(1)
     last = last[last["id"].isin(departures["id"][departures["t"].notna()])]
     here, velocity = last[["x", "y"]].to_numpy(float), last[["vx", "vy"]].to_numpy(float)
@@ -47,6 +50,16 @@ def past_the_exit(
     beyond = last.assign(t=last["t"] + time, x=there[:, 0], y=there[:, 1])[free]
     rows.loc[last.index[~free], "t"] *= 1 - 1e-9  # to PedPy, the outline is outside
     return pd.concat([rows, beyond])
+
+
+def _clear_of_exits(rows: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """Leave out frames on an exit, where a push can show someone a hair beyond it too early."""
+    import shapely
+
+    to_go = rows.groupby("id", sort=False).cumcount(ascending=False)
+    late = rows.duplicated("id") & to_go.between(1, _LAST_FRAMES)
+    exits = shapely.union_all(scenario.exits.shapes).buffer(_ON_THE_EXIT * scenario.radius.min())
+    return rows[~(late & shapely.contains_xy(exits, rows[["x", "y"]].to_numpy(float)))].copy()
 
 
 def _is_free(walls: Walls, here: np.ndarray, there: np.ndarray) -> np.ndarray:
