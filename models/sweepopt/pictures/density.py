@@ -15,6 +15,7 @@ from sweepopt.result.building.density import DENSE
 from sweepopt.result.notebook import PALETTE
 
 _CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
+_PALE = {"boxstyle": "round,pad=0.1", "fc": "#ffffffd0", "lw": 0}
 _MARK = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": INK, "lw": 0.8}
 
 
@@ -52,4 +53,12 @@ def _mark(axes: Axes, summary: dict[str, Any]) -> None:
         segments = np.reshape(line["segments"], (-1, 2, 2))
         axes.plot(*segments.T, "--", color=PALETTE[0], lw=1.5)
         x, y = max(segments.reshape(-1, 2), key=lambda point: point[1])
-        axes.text(x, y, shortened(line["name"], 16), va="bottom", color=PALETTE[0], **words)
+        axes.text(
+            x,
+            y + 0.4 * summary.get("density_cell", 1.0),
+            shortened(line["name"], 16),
+            va="bottom",
+            color=PALETTE[0],
+            bbox=_PALE,
+            **words,
+        )
