@@ -56,6 +56,12 @@ def test_a_rush_that_cannot_be_repeated_is_not_shown(hall):
     assert scene is None and "all 40 out in 12.5 s" in remark
 
 
+def test_an_answer_that_is_the_rush_is_shown_once(hall):
+    rushed = replace(hall, summary=hall.summary | {"stage": "everyone rushing"})
+    scene, remark = contacts_ignored(rushed, hall.scenario)
+    assert scene is None and "which is the run shown" in remark
+
+
 def test_a_disc_walks_on_to_its_exit(hall, page):
     first = hall.departures.sort_values("t").iloc[0]
     before, last = hall.trajectories.query("id == @first.id").tail(2).to_dict("records")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sweepopt import limits
 from sweepopt.crowd.samples import distribution, sampled
+from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
 from sweepopt.motion.replay import Replay, replay
 from sweepopt.result.building.crowd_facts import rushing_plan
@@ -34,7 +35,8 @@ def with_samples(
     summary: dict[str, object] = result.summary | {"seed": seed}
     try:
         table = sampled(task.simulator, task.scenario, plans, count, seed, answer.steps)
-        if rushing:  # a time limit may have left the summary with the search's own run
+        # A time limit may have left the summary with the search's own run.
+        if rushing and summary.get("stage") != RUSH:
             rush = replay(task.simulator, plans["rushing"], answer.steps, False)
             summary["rush"] = rush_facts(task.problem, rush)
     except KeyboardInterrupt:

@@ -8,6 +8,7 @@ import numpy as np
 from sweepopt.api.simulation import simulate
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.starts import as_controls, ignoring_contacts, rushing
+from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
 from sweepopt.pictures.scene import Scene, scene_of
 from sweepopt.result import wording
@@ -49,6 +50,8 @@ def contacts_ignored(result: Result, scenario: Scenario) -> tuple[Scene | None, 
 def _rushing(result: Result, scenario: Scenario) -> tuple[Scene | None, str]:
     if "rush" not in result.summary:
         return None, ""
+    if result.summary.get("stage") == RUSH:
+        return None, "No plan did better than everyone rushing, which is the run shown."
     if "rushing_samples" not in result.summary:
         return None, "This is one run. With --samples, it is compared with everyone rushing."
     controls = rushing(scenario, np.array([0.0, scenario.horizon])).table(scenario.ids)

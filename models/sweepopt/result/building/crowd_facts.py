@@ -28,8 +28,8 @@ def crowd_facts(task: Task, contest: Contest, best: Candidate) -> dict[str, Any]
         return {}
     facts: dict[str, Any] = {}
     rush = next(c for c in (contest.origin, *contest.candidates) if c.stage == RUSH)
-    runs = [rush.replay]
-    if contest.budget.remaining > 0:
+    runs = [best.replay if best.stage == RUSH else rush.replay]
+    if best.stage != RUSH and contest.budget.remaining > 0:
         runs.append(contest.judge.replayed(rushing_plan(task), best.replay.steps))
     if followed := [run for run in runs if math.isfinite(run.cost)]:
         facts["rush"] = rush_facts(task.problem, followed[-1])
