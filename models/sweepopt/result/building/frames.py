@@ -24,6 +24,7 @@ MOST_VALUES = 40_000_000  # in all frames together, which then take about a giga
 _STRIDE = 1.8
 _ROUND = np.array([1.0, 2.0, 5.0, 10.0])
 _GRACE = 1.0  # seconds for the frames, once time is up
+_OVERRUN = 0.1  # of a time limit: the share by which it may be passed
 
 
 def default_interval(problem: Problem, scenario: Scenario, replay: Replay) -> float:
@@ -75,10 +76,11 @@ def _busy_time(problem: Problem, replay: Replay) -> float:
 def _in_time(judge: Judge, run: Callable[[], Outcome]) -> Outcome:
     """Make a run of the simulator, which the time limit and Ctrl-C can end early."""
     budget, stop, soonest = judge.budget, judge.simulator.stop, time.monotonic() + _GRACE
+    # Close frames take about twice as long to write as the usual ones.
+    latest = budget.deadline + _OVERRUN * budget.limit - 2 * judge.judging.writing_seconds
 
     def watch() -> None:
-        end = 0.0 if budget.interrupted else budget.deadline - judge.judging.writing_seconds
-        stop[0] = time.monotonic() > max(end, soonest)
+        stop[0] = time.monotonic() > (soonest if budget.interrupted else max(latest, soonest))
 
     try:
         outcome = in_threads(lambda job: job(), [run], watch)[0]
