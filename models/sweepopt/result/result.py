@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
 # Statuses of work that ran to its end. The others: time_limit, interrupted, not_converged,
-# infeasible.
+# infeasible, unbounded.
 FINISHED = ("optimal", "feasible", "simulated")
 
 
@@ -66,6 +66,8 @@ class Result:
     samples: pd.DataFrame | None = None
     _sensitivities: pd.Series | None = None  # as they were stored
     _answer: Answer | None = None  # of a model that was just solved; never saved
+    density: pd.DataFrame | None = None
+    crossings: pd.DataFrame | None = None
 
     @property
     def sensitivities(self) -> pd.Series | None:
@@ -127,13 +129,12 @@ class Result:
 
         Ids that are all whole numbers are kept; any others become 1, 2, … in the scenario's order.
         """
-        return trajectory_data(
-            past_the_exit(self.trajectories, self.departures, frame_rate), frame_rate
-        )
+        rows = past_the_exit(self.trajectories, self.departures, self.scenario, frame_rate)
+        return trajectory_data(rows, frame_rate)
 
     def save_pedpy(self, path: FilePath, *, frame_rate: float = FRAME_RATE) -> Path:
         """Write the same as a text file for ``pedpy.load_trajectory``. Needs no PedPy."""
-        rows = past_the_exit(self.trajectories, self.departures, frame_rate)
+        rows = past_the_exit(self.trajectories, self.departures, self.scenario, frame_rate)
         return write_trajectories(rows, path, frame_rate)
 
     def plot(self) -> "Figure":
