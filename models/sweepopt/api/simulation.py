@@ -1,6 +1,7 @@
 """``sweepopt.simulate``."""
 
 import logging
+import math
 import os
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -10,14 +11,12 @@ import pandas as pd
 
 from sweepopt import limits
 from sweepopt.api.sampling import check_samples, with_samples
+from sweepopt.api.wanted import Lines, checked_wanted
 from sweepopt.crowd.controls import Controls
-from sweepopt.crowd.exits import Exits
 from sweepopt.crowd.plans import with_controls
 from sweepopt.crowd.scenario import Scenario, directions
 from sweepopt.errors import InputError
 from sweepopt.io.scenarios.controls_file import read_controls, read_model_controls
-from sweepopt.io.scenarios.lines_file import read_lines
-from sweepopt.io.tables.table import TableSource
 from sweepopt.motion.breaches import GAPS
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import replay
@@ -28,6 +27,7 @@ from sweepopt.optimize.violations import worst_breach
 from sweepopt.process.problem import Problem, Role
 from sweepopt.result.building.crowd_facts import rushing_plan
 from sweepopt.result.building.evacuation import rush_facts
+from sweepopt.result.building.frames import close_from_the_start
 from sweepopt.result.building.results import result_of
 from sweepopt.result.building.stored import plan_in
 from sweepopt.result.result import Result
@@ -52,14 +52,16 @@ def simulate(
     tolerance: float = Settings.tolerance,
     samples: int | None = None,
     seed: int = Settings.seed,
-    lines: TableSource | Exits | None = None,
+    frame_interval: float | None = None,
+    lines: Lines | None = None,
 ) -> Result:
     """The motion of a Scenario, a Pyomo model, or a file holding either, under ``controls``.
 
     They are a table or file like controls.csv, or a Result. Without them a crowd has a = 1, and a
     model the values that its variables were given. A model gets the steps that ``tolerance``
     needs. ``samples`` repeats an evacuation with starts and speeds changed a little, from ``seed``.
-    ``lines`` are counting lines, in the form of exits, for ``result.crossings``.
+    ``frame_interval`` is the time between the rows of a crowd's trajectories, and ``lines`` are
+    counting lines, in the form of exits.
     """
     require_count("steps", steps, limits.STEPS)
     Settings(tolerance=tolerance, seed=seed)  # checks them
@@ -71,7 +73,7 @@ def simulate(
     with naming_file(scenario, source):
         task = task_of(subject)
     check_samples(task, samples)
-    counting = None if lines is None else read_lines(lines, task.scenario)
+    wanted = checked_wanted(task, frame_interval, lines)
     judge, problem = task.judge(budget, tolerance), task.problem
     if isinstance(subject, Scenario):
         plan = with_controls(problem, subject, given_plan(problem, _landmarks(problem)), given)
@@ -79,6 +81,8 @@ def simulate(
         plan = _model_plan(task, controls, facts["notes"])
         with naming_file(scenario, source):
             check_start(problem, plan)
+    if steps is None and frame_interval is not None:
+        steps = _steps_for(task, plan, frame_interval)
     answer = _simulated(task, judge, plan, steps, facts["notes"])
     facts["steps"], compared = answer.replay.steps, controls is not None
     if not isinstance(subject, Scenario):
@@ -86,13 +90,24 @@ def simulate(
     elif task.simulator.has_exits and compared:
         rush = replay(task.simulator, rushing_plan(task), facts["steps"], False)
         facts["rush"] = rush_facts(problem, rush)
-    result = result_of(task, judge, answer, facts, duals=False, lines=counting)
+    result = result_of(task, judge, answer, facts, duals=False, wanted=wanted)
     result = with_samples(result, task, answer.replay, samples, seed, rushing=compared)
     if isinstance(subject, Scenario):
         return replace(result, controls=given.table(subject.ids))
     from sweepopt.api.solving import with_answer, with_model
 
     return with_answer(with_model(result, task, subject, source), task, subject, answer)
+
+
+def _steps_for(task: Task, plan: Plan, frame_interval: float) -> int | None:
+    """A frame is the end of a step. None if the default steps are short enough."""
+    needed = task.problem.span * task.problem.stretch(plan.statics) / frame_interval * (1 - 1e-9)
+    if needed > limits.STEPS:
+        raise InputError(
+            f"a frame interval of {frame_interval:g} needs {needed:.3g} steps, and the limit is "
+            f"{limits.STEPS:,}. Use a longer one, or a shorter horizon."
+        )
+    return math.ceil(needed) if needed > task.simulator.default_steps else None
 
 
 def _simulated(
@@ -110,8 +125,9 @@ def _simulated(
     limits.require_at_most(people * count, most, "participants × steps", "Use fewer steps.")
     log.info(f"simulating {count} steps")
     other = count // 2 if count >= 2 * len(plan.controls) else 2 * len(plan.controls)
+    frames = close_from_the_start(task, plan)
     jobs: tuple = (
-        lambda: replay(simulator, plan, count, judge.judging.all_ends),
+        lambda: replay(simulator, plan, count, judge.judging.all_ends, frames),
         lambda: simulator.cost(plan, other),
     )
     try:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NoReturn
 
 from sweepopt.api.sampling import check_samples, with_samples
+from sweepopt.api.wanted import Lines, checked_wanted
 from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
@@ -48,6 +49,8 @@ def solve(
     options: Options | None = None,
     samples: int | None = None,
     as_written: bool = False,
+    frame_interval: float | None = None,
+    lines: Lines | None = None,
     **unknown: NoReturn,
 ) -> Result:
     """Optimal controls for a Scenario, a pyomo.dae model, or a file holding either.
@@ -67,7 +70,9 @@ def solve(
     if as_written and not is_discretized(subject):
         raise InputError("as_written is for a model after a dae transformation")
     with budget.catching_interrupt(), naming_file(problem, source):
-        solving = _Solving(subject, source, settings, ipopt, budget, start, samples)
+        solving = _Solving(
+            subject, source, settings, ipopt, budget, start, samples, frame_interval, lines
+        )
         if as_written:
             return solving.as_written("that was asked for")
         return solving.discretized() if is_discretized(subject) else solving.continuous()
@@ -82,10 +87,13 @@ class _Solving:
     budget: Budget
     start: Result | None
     samples: int | None
+    frame_interval: float | None
+    lines: Lines | None
 
     def continuous(self, task: Task | None = None) -> Result:
         task, settings = task or task_of(self.subject, self.budget), self.settings
         check_samples(task, self.samples)
+        wanted = checked_wanted(task, self.frame_interval, self.lines)
         if (grid := task.problem.stated_grid) is not None and grid.is_final:
             settings = replace(settings, elements=len(grid.boundaries) - 1)
         contest = contest_for(task, settings, self.ipopt, self.budget)
@@ -93,7 +101,7 @@ class _Solving:
             contest.earlier = replace(plan_in(self.start, task), anchors=None)
         best = winner_of(task, contest)
         facts = solve_facts(contest, best) | crowd_facts(task, contest, best)
-        result = result_of(task, contest.judge, best, facts)
+        result = result_of(task, contest.judge, best, facts, wanted=wanted)
         if result.status == "optimal":
             model = None if task.unchanged or isinstance(self.subject, Scenario) else self.subject
             withhold_optimal(result, checked(result, task, contest, best, model))

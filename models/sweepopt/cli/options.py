@@ -49,6 +49,8 @@ def add_drawing_flags(parser: argparse.ArgumentParser) -> None:
 
 def add_measuring_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what is recorded of a crowd").add_argument
+    about = "time between the rows of trajectories.csv (about 0.2 s for people who leave)"
+    add("--frame-interval", type=float, metavar="DT", help=about)
     add(
         "--lines",
         metavar="FILE",
@@ -68,7 +70,7 @@ def measuring_flags(args: argparse.Namespace, problem: Any) -> dict[str, Any]:
     lines = args.lines
     if lines is not None and not isinstance(problem, str):
         lines = read_lines(lines, problem, args.line_layer or (), args.unit)
-    return {"lines": lines}
+    return {"frame_interval": args.frame_interval, "lines": lines}
 
 
 def add_grid_flags(parser: argparse.ArgumentParser) -> None:

@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--samples", type=int, metavar="N", help="compare an evacuation with rushing in N runs"
     )
     options.add_scenario_flags(parser)
+    options.add_measuring_flags(parser)
     options.add_grid_flags(parser)
     options.add_search_flags(parser)
 
@@ -27,7 +28,8 @@ def run(args: argparse.Namespace) -> int:
 
     import sweepopt
 
-    result = sweepopt.solve(problem, samples=args.samples, **options.solve_flags(args))
+    flags = options.solve_flags(args) | options.measuring_flags(args, problem)
+    result = sweepopt.solve(problem, samples=args.samples, **flags)
     folder = result.save(args.out, force=args.force)
     print_result(result, folder)
     if args.report:

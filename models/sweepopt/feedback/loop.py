@@ -21,6 +21,7 @@ from sweepopt.motion.replay import Replay
 from sweepopt.optimize.judge import VIOLATION, Candidate
 from sweepopt.process.problem import Role
 from sweepopt.result.building.evacuation import departures_table, evacuation_facts
+from sweepopt.result.building.frames import close_frames
 from sweepopt.result.building.results import result_of
 from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result
@@ -84,6 +85,8 @@ def control(
     }
     judge = true.judge(budget, chosen.tolerance)
     result = result_of(true, judge, Candidate("control", happened), facts, duals=False)
+    if result.summary.get("frame_interval") and math.isfinite(unaided.cost):
+        unaided = close_frames(true, judge, unaided).replay
     return with_model(
         _with_open_loop(replace(result, steps=steps), true, unaided), true, subject, source
     )

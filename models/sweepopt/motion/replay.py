@@ -1,6 +1,7 @@
 """The motion under a plan, with all that a result shows of it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,10 @@ from sweepopt.process.problem import Motion, Problem, Role
 _MOMENT = 1e-7  # of the first piece
 _IMPULSIVE = 100.0  # times the forces of the first step
 _VALUES = 250_000  # the frames of a large problem hold about this many, but there are 120 at least
+
+
+# Other frames: from the real times of the steps and the usual flags, those of the steps to keep.
+Choice = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Pushes(NamedTuple):
@@ -92,7 +97,13 @@ class Replay:
         return max(self.violations.values(), default=0.0) if math.isfinite(self.cost) else math.inf
 
 
-def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) -> Replay:
+def replay(
+    simulator: Simulator,
+    plan: Plan,
+    steps: int,
+    all_ends: bool = True,
+    choose: Choice | None = None,
+) -> Replay:
     """About 600 frames, and the ends of the pieces; without ``all_ends``, only if they are few."""
     problem, grid = simulator.problem, simulator.grid(plan.boundaries, steps)
     count = len(grid.piece)
@@ -101,6 +112,7 @@ def replay(simulator: Simulator, plan: Plan, steps: int, all_ends: bool = True) 
     keep = np.arange(1, count + 1) % math.ceil(count / frames) == 0
     if len(plan.controls) <= frames or all_ends:
         keep[np.flatnonzero(np.diff(grid.piece))] = True
+    keep = keep if choose is None else choose(problem.real_time(grid.times, plan.statics), keep)
     first_is_shown, keep[[0, -1]] = keep[0] or count == 1, True
     passage = simulator.tightened(simulator.run(plan, Stepping(steps), keep=keep))
     plan, rows = passage.plan, _table(passage.run.frames, len(problem.series))

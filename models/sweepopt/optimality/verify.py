@@ -17,7 +17,7 @@ from sweepopt.optimality.discs import contact_rows, disc_rows
 from sweepopt.optimality.rows import Row, Verification, not_applicable
 from sweepopt.optimize.judge import Candidate
 from sweepopt.process.problem import Discs
-from sweepopt.result.building.stored import plan_in
+from sweepopt.result.building.stored import frames_in, plan_in
 from sweepopt.result.result import Result, load_result
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings, require_count
@@ -85,7 +85,8 @@ def _verified(
         asked["controls"] = "free"
     contest = contest_for(task, Settings(**asked), Solver("embedded"), Budget(SECONDS))
     task.simulator.even_steps = closed_loop = summary.get("method") == "control"
-    answer = Candidate("", replay(task.simulator, plan_in(result, task), steps, not task.unchanged))
+    plan, frames = plan_in(result, task), frames_in(result, task)
+    answer = Candidate("", replay(task.simulator, plan, steps, not task.unchanged, frames))
     contest.judge.steps = steps
     if descent and task.simulator.has_exits and not closed_loop:
         contest.judge.vary(answer)

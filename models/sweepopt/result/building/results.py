@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from sweepopt.optimize.judge import Candidate, Judge
 from sweepopt.optimize.violations import breaches
 from sweepopt.process.problem import Role
 from sweepopt.result.building.evacuation import by_the_wrong_door, evacuation_facts
-from sweepopt.result.building.frames import watched
+from sweepopt.result.building.frames import Frames, close_frames, crosses_a_wall, frames_at
 from sweepopt.result.building.mechanics import impacts_table
 from sweepopt.result.building.modes import modes_table
 from sweepopt.result.building.observed import Observed, observed
@@ -32,17 +32,27 @@ FEASIBILITY = 1e-6  # the complementarity residual of a result
 _VISIBLE = 0.1  # radii between people who push each other; less changes no evacuation
 
 
+class Wanted(NamedTuple):
+    """What is to be recorded of a crowd."""
+
+    frame_interval: float | None = None
+    lines: Exits | None = None
+
+
 def result_of(
     task: Task,
     judge: Judge,
     answer: Candidate,
     facts: dict[str, Any],
     duals: bool = True,
-    lines: Exits | None = None,
+    wanted: Wanted | None = None,
 ) -> Result:
-    replay, plan, seen = answer.replay, answer.plan, Observed({})
+    """Build the Result. A crowd's ``answer`` is left with a replay on the result's frames."""
+    frames, seen = _recorded(task, judge, answer.replay, wanted or Wanted())
+    answer.replay = replay = frames.replay
+    plan = answer.plan
     problem, scenario, tables = task.problem, task.scenario, Tables(task, answer)
-    residual, notes = tables.complementarity(), list(facts["notes"])
+    residual, notes = tables.complementarity(), [*facts["notes"], *frames.notes]
     if (
         residual > (FEASIBILITY if replay.departures is None else _VISIBLE)
         and problem.discs is not None
@@ -63,11 +73,8 @@ def result_of(
         "notes": notes,
     }
     if scenario is not None:
-        close = replay
-        if math.isfinite(replay.cost) and (replay.departures is not None or lines is not None):
-            close = replace(replay, motion=watched(judge, scenario, replay))
-        seen = observed(problem, scenario, close, lines)
         facts |= seen.facts | {
+            "frame_interval": frames.interval,
             "heading": scenario.heading,
             "participants": len(scenario),
             "walls": len(scenario.walls),
@@ -99,9 +106,9 @@ def result_of(
     result = Result(
         finished_summary(facts, judge.size(answer)),
         tables.controls(),
-        tables.multipliers,
+        frames.shown(tables.multipliers),
         tables.contacts(),
-        tables.trajectories(),
+        None if scenario is None else frames.shown(tables.trajectories()),
         adjoints,
         states=None if task.unchanged else tables.states(),
         replay=None if task.unchanged else tables.replayed(),
@@ -114,6 +121,22 @@ def result_of(
     )
     result.summary["seconds"] = judge.budget.elapsed
     return result
+
+
+def _recorded(task: Task, judge: Judge, replay: Replay, wanted: Wanted) -> tuple[Frames, Observed]:
+    """Return the frames to show, and the measurements, which do not depend on those."""
+    shown = close = Frames(replay)
+    if task.scenario is None:
+        return shown, Observed({})
+    if math.isfinite(replay.cost):
+        too_coarse = replay.departures is not None or crosses_a_wall(task, replay)
+        if too_coarse or wanted.lines is not None:
+            close = close_frames(task, judge, replay)
+        if wanted.frame_interval is not None and wanted.frame_interval != close.interval:
+            shown = frames_at(task, judge, replay, wanted.frame_interval)
+        elif too_coarse or wanted.frame_interval is not None:
+            shown = close
+    return shown, observed(task.problem, task.scenario, close.replay, wanted.lines)
 
 
 def _route_notes(task: Task, judge: Judge, scenario: Scenario, replay: Replay) -> list[str]:

@@ -9,8 +9,10 @@ from sweepopt.crowd.plans import with_controls
 from sweepopt.errors import InputError
 from sweepopt.io.scenarios.controls_file import read_controls
 from sweepopt.motion.plan import Plan, stepwise
+from sweepopt.motion.replay import Choice
 from sweepopt.optimize.guesses import given_plan
 from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.result.building.frames import needs_usual_frames
 from sweepopt.result.result import Result
 from sweepopt.tasks.task import Task
 from sweepopt.timegrid import subdivide
@@ -62,6 +64,22 @@ def plan_in(result: Result, task: Task) -> Plan:
         plan = replace(plan, doors=task.scenario.exits.numbers(named))
     complete = np.isin(problem.landmarks, plan.boundaries).all()
     return plan if complete else plan.on(np.union1d(plan.boundaries, problem.landmarks))
+
+
+def frames_in(result: Result, task: Task) -> Choice | None:
+    """Choose a replay's frames as the result has them. None if it has the usual ones."""
+    if result.summary.get("frame_interval") is None:
+        return None
+    tables = [table for table in (result.trajectories, result.replay) if table is not None]
+    stored = np.concatenate([table["t"].to_numpy(float) for table in tables])
+
+    def choose(times: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        keep = np.zeros(len(times), dtype=bool)
+        step = _nearest(times, stored)
+        keep[step[np.abs(times[step] - stored) <= 1e-12 * np.abs(times).max()]] = True
+        return keep[1:] | (usual & needs_usual_frames(task))
+
+    return choose
 
 
 def motion_in(table: pd.DataFrame, name: str, problem: Problem, plan: Plan) -> Motion:
