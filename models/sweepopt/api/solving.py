@@ -4,11 +4,15 @@ import os
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
+import pandas as pd
+
+from sweepopt.api.known import kept_modes, with_guess
 from sweepopt.api.sampling import check_samples, with_samples
 from sweepopt.api.wanted import Lines, checked_wanted
 from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
+from sweepopt.io.tables.table import TableSource
 from sweepopt.optimality.checks import checked, withhold_optimal
 from sweepopt.optimize.judge import Candidate
 from sweepopt.process.components import copy_model
@@ -33,7 +37,8 @@ _LOST = 0.1  # of a constraint's size
 def solve(
     problem: Subject,
     *,
-    start: Result | None = None,
+    start: Result | TableSource | None = None,
+    modes: TableSource | None = None,
     controls: str = Settings.controls,
     scheme: str | None = None,
     elements: int | None = None,
@@ -64,14 +69,16 @@ def solve(
     given = locals()
     settings = checked_settings({name: given[name] for name in SETTINGS} | unknown)
     budget, ipopt = Budget(settings.time_limit), solver_for(settings)
-    if start is not None and not isinstance(start, Result):
-        raise InputError("start must be a Result, from solve or load_result")
+    if not isinstance(start, Result | pd.DataFrame | str | os.PathLike | None):
+        raise InputError("start must be a Result, a table like result.replay, or its path")
+    if not isinstance(modes, pd.DataFrame | str | os.PathLike | None):
+        raise InputError("modes must be a table like result.modes, or its path")
     subject, source = load_subject(problem)
     if as_written and not is_discretized(subject):
         raise InputError("as_written is for a model after a dae transformation")
     with budget.catching_interrupt(), naming_file(problem, source):
         solving = _Solving(
-            subject, source, settings, ipopt, budget, start, samples, frame_interval, lines
+            subject, source, settings, ipopt, budget, start, samples, frame_interval, lines, modes
         )
         if as_written:
             return solving.as_written("that was asked for")
@@ -85,10 +92,11 @@ class _Solving:
     settings: Settings
     ipopt: Solver
     budget: Budget
-    start: Result | None
+    start: Result | TableSource | None
     samples: int | None
     frame_interval: float | None
     lines: Lines | None
+    modes: TableSource | None
 
     def continuous(self, task: Task | None = None) -> Result:
         task, settings = task or task_of(self.subject, self.budget), self.settings
@@ -97,8 +105,14 @@ class _Solving:
         if (grid := task.problem.stated_grid) is not None and grid.is_final:
             settings = replace(settings, elements=len(grid.boundaries) - 1)
         contest = contest_for(task, settings, self.ipopt, self.budget)
-        if self.start is not None:
+        if isinstance(self.start, Result):
             contest.earlier = replace(plan_in(self.start, task), anchors=None)
+        elif self.start is not None:
+            contest.problem.guess = with_guess(contest.problem, self.start)
+        if self.modes is not None:
+            if task.is_crowd:
+                raise InputError("modes are for a model's own complementarities, not for discs")
+            contest.search.kept = kept_modes(contest.problem, self.modes)
         best = winner_of(task, contest)
         facts = solve_facts(contest, best) | crowd_facts(task, contest, best)
         result = result_of(task, contest.judge, best, facts, wanted=wanted)
@@ -118,7 +132,7 @@ class _Solving:
             return self.as_written(tie.cause)
         problem = task.problem
         is_smooth = not (problem.contacts or problem.exclusions or problem.discs)
-        if self.start is not None and self.start.summary.get("method") == "as written":
+        if isinstance(self.start, Result) and self.start.summary.get("method") == "as written":
             self.start = None  # it has no controls to go on from
         result, grid, asked = self.continuous(task), problem.stated_grid, self.settings
         is_ours = grid and not (grid.is_final or asked.scheme or asked.points or asked.elements)
@@ -139,6 +153,8 @@ class _Solving:
         return result
 
     def as_written(self, cause: str) -> Result:
+        if self.modes is not None:
+            raise InputError(f"modes cannot be kept in a model that is solved as written: {cause}")
         result = solve_as_written(self.subject, cause, self.settings, self.ipopt, self.budget)
         return replace(result, _model_source=self.source)
 

@@ -13,6 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--samples", type=int, metavar="N", help="compare an evacuation with rushing in N runs"
     )
+    parser.add_argument(
+        "--modes", metavar="FILE", help="keep the sequence of a table like modes.csv"
+    )
     options.add_scenario_flags(parser)
     options.add_measuring_flags(parser)
     options.add_grid_flags(parser)
@@ -29,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     import sweepopt
 
     flags = options.solve_flags(args) | options.measuring_flags(args, problem)
-    result = sweepopt.solve(problem, samples=args.samples, **flags)
+    result = sweepopt.solve(problem, samples=args.samples, modes=args.modes, **flags)
     folder = result.save(args.out, force=args.force)
     print_result(result, folder)
     if args.report:

@@ -37,6 +37,7 @@ class Collocation:
     solver: Solver
     budget: Budget
     prunes: bool = False  # whether the contacts are between bodies, most of which never meet
+    keeps_phases: bool = False  # even those that shrink to nothing
     near: float = 0.03  # a contact is held where its scaled gap is below this
     max_iterations: int = 1000
     anchor: float = 0.0  # see Homotopy
@@ -135,6 +136,8 @@ class Collocation:
         budget: Budget | None = None,
     ) -> Transcription:
         """``problem`` may have further statics, which are fixed. Later calls have no budget."""
+        if problem.landmarks != (own := self.problem.landmarks):  # a Param has moved one
+            grid = grid.moved(np.interp(grid.boundaries, own, problem.landmarks))
         given = np.array([static.bounds[0] for static in problem.statics[len(guess.statics) :]])
         guess = replace(guess, statics=np.r_[guess.statics, given])
         scales = replace(scales, statics=np.r_[scales.statics, np.ones(len(given))])

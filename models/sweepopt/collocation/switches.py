@@ -22,6 +22,7 @@ _ROUNDS = 12
 class GridSolver(Protocol):
     problem: Problem
     scales: Scales
+    keeps_phases: bool
 
     def solve(self, grid: Grid, guess: Motion, epsilons: Sequence[float]) -> Attempt: ...
 
@@ -35,7 +36,7 @@ def settled(solver: GridSolver, grid: Grid, phases: list[Phase], guess: Motion) 
 def settled_from(solver: GridSolver, grid: Grid, begun: Grid, attempt: Attempt) -> Attempt:
     """Solve again until no phase vanishes, and the elements fit the phases that they came from."""
     problem, iterations, seconds = solver.problem, attempt.iterations, attempt.seconds
-    timed, kept = _calls_rules_with_time(problem, grid.boundaries), False
+    timed, kept = _calls_rules_with_time(problem, grid.boundaries), solver.keeps_phases
     passed: set[float] = set()
     for _ in range(_ROUNDS):
         if not attempt.solved:

@@ -125,7 +125,11 @@ class _Gauge:
             moves = self._moves(formula.typical, 0)[1]
             found.append((moves, abs(now - at_first) or moves))
         moves, spans = np.nan_to_num(np.reshape(found, (-1, 2)), posinf=0.0).T
-        return moves, np.clip(spans, _CANCELLED * moves, moves)
+        ranges, place = np.clip(spans, _CANCELLED * moves, moves), [*map(id, programs.path)].index
+        for pair in self.simulator.problem.exclusions:  # a product that holds has no range
+            one, other, product = (place(id(f)) for f in (pair.one, pair.other, pair.product))
+            moves[product] = ranges[product] = moves[one] * moves[other]
+        return moves, ranges
 
     def _moves(self, tree: Tree, row: int | None) -> tuple[float, float]:
         """Without a ``row``, every series has its first value, and every integral is 0."""

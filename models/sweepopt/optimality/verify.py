@@ -16,6 +16,7 @@ from sweepopt.optimality.descent import SECONDS
 from sweepopt.optimality.discs import contact_rows, disc_rows
 from sweepopt.optimality.rows import Row, Verification, not_applicable
 from sweepopt.optimize.judge import Candidate
+from sweepopt.optimize.mode_search import KeptModes
 from sweepopt.process.problem import Discs
 from sweepopt.result.building.stored import frames_in, plan_in
 from sweepopt.result.result import Result, load_result
@@ -88,6 +89,8 @@ def _verified(
     plan, frames = plan_in(result, task), frames_in(result, task)
     answer = Candidate("", replay(task.simulator, plan, steps, not task.unchanged, frames))
     contest.judge.steps = steps
+    if "modes_kept" in summary:
+        contest.search.kept = KeptModes([], frozenset(summary["modes_kept"]))
     if descent and task.simulator.has_exits and not closed_loop:
         contest.judge.vary(answer)
     contest.judge.cost_scale = summary.get("cost_scale", 0.0)

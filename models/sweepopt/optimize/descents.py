@@ -52,7 +52,15 @@ def challenge(
         judge.vary(rival)
     if not is_ipopts and contest.problem.discs is None and not shooting.rugged:
         found += _by_ipopt(contest, candidate)
+    if (kept := contest.search.kept) is not None:
+        own = _sequence(candidate, kept.pairs)
+        found = [rival for rival in found if _sequence(rival, kept.pairs) == own]
     return contest.gain(candidate, found), min(found, key=judge.score, default=None)
+
+
+def _sequence(candidate: Candidate, pairs: frozenset[int]) -> list[int]:
+    """Return which of these contacts close in the replay, each as often as it does."""
+    return sorted(spell.j for spell in candidate.replay.spells if spell.j in pairs)
 
 
 def _by_ipopt(contest: Contest, candidate: Candidate) -> list[Candidate]:

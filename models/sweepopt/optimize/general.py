@@ -14,6 +14,7 @@ from sweepopt.optimize.steps.draw_motions import draw_motions
 from sweepopt.optimize.steps.fix_modes import fix_modes
 from sweepopt.optimize.steps.further_starts import further_starts
 from sweepopt.optimize.steps.guess import guess
+from sweepopt.optimize.steps.keep_modes import keep_modes, only_kept
 from sweepopt.optimize.steps.leave_guess import leave_guess, stood_still
 from sweepopt.optimize.steps.question import question
 from sweepopt.optimize.steps.refine import refine, refine_searched
@@ -30,6 +31,8 @@ _MOST_CONTACTS = 450  # of a packing, for IPOPT, with the method "auto"
 
 
 def general_recipe(contest: Contest) -> Recipe:
+    if contest.search.kept is not None:
+        return [guess, keep_modes, calibrate, fix_modes, only_kept, settle]
     collocates = wants_ipopt(
         contest, not contest.shooting.rugged or len(contest.problem.contacts) <= _MOST_CONTACTS
     )

@@ -12,6 +12,7 @@ from sweepopt.process.problem import Motion, Problem, Role
 from sweepopt.shooting.space import Space
 
 GIVEN = "starting guess"
+GUESSED = "guessed controls"  # those that the user gave as functions of time
 
 
 def given_plan(problem: Problem, boundaries: np.ndarray) -> Plan:

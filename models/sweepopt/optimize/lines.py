@@ -32,6 +32,35 @@ def straight_lines(problem: Problem, given: Plan) -> Motion:
     return Motion(times, values, statics)
 
 
+def guessed_motion(problem: Problem, given: Plan) -> Motion | None:
+    """Return the user's guess for the motion, with straight lines for what it leaves out."""
+    if (guess := problem.guess) is None or problem.discs is not None:
+        return None
+    lines = straight_lines(problem, given)
+    values = guess.sampled(times := np.union1d(lines.times, guess.times))
+    values = np.where(np.isnan(values), lines.sampled(times), values)
+    for s, series in enumerate(problem.series):
+        values[0, s] = values[0, s] if series.initial is None else series.initial
+    return Motion(times, values, guess.statics)
+
+
+def guessed_plan(problem: Problem, given: Plan) -> Plan | None:
+    """Return the plan of the user's guess, if that has controls which change with time."""
+    if (guess := problem.guess) is None:
+        return None
+    controls = guess.values[:, problem.having(Role.CONTROL)]
+    if np.isnan(controls).all():
+        return None
+    middles = (given.boundaries[:-1] + given.boundaries[1:]) / 2
+    values = guess.sampled(middles)[:, problem.having(Role.CONTROL)]
+    values = np.where(np.isnan(values), given.controls[:, 0], values)
+    first = np.where(np.isnan(guess.values[0]), given.start, guess.values[0])
+    free = [series.role is Role.STATE and series.initial is None for series in problem.series]
+    return Plan(
+        given.boundaries, stepwise(values), np.where(free, first, given.start), guess.statics
+    )
+
+
 def shaken(
     problem: Problem, motion: Motion, scales: Scales, rng: np.random.Generator, bold: float = 1.0
 ) -> Motion:

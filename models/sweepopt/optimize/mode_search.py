@@ -1,7 +1,9 @@
 """The state of the search for a sequence of modes, and what it may spend."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from sweepopt.collocation.grid import Phase
 from sweepopt.collocation.homotopy import Attempt
 
 # Work is IPOPT's iterations times its variables, so that a seed repeats. A unit takes about 2 µs.
@@ -10,8 +12,16 @@ _OPTIONAL_WORK = 1.5e6  # once a sequence is known, no further one is begun beyo
 LARGE = 2500  # variables, from which on an NLP is not solved twice for the same modes
 
 
+class KeptModes(NamedTuple):
+    """A sequence that the user has given. Its times are a guess."""
+
+    phases: list[Phase]
+    pairs: frozenset[int]  # those that it speaks of
+
+
 @dataclass
 class ModeSearch:
+    kept: KeptModes | None = None
     sketches: list[Attempt] = field(default_factory=list)  # the sequences that IPOPT has solved
     confirmed: bool = False  # whether two starts have led to the best of them
     drawn: bool = False  # whether random plans have been simulated

@@ -158,7 +158,7 @@ def _with_the_replays_modes(contest: Contest, current: Candidate) -> Candidate:
     attempt, judge = current.attempt, contest.judge
     if attempt is None or not attempt.grid.phases or contest.problem.discs is not None:
         return current
-    if judge.bears_out(current, 0.05) or not judge.bears_out(current, 50):
+    if contest.search.kept or judge.bears_out(current, 0.05) or not judge.bears_out(current, 50):
         return current
     collocation, grid = _like(contest, current, attempt), attempt.grid
     phases = phases_of_replay(contest.problem, collocation.scales, current.replay)

@@ -34,6 +34,7 @@ def collocation_near(
     scales = scales_of(contest.problem, guess, contest.size_near(cost), doubt)
     collocation = Collocation(contest.problem, scales, settings, contest.solver, contest.budget)
     collocation.controls = kind or settings.controls
+    collocation.keeps_phases = contest.search.kept is not None
     return collocation
 
 

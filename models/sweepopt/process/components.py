@@ -9,9 +9,10 @@ import weakref
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial, partialmethod
+from functools import cache, partial, partialmethod
 from itertools import product
 from numbers import Real
+from operator import attrgetter
 from typing import Any, SupportsIndex
 
 import cloudpickle
@@ -27,10 +28,13 @@ from pyomo.core.base.var import IndexedVar, VarData
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from pyomo.dae.integral import ScalarIntegral
 from pyomo.mpec import Complementarity
+from pyomo.version import version
 
 from sweepopt import limits
-from sweepopt.errors import InputError
+from sweepopt.errors import InputError, SweepoptError
 from sweepopt.process.kinds import Component, Entry, Key, Node
+
+TESTED_PYOMO = "6.11.0"
 
 
 class PairSet(OrderedSetOf):
@@ -201,6 +205,16 @@ def load_integral(entry: ExpressionData, value: float) -> None:
         vars(component).setdefault("loaded", {})[entry.index()] = (trapezoid, value)
 
 
+def initial_value(variable: pyo.Var, key: Key) -> float | None:
+    """Return what the rule of ``initialize`` gives an entry, if there is such a rule."""
+    rule = variable._rule_init
+    if rule is None or rule.contains_indices() or isinstance(rule, _ByKey):
+        return None
+    with suppress(Exception):  # a guess is only a guess
+        return float(pyo.value(rule(variable.parent_block(), key)))
+    return None
+
+
 def start_new_entries_at(variable: pyo.Var, value: Callable[[pyo.Block, Any], float]) -> None:
     """``value`` is given the block and the whole key."""
     variable._rule_init = _ByKey(value)
@@ -259,6 +273,35 @@ def copy_model(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
         return pickle.loads(pickled(model))
     except (TypeError, pickle.PicklingError, RecursionError):
         return model.clone()
+
+
+@cache
+def require_private_attributes() -> None:
+    """Refuse a Pyomo that has lost one of the private attributes that this file uses."""
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 1))
+    m.x, m.p = pyo.Var(m.t), pyo.Param(m.t, default=0)
+    m.row, m.area = pyo.Constraint(m.t), Integral(m.t, rule=lambda m, t: m.x[t])
+    m.pair = Complementarity(m.t, rule=lambda m, t: (m.x[t] >= 0, m.x[t] <= 1))
+    lookups = "_getitem_when_not_present _validate_index _processUnhashableIndex"
+    wanted = (
+        (m.x, f"_data _constructed _anonymous_sets _rule_init _rule_bounds _rule_domain {lookups}"),
+        (m.x[0], "_lb _ub _index"),
+        (m.p, "_rule _default _setitem_when_not_present"),
+        (m.row, "_rule _active"),
+        (m.area, "_rule._fcn _apply_operation"),
+        (m.pair, "_init_rule"),
+        (m.pair[0], "_args"),
+    )
+    for owner, names in wanted:
+        for name in names.split():
+            try:
+                attrgetter(name)(owner)
+            except AttributeError:
+                raise SweepoptError(
+                    f"Pyomo {version} has no {type(owner).__name__}.{name}, which sweepopt needs "
+                    f"to read a model. Install one that has: pip install pyomo=={TESTED_PYOMO}"
+                ) from None
 
 
 def time_set(model: pyo.Block) -> ContinuousSet:

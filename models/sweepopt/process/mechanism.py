@@ -1,5 +1,6 @@
 """Read what ``mechanical_process`` declared beyond its equations, and check that it is physical."""
 
+import logging
 import math
 from contextlib import suppress
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from sweepopt.errors import InputError
 from sweepopt.process.components import is_deleted
-from sweepopt.process.formula import FLOATS, Tree, evaluate, leaves
+from sweepopt.process.formula import FLOATS, Tree, degree, evaluate, leaves
 from sweepopt.process.impulses import impulses_of
 from sweepopt.process.problem import Formula, Friction, Mechanism, Problem
 from sweepopt.process.sweeping import label
 from sweepopt.process.trees import Trees
+
+log = logging.getLogger("sweepopt")
 
 
 def read_mechanism(trees: Trees) -> None:
@@ -26,6 +29,19 @@ def read_mechanism(trees: Trees) -> None:
         energy, power = (_formula(trees, name) for name in ("kinetic_energy", "applied_power"))
         problem.mechanism = Mechanism(states[0], states[1], energy, power)
     _check_start(problem)
+
+
+def check_friction(problem: Problem) -> None:
+    """Warn of friction on a gap that cannot be a distance, since it is a curved polynomial."""
+    for contact in problem.contacts:
+        rubs = contact.friction is not None and contact.friction.coefficient != 0.0
+        if rubs and 1 < degree(contact.gap.typical) < math.inf:
+            log.warning(
+                f"The gap of m.{contact.gap.name} is no true distance, so η is not the normal "
+                "force, and the friction μη is off by the length of the gap's gradient. Write "
+                "a distance, such as sqrt(x**2 + y**2) - 1 for x**2 + y**2 - 1."
+            )
+            return
 
 
 def check_law(gap: str, restitution: float, friction: float) -> None:

@@ -178,6 +178,7 @@ class Problem:
     shift: list[int] = field(default_factory=list)  # the series u, if it is controlled
     shift_norm: tuple[float, float] | None = None
     doubts: list[str] = field(default_factory=list)  # of the reading; each withholds optimal
+    guess: "Motion | None" = field(default=None, compare=False)  # NaN for a series without one
     stated_grid: StatedGrid | None = field(default=None, compare=False)
 
     @property

@@ -20,7 +20,8 @@ from sweepopt.process.contacts import Condition, add_contacts
 from sweepopt.process.discretized import TiedToGrid, is_discretized, require_no_sum
 from sweepopt.process.discs import NEEDS_PLAIN_CONTACTS
 from sweepopt.process.formula import leaves, same_function, series_in
-from sweepopt.process.mechanism import read_mechanism
+from sweepopt.process.initial_values import guessed_motion
+from sweepopt.process.mechanism import check_friction, read_mechanism
 from sweepopt.process.problem import Discs, Formula, Problem, Role, Static
 from sweepopt.process.products import vanishing_products
 from sweepopt.process.relays import add_relays, require_no_branch
@@ -95,6 +96,8 @@ def _read_as(reading: _Reading, model: pyo.ConcreteModel) -> Problem:
         return _read_as(replace(reading, pairs_by_rule=False), model)
     if outputs := _fixed_outputs(trees):
         return _read_as(replace(reading, not_tables=reading.not_tables | outputs), model)
+    if not (reading.fresh or reading.is_repeated):
+        problem.guess = guessed_motion(trees)
     if timeline.undone is not None:
         if tables := timeline.tables.used:
             raise TiedToGrid(
@@ -279,4 +282,5 @@ def _check_meaning(trees: Trees) -> None:
                 f"times, write Constraint(m.{timeline.time.name}, rule=...)."
             )
     check_problem(trees.problem, timeline.named)
+    check_friction(trees.problem)
     timeline.tables.announce()

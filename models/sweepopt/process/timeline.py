@@ -50,6 +50,7 @@ class Timeline:
     def __init__(
         self, model: pyo.ConcreteModel, *, fresh: bool = False, pairs_by_rule: bool = True
     ) -> None:
+        components.require_private_attributes()
         self.undone = Undone(model) if is_discretized(model) else None
         if on_grid := self.undone is not None:
             check_structure(model)

@@ -112,7 +112,9 @@ class SimulatedLagrangian:
         start = plan.start.copy()
         for s in changed.having(Role.STATE):
             start[s] = start[s] if (given := changed.series[s].initial) is None else given
-        plan = replace(plan, start=start)
+        boundaries = np.interp(plan.boundaries, self.problem.landmarks, changed.landmarks)
+        moves = changed.landmarks != self.problem.landmarks
+        plan = replace(plan, start=start, boundaries=boundaries if moves else plan.boundaries)
         if self.kind is None:
             return plan
         old, new = self._space, Space(ControlLimits(changed), plan, self.kind)

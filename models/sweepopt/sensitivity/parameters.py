@@ -43,9 +43,26 @@ class Sensitivities:
         slopes: dict[str, float] = {}
         with suppress(Unlike, InputError):
             slopes = self._all_at_once([param for param in params if id(param) not in numbers])
+        # A Param that only decides a branch, or that a rule takes the value of, shows no slope.
+        idle = {name: 0.0 for name, slope in slopes.items() if not slope}
+        slopes = {} if self._move_landmarks(params) else {k: v for k, v in slopes.items() if v}
         others = [param for param in params if not math.isfinite(slopes.get(param.name, math.nan))]
         slopes |= {param.name: self._difference(param) for param in self._affordable(others)}
+        slopes = idle | slopes
         return by_name({param.name: slopes.get(param.name, math.nan) for param in params})
+
+    def _move_landmarks(self, params: list[ParamData]) -> bool:
+        """Tell whether a time at which a rule jumps depends on one of them."""
+        if len(self.problem.landmarks) == 2:
+            return False
+        values, moved = [param.value for param in params], False
+        with suppress(InputError, ValueError):
+            for k, param in enumerate(params):
+                param.set_value(param.value + 1e-6 * (1 + k % 7) * (abs(param.value) or 1e-2))
+            moved = read_again(self.model).landmarks != self.problem.landmarks
+        for param, value in zip(params, values, strict=True):
+            param.set_value(value)
+        return moved
 
     def _affordable(self, params: list[ParamData]) -> list[ParamData]:
         """Whole components, the smallest first."""
@@ -107,7 +124,7 @@ class Sensitivities:
 def _outline(problem: Problem) -> tuple:
     formulas = (problem.equations, problem.path, problem.points, problem.integrands)
     roles = [(series.role, series.initial is None) for series in problem.series]
-    return problem.landmarks, roles, [[formula.name for formula in kind] for kind in formulas]
+    return len(problem.landmarks), roles, [[formula.name for formula in kind] for kind in formulas]
 
 
 def _needed_as_numbers(model: pyo.ConcreteModel) -> set[int]:

@@ -34,7 +34,7 @@ from sweepopt.io.text import FilePath, decode, read_bytes
 
 # What 1.234 or 1,234 means when no other number in the file tells, by separator.
 _USUAL_MARK = {";": ","}
-_TEXTS = ("id", "name", "door", "group")  # the other columns hold numbers
+_TEXTS = ("id", "name", "door", "group", "mode")  # the other columns hold numbers
 
 TableSource: TypeAlias = FilePath | pd.DataFrame
 

@@ -6,13 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweepopt.collocation.from_replay import Approach, Undefined
+from sweepopt.collocation.from_replay import Approach, Undefined, undefined_along
 from sweepopt.collocation.homotopy import COLD, ROUGH, TIGHT, WARM
-from sweepopt.optimize.collocator import collocate
+from sweepopt.optimize.collocator import collocate, enter
 from sweepopt.optimize.contest import Candidate, Contest
 from sweepopt.optimize.grid_errors import split
 from sweepopt.optimize.guesses import random_plan
 from sweepopt.optimize.judge import EARLIER
+from sweepopt.optimize.lines import guessed_motion
+from sweepopt.optimize.sketches import collocation_near
 
 log = logging.getLogger("sweepopt")
 
@@ -24,6 +26,8 @@ def collocate_guesses(contest: Contest, starts: int, trusted: bool = False) -> N
     trusted = not plain and (bool(earlier) or trusted)
     space, rng = contest.shooting.space(first.plan), np.random.default_rng(settings.seed)
     contest.starts = starts = settings.starts or (starts if space.size and not earlier else 1)
+    if not earlier and _from_guessed_motion(contest) and not settings.starts:
+        starts = max(starts - 1, 1)
     for k in range(starts):
         log.info(f"collocation: start {k + 1} of {starts}")
         start = judge.judged("", [random_plan(space, rng)])[0] if k else first
@@ -50,6 +54,19 @@ def collocate_guesses(contest: Contest, starts: int, trusted: bool = False) -> N
         relaxed = collocate(contest, first, Approach(TIGHT, relaxation="dropped"), grid)
         contest.forget(relaxed)
         contest.relaxed_infeasible = getattr(relaxed.attempt, "outcome", "") == "infeasible"
+
+
+def _from_guessed_motion(contest: Contest) -> bool:
+    """Start from the user's guess for the states, which need be no motion. Tell if it led anywhere."""
+    problem, like = contest.problem, contest.origin.plan
+    if (guess := guessed_motion(problem, like)) is None or undefined_along(problem, guess):
+        return False
+    log.info("collocation: from the guess for the motion")
+    collocation = collocation_near(contest, guess, 0.0, doubt=0.1)
+    found = enter(contest, collocation.solve(contest.grid, guess, ROUGH), like)
+    if not found.solved:
+        contest.forget(found)
+    return found.solved
 
 
 def _none_feasible(contest: Contest) -> bool:

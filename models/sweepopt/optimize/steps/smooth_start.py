@@ -11,10 +11,11 @@ from sweepopt.collocation.from_replay import undefined_along
 from sweepopt.collocation.grid import even_grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.scales import runaway_states, scales_of
+from sweepopt.collocation.solution import GridSolution
 from sweepopt.optimize import sketches
 from sweepopt.optimize.collocator import plan_of
-from sweepopt.optimize.contest import Contest
-from sweepopt.optimize.lines import shaken, straight_lines
+from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.lines import guessed_motion, shaken, straight_lines
 from sweepopt.optimize.recipe import Step
 from sweepopt.process.formula import leaves
 from sweepopt.process.problem import Motion
@@ -46,6 +47,9 @@ def smooth_start(contest: Contest, otherwise: Step) -> None:
         if replay.violation < _NEARLY_FEASIBLE or replay.impacts:
             sketch = sketches.sketch_like(contest, replay.motion, replay.cost, replay)
             moved |= sketch is not None and len(sketch.grid.phases) >= len(problem.landmarks)
+    if (guessed := guessed_motion(problem, contest.origin.plan)) is not None:
+        log.info("smoothing: from the guess for the motion")
+        _hardened(contest, guessed, *_BEGINNINGS[-1])
     bases, found = [straight_lines(problem, contest.origin.plan)], []
     if contest.origin.followed and not runaway_states(problem, contest.origin.replay.motion):
         bases.append(contest.origin.replay.motion)  # a line may lead through an obstacle
@@ -80,6 +84,15 @@ def _steps(contest: Contest) -> int:
 
 
 def _hardened(contest: Contest, guess: Motion, relaxation: str, width: float) -> Attempt | None:
+    if (found := smoothed(contest, guess, relaxation, width)) is None:
+        return None
+    return sketches.sketch_like(contest, found[0].motion, found[0].cost, found[1].replay)
+
+
+def smoothed(
+    contest: Contest, guess: Motion, relaxation: str, width: float
+) -> tuple[GridSolution, Candidate] | None:
+    """Return the end of one homotopy on an even grid of Euler steps, and its replay."""
     if undefined_along(contest.problem, guess):
         return None
     collocation = sketches.collocation_near(contest, guess, 0.0, doubt=1.0)
@@ -90,7 +103,4 @@ def _hardened(contest: Contest, guess: Motion, relaxation: str, width: float) ->
     attempt = collocation.solve(grid, guess, [*widths, *_LAST_WIDTHS])
     found = contest.propose(SMOOTHED, [plan_of(contest, attempt)]) if attempt.solved else []
     contest.count(attempt)
-    if not found:
-        return None
-    solution = attempt.solution
-    return sketches.sketch_like(contest, solution.motion, solution.cost, found[0].replay)
+    return (attempt.solution, found[0]) if found else None

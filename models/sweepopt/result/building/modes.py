@@ -109,3 +109,34 @@ def _merged(stays: list[Stay]) -> list[Stay]:
     ends = [(mode, [*same][-1][2]) for mode, same in groupby(lasting, key=lambda stay: stay[0])]
     times = [begin, *(end for _, end in ends[:-1]), last]
     return [(mode, *span) for (mode, _), span in zip(ends, pairwise(times), strict=False)]
+
+
+def pairs_by_mode(problem: Problem) -> dict[str, dict[str, frozenset[int]]]:
+    """Return, for each name and mode of the table, the problem's pairs that are then closed."""
+    by_name: dict[str, list[int]] = defaultdict(list)
+    for k, contact in enumerate(problem.contacts):
+        by_name[contact.name or contact.gap.name].append(k)
+    found: dict[str, dict[str, set[int]]] = {}
+    for name, own in by_name.items():
+        found[name] = {"open": set(), "closed": set(own)}
+        if len(own) == 2:
+            upper, lower = sorted(own, key=lambda k: problem.contacts[k].side != "upper")
+            gap = problem.contacts[lower].gap.typical
+            off, on = (
+                ({lower}, set[int]())
+                if problem.contacts[upper].multiplier in series_in(gap)
+                else (set(), {lower})
+            )
+            found[name] = {"lower": on, "between": off, "upper": off | {upper}}
+    for k, (grip, back) in friction_pairs(problem).items():
+        for part in (grip, back):
+            found.pop(problem.contacts[part].gap.name, None)
+        found[problem.contacts[k].gap.name.replace("contact", "friction", 1)] = {
+            friction_mode(*(part in closed for part in (k, grip, back))): closed
+            for closed in (set[int](), {k}, {k, grip}, {k, grip, back})
+        }
+    for k, exclusion in enumerate(problem.exclusions, len(problem.contacts)):
+        found[exclusion.one.name] = {"first": {k}, "second": set(), "neither": set()}
+    return {
+        name: {mode: frozenset(own) for mode, own in modes.items()} for name, modes in found.items()
+    }

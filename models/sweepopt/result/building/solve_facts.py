@@ -31,6 +31,8 @@ def solve_facts(contest: Contest, best: Candidate) -> dict[str, Any]:
         "stages": {stage: c.replay.cost for stage, c in stages.items() if c.followed},
         "descent_left": descent_left(contest, best),
     }
+    if contest.search.kept is not None:
+        facts["modes_kept"] = sorted(contest.search.kept.pairs)
     facts |= attempt_facts(contest.attempts, best.attempt)
     if ipopt_ran:
         facts["iterations"] = facts.get("iterations", 0) + contest.iterations
