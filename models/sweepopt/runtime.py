@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 Task = TypeVar("Task")
@@ -57,6 +58,15 @@ class Budget:
         return "interrupted" if self.interrupted else "time_limit" if self.cut_short else None
 
     @contextmanager
+    def polled(self) -> Iterator[None]:
+        """Within this, ``poll`` raises Stopped once the time is well past."""
+        token = _polled.set(self)
+        try:
+            yield
+        finally:
+            _polled.reset(token)
+
+    @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
         """The first Ctrl-C asks for the best result so far; a second one aborts."""
         if threading.current_thread() is not threading.main_thread():
@@ -73,6 +83,17 @@ class Budget:
             yield
         finally:
             signal.signal(signal.SIGINT, previous or signal.SIG_DFL)
+
+
+_polled: ContextVar[Budget | None] = ContextVar("budget", default=None)
+_OVERRUN = 1.0  # seconds, so that a small model has a first plan under any limit
+
+
+def poll() -> None:
+    """Keep the time limit in work that is handed no budget, such as calling a model's rules."""
+    if (budget := _polled.get()) is not None and time.monotonic() > budget.deadline + _OVERRUN:
+        budget.cut_short = True
+        raise Stopped
 
 
 @contextmanager

@@ -48,7 +48,7 @@ def changed() -> Iterator[Row]:
         for n, best in known.items():
             run = solve_changed(change, n)
             yield excess(f"{change}, {n}: against best known", run, best, 0.3)
-            yield ratio(f"{change}, {n}: ÷ unchanged", run, default(n), most=4)
+            yield ratio(f"{change}, {n}: ÷ unchanged", run, default(n), most=1.5)
     for n in (10, 50):
         run = solve_changed("η ≤ 0.1", n)
         cost, status = run.summary["cost"], run.summary["status"]

@@ -30,7 +30,7 @@ def hard() -> Iterator[Row]:
         yield Row(f"{name}: error", error, most=0.1, unit=" %", detail=detail)
     run = sweepopt("solve", MODELS / "pass_discs.py")
     detail = f"{run.seconds:.1f} s. Fixed grid: {_fixed_grid('pass_discs', None)}"
-    yield Row("pass_discs: cost", run.summary["cost"], most=20, detail=detail)
+    yield Row("pass_discs: cost", run.summary["cost"], most=1.47, detail=detail)
 
 
 def _error(cost: float, answer: float) -> float:

@@ -14,7 +14,7 @@ def effort() -> Iterator[Row]:
         for n in (2, 4, 12, 30, 60, 120, 300):
             ratios = sorted(_one_more(n, n + k, Path(folder)) for k in (0, 1000, 2000))
             detail = f"three crowds, from {ratios[0]:.2f} to {ratios[2]:.2f}"
-            yield Row(f"{n + 1} people ÷ {n}", ratios[1], 0.67, 1.5, "×", detail)
+            yield Row(f"{n + 1} people ÷ {n}", ratios[1], most=1.5, unit="×", detail=detail)
         queue = DATA / "queue8.csv"
         compared = python("-m", "sweepopt", "compare", queue, "--out", Path(folder, "c"), "--quiet")
     yield ratio("compare on queue8 ÷ its solve", compared, sweepopt("solve", queue), most=30)

@@ -19,6 +19,7 @@ from sweepopt.process.formula import Tree, without_constants
 _NODES = chebyshev.chebpts1(DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))
 _ERROR = 1e-10  # of a piece's integral, as a share of the number's size times the horizon
+_MANY_ROWS = 200
 _MOST_PIECES = 3000
 _fitted: WeakKeyDictionary = WeakKeyDictionary()
 
@@ -63,6 +64,11 @@ def _fit(rule: Callable[[float], Tree | None], landmarks: list[float]) -> list[_
     probes = first + horizon * (np.arange(1, 65) * 0.6180339887498949 % 1)
 
     def piece(begin: float, end: float) -> _Piece:
+        if len(landmarks) > _MANY_ROWS:  # of a table, whose every value holds until the next
+            trees = {rule(begin + share * (end - begin)) for share in (1e-4, 0.38, 1 - 1e-4)}
+            if len(trees) == 1:
+                shape = without_constants(trees.pop(), row := list[float]())
+                return _Piece(0.0, (begin, end), shape, np.outer(np.eye(DEGREE + 1)[0], row))
         # The nodes would miss a jump near an end, or a short pulse.
         inside = (2 * probes[(begin < probes) & (probes < end)] - begin - end) / (end - begin)
         places = np.r_[_NODES, -0.9999, 0.9999, inside]

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import TypeAlias
 
 from sweepopt.optimize.collocator import plan_of
@@ -32,7 +33,8 @@ def follow(recipe: Recipe, contest: Contest) -> Candidate:
     """The winner. The time limit and Ctrl-C skip the remaining steps."""
     try:
         for step in recipe:
-            step(contest)
+            with contest.budget.polled() if contest.candidates else nullcontext():
+                step(contest)
     except Stopped:
         if not contest.candidates:
             raise

@@ -14,6 +14,7 @@ from sweepopt.process.components import OnDemand, as_tuple
 from sweepopt.process.kinds import Component
 from sweepopt.process.replaced import Replacements, restore_integrals
 from sweepopt.process.tracks import Parts, Track, declared_parts, same, stored_parts
+from sweepopt.runtime import poll
 
 
 class Edits:
@@ -35,6 +36,7 @@ class Edits:
                 self._check_integral(track)
             else:
                 for t, stored in track.as_stored().items():
+                    poll()
                     if self._differs(track.component, stored, partial(track.declared, t)):
                         edited.setdefault(track, t)
         return edited

@@ -35,6 +35,7 @@ from sweepopt.process.tracks import (
     same,
     stored_parts,
 )
+from sweepopt.runtime import poll
 
 VARIABLES = (pyo.Var, DerivativeVar)
 CONDITIONS = (pyo.Constraint, Complementarity)
@@ -265,6 +266,7 @@ class Timeline:
         return None
 
     def _add_time(self, t: float) -> None:
+        poll()
         if t not in self.time:
             self.time.add(t)
             for track in self.held:

@@ -60,8 +60,15 @@ def _with_a_cost(model: object) -> object:
 def task_of(subject: Loaded, budget: Budget | None = None) -> Task:
     if isinstance(subject, Scenario):
         return Task(Simulator(crowd_problem(subject), _ways(subject, budget)), subject, True)
-    problem, scenario = read_model(subject), current_scenario(subject)
-    simulator = Simulator(problem, _ways(scenario, budget))
+    try:
+        with (budget or Budget()).polled():
+            problem, scenario = read_model(subject), current_scenario(subject)
+            simulator = Simulator(problem, _ways(scenario, budget))
+    except Stopped:
+        raise SweepoptError(
+            "the time ran out while the model was being read, so there is no plan yet. Allow "
+            "more time, or give its data at fewer times."
+        ) from None
     if scenario is None or not (columns_of(problem, scenario, "a") and problem.swept):
         return Task(simulator)
     return Task(simulator, scenario, is_unchanged(problem, scenario))

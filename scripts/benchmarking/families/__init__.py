@@ -5,7 +5,7 @@ from inspect import getmembers, isfunction
 
 import numpy as np
 
-from benchmarking.families import mechanisms, switching
+from benchmarking.families import large, mechanisms, switching
 from benchmarking.families.parts import Draw
 
 SWITCHING, MECHANISMS = (
@@ -17,7 +17,8 @@ SWITCHING, MECHANISMS = (
     for module in (switching, mechanisms)
 )
 FAMILIES: dict[str, Callable[[np.random.Generator], Draw]] = {**SWITCHING, **MECHANISMS}
+LARGE = {name: family for size in large.BY_SIZE for name, family in size.items()}
 
 
 def draw(name: str, seed: int) -> Draw:
-    return FAMILIES[name](np.random.default_rng([seed, *name.encode()]))
+    return (FAMILIES | LARGE)[name](np.random.default_rng([seed, *name.encode()]))
