@@ -9,7 +9,7 @@ import argparse
 import statistics
 import sys
 
-from benchmarking.families import FAMILIES
+from benchmarking.families import FAMILIES, LARGE
 from benchmarking.nonsmooth import judged
 
 
@@ -17,10 +17,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(FAMILIES)} (default: all)")
+    listed = ", ".join(FAMILIES | LARGE)
+    parser.add_argument("names", nargs="*", help=f"any of {listed} (default: the small ones)")
     parser.add_argument("--seeds", default="0:5", help="from:to")
     flags, draws = parser.parse_args(), []
-    if unknown := [name for name in flags.names if name not in FAMILIES]:
+    if unknown := [name for name in flags.names if name not in FAMILIES | LARGE]:
         parser.error(f"there is no family {unknown[0]!r}")
     for name in flags.names or FAMILIES:
         for seed in range(*map(int, flags.seeds.split(":"))):

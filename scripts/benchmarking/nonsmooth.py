@@ -28,19 +28,28 @@ class Judged(NamedTuple):
     status: str
     error: float
     seconds: float  # in solve, which imports most of sweepopt, pandas and CasADi
+    gigabytes: float = math.nan
 
 
-def judged(name: str, seed: int) -> Judged:
+def judged(name: str, seed: int, kind: str = "families") -> Judged:
     try:
-        done, seconds = _timed("-m", "benchmarking.families", name, seed)
+        done, seconds = _timed("-m", f"benchmarking.{kind}", name, seed)
     except subprocess.TimeoutExpired as late:
         return Judged("FALSE", "the time limit is not kept", math.nan, late.timeout)
     if done.returncode:
         return Judged("FALSE", done.stderr.strip().rpartition("\n")[2][:90], math.nan, seconds)
-    status, error, seconds = json.loads(done.stdout.splitlines()[-1])
+    status, error, *figures = json.loads(done.stdout.splitlines()[-1])
+    if error is None:  # the problem has no solution
+        verdict = {"infeasible": "right", "optimal": "FALSE", "feasible": "FALSE"}.get(status)
+        return Judged(verdict or "honest", status, 0.0, *figures)
     if status == "optimal":
-        return Judged("right" if abs(error) <= 1e-3 else "FALSE", status, error, seconds)
-    return Judged("FALSE" if status == "infeasible" else "honest", status, error, seconds)
+        return Judged("right" if abs(error) <= 1e-3 else "FALSE", status, error, *figures)
+    is_false = status in ("infeasible", "unbounded")
+    return Judged("FALSE" if is_false else "honest", status, error, *figures)
+
+
+def bare_import() -> float:
+    return statistics.median(_timed("-c", _IMPORTS)[1] for _ in range(3))
 
 
 def families() -> Iterator[Row]:

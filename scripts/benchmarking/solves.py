@@ -1,5 +1,6 @@
 """Whole solves: their quality and their time."""
 
+import statistics
 import tempfile
 from collections.abc import Iterator
 from functools import cache, partial
@@ -82,6 +83,20 @@ def seeds() -> Iterator[Row]:
             long = sweepopt("solve", path, "--method", "shooting", "--starts", 24, "--seed", 1)
             yield excess(f"new crowd of {n} against 24 starts", runs[-1], long.summary["cost"], 1)
     yield from _robustness("the new crowds", runs)
+
+
+def small() -> Iterator[Row]:
+    """Twenty fresh crowds of 5 to 20, each against the best of a longer search and itself."""
+    excesses = []
+    with tempfile.TemporaryDirectory() as folder:
+        for k in range(20):
+            path = write_random_crowd(Path(folder, "crowd.csv"), 5 + round(k * 15 / 19), 1000 + k)
+            long = sweepopt("solve", path, "--method", "shooting", "--starts", 24, "--seed", 1)
+            cost = sweepopt("solve", path).summary["cost"]
+            excesses.append(100 * max(cost / long.summary["cost"] - 1, 0))
+    what = "20 new crowds of 5 to 20 against 24 starts"
+    yield Row(f"{what}: median", statistics.median(excesses), most=0.1, unit=" %")
+    yield Row(f"{what}: worst", max(excesses), most=0.5, unit=" %")
 
 
 def plain() -> Iterator[Row]:

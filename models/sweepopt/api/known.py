@@ -93,7 +93,7 @@ def _model_times(
 
 
 def _derived(problem: Problem) -> set[str]:
-    """Return the names of the forces between discs, which a replay lists though they are no series."""
+    """Return the names of the forces between discs, which a replay lists too."""
     if (discs := problem.discs) is None:
         return set()
     others = (*discs.names, *discs.wall_names)

@@ -2,20 +2,27 @@
 
 import json
 import math
+import os
+import resource
 import sys
-import time
 
 import sweepopt
 from benchmarking.families import draw
 
+
+def used() -> float:
+    """Return the CPU seconds of this process, and of the executables that it has run."""
+    return sum(os.times()[:4])
+
+
 model, best = draw(sys.argv[1], int(sys.argv[2]))
-began = time.process_time()
+began = used()
 try:
-    result = sweepopt.solve(model, time_limit=60)
-    status, error = (
-        result.status,
-        math.nan if result.cost is None else (result.cost - best) / abs(best),
-    )
+    result = sweepopt.solve(model, time_limit=60, solver=os.environ.get("BENCHMARK_SOLVER", "auto"))
+    status, error = result.status, (result.cost - best) / abs(best)
 except sweepopt.InputError as refusal:
     status, error = f"refused: {refusal}"[:90], math.nan
-print(json.dumps([status, error, time.process_time() - began]))
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+    1 if sys.platform == "darwin" else 1024
+)
+print(json.dumps([status, error, used() - began, peak / 1e9]))

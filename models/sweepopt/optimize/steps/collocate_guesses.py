@@ -57,7 +57,7 @@ def collocate_guesses(contest: Contest, starts: int, trusted: bool = False) -> N
 
 
 def _from_guessed_motion(contest: Contest) -> bool:
-    """Start from the user's guess for the states, which need be no motion. Tell if it led anywhere."""
+    """Start from the user's guess for the states, and tell whether that led anywhere."""
     problem, like = contest.problem, contest.origin.plan
     if (guess := guessed_motion(problem, like)) is None or undefined_along(problem, guess):
         return False
