@@ -121,14 +121,13 @@ def test_a_search_that_friction_holds_still_is_not_called_optimal():
     assert "Nothing moved" in " ".join(result.summary["notes"])
 
 
-def test_a_guess_on_a_ridge_is_not_called_optimal():
+def test_a_guess_on_a_ridge_is_left():
     """Shooting has no slope at u = 0, where the cost is at its greatest."""
     m = model(1, x=0)
     always(m, move=lambda t: m.dx[t] == m.u[t])
     minimise(m, lambda t: m.u[t] ** 2, (m.x[1] ** 2 - 1) ** 2)
     result = sweepopt.solve(m, method="plain")
-    assert (result.status, result.cost) == ("feasible", approx(1))
-    assert "Nothing moved" in " ".join(result.summary["notes"])
+    assert (result.status, result.cost) == ("optimal", approx(0.75, rel=1e-4))
     assert sweepopt.solve(m).cost == approx(0.75, rel=1e-4)
 
 

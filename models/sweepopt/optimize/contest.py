@@ -13,6 +13,7 @@ from sweepopt.collocation.scales import runaway_states, scales_of
 from sweepopt.errors import InputError
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.cost_size import fixed_part
+from sweepopt.optimize.guesses import GIVEN
 from sweepopt.optimize.judge import Candidate as Candidate
 from sweepopt.optimize.judge import Judge
 from sweepopt.optimize.lines import straight_lines
@@ -87,9 +88,11 @@ class Contest:
 
     @property
     def is_infeasible(self) -> bool:
-        """Among complementarities, IPOPT can end so although there is a plan."""
-        problem = self.problem
-        is_smooth = not (problem.contacts or problem.exclusions or problem.discs)
+        """Among complementarities, IPOPT can end so although there is a plan.
+
+        Discs go by IPOPT alone: without complementarity, their forces could throw them anywhere.
+        """
+        is_smooth = not (self.problem.contacts or self.problem.exclusions)
         return self.relaxed_infeasible or (is_smooth and self.all_infeasible)
 
     @cached_property
@@ -108,7 +111,7 @@ class Contest:
     def size_near(self, cost: float) -> float:
         """Return the size of a cost that no replay has given, by the latest that has one."""
         size = min(abs(cost), abs(cost - fixed_part(self.problem)))
-        for known in [c for c in self.candidates if c.followed and c is not self.origin][-1:]:
+        for known in [c for c in self.candidates if c.followed and c.stage != GIVEN][-1:]:
             if (movable := self.judge.size(known)) < abs(known.replay.cost) / 2:
                 return min(size, movable + abs(cost - known.replay.cost))
         return size

@@ -14,7 +14,6 @@ from sweepopt.process.problem import Problem
 
 _BOLD = 1 / 3  # of the controls' range, or of the states': how far a trial plan is from the plan
 _TIMID = 1e-4  # of the controls: the trial that tells how the states respond
-_GAIN = 1.5  # so that the size of an effort such as ∫ u² comes out about as the effort itself
 _NOISE = 1e-4  # of the strongest response
 _STEPS = 40
 _NEGLIGIBLE = 1e-7  # of what a poor plan costs: less is as good as 0
@@ -43,7 +42,7 @@ def cost_size(simulator: Simulator, replay: Replay, guess_cost: float) -> float:
         return _NEAR_ZERO * scale if 0 < scale < math.inf else 1.0
     movable = 0.0
     for change in trials.all_changes() if trials else ():
-        if (movable := max(movable, _GAIN * change)) > _BOLD * cost:
+        if (movable := max(movable, change)) > _BOLD * cost:
             return cost
     return movable if movable > _NEGLIGIBLE * cost else cost
 
@@ -74,9 +73,19 @@ class _Trials:
                 yield from self.changes(self._calibrated(direction))
 
     def changes(self, direction: tuple[np.ndarray, np.ndarray]) -> Iterator[float]:
-        for sign in (1.0, -1.0):
-            cost = self.simulator.run(self._moved(direction, sign), self.stepping).cost
-            yield abs(cost - self.own.cost) if math.isfinite(cost - self.own.cost) else 0.0
+        """Yield what the cost's slope and its curvature would each make of a whole such move.
+
+        For an effort such as ∫ u², both come to the effort itself.
+        """
+        up, down = (
+            self.simulator.run(self._moved(direction, sign), self.stepping).cost - self.own.cost
+            for sign in (1.0, -1.0)
+        )
+        if not math.isfinite(up + down):
+            up = next((change for change in (up, down) if math.isfinite(change)), 0.0)
+            down = -up
+        yield abs(up - down) / 4 / _BOLD
+        yield abs(up + down) / 2 / _BOLD**2
 
     def _calibrated(
         self, direction: tuple[np.ndarray, np.ndarray]

@@ -129,7 +129,7 @@ class Space:
             own = (family == k) & (self.bounds[0] < self.bounds[1])
             if own.any() and name not in angles:
                 room = np.median((self.bounds[1] - self.bounds[0])[own])
-                size = np.sqrt(np.mean(values[own] ** 2))
+                size = np.sqrt(np.mean(np.clip(values[own], -1e150, 1e150) ** 2))
                 guess = room / 4 if room < np.inf else reach if own[self.count :].any() else 1.0
                 sizes[k] = size if size > 1e-4 * guess else guess
         # Rounded, so that a rounding error in the plan does not change the course of a search.

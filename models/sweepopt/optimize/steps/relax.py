@@ -13,8 +13,8 @@ from sweepopt.optimize import sketches
 from sweepopt.optimize.collocator import enter
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.grid_errors import split
-from sweepopt.optimize.judge import ATTAINED
 from sweepopt.optimize.lines import straight_lines
+from sweepopt.optimize.refinement import refined
 from sweepopt.process.convexity import is_convex_without_pairs
 from sweepopt.process.impulses import impulses_of
 
@@ -38,6 +38,7 @@ def relax(contest: Contest) -> None:
     for _ in range(_ROUNDS):
         collocation = sketches.collocation_near(contest, guess, cost, BROKEN, 1e-3 if last else 1.0)
         collocation.relaxation, collocation.max_iterations = "dropped", 100
+        collocation.with_duals = False
         attempt = collocation.solve(grid, guess, TIGHT)
         contest.iterations += attempt.iterations
         if not attempt.solved:
@@ -45,16 +46,27 @@ def relax(contest: Contest) -> None:
         change = abs(attempt.solution.cost - cost) if last else math.inf
         last, guess, cost = attempt, attempt.solution.motion, attempt.solution.cost
         grid = replace(grid, boundaries=split(grid.boundaries, np.full(grid.elements, 2)))
-        is_exact = change <= ATTAINED / 2 * contest.size_near(cost)
+        is_exact = change <= settings.tolerance / 20 * contest.size_near(cost)
         is_dear = grid.elements * grid.points * len(problem.series) > _MOST_VALUES
         if change < math.inf and (is_exact or is_dear or not _is_met(attempt)):
             break
     assert last is not None
     judge.bound = problem.sense * cost - change
-    if _is_met(last):
-        found = enter(contest, last, contest.origin.plan)
-        if not judge.bears_out(found, 1.0):
-            contest.forget(found)
+    # Where a contact closes, the search for modes does better: it locates the switches.
+    if _is_met(last) and (not problem.contacts or sketches.is_large(contest)):
+        _from_relaxed(contest, last)
+
+
+def _from_relaxed(contest: Contest, relaxed: Attempt) -> None:
+    """Solve the problem itself from there, with the user's kind of controls."""
+    motion, known = relaxed.solution.motion, len(contest.candidates)
+    collocation = sketches.collocation_near(contest, motion, relaxed.solution.cost)
+    found = enter(contest, collocation.solve(contest.grid, motion, TIGHT), contest.origin.plan)
+    if found.solved:
+        refined(contest, found)
+    if not contest.judge.attains_bound(contest.best):
+        for candidate in contest.candidates[known:]:
+            contest.forget(candidate)
 
 
 def _is_met(attempt: Attempt) -> bool:

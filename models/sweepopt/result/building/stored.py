@@ -51,7 +51,7 @@ def plan_in(result: Result, task: Task) -> Plan:
         np.array([known.get(static.name, static.guess) for static in problem.statics], dtype=float),
         rows[:-1] if summary.get("element_by_element") else None,
     )
-    if linear and summary.get("method") in ("control", "simulate"):  # these may jump
+    if linear:  # they may jump
         for c, s in enumerate(task.simulator.controls):
             own = problem.series[s]
             name = own.name if task.scenario is None else str(own.index[0]) * (own.family == "a")
