@@ -13,7 +13,7 @@ from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.io.tables.table import TableSource
-from sweepopt.optimality.checks import checked, withhold_optimal
+from sweepopt.optimality.checks import gated
 from sweepopt.optimize.judge import Candidate
 from sweepopt.process.components import copy_model
 from sweepopt.process.discretized import TiedToGrid, is_discretized
@@ -118,7 +118,7 @@ class _Solving:
         result = result_of(task, contest.judge, best, facts, wanted=wanted)
         if result.status == "optimal":
             model = None if task.unchanged or isinstance(self.subject, Scenario) else self.subject
-            withhold_optimal(result, checked(result, task, contest, best, model))
+            result = gated(result, task, contest, best, model)
             result.summary["seconds"] = self.budget.elapsed
         result = with_samples(result, task, best.replay, self.samples, settings.seed)
         result = with_model(result, task, self.subject, self.source)

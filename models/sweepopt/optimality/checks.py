@@ -1,5 +1,7 @@
 """The one set of checks: ``verify`` prints it, and ``solve`` withholds ``optimal`` if one fails."""
 
+from dataclasses import replace
+
 from pyomo.environ import ConcreteModel
 
 from sweepopt.optimality.descent import DESCENT, descent_row
@@ -54,9 +56,18 @@ def checked(
     return Verification._of(theorem, rows, adjoints, attained)
 
 
-def withhold_optimal(result: Result, verification: Verification) -> None:
-    """Lower the status of a result that fails a check, and say which."""
-    table = verification.table
+def gated(
+    result: Result, task: Task, contest: Contest, answer: Candidate, model: ConcreteModel | None
+) -> Result:
+    """Return the result, with a lower status and a note if it fails a check."""
+    found = checked(result, task, contest, answer, model)
+    if found.failed and result.summary.get("adjoints_from") == "ipopt":
+        # The conditions ask only that some multipliers exist, and IPOPT's need not be those.
+        other = replace(result, summary=result.summary | {"adjoints_from": "simulator"})
+        fitted = checked(other, task, contest, answer, model)
+        if fitted.passed and fitted.adjoints is not result.adjoints:
+            return replace(other, adjoints=fitted.adjoints)
+    table = found.table
     for row in table[table["verdict"] == "fail"].itertuples():
         detail = row.note or f"{row.residual:.1e}, where {row.tolerance:.1e} is allowed"
         result.summary["notes"].append(f"The check “{row.condition}” fails: {detail}.")
@@ -64,6 +75,7 @@ def withhold_optimal(result: Result, verification: Verification) -> None:
         is_wrong = row.condition.startswith("own ") or result.status == "not_converged"
         result.summary["status"] = "not_converged" if is_wrong else "feasible"
         result.summary["globally_optimal"] = False
+    return result
 
 
 def theorem_for(task: Task) -> str:

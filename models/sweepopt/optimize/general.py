@@ -44,7 +44,10 @@ def general_recipe(contest: Contest) -> Recipe:
         steps = collocation_first(contest, 1 if contest.settings.method == "plain" else 3)
         steps = modes_first(steps) if _seeks_modes(contest) else steps
     far = when(stood_still, [leave_guess, when(stood_still, [], [refine_searched, settle])])
-    return [guess, when(nothing_to_choose, [simulate], [*steps, far, question])]
+    return [
+        guess,
+        when(nothing_to_choose, [simulate], [*steps, when(_attains_bound, [], [far]), question]),
+    ]
 
 
 def modes_first(otherwise: Recipe) -> Recipe:
@@ -54,7 +57,7 @@ def modes_first(otherwise: Recipe) -> Recipe:
     last = when(_borne_out, [partial(settle, regrids=True)], [rescued])
     first = partial(smooth_start, otherwise=draw_motions)
     search = [first, draw_motions, calibrate, try_neighbours, fix_modes, last]
-    return [relax, when(_near_bound, [settle], search)]
+    return [relax, when(_attains_bound, [], search)]
 
 
 def collocation_first(contest: Contest, starts: int, trusted: bool = False) -> Recipe:
@@ -103,11 +106,8 @@ def _seeks_modes(contest: Contest) -> bool:
     return settings.elements is None or contest.jumps
 
 
-def _near_bound(contest: Contest) -> bool:
-    judge, best = contest.judge, contest.best
-    if judge.bound is None or not judge.holds(best):
-        return False
-    return judge.expected(best) - judge.bound <= contest.settings.tolerance / 2 * judge.size(best)
+def _attains_bound(contest: Contest) -> bool:
+    return contest.judge.attains_bound(contest.best)
 
 
 def _borne_out(contest: Contest) -> bool:

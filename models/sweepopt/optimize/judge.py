@@ -153,11 +153,17 @@ class Judge:
         """Of the cost to be minimised."""
         return self.judging.lower_bound() if self.bound is None else self.bound
 
+    @property
+    def attained(self) -> float:
+        """The share of the cost by which it may exceed the bound. One from a grid is less exact."""
+        return ATTAINED if self.bound is None else self.tolerance / 4
+
     def attains_bound(self, candidate: Candidate) -> bool:
         if (bound := self.lower_bound) is None or not self.holds(candidate):
             return False
-        return self.simulator.problem.sense * candidate.replay.cost <= bound + ATTAINED * self.size(
-            candidate
+        return (
+            self.simulator.problem.sense * candidate.replay.cost
+            <= bound + self.attained * self.size(candidate)
         )
 
     def apart(self, candidate: Candidate) -> float:

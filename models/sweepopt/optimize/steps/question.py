@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sweepopt.collocation.scales import scales_of
-from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.contest import Candidate, Contest, Doubt
 from sweepopt.optimize.judge import EARLIER
 from sweepopt.optimize.sketches import unkept_promise
 from sweepopt.optimize.steps.leave_guess import stood_still
@@ -18,7 +18,10 @@ def question(contest: Contest) -> None:
     best, problem = contest.best, contest.problem
     if not best.followed or not any(leaves(problem.objective)):
         return
-    if (promised := unkept_promise(contest)) is not None:
+    if contest.judge.attains_bound(best):
+        contest.doubts = [*map(Doubt, problem.doubts)]  # no plan is better
+        contest.notes += ["The answer is the guess."] if stood_still(contest) else []
+    elif (promised := unkept_promise(contest)) is not None:
         contest.doubt(
             f"On its grid IPOPT found the cost {promised:.6g}, "
             "with switches that the replay does not follow.",

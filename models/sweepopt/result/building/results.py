@@ -104,7 +104,7 @@ def result_of(
     if adjoints is not None:
         facts |= {"adjoints_from": "ipopt" if answer.solved else "simulator", "lambda": 1.0}
     result = Result(
-        finished_summary(facts, judge.size(answer)),
+        finished_summary(facts, judge.size(answer), judge.attained),
         tables.controls(),
         frames.shown(tables.multipliers),
         tables.contacts(),

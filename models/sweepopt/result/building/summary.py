@@ -20,7 +20,9 @@ def versions() -> dict[str, str]:
     return {"sweepopt": __version__, "python": platform.python_version(), **found}
 
 
-def finished_summary(facts: dict[str, Any], size: float) -> dict[str, Any]:
+def finished_summary(
+    facts: dict[str, Any], size: float, attained: float = ATTAINED
+) -> dict[str, Any]:
     """Add what follows from the figures. Their differences are shares of ``size``."""
     summary = {"format": 1, **dict.fromkeys(_KEYS.split()), **facts}
     notes, cost = list(summary.get("notes", ())), summary["cost"]
@@ -36,7 +38,7 @@ def finished_summary(facts: dict[str, Any], size: float) -> dict[str, Any]:
             notes += _notes_on_digits(summary["status"], error, spread)
         if (bound := summary["lower_bound"]) is not None:
             summary["optimality_gap"] = max(cost - bound, 0.0) / size
-        closed = summary.get("optimality_gap", 1.0) <= ATTAINED and summary["cost_accurate"]
+        closed = summary.get("optimality_gap", 1.0) <= attained and summary["cost_accurate"]
         summary["globally_optimal"] = closed and summary["status"] in FINISHED
     return summary | {"notes": notes, "versions": versions()}
 
