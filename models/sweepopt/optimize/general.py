@@ -4,7 +4,7 @@ from functools import partial
 
 from sweepopt.collocation.from_replay import require_room
 from sweepopt.optimize.contest import Contest
-from sweepopt.optimize.recipe import Recipe, when
+from sweepopt.optimize.recipe import Recipe, Step, when
 from sweepopt.optimize.sketches import unkept_promise
 from sweepopt.optimize.steps.calibrate import calibrate
 from sweepopt.optimize.steps.collocate_best import collocate_best
@@ -25,6 +25,7 @@ from sweepopt.optimize.steps.shoot import Effort, shoot
 from sweepopt.optimize.steps.simulate import nothing_to_choose, simulate
 from sweepopt.optimize.steps.smooth_start import smooth_start
 from sweepopt.optimize.steps.try_neighbours import try_neighbours
+from sweepopt.optimize.steps.try_waves import try_waves
 from sweepopt.settings import Settings
 
 _MOST_CONTACTS = 450  # of a packing, for IPOPT, with the method "auto"
@@ -52,11 +53,12 @@ def general_recipe(contest: Contest) -> Recipe:
 
 def modes_first(otherwise: Recipe) -> Recipe:
     """``otherwise`` follows if the best sequence of modes does not survive its replay."""
-    on_the_motion = [descend_from_leaders, settle]
+    on_the_motion: Recipe = [descend_from_leaders, settle]
     rescued = when(lambda contest: contest.search.affords(), otherwise, on_the_motion)
     last = when(_borne_out, [partial(settle, regrids=True)], [rescued])
     first = partial(smooth_start, otherwise=draw_motions)
-    search = [first, draw_motions, calibrate, try_neighbours, fix_modes, last]
+    search: list[Step] = [first, draw_motions, calibrate, try_neighbours, fix_modes]
+    search.append(when(try_waves, [refine_searched, settle], [last]))
     return [relax, when(_attains_bound, [], search)]
 
 

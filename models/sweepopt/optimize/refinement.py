@@ -27,6 +27,7 @@ log = logging.getLogger("sweepopt")
 
 _LARGEST = 30_000  # values on the grid; a finer one would take minutes
 _EAGER_ROUNDS = 3  # so long, constraints are to hold with a margin
+_DESCENT_ITERATIONS = 1000  # of IPOPT's take as long as one descent that locates switches
 _POINTS = 3  # of Radau's, for a motion that fewer do not follow
 _MANY_ELEMENTS = 150  # rather than so many constant pieces, free controls become lines
 _LOST = (0.75, 0.25)  # the replay's distance from the grid's cost: at first, and once refined
@@ -77,7 +78,11 @@ def refined(contest: Contest, current: Candidate) -> Doubt | None:
         figure = current.replay.cost if current.figure is None else current.figure
         if finer.figure is None or (current.solved and not finer.solved):
             break
-        work += finer.attempt.iterations * finer.attempt.variables if finer.attempt else 0
+        work += (
+            finer.attempt.iterations * finer.attempt.variables
+            if finer.attempt
+            else _descent_work(contest, finer)
+        )
         gain = abs(figure - finer.figure) / max(judge.size(finer), 1e-300)
         if coarse:
             left = min(math.sqrt(np.sum(errors / parts**2) / errors.sum()), 0.9)
@@ -94,6 +99,12 @@ def refined(contest: Contest, current: Candidate) -> Doubt | None:
         f"Refinement stopped at {len(current.plan.controls)} elements, short of the tolerance.",
         "Try more --elements, or --controls linear.",
     )
+
+
+def _descent_work(contest: Contest, found: Candidate) -> float:
+    """Return the work of a descent among switches, in the units of IPOPT's."""
+    values = len(found.plan.controls) * len(contest.problem.series)
+    return _DESCENT_ITERATIONS * values if contest.jumps else 0.0
 
 
 def _restarted(contest: Contest, answer: Candidate) -> Candidate:

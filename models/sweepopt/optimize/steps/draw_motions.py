@@ -27,7 +27,8 @@ def draw_motions(contest: Contest) -> None:
     search = contest.search
     if search.drawn or (search.confirmed and len(simulator.controls)):
         return
-    if search.sketches and not search.affords():
+    is_needed = not (search.sketches or any(map(contest.judge.holds, contest.candidates)))
+    if not (is_needed or search.affords()):
         return
     search.drawn = True
     log.info("simulating random plans")
@@ -46,7 +47,11 @@ def draw_motions(contest: Contest) -> None:
             order not in tried
             and len(order) <= _MOST_PHASES + len(problem.contacts)
             and len(tried) < most
-            and (search.work <= max(work, 2e5) if search.affords() else not search.sketches)
+            and (
+                search.work <= max(work, 2e5)
+                if search.affords()
+                else is_needed and not search.sketches
+            )
         ):
             tried.add(order)
             sketches.sketch_like(contest, motion.motion, motion.cost, motion)

@@ -9,11 +9,13 @@ from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import challenge
 from sweepopt.optimize.judge import TIE
 
+_ROUNDS, _DEAR_ROUNDS = 8, 3  # the second, once the search for modes has spent its work
+
 
 def settle(contest: Contest, follows: bool = True, regrids: bool = False) -> None:
     """Without ``follows`` it only looks. With ``regrids``, IPOPT gives the multipliers there."""
     judge = contest.judge
-    for _ in range(8):
+    for _ in range(_ROUNDS if contest.search.affords() else _DEAR_ROUNDS):
         if judge.attains_bound(best := contest.best):
             return
         contest.descent_left = None

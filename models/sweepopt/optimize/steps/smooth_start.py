@@ -55,6 +55,7 @@ def smooth_start(contest: Contest, otherwise: Step) -> None:
         bases.append(contest.origin.replay.motion)  # a line may lead through an obstacle
     for k in range(settings.starts or _MOST_STARTS):
         work = _ITERATIONS * _steps(contest) * len(problem.series)
+        moved |= any(map(contest.judge.holds, contest.named(SMOOTHED)))
         if moved and not settings.starts and not search.affords(work):
             return
         log.info(
