@@ -14,7 +14,6 @@ from sweepopt.optimize.collocator import enter
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.grid_errors import split
 from sweepopt.optimize.lines import straight_lines
-from sweepopt.optimize.refinement import refined
 from sweepopt.process.convexity import is_convex_without_pairs
 from sweepopt.process.impulses import impulses_of
 
@@ -38,12 +37,12 @@ def relax(contest: Contest) -> None:
     for _ in range(_ROUNDS):
         collocation = sketches.collocation_near(contest, guess, cost, BROKEN, 1e-3 if last else 1.0)
         collocation.relaxation, collocation.max_iterations = "dropped", 100
-        collocation.with_duals = False
         attempt = collocation.solve(grid, guess, TIGHT)
         contest.iterations += attempt.iterations
         if not attempt.solved:
             return
         change = abs(attempt.solution.cost - cost) if last else math.inf
+        log.debug(f"  {attempt.solution.cost:.8g} on {grid.elements} elements")
         last, guess, cost = attempt, attempt.solution.motion, attempt.solution.cost
         grid = replace(grid, boundaries=split(grid.boundaries, np.full(grid.elements, 2)))
         is_exact = change <= settings.tolerance / 20 * contest.size_near(cost)
@@ -58,15 +57,16 @@ def relax(contest: Contest) -> None:
 
 
 def _from_relaxed(contest: Contest, relaxed: Attempt) -> None:
-    """Solve the problem itself from there, with the user's kind of controls."""
-    motion, known = relaxed.solution.motion, len(contest.candidates)
-    collocation = sketches.collocation_near(contest, motion, relaxed.solution.cost)
-    found = enter(contest, collocation.solve(contest.grid, motion, TIGHT), contest.origin.plan)
-    if found.solved:
-        refined(contest, found)
-    if not contest.judge.attains_bound(contest.best):
-        for candidate in contest.candidates[known:]:
-            contest.forget(candidate)
+    """Solve the problem itself from there: with constant pieces, or else with lines."""
+    motion, cost = relaxed.solution.motion, relaxed.solution.cost
+    for kind, grid in (("free", contest.grid), (BROKEN, relaxed.grid)):
+        attempt = relaxed  # a product among controls need hold only to the tolerance
+        if kind == "free" or contest.problem.contacts:
+            collocation = sketches.collocation_near(contest, motion, cost, kind)
+            attempt = collocation.solve(grid, motion, TIGHT)
+        if contest.judge.attains_bound(found := enter(contest, attempt, contest.origin.plan)):
+            return
+        contest.forget(found)
 
 
 def _is_met(attempt: Attempt) -> bool:

@@ -9,12 +9,14 @@ from sweepopt.collocation.scales import scales_of
 from sweepopt.motion.plan import Plan, stepwise
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import propose_descents
-from sweepopt.timegrid import subdivide
+from sweepopt.process.breaks import distinct
+from sweepopt.process.problem import Problem
 
 log = logging.getLogger("sweepopt")
 
-_PIECES, _STEPS = 60, 60
-_MOST_STROKES = 12  # in the horizon
+_PIECES = 48
+_STROKES = (2, 3, 4, 6, 8, 11, 14, 18, 23, 30, 38, 48, 60)  # in the horizon
+_PATIENCE = 6  # waves, after the best so far
 _DESCENTS, _EVALUATIONS = 3, 150
 
 
@@ -33,18 +35,17 @@ def try_waves(contest: Contest) -> bool:
         return False
     if contest.settings.elements or contest.settings.controls == "constant":
         return False
-    edges = subdivide(np.array(problem.landmarks), _PIECES).times
-    shares = ((edges[:-1] + edges[1:]) / 2 - edges[0])[:, None] / problem.span
     sizes = scales_of(problem, best.replay.motion, 0.0, 1.0).series[simulator.controls]
-    rng, drawn = np.random.default_rng(contest.settings.seed), []
-    for strokes in np.arange(2, _MOST_STROKES + 1).repeat(2):
+    rng, drawn = np.random.default_rng(contest.settings.seed), list[tuple[float, Plan]]()
+    for strokes in _STROKES:
+        if drawn and len(drawn) - np.argmin([cost for cost, _ in drawn]) > _PATIENCE:
+            break
         contest.budget.check()
-        waves = np.sign(np.cos(np.pi * strokes * shares + np.pi * rng.integers(2, size=len(sizes))))
-        plan = contest.fitted(
-            Plan(edges, stepwise(2 * sizes * waves), best.plan.start, best.plan.statics)
-        )
-        cost = problem.sense * simulator.cost(plan, _STEPS)
-        drawn.append((cost if math.isfinite(cost) else math.inf, plan))
+        signs = rng.choice([-1.0, 1.0], len(sizes))
+        for sign in (1, -1):
+            plan = contest.fitted(_wave(problem, best.plan, strokes, 2 * sign * signs * sizes))
+            cost = problem.sense * simulator.cost(plan, len(plan.controls))
+            drawn.append((cost if math.isfinite(cost) else math.inf, plan))
     enough = judge.expected(best) - contest.settings.tolerance * judge.size(best)
     leaders = [plan for cost, plan in sorted(drawn, key=lambda pair: pair[0]) if cost < enough]
     if leaders:
@@ -53,4 +54,18 @@ def try_waves(contest: Contest) -> bool:
             leaders[:_DESCENTS], best.replay, judge.size(best), _EVALUATIONS
         )
         propose_descents(contest, "shooting", found)
+    if leaders and len(drawn) == 2 * len(_STROKES) and any(leaders[0] is p for _, p in drawn[-2:]):
+        contest.doubt(
+            f"The quickest wave tried, of {_STROKES[-1]} strokes, was the best, so the best "
+            "control may chatter.",
+            "Charge for the control's rate.",
+        )
     return contest.best is not best
+
+
+def _wave(problem: Problem, like: Plan, strokes: int, heights: np.ndarray) -> Plan:
+    marks = np.array(problem.landmarks)
+    even = np.linspace(marks[0], marks[-1], strokes * max(_PIECES // strokes, 4) + 1)
+    edges = np.union1d(distinct(set(even.tolist()), problem.landmarks), marks)
+    stroke = ((edges[:-1] + edges[1:]) / 2 - marks[0]) * strokes // problem.span
+    return Plan(edges, stepwise(np.outer((-1) ** stroke, heights)), like.start, like.statics)
