@@ -8,7 +8,7 @@ import pandas as pd
 
 from sweepopt.io.faults import Faults, quoted
 from sweepopt.io.tables.delimited import find_separator, split_rows
-from sweepopt.io.tables.header import is_index
+from sweepopt.io.tables.header import column_name, is_index
 from sweepopt.io.tables.ids import unescape
 from sweepopt.io.tables.table import Layout, Table, TableSource, read_table, table_of
 from sweepopt.io.text import decode, read_bytes
@@ -19,7 +19,7 @@ MODES_LAYOUT = Layout(_MODES, _MODES, "modes", 100_000, "modes")
 
 def read_motion(source: TableSource, names: Collection[str]) -> tuple[Table, dict[str, np.ndarray]]:
     """Return a table like replay.csv, and its columns: ``t`` and any of the ``names``."""
-    table = _named_columns(source)
+    table = _named_columns(source, names)
     for column in table.cells:
         if column != "t" and column not in names:
             table.faults.add(
@@ -43,7 +43,7 @@ def suggestion(name: str, names: Collection[str]) -> str:
     return f". Is it {quoted(near[0])}?" if near else ""
 
 
-def _named_columns(source: TableSource) -> Table:
+def _named_columns(source: TableSource, names: Collection[str]) -> Table:
     """The names are a model's own, so unlike those of other tables they keep their case."""
     if isinstance(source, pd.DataFrame):
         frame = source.reset_index() if source.index.name == "t" else source
@@ -52,7 +52,7 @@ def _named_columns(source: TableSource) -> Table:
         rows = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
     else:
         text, faults = decode(read_bytes(source), str(source)), Faults(str(source))
-        separator = find_separator(text, ("t",), faults)
+        separator = find_separator(text, ["t", *(column_name(n, ()) for n in names)], faults)
         found = [row for row in split_rows(text, separator, faults) if not row.comment]
         if not found:
             raise faults.error("it is empty")

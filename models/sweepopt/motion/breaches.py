@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sweepopt.motion.constraints import size_of
-from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.kernel import Step
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.simulator import Passage, Simulator, Stepping
@@ -24,6 +23,7 @@ _ROUNDING = 1e-11  # of a constraint's largest term: a breach below it is none
 _CANCELLED = 0.1  # where terms move together, a size is still this share of their own moves
 _STEADY = 1e-2  # of its value: the least range of what is chosen, and of a coordinate of a set
 _HELD = 0.05  # of its range: a larger breach may be that of a state that is held on its bound
+_CRUSHED = 1e-3  # of a gap's range
 _IDLE = 1e-8  # the nudge of a control that is 0 throughout
 _MOST_PROBED = 6  # controls, one run each
 _RESTARTS = 10  # of the run that tells how far a held state could move
@@ -76,8 +76,7 @@ def standing(simulator: Simulator, passage: Passage, motion: Motion, ends: np.nd
         jumps = np.abs(ends[:-1] - anchors[1:])[:, simulator.states]
         share = (jumps / (gauge.travel[simulator.states] + 1e-300)).max(initial=0.0)
         found.append((JOINS, Slack(-np.nan_to_num(share, nan=np.inf), -jumps.max(initial=0.0))))
-    if isinstance(passage.work, Step) and passage.work.overlap > 1e-6:
-        found.append(_overlap(simulator, motion, passage.work.overlap))
+    found += _overlap(simulator, passage, motion)
     slack: dict[str, Slack] = {}
     for name, each in sorted(found, key=lambda pair: pair[1].share):
         slack.setdefault(name, each)
@@ -248,14 +247,19 @@ def _time_of(point: Formula) -> float | None:
     return max((leaf[2] for leaf in leaves(point.typical) if leaf[0] == "at"), default=None)
 
 
-def _overlap(simulator: Simulator, motion: Motion, share: float) -> tuple[str, Slack]:
+def _overlap(simulator: Simulator, passage: Passage, motion: Motion) -> list[tuple[str, Slack]]:
     """Name the gaps that have closed on a body, and the time at which it began to sink in."""
     stops, contacts = simulator.programs.stops, simulator.problem.contacts
-    gaps = np.nan_to_num(
-        Evaluator(simulator.problem, [contacts[k].gap for k in stops]).values(motion)
-    )
-    depth = min(float(gaps.min(initial=0.0)), 0.0)
+    if not stops or not isinstance(passage.work, Step):
+        return []
+    gaps = np.nan_to_num(simulator.stop_gaps.values(motion))
+    depth, share = min(float(gaps.min()), 0.0), passage.work.overlap
+    crushed = gaps < -np.maximum(_CRUSHED * np.ptp(gaps, axis=0), 1e-9)
+    if (crushed.sum(axis=1) > 1).any():  # the forces are then too large for the simulator's scale
+        share = max(share, -depth / (np.ptp(gaps) - depth))
+    if share <= 1e-6:
+        return []
     first = max(int(np.argmax(gaps.min(axis=1) < 1e-3 * depth)) - 1, 0)
     closed = np.flatnonzero(gaps[min(first + 1, len(gaps) - 1)] < 1e-6 * np.abs(gaps).max())
     names = " and ".join(contacts[stops[k]].gap.name for k in closed)
-    return f"{GAPS} ({names})", Slack(-share, depth, float(motion.times[first]))
+    return [(f"{GAPS} ({names})", Slack(-share, depth, float(motion.times[first])))]

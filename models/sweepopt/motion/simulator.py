@@ -90,6 +90,11 @@ class Simulator:
         """Evaluates the path constraints."""
         return Evaluator(self.problem, self.programs.path)
 
+    @cached_property
+    def stop_gaps(self) -> Evaluator:
+        """Evaluates the gaps of the contacts that have impacts."""
+        return Evaluator(self.problem, [self.problem.contacts[k].gap for k in self.programs.stops])
+
     def grid(self, boundaries: np.ndarray, steps: int) -> Steps:
         """A short piece is short because much happens in it, so it gets its share of steps."""
         least = steps // (3 * (len(boundaries) - 1)) if self.programs.implicit else 1

@@ -1,5 +1,9 @@
 """Descents on the true motion, which several steps use."""
 
+from itertools import groupby
+
+import numpy as np
+
 from sweepopt.collocation.from_replay import Approach
 from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.homotopy import WARM
@@ -12,6 +16,7 @@ from sweepopt.shooting.search import Descent
 
 _THOROUGH = 3.0  # the effort of a descent among discs, whose gains may show late
 _THOROUGH_UP_TO = 100  # discs. With more, each trial is dear
+_LOOKS = 500  # times, at which the modes of two replays are compared
 _MOST_VALUES = 5000  # on the grid of IPOPT's descent. A larger one takes longer than the solve
 
 
@@ -58,9 +63,16 @@ def challenge(
     return contest.gain(candidate, found), min(found, key=judge.score, default=None)
 
 
-def _sequence(candidate: Candidate, pairs: frozenset[int]) -> list[int]:
-    """Return which of these contacts close in the replay, each as often as it does."""
-    return sorted(spell.j for spell in candidate.replay.spells if spell.j in pairs)
+def _sequence(candidate: Candidate, pairs: frozenset[int]) -> list[list[bool]]:
+    """Return for each of these contacts whether it is closed, in each of its lasting modes."""
+    edges = candidate.plan.boundaries
+    times, found = np.linspace(edges[0], edges[-1], _LOOKS + 2)[1:-1], []
+    for k in sorted(pairs):
+        closed = np.zeros(_LOOKS, dtype=bool)
+        for spell in (spell for spell in candidate.replay.spells if spell.j == k):
+            closed |= (spell.begin < times) & (times < spell.end)
+        found.append([mode for mode, _ in groupby(closed.tolist())])
+    return found
 
 
 def _by_ipopt(contest: Contest, candidate: Candidate) -> list[Candidate]:

@@ -120,6 +120,9 @@ class _Watched(float):
     def __array_function__(self, function: Callable, _: Any, given: tuple, named: dict) -> Any:
         if function is np.interp and given[0] is self and len(given) > 1:
             self.noted.knots.update(map(self.when, np.asarray(given[1], float).tolist()))
+        if function in (np.searchsorted, np.digitize) and len(given) > 1:
+            edges = np.asarray(given[given[0] is self], float).ravel().tolist()
+            self.noted.breaks.update(map(self.when, edges))
         plain = (float(x) if isinstance(x, _Watched) else x for x in given)
         return function(*plain, **named)
 

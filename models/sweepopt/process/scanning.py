@@ -33,6 +33,9 @@ class _Index:
     def __eq__(self, other: object) -> bool:
         return self.t == other
 
+    def __array__(self, *_: object, **__: object) -> np.ndarray:
+        raise TypeError  # NumPy would compare it, but with no time that is watched
+
     def __lt__(self, other: float) -> bool:
         return bool(self.t < other)
 
