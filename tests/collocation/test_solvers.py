@@ -347,3 +347,9 @@ def test_differentiating_is_begun_only_if_it_fits_the_time(monkeypatch):
     assert prepare(x * x).outcome == "solved"
     with pytest.raises(Stopped):
         prepare(x * casadi.sum1(x))
+
+
+def test_diverging_iterates_are_an_outcome_of_their_own(solver):
+    nlp = trivial_nlp()
+    nlp.f = -(nlp.x**2)
+    assert choose_solver(solver).prepare(nlp, Budget())(nlp.start(), {}).outcome == "diverged"

@@ -2,27 +2,34 @@
 
 import math
 import time
-from dataclasses import replace
+from collections.abc import Callable
 
 import casadi
 import numpy as np
 
 from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Options
+from sweepopt.collocation.ipopt.processes import CAN_FORK, Died, within_budget
 from sweepopt.runtime import Budget
 
 _OUTCOMES = {
     "Solve_Succeeded": "solved",
     "Solved_To_Acceptable_Level": "solved",
     "Infeasible_Problem_Detected": "infeasible",
+    "Diverging_Iterates": "diverged",
     "User_Requested_Stop": "stopped",
     "Maximum_WallTime_Exceeded": "stopped",
 }
 _FUNCTIONS = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
+_POINT = ("x", "lam_g", "lam_x")
+# Variables plus rows. IPOPT looks at the clock only between iterations, and where MUMPS delays many
+# pivots, its factors fill in and one iteration takes minutes. Below this size even dense factors
+# take about a second; above it, a fork costs little beside the solve.
+_LARGE = 3000
 
 
 class EmbeddedRun:
     def __init__(self, nlp: Nlp, budget: Budget, chosen: Options) -> None:
-        self.nlp, self.budget, self.chosen, self.watch = nlp, budget, chosen, _Watch(budget)
+        self.nlp, self.budget, self.chosen = nlp, budget, chosen
         began, parts = time.monotonic(), (nlp.free, ~nlp.free)
         x, p = (nlp.x[np.flatnonzero(part).tolist(), 0] for part in parts)
         self.problem = casadi.Function("nlp", [x, p], [nlp.f, nlp.g], ["x", "p"], ["f", "g"])
@@ -30,11 +37,34 @@ class EmbeddedRun:
         sorting = time.monotonic() - began
         limited = math.isfinite(budget.remaining)
         budget.check(sorting * differentiating_per_sort(self.problem) if limited else 0.0)
+        sizes = x.numel(), nlp.g.numel(), x.numel()
+        self.forks = limited and CAN_FORK and x.numel() + nlp.g.numel() >= _LARGE
+        self.watch = _Watch(budget, dict(zip(_POINT, sizes, strict=True)) if self.forks else {})
 
     def __call__(self, start: Iterate, options: Options) -> Iterate:
-        nlp, budget = self.nlp, self.budget
-        if budget.spent():
-            return replace(start, outcome="stopped", iterations=0, message="stopped")
+        stopped = start.unsolved("stopped", "stopped")
+        if self.budget.spent():
+            return stopped
+        solver = self._solver(options)
+
+        def reporting(report: Callable[[Iterate], None]) -> Iterate:
+            self.watch.report = lambda point, count: report(
+                Iterate(*self._whole(point), "stopped", count, "stopped")
+            )
+            return self._solve(solver, start)
+
+        try:
+            if self.forks:
+                found = within_budget(reporting, self.budget, stopped)
+            else:
+                found = self._solve(solver, start)
+        except Died:
+            return start.unsolved("failed", "IPOPT's process died, perhaps for lack of memory")
+        self.budget.cut_short |= found.outcome == "stopped"
+        return found
+
+    def _solver(self, options: Options) -> casadi.Function:
+        budget = self.budget
         # Unless told that there is none, IPOPT reads an ipopt.opt in the working directory.
         options = {"print_level": 0, "sb": "yes", "option_file_name": "", **options, **self.chosen}
         # The watch is not asked during IPOPT's restoration phase.
@@ -57,10 +87,13 @@ class EmbeddedRun:
         )
         # Options are fixed when a solver is made, but its derivatives can serve the next.
         self.functions = {name: solver.get_function(name) for name in _FUNCTIONS}
-        x, bound_duals, free = nlp.bounds[:, 0].copy(), np.zeros(len(start.x)), nlp.free
+        return solver
+
+    def _solve(self, solver: casadi.Function, start: Iterate) -> Iterate:
+        nlp, free = self.nlp, self.nlp.free
         found = solver(
             x0=start.x[free],
-            p=x[~free],
+            p=nlp.bounds[~free, 0],
             lbx=nlp.bounds[free, 0],
             ubx=nlp.bounds[free, 1],
             lbg=nlp.row_bounds[:, 0],
@@ -70,14 +103,17 @@ class EmbeddedRun:
         )
         stats = solver.stats()
         status = stats["return_status"]
-        x[free], row_duals, bound_duals[free] = (
-            found[name].full().ravel() for name in ("x", "lam_g", "lam_x")
-        )
+        point = self._whole([found[name].full().ravel() for name in _POINT])
         outcome = _OUTCOMES.get(status, "failed")
-        budget.cut_short |= outcome == "stopped"
         # iter_count is uninitialised when IPOPT refuses to start.
         iterations = stats["iter_count"] if "iterations" in stats else 0
-        return Iterate(x, row_duals, bound_duals, outcome, iterations, status.replace("_", " "))
+        return Iterate(*point, outcome, iterations, status.replace("_", " "))
+
+    def _whole(self, point: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """IPOPT's point and multipliers, with the parameters among the variables again."""
+        x, bound_duals = self.nlp.bounds[:, 0].copy(), np.zeros(len(self.nlp.free))
+        x[self.nlp.free], row_duals, bound_duals[self.nlp.free] = point
+        return x, row_duals, bound_duals
 
 
 def differentiating_per_sort(problem: casadi.Function) -> float:
@@ -90,22 +126,28 @@ def differentiating_per_sort(problem: casadi.Function) -> float:
 
 
 class _Watch(casadi.Callback):
-    """Asked after every iteration whether to stop."""
+    """Asked after every iteration whether to stop. It reports the parts that have ``sizes``."""
 
-    def __init__(self, budget: Budget) -> None:
+    def __init__(self, budget: Budget, sizes: dict[str, int]) -> None:
         super().__init__()
-        self.budget = budget
+        self.budget, self.sizes, self.iterations = budget, sizes, 0
+        self.report: Callable[[list[np.ndarray], int], None] | None = None
         self.construct("watch", {})
 
     def get_n_in(self) -> int:
         return casadi.nlpsol_n_out()
 
-    def get_sparsity_in(self, _: int) -> casadi.Sparsity:
-        return casadi.Sparsity(0, 0)
+    def get_sparsity_in(self, k: int) -> casadi.Sparsity:
+        size = self.sizes.get(casadi.nlpsol_out(k))
+        return casadi.Sparsity.dense(size) if size else casadi.Sparsity(0, 0)
 
     def has_eval_buffer(self) -> bool:
         return True
 
-    def eval_buffer(self, _: object, answers: tuple[memoryview, ...]) -> int:
+    def eval_buffer(self, given: tuple[memoryview, ...], answers: tuple[memoryview, ...]) -> int:
+        if self.report is not None:
+            parts = dict(zip(casadi.nlpsol_out(), given, strict=True))
+            self.report([np.frombuffer(parts[name] or b"") for name in _POINT], self.iterations)
+            self.iterations += 1
         np.frombuffer(answers[0])[0] = self.budget.spent()
         return 0

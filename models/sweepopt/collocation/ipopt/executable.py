@@ -1,22 +1,21 @@
 """An IPOPT executable, or another solver that speaks AMPL's protocol and takes its options."""
 
-import os
 import re
 import signal
 import subprocess
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sweepopt.collocation.ipopt.nl_file import NlFile
-from sweepopt.collocation.ipopt.nlp import Iterate, Options
+from sweepopt.collocation.ipopt.nlp import ITERATION_LIMIT, Iterate, Options
+from sweepopt.collocation.ipopt.processes import POLL, group_that_ends_with_us
 from sweepopt.errors import InputError
 from sweepopt.runtime import Budget
 
 _GRACE = 0.5  # seconds past the time limit in which IPOPT may still write its last iterate
-_OUT_OF_TIME = 401  # AMPL's solve_result_num for max_cpu_time
+_OUT_OF_ITERATIONS, _OUT_OF_TIME = 400, 401  # AMPL's solve_result_num
 _CAUSE = re.compile(r"error|can't|cannot|not (a )?valid|unknown|not found|exception message", re.I)
 
 
@@ -32,7 +31,7 @@ class ExecutableRun:
     environment: dict[str, str]
 
     def __call__(self, start: Iterate, options: Options) -> Iterate:
-        stopped = replace(start, outcome="stopped", iterations=0, message="stopped")
+        stopped = start.unsolved("stopped", "stopped")
         if self.budget.spent():
             return stopped
         with tempfile.TemporaryDirectory() as name:
@@ -53,8 +52,10 @@ class ExecutableRun:
                 found, code = self.file.solution(text, start)
             except (OSError, ValueError, IndexError):
                 message = f"{self.path.name} ended with no solution: {_cause(output, status)}"
-                return replace(stopped, outcome="failed", message=message)
+                return start.unsolved("failed", message)
         found.outcome = _outcome(code)
+        if code == _OUT_OF_ITERATIONS:
+            found.message = ITERATION_LIMIT
         self.budget.cut_short |= found.outcome == "stopped"
         if counted := re.search(r"Number of Iterations\.*:\s*(\d+)", output):
             return replace(found, iterations=int(counted[1]))
@@ -64,7 +65,7 @@ class ExecutableRun:
 
     def _run(self, folder: Path) -> int | None:
         """The exit status, or None if it had to be stopped."""
-        with (folder / "log").open("w") as log, _group_that_ends_with_us() as group:
+        with (folder / "log").open("w") as log, group_that_ends_with_us() as group:
             try:
                 process = subprocess.Popen(
                     [self.path, "problem.nl", "-AMPL", "option_file_name=ipopt.opt"],
@@ -82,7 +83,7 @@ class ExecutableRun:
             try:
                 while not self.budget.interrupted and self.budget.remaining > -_GRACE:
                     with suppress(subprocess.TimeoutExpired):
-                        return process.wait(timeout=0.01)
+                        return process.wait(timeout=POLL)
                 self.budget.cut_short = True
                 return None
             finally:
@@ -94,7 +95,9 @@ def _outcome(code: int) -> str:
     """Of AMPL's solve_result_num. IPOPT's 2 is only roughly feasible."""
     if code < 200 and code != 2:
         return "solved"
-    return "infeasible" if 200 <= code < 300 else "stopped" if code == _OUT_OF_TIME else "failed"
+    if code == _OUT_OF_TIME:
+        return "stopped"
+    return {2: "infeasible", 3: "diverged"}.get(code // 100, "failed")
 
 
 def start_fault(path: Path, environment: dict[str, str]) -> str:
@@ -107,17 +110,6 @@ def start_fault(path: Path, environment: dict[str, str]) -> str:
         return str(error)
     output = (done.stdout + done.stderr).decode(errors="replace")
     return _cause(output, done.returncode) if done.returncode else ""
-
-
-@contextmanager
-def _group_that_ends_with_us() -> Iterator[int | None]:
-    """A new process group. Its leader kills it when our pipe closes, as it does however we end."""
-    if os.name != "posix":
-        yield None
-        return
-    guard = ["/bin/sh", "-c", "read line; kill -s KILL 0"]
-    with subprocess.Popen(guard, stdin=subprocess.PIPE, process_group=0) as leader:
-        yield leader.pid
 
 
 def _cause(output: str, status: int) -> str:

@@ -1,13 +1,15 @@
 """A nonlinear program as CasADi expressions, built once for a whole homotopy."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 from casadi import SX
 
 Options: TypeAlias = Mapping[str, str | float]
+
+ITERATION_LIMIT = "Maximum Iterations Exceeded"  # the message of a solve that failed for that
 
 
 @dataclass
@@ -17,9 +19,13 @@ class Iterate:
     x: np.ndarray
     row_duals: np.ndarray
     bound_duals: np.ndarray
-    outcome: str = "failed"  # solved, infeasible, stopped or failed
+    outcome: str = "failed"  # solved, infeasible, diverged, stopped or failed
     iterations: int = 0
     message: str = ""
+
+    def unsolved(self, outcome: str, message: str) -> "Iterate":
+        """The same point, as the answer of a solve that made no step from it."""
+        return replace(self, outcome=outcome, iterations=0, message=message)
 
 
 @dataclass
