@@ -9,17 +9,26 @@ from typing import IO, Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.base.var import VarData
 from pyomo.core.staleflag import StaleFlagManager
-from pyomo.dae import DerivativeVar
+from pyomo.dae import ContinuousSet, DerivativeVar
 
 from sweepopt.api.solving import solve
+from sweepopt.collocation.ipopt.nlp import ITERATION_LIMIT
 from sweepopt.errors import InputError
 from sweepopt.optimize.judge import VIOLATION
+from sweepopt.plugin import bound_duals
 from sweepopt.process import components
-from sweepopt.result.result import FINISHED
-from sweepopt.settings import SETTINGS
+from sweepopt.result.result import FINISHED, Result
+from sweepopt.runtime import Budget
+from sweepopt.sensitivity.answer import ReplayedAnswer
+from sweepopt.settings import SETTINGS, checked_settings
+from sweepopt.tasks.contests import solver_for
+from sweepopt.written.answer import WrittenAnswer
+from sweepopt.written.solving import METHOD, solve_block
 
 log = logging.getLogger("sweepopt")
 
@@ -28,12 +37,12 @@ _AMPL_ONLY = {"halt_on_ampl_error", "wantsol"}  # IPOPT's executable takes them,
 
 
 class Job:
-    def __init__(self, model: pyo.ConcreteModel, options: Mapping[str, Any]) -> None:
-        if not isinstance(model, pyo.ConcreteModel):
-            raise InputError(f"expected a Pyomo ConcreteModel, not {type(model).__name__}")
+    def __init__(self, model: pyo.Block, options: Mapping[str, Any]) -> None:
+        if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
+            raise InputError(f"expected a ConcreteModel or one Block, not {type(model).__name__}")
         ours = {name: value for name, value in options.items() if name in _OURS}
         ipopts = {name: v for name, v in options.items() if name not in _OURS | _AMPL_ONLY}
-        self.model, self.result = model, solve(model, **ours, options=ipopts or None)
+        self.model, self.result = model, _solved(model, ours | {"options": ipopts or None})
         objectives = model.component_data_objects(pyo.Objective, active=True)
         self.sense = next((objective.sense for objective in objectives), pyo.minimize)
         for note in self.result.summary["notes"]:
@@ -42,7 +51,19 @@ class Job:
 
     @property
     def has_values(self) -> bool:
-        return math.isfinite(self.result.cost)
+        """As with IPOPT, a point on its way to infinity is not loaded."""
+        return math.isfinite(self.result.cost) and self.result.status != "unbounded"
+
+    @property
+    def is_as_written(self) -> bool:
+        return self.result.summary.get("method") == METHOD
+
+    @property
+    def ending(self) -> str:
+        """The status, or "iteration_limit" if that is why it did not converge."""
+        status, notes = self.result.status, self.result.summary["notes"]
+        ran_out = status == "not_converged" and any(ITERATION_LIMIT in note for note in notes)
+        return "iteration_limit" if ran_out else status
 
     @property
     def cost(self) -> float | None:
@@ -59,25 +80,30 @@ class Job:
     def has_duals(self) -> bool:
         return self.result.status in FINISHED
 
-    @property
-    def wants_duals(self) -> bool:
-        suffix = self.model.component("dual")
-        return isinstance(suffix, pyo.Suffix) and suffix.active and suffix.import_enabled()
-
     def load(self) -> None:
         if self.has_values:
             StaleFlagManager.mark_all_as_stale()
             self._load_values()
             StaleFlagManager.mark_all_as_stale(delayed=True)
-        self.load_duals()
+        self.load_suffixes()
 
-    def load_duals(self) -> None:
-        if self.wants_duals:
-            self.model.dual.clear()
-            self.model.dual.update(self.duals())
+    def load_suffixes(self) -> None:
+        for name, values in self.suffixes().items():
+            self.model.component(name).clear()
+            self.model.component(name).update(values)
+
+    def suffixes(self) -> dict[str, Mapping]:
+        """Return the values for each of the model's Suffixes that imports multipliers."""
+        wanted = {name for name, _ in active_import_suffix_generator(self.model)}
+        found: dict[str, Mapping] = {"dual": self.duals()} if "dual" in wanted else {}
+        if wanted.intersection(bound_duals.SUFFIXES):
+            found |= bound_duals.by_side(self.bound_duals(), int(self.sense))
+        return {name: values for name, values in found.items() if name in wanted}
 
     def values(self) -> ComponentMap:
         """The variables keep theirs. The Integrals will follow, once these are loaded."""
+        if isinstance(answer := self.result._answer, WrittenAnswer):
+            return answer.values(self.model)
         before = ComponentMap((entry, entry.value) for entry in self._entries())
         self._load_values()
         found = ComponentMap((e, e.value) for e in self._entries() if e.value is not None)
@@ -88,11 +114,22 @@ class Job:
     def duals(self) -> dict[ConstraintData, float]:
         if not self.has_duals or self.result._answer is None:
             return {}
+        if isinstance(self.result._answer, WrittenAnswer):
+            return dict(self.result._answer.row_duals(self.model).items())
         duals, found = self.result._answer.duals(), dict[ConstraintData, float]()
         for component in self.model.component_objects(pyo.Constraint, active=True):
             entries = components.stored(component).values()
             found |= {entry: duals[entry.name] for entry in entries if entry.name in duals}
         return found
+
+    def bound_duals(self) -> ComponentMap:
+        """Return ∂ cost / ∂ the bound that holds it, by variable."""
+        answer = self.result._answer if self.has_duals else None
+        if isinstance(answer, WrittenAnswer):
+            return answer.bound_duals(self.model)
+        if isinstance(answer, ReplayedAnswer):
+            return bound_duals.static_bound_duals(answer, self.model)
+        return ComponentMap()
 
     def _entries(self) -> Iterator[VarData]:
         for variable in self.model.component_objects((pyo.Var, DerivativeVar)):
@@ -101,6 +138,20 @@ class Job:
     def _load_values(self) -> None:
         assert self.result._answer is not None
         self.result._answer.load_into(self.model)
+
+
+def _solved(model: pyo.Block, options: dict[str, Any]) -> Result:
+    """Only a whole model with a ContinuousSet can be read in continuous time."""
+    is_whole = isinstance(model, pyo.ConcreteModel) and model.parent_block() is None
+    if is_whole and any(True for _ in model.component_objects(ContinuousSet)):
+        result = solve(model, **options)
+        if type(result._model) is pyo.ConcreteModel:  # our own copy
+            result._model.__class__ = components.PortableModel
+        return result
+    settings = checked_settings({name: options[name] for name in SETTINGS if name in options})
+    budget = Budget(settings.time_limit)
+    with budget.catching_interrupt():
+        return solve_block(model, settings, solver_for(settings), budget)
 
 
 @contextmanager

@@ -4,12 +4,13 @@ This file is imported along with Pyomo, so it imports the rest of sweepopt only 
 """
 
 import datetime
+import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pyomo import opt
-from pyomo.common.collections import ComponentMap
-from pyomo.common.config import ConfigValue
+from pyomo.common.collections import Bunch, ComponentMap
+from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.contrib.solver.common import base, results, util
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -33,10 +34,34 @@ _CONDITIONS = {
     "time_limit": (_OLD.maxTimeLimit, _NEW.maxTimeLimit),
     "interrupted": (_OLD.userInterrupt, _NEW.interrupted),
     "infeasible": (_OLD.infeasible, _NEW.locallyInfeasible),
+    "unbounded": (_OLD.unbounded, _NEW.unbounded),
+    "iteration_limit": (_OLD.maxIterations, _NEW.iterationLimit),
     "not_converged": (_OLD.other, _NEW.unknown),
 }
 # They concern the files of an executable, which a script written for IPOPT may well pass.
-_IGNORED = {"keepfiles", "symbolic_solver_labels", "report_timing", "solver_io", "solnfile"}
+_IGNORED = {"keepfiles", "report_timing", "solver_io", "solnfile", "select", "available"}
+# Those of the NL writer. None of them changes the problem, and Pyomo's ipopt ignores scale_model.
+_IGNORED |= {"symbolic_solver_labels", "file_determinism", "show_section_timing", "scale_model"}
+_IGNORED |= {"skip_trivial_constraints", "linear_presolve", "row_order", "column_order"}
+_IGNORED |= {"export_nonlinear_variables", "export_defined_variables"}
+
+
+def _scaling(writer_config: Mapping[str, Any]) -> dict[str, str]:
+    """IDAES asks for ``scaling_factor`` to be used through the writer's configuration."""
+    return {"nlp_scaling_method": "user-scaling"} if writer_config.get("scale_model") else {}
+
+
+class _Executable(str):
+    """The executable that was set, or "". Pyomo's solvers have a method of this name."""
+
+    default = "auto"
+
+    def __call__(self) -> str | None:
+        """Return the path of the IPOPT that will run, or None for the embedded one."""
+        from sweepopt.collocation.ipopt.choice import choose_solver
+
+        path = choose_solver(self or self.default).path
+        return None if path is None else str(path)
 
 
 class LegacySweepopt(opt.OptSolver):
@@ -44,8 +69,23 @@ class LegacySweepopt(opt.OptSolver):
 
     def __init__(self, executable: str | None = None, **options: Any) -> None:
         super().__init__(type=NAME, **options)
-        self.executable = executable
+        self.set_executable(executable)
+        self.config = Bunch(writer_config=dict(options.get("writer_config", {})))
         self.last: Job | None = None
+
+    @property
+    def executable(self) -> _Executable:
+        chosen = _Executable(self._executable)
+        chosen.default = self.options.get("solver") or chosen.default
+        return chosen
+
+    @executable.setter
+    def executable(self, name: str | os.PathLike | None) -> None:
+        self.set_executable(name)
+
+    def set_executable(self, name: str | os.PathLike | None = None, validate: bool = True) -> None:
+        """Choose the IPOPT. It is looked for when it is needed, whatever ``validate`` says."""
+        self._executable = os.fspath(name or "")
 
     def version(self) -> tuple[int, ...]:
         return _VERSION
@@ -65,6 +105,7 @@ class LegacySweepopt(opt.OptSolver):
         warmstart: bool = False,
         logfile: str | None = None,
         suffixes: Sequence[str] = (),
+        writer_config: Mapping[str, Any] | None = None,
         **others: Any,
     ) -> opt.SolverResults:
         """With ``warmstart``, it goes on from this solver's last answer."""
@@ -74,10 +115,11 @@ class LegacySweepopt(opt.OptSolver):
             raise ValueError(f"solve does not take {unknown[0]!r}; settings belong in options=")
         written = type(self)()
         written.set_options(options_string)
-        given = {"solver": self.executable, "time_limit": timelimit}
-        chosen = {**self.options, **written.options, **(options or {})}
+        given = {"solver": self._executable or None, "time_limit": timelimit}
+        scaling = _scaling({**self.config.writer_config, **(writer_config or {})})
+        chosen = {**scaling, **self.options, **written.options, **(options or {})}
         chosen |= {name: value for name, value in given.items() if value is not None}
-        if warmstart and self.last is not None:
+        if warmstart and self.last is not None and not self.last.is_as_written:
             chosen.setdefault("start", self.last.result)
         with shown(tee, logfile):
             self.last = job = Job(model, chosen)
@@ -91,7 +133,7 @@ class LegacySweepopt(opt.OptSolver):
 
 def _legacy_results(job: "Job") -> opt.SolverResults:
     found, result = opt.SolverResults(), job.result
-    condition = _CONDITIONS[result.status][0]
+    condition = _CONDITIONS[job.ending][0]
     found.solver.name, found.solver.termination_condition = NAME, condition
     found.solver.status = _OLD.to_solver_status(condition)
     if job.cost is None and found.solver.status == opt.SolverStatus.ok:
@@ -114,8 +156,12 @@ def _hold_solution(found: opt.SolverResults, job: "Job") -> None:
     solution.status = opt.SolutionStatus.optimal if optimal else opt.SolutionStatus.other
     for entry, value in job.values().items():
         solution.variable[symbols.getSymbol(entry)] = {"Value": value}
-    for entry, value in job.duals().items() if job.wants_duals else ():
-        solution.constraint[symbols.getSymbol(entry)] = {"Dual": value}
+    for name, values in job.suffixes().items():
+        for entry, value in values.items():
+            if name == "dual":
+                solution.constraint[symbols.getSymbol(entry)] = {"Dual": value}
+            else:
+                solution.variable[symbols.getSymbol(entry)][name] = value
     found.solution.insert(solution)
     vars(found).update(_smap=symbols, _smap_id=id(symbols))
 
@@ -124,6 +170,7 @@ class Sweepopt(base.SolverBase):
     """``solver_options`` holds our settings and IPOPT's. ``results.sweepopt`` is the Result."""
 
     CONFIG = SolverConfig()
+    CONFIG.declare("writer_config", ConfigDict(implicit=True))
 
     def available(self) -> base.Availability:
         return base.Availability.FullLicense
@@ -138,10 +185,11 @@ class Sweepopt(base.SolverBase):
         found.timing_info.start_timestamp = datetime.datetime.now(datetime.UTC)
         limit = {} if config.time_limit is None else {"time_limit": config.time_limit}
         with shown(config.tee):
-            job = Job(model, config.solver_options.value() | limit)
+            scaling = _scaling(config.writer_config)
+            job = Job(model, scaling | config.solver_options.value() | limit)
         result, kinds = job.result, results.SolutionStatus
         found.declare("sweepopt", ConfigValue(visibility=1)).set_value(result)
-        found.termination_condition = _CONDITIONS[result.status][1]
+        found.termination_condition = _CONDITIONS[job.ending][1]
         if found.termination_condition == _NEW.convergenceCriteriaSatisfied:
             found.solution_status = kinds.optimal
         elif job.cost is not None:
@@ -172,7 +220,7 @@ class _Loader(SolutionLoader):
         self.job.load()
 
     def load_import_suffixes(self) -> None:
-        self.job.load_duals()
+        self.job.load_suffixes()
 
     def get_vars(self, vars_to_load: Sequence | None = None) -> ComponentMap:
         self._require_solution()
@@ -187,7 +235,17 @@ class _Loader(SolutionLoader):
         return duals if cons_to_load is None else {entry: duals[entry] for entry in cons_to_load}
 
     def get_reduced_costs(self, vars_to_load: Sequence | None = None) -> ComponentMap:
-        raise util.NoReducedCostsError()
+        if not self.job.has_duals:
+            raise util.NoReducedCostsError()
+        costs = self.job.bound_duals()
+        wanted = costs if vars_to_load is None else vars_to_load
+        if any(entry not in costs for entry in wanted):
+            raise util.NoReducedCostsError()
+        return ComponentMap((entry, costs[entry]) for entry in wanted)
+
+    def __reduce__(self) -> tuple:
+        """A pickle holds no model to load into."""
+        return type(None), ()
 
     def _require_solution(self) -> None:
         if not self.job.has_values:

@@ -1,7 +1,8 @@
-"""A discretized Pyomo model as the nonlinear program that it states, for CasADi."""
+"""A Pyomo model or Block as the nonlinear program that it states, for CasADi."""
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import casadi
@@ -19,45 +20,66 @@ from sweepopt.process.formula import Tree, difference, evaluate, leaves, to_tree
 from sweepopt.process.kinds import Entry, Node
 from sweepopt.process.tracks import bounds_of, stored_parts
 from sweepopt.runtime import Budget
+from sweepopt.written.refusals import FIXED_TOLERANCE, check_components, check_entry
 
 _ALGEBRA = SMOOTH | {"if": lambda g, then, otherwise: casadi.if_else(g >= 0, then, otherwise)}
 
 
 class Row(NamedTuple):
-    name: str
+    source: Entry  # a Constraint or a Complementarity
     low: Tree
     body: Tree
     high: Tree
 
 
 class Program:
-    """In its trees, ("now", k) is an unknown and ("static", k) a mutable Param."""
+    """In its trees, ("now", k) is an unknown and ("static", k) a mutable Param.
 
-    def __init__(self, model: pyo.ConcreteModel, budget: Budget) -> None:
+    As in Pyomo's NL writer, the unknowns are the free variables that the active components use,
+    wherever they were declared.
+    """
+
+    def __init__(self, model: pyo.Block, budget: Budget) -> None:
+        check_components(model)
+        self.model, self.budget = model, budget
         self.params = components.parameters_of(model)
         self._leaves: dict[int, Tree] = {id(p): ("static", k) for k, p in enumerate(self.params)}
         self.unknowns: list[VarData | Tree] = []  # a side of a complementarity is its tree
         self.bounds: list[tuple[Tree, Tree]] = []
         self.rows: list[Row] = []
         self.pairs: list[tuple[int, int]] = []  # unknowns ≥ 0 whose product must vanish
-        self.objective, self.sense = 0.0, 1
+        self.objective, self.sense, self.stated_objective = 0.0, 1, None
         for objective in model.component_data_objects(pyo.Objective, active=True):
             self.objective, self.sense = self._tree(objective.expr), int(objective.sense)
+            self.stated_objective = objective
         for entry in model.component_data_objects(pyo.Constraint, active=True):
             budget.check()
             low, body, high = entry.to_bounded_expression()
-            self._add_row(entry.name, self._bound(low, -1), self._tree(body), self._bound(high, 1))
+            self._add_row(entry, self._bound(low, -1), self._tree(body), self._bound(high, 1))
         for entry in model.component_data_objects(Complementarity, active=True):
             budget.check()
             self._add_complementarity(entry)
         self.values = np.array([param.value for param in self.params], dtype=float)
+        if not self.unknowns:
+            raise InputError("no free variables appear in the active constraints or objective")
+
+    @property
+    def variables(self) -> list[Entry]:
+        """The Var of each unknown, or None for a side of a complementarity."""
+        return [unknown if isinstance(unknown, VarData) else None for unknown in self.unknowns]
+
+    @property
+    def constraints(self) -> list[Entry]:
+        """The Constraint of each row, or None for a part of a complementarity."""
+        return [row.source if row.source.ctype is pyo.Constraint else None for row in self.rows]
 
     def nlp(self) -> Nlp:
         """Its last variable is ε, and its last rows are ε − a·b ≥ 0."""
         x, values = SX.sym("x", len(self.unknowns) + 1), self.values.tolist()
         value = self._evaluator(x, values)
         products = [x[-1] - x[a] * x[b] for a, b in self.pairs]
-        g = casadi.vertcat(SX(0, 1), *(value(row.body) for row in self.rows), *products)
+        bodies = (self._defined(row.source, row.body, value) for row in self.rows)
+        g = casadi.densify(casadi.vertcat(SX(0, 1), *bodies, *products))
         limits = [(value(row.low), value(row.high)) for row in self.rows]
         bounds = np.array([*((value(low), value(high)) for low, high in self.bounds), (0.0, 0.0)])
         guess = [float(u.value or 0.0) if isinstance(u, VarData) else 0.0 for u in self.unknowns]
@@ -67,7 +89,8 @@ class Program:
             for k, side in zip(sides, np.nan_to_num(found), strict=True):
                 guess[k] = max(side, 0.0)
         row_bounds = np.reshape(limits + [(0.0, math.inf)] * len(products), (-1, 2))
-        f = casadi.densify(SX(self.sense * value(self.objective)))
+        cost = self._defined(self.stated_objective, self.objective, value)
+        f = casadi.densify(SX(self.sense * cost))
         return Nlp(x, f, g, np.r_[guess, 0.0], bounds, row_bounds, bounds[:, 0] < bounds[:, 1])
 
     def slopes(self, x: np.ndarray, row_duals: np.ndarray, bound_duals: np.ndarray) -> np.ndarray:
@@ -85,6 +108,13 @@ class Program:
         slopes = casadi.Function("slopes", [p], [casadi.gradient(lagrangian, p)])
         return slopes(self.values).full().ravel()
 
+    def _defined(self, source: Entry, tree: Tree, value: Callable[[Tree], Any]) -> Any:
+        self.budget.check()
+        with suppress(ArithmeticError, NotImplementedError, TypeError):  # as for 1 / 0 and √−1
+            if not isinstance(found := value(tree), complex):
+                return found
+        raise InputError(f"m.{source.name} cannot be evaluated at the values that are fixed")
+
     def _evaluator(self, x: SX, params: SX | list[float]) -> Callable[[Tree], Any]:
         unknowns = casadi.vertsplit(x)
 
@@ -100,10 +130,11 @@ class Program:
         return sign * math.inf if given is None else self._tree(given)
 
     def _leaf(self, entry: Entry) -> Tree | None:
-        if not entry.is_variable_type() or id(entry) in self._leaves:
-            return self._leaves.get(id(entry))
-        if entry.fixed and entry.value is None:
-            raise InputError(f"m.{entry.name} is fixed, but has no value")
+        if id(entry) in self._leaves:
+            return self._leaves[id(entry)]
+        check_entry(entry)
+        if not entry.is_variable_type():
+            return None
         if entry.fixed:
             return float(entry.value)
         pairs = zip(components.given_bounds(entry).values(), bounds_of(entry), strict=True)
@@ -119,16 +150,17 @@ class Program:
         self.bounds.append((low, high))
         return ("now", len(self.unknowns) - 1)
 
-    def _add_row(self, name: str, low: Tree, body: Tree, high: Tree) -> None:
+    def _add_row(self, source: Entry, low: Tree, body: Tree, high: Tree) -> None:
         if any(leaf[0] == "now" for leaf in leaves(body)):
-            self.rows.append(Row(name, low, body, high))
+            self.rows.append(Row(source, low, body, high))
             return
-        low, body, high = (
-            float(evaluate(tree, lambda leaf: self.params[leaf[1]].value, _ALGEBRA))
-            for tree in (low, body, high)
-        )
-        if not low - 1e-8 <= body <= high + 1e-8:
-            raise InputError(f"m.{name} is violated by values that are all fixed")
+
+        def number(tree: Tree) -> Any:
+            return evaluate(tree, lambda leaf: self.params[leaf[1]].value, _ALGEBRA)
+
+        low, body, high = (float(self._defined(source, t, number)) for t in (low, body, high))
+        if not low - FIXED_TOLERANCE <= body <= high + FIXED_TOLERANCE:
+            raise InputError(f"m.{source.name} is violated by values that are all fixed")
 
     def _add_complementarity(self, entry: Entry) -> None:
         parts = stored_parts(entry)
@@ -136,11 +168,11 @@ class Program:
 
         def slack(tree: Tree) -> int:
             leaf = self._unknown(("+", tree), 0.0, math.inf)
-            self.rows.append(Row(entry.name, 0.0, difference(tree, leaf), 0.0))
+            self.rows.append(Row(entry, 0.0, difference(tree, leaf), 0.0))
             return leaf[1]
 
         if "=" in sides:
-            self._add_row(entry.name, 0.0, sides["="], 0.0)
+            self._add_row(entry, 0.0, sides["="], 0.0)
         elif "value" in sides:  # it is ≥ 0 at the lower limit, ≤ 0 at the upper and 0 between
             excess = self._unknown(("neg", sides["value"]), 0.0, math.inf)
             self.pairs.append((slack(sides["lower"]), slack(("+", sides["value"], excess))))

@@ -1,10 +1,9 @@
-"""Solve a discretized model on its own grid, as IPOPT would."""
+"""Solve a Pyomo model or Block as it is written, as IPOPT would, and with its complementarities."""
 
 import logging
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import asdict, replace
 
 import casadi
 import numpy as np
@@ -15,52 +14,84 @@ from pyomo.core.base.var import VarData
 from pyomo.dae import ContinuousSet, DerivativeVar
 
 from sweepopt.collocation.ipopt.choice import Solver
-from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Run
 from sweepopt.errors import InputError, SweepoptError
 from sweepopt.io.results.result_tables import TABLES
 from sweepopt.process.components import as_tuple, copy_model, time_position
 from sweepopt.result.building.summary import finished_summary
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, Stopped
-from sweepopt.sensitivity.parameters import by_name
 from sweepopt.settings import Settings
+from sweepopt.written.answer import WrittenAnswer
+from sweepopt.written.checked import CheckedRun
 from sweepopt.written.program import Program
+from sweepopt.written.sides import solve_mpcc
+from sweepopt.written.suffixes import first_iterate
 
 log = logging.getLogger("sweepopt")
 
-_EPSILONS = 10.0 ** -np.arange(9)
-_ROUNDS = 5  # of moving pairs whose two sides are 0 to their better side
-
-
-@dataclass(eq=False)
-class WrittenAnswer:
-    program: Program
-    found: Iterate
-
-    @cached_property
-    def sensitivities(self) -> pd.Series | None:
-        program, found = self.program, self.found
-        if not program.params:
-            return None
-        slopes = program.slopes(found.x, found.row_duals, found.bound_duals)
-        return by_name({p.name: slope for p, slope in zip(program.params, slopes, strict=True)})
-
-    def duals(self) -> dict[str, float]:
-        slopes = (-self.program.sense * self.found.row_duals).tolist()
-        return {row.name: slope for row, slope in zip(self.program.rows, slopes, strict=False)}
-
-    def load_into(self, model: pyo.ConcreteModel) -> None:
-        unknowns = zip(self.program.unknowns, self.found.x.tolist(), strict=False)
-        values = {entry.name: value for entry, value in unknowns if isinstance(entry, VarData)}
-        for entry in model.component_data_objects((pyo.Var, DerivativeVar)):
-            if not entry.fixed and (value := values.get(entry.name)) is not None:
-                entry.set_value(value, skip_validation=True)
+METHOD = "as written"
+_STATUSES = {"solved": "optimal", "infeasible": "infeasible", "diverged": "unbounded"}
 
 
 def solve_as_written(
     model: pyo.ConcreteModel, cause: str, settings: Settings, solver: Solver, budget: Budget
 ) -> Result:
-    """``cause`` completes "as written, since …"."""
+    """Solve a copy of a discretized model on its grid. ``cause`` completes "as written, since …"."""
+    _require_only_equations(model, cause)
+    with PauseGC():
+        model = copy_model(model)
+    result = solve_block(model, settings, solver, budget)
+    assert result._answer is not None
+    result._answer.load_into(model)
+    states, statics = _values(model)
+    note = f"Solved as written, since {cause}. The cost is the grid's, and was not replayed."
+    facts = {"notes": [note, *result.summary["notes"]], "parameters": statics}
+    summary = result.summary | facts | {"seconds": budget.elapsed}
+    return replace(result, summary=summary, states=states, _model=model)
+
+
+def solve_block(block: pyo.Block, settings: Settings, solver: Solver, budget: Budget) -> Result:
+    """Solve the active components of any Block, which is left as it was."""
+    log.info("solving the model as it is written")
+    try:
+        with PauseGC():
+            program = Program(block, budget)
+            nlp = program.nlp()
+        run, pairs = CheckedRun(program, nlp, solver, budget), np.array(program.pairs, dtype=int)
+        found, is_stationary = solve_mpcc(nlp, pairs, run, first_iterate(program, nlp))
+    except Stopped:
+        raise SweepoptError("stopped before IPOPT could begin. Allow more time.") from None
+    status, notes = _STATUSES.get(found.outcome, "not_converged"), []
+    if found.outcome != "solved":
+        notes.append(f"IPOPT: {found.message.rstrip('.')}.")
+    elif not is_stationary:
+        status = "feasible"
+        notes.append("The complementarities hold, but another choice of sides may be cheaper.")
+    if status == "infeasible" and (broken := run.broken(found)):
+        notes.append(f"Violated most: {broken}.")
+    cost = program.sense * float(casadi.Function("f", [nlp.x], [nlp.f])(found.x))
+    answer = WrittenAnswer(program, found)
+    facts = asdict(settings) | {
+        "status": status if found.outcome != "stopped" else budget.status or "time_limit",
+        "cost": None,
+        "notes": notes,
+        "method": METHOD,
+        "stage": "the model as written",
+        "solver": solver.name,
+        "iterations": run.iterations,
+        "variables": len(program.unknowns),
+        "constraints": len(program.rows),
+        "changed_model": True,
+        "parameters": {entry.name: value for entry, value in answer.values(block).items()},
+        "seconds": budget.elapsed,
+    }
+    costs = dict.fromkeys(("cost", "cost_grid"), cost if math.isfinite(cost) else None)
+    none = {n: pd.DataFrame(columns=TABLES[n]) for n in ("controls", "multipliers", "contacts")}
+    return Result(finished_summary(facts, 1.0) | costs, **none, _answer=answer)
+
+
+def _require_only_equations(model: pyo.ConcreteModel, cause: str) -> None:
+    """Routes, waiting, impacts and a free final time are not in the model's components."""
     process = getattr(model, "_sweeping", None)
     is_mapped = process is not None and (process.way is not None or process.started is not None)
     if is_mapped or hasattr(model, "_free_final_time") or hasattr(model, "_mechanism"):
@@ -68,79 +99,6 @@ def solve_as_written(
             f"this model can be solved only in continuous time, but {cause}. "
             "Leave out the dae transformation, and pass scheme, elements and points."
         )
-    log.info("solving the model as it is written")
-    try:
-        with PauseGC():
-            program = Program(model := copy_model(model), budget)
-            nlp = program.nlp()
-        found, is_stationary = _solved(program, nlp, solver.prepare(nlp, budget))
-    except Stopped:
-        raise SweepoptError("stopped before IPOPT could begin. Allow more time.") from None
-    answer = WrittenAnswer(program, found)
-    answer.load_into(model)
-    notes = [f"Solved as written, since {cause}. The cost is the grid's, and was not replayed."]
-    status = {"solved": "optimal", "infeasible": "infeasible"}.get(found.outcome, "not_converged")
-    if found.outcome != "solved":
-        notes.append(f"IPOPT: {found.message}.")
-    elif not is_stationary:
-        status = "feasible"
-        notes.append("The complementarities hold, but another choice of sides may be cheaper.")
-    cost = program.sense * float(casadi.Function("f", [nlp.x], [nlp.f])(found.x))
-    states, statics = _values(model)
-    facts = asdict(settings) | {
-        "status": status if found.outcome != "stopped" else budget.status or "time_limit",
-        "cost": None,
-        "notes": notes,
-        "method": "as written",
-        "stage": "the model as written",
-        "solver": solver.name,
-        "iterations": found.iterations,
-        "variables": len(program.unknowns),
-        "constraints": len(program.rows),
-        "changed_model": True,
-        "parameters": statics,
-        "seconds": budget.elapsed,
-    }
-    costs = dict.fromkeys(("cost", "cost_grid"), cost if math.isfinite(cost) else None)
-    none = {n: pd.DataFrame(columns=TABLES[n]) for n in ("controls", "multipliers", "contacts")}
-    summary = finished_summary(facts, 1.0) | costs
-    return Result(summary, **none, states=states, _model=model, _answer=answer)
-
-
-def _solved(program: Program, nlp: Nlp, run: Run) -> tuple[Iterate, bool]:
-    """And whether no pair would rather have its other side at 0."""
-    if not program.pairs:
-        return run(nlp.start(), {}), True
-    pairs, found = np.array(program.pairs), nlp.start()
-    for nlp.bounds[-1] in _EPSILONS:
-        barrier = min(0.1, nlp.bounds[-1, 0])
-        options = {"mu_init": barrier, "bound_push": barrier / 10, "bound_frac": barrier / 10}
-        attempt = run(found, options | {"bound_relax_factor": 1e-10})
-        if attempt.outcome == "stopped":
-            return attempt, False
-        found = attempt if attempt.outcome == "solved" or found.outcome != "solved" else found
-    nlp.row_bounds[len(program.rows) :] = -math.inf, math.inf
-    every, zero = np.arange(len(pairs)), found.x[pairs].argmin(axis=1)
-    gradient, best = _gradient(nlp), None
-    for _ in range(_ROUNDS):
-        nlp.bounds[pairs.ravel(), 1], nlp.bounds[pairs[every, zero], 1] = math.inf, 0.0
-        if (found := run(found, options)).outcome != "solved":
-            break
-        slopes, best = gradient(found.x, found.row_duals).full().ravel(), found
-        both_zero = found.x[pairs[every, 1 - zero]] < 1e-7
-        wrong = both_zero & (slopes[pairs[every, zero]] < -1e-6 * max(np.abs(slopes).max(), 1.0))
-        if not wrong.any():
-            return found, True
-        zero = np.where(wrong, 1 - zero, zero)
-    # That this one choice of sides fails is no evidence against the others.
-    outcome = "stopped" if found.outcome == "stopped" else "failed"
-    return best or replace(found, outcome=outcome), False
-
-
-def _gradient(nlp: Nlp) -> casadi.Function:
-    duals = casadi.SX.sym("duals", nlp.g.numel())
-    slopes = casadi.gradient(nlp.f + casadi.dot(duals, nlp.g), nlp.x)
-    return casadi.Function("slopes", [nlp.x, duals], [slopes])
 
 
 def _values(model: pyo.ConcreteModel) -> tuple[pd.DataFrame, dict[str, float]]:

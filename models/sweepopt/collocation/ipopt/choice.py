@@ -20,7 +20,7 @@ from sweepopt.collocation.ipopt.idaes_setup import (
 )
 from sweepopt.collocation.ipopt.nl_file import NlFile
 from sweepopt.collocation.ipopt.nlp import Nlp, Options, Run, trivial_nlp
-from sweepopt.collocation.ipopt.options import in_ipopts_terms
+from sweepopt.collocation.ipopt.options import OUTPUT, in_ipopts_terms
 from sweepopt.errors import InputError
 from sweepopt.runtime import Budget
 
@@ -47,12 +47,22 @@ def choose_solver(choice: str | os.PathLike, options: Options | None = None) -> 
     """``options`` are IPOPT's own. Only the IPOPT that will run knows which it takes."""
     solver = replace(_installed(os.fspath(choice)), options=in_ipopts_terms(options or {}))
     for name, value in solver.options.items():
-        if not _takes(solver, {name: value}) and _takes(solver, {}):
+        if name == OUTPUT:
+            _empty(Path(str(value)))
+        elif not _takes(solver, {name: value}) and _takes(solver, {}):
             raise InputError(
                 f"IPOPT ({solver.name}) has no option {name!r}, or it cannot be {value!r}. "
                 "They are listed at https://coin-or.github.io/Ipopt/OPTIONS.html."
             )
     return solver
+
+
+def _empty(output: Path) -> None:
+    """Every NLP of a solve appends to it."""
+    try:
+        output.write_bytes(b"")
+    except OSError as error:
+        raise InputError(f"{output}: cannot write IPOPT's output: {error.strerror}") from None
 
 
 def _takes(solver: Solver, options: Options) -> bool:

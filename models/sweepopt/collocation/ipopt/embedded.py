@@ -8,6 +8,7 @@ import casadi
 import numpy as np
 
 from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Options
+from sweepopt.collocation.ipopt.options import OUTPUT
 from sweepopt.collocation.ipopt.processes import CAN_FORK, Died, within_budget
 from sweepopt.runtime import Budget
 
@@ -17,6 +18,7 @@ _OUTCOMES = {
     "Infeasible_Problem_Detected": "infeasible",
     "Diverging_Iterates": "diverged",
     "User_Requested_Stop": "stopped",
+    "Maximum_CpuTime_Exceeded": "stopped",
     "Maximum_WallTime_Exceeded": "stopped",
 }
 _FUNCTIONS = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
@@ -67,6 +69,10 @@ class EmbeddedRun:
         budget = self.budget
         # Unless told that there is none, IPOPT reads an ipopt.opt in the working directory.
         options = {"print_level": 0, "sb": "yes", "option_file_name": "", **options, **self.chosen}
+        if options.get("nlp_scaling_method") == "user-scaling":
+            options["nlp_scaling_method"] = "none"  # CasADi has no scales; our NLPs come scaled
+        if OUTPUT in options:
+            options["file_append"] = "yes"
         # The watch is not asked during IPOPT's restoration phase.
         if budget.remaining < float(options.get("max_wall_time", 1e9)):
             options["max_wall_time"] = max(budget.remaining, 1e-3)
@@ -86,7 +92,8 @@ class EmbeddedRun:
             },
         )
         # Options are fixed when a solver is made, but its derivatives can serve the next.
-        self.functions = {name: solver.get_function(name) for name in _FUNCTIONS}
+        built = filter(solver.has_function, _FUNCTIONS)  # limited-memory needs no Hessian
+        self.functions |= {name: solver.get_function(name) for name in built}
         return solver
 
     def _solve(self, solver: casadi.Function, start: Iterate) -> Iterate:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sweepopt.collocation.ipopt.nl_file import NlFile
 from sweepopt.collocation.ipopt.nlp import ITERATION_LIMIT, Iterate, Options
+from sweepopt.collocation.ipopt.options import OUTPUT
 from sweepopt.collocation.ipopt.processes import POLL, group_that_ends_with_us
 from sweepopt.errors import InputError
 from sweepopt.runtime import Budget
@@ -41,10 +42,16 @@ class ExecutableRun:
             options = {**self.defaults, **options, **self.chosen}
             if (remaining := self.budget.remaining) < float(options.get("max_cpu_time", 1e6)):
                 options["max_cpu_time"] = max(remaining, 1e-3)
+            if wanted := options.get(OUTPUT):
+                options[OUTPUT] = "output"  # an older IPOPT cannot append to a file
             # The command line takes only AMPL's keywords, which leave some options out.
             lines = [f"{option} {value}\n" for option, value in options.items()]
             (folder / "ipopt.opt").write_text("".join(lines))
-            if (status := self._run(folder)) is None:
+            status = self._run(folder)
+            if wanted and (folder / "output").exists():
+                with open(str(wanted), "ab") as kept:
+                    kept.write((folder / "output").read_bytes())
+            if status is None:
                 return stopped
             output = (folder / "log").read_text(errors="replace")
             try:

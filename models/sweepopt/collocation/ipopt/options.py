@@ -9,16 +9,22 @@ from sweepopt.collocation.ipopt.nlp import Options
 from sweepopt.errors import InputError
 
 _FILE = "option_file_name"
+OUTPUT = "output_file"
+_ITERATIONS_SHOWN = 5  # IPOPT's default print_level, which an output file would otherwise not get
 
 
 def in_ipopts_terms(options: Options) -> dict[str, str | float]:
     """A file of options is read here, since an executable gets a file of ours in another folder."""
-    named = {name: value for name, value in options.items() if name != _FILE}
+    # Pyomo marks with OF_ those that it must pass in a file.
+    named = {name.removeprefix("OF_"): value for name, value in options.items() if name != _FILE}
     given = (_read(Path(str(options[_FILE]))) if options.get(_FILE) else {}) | named
+    output: dict[str, str | float] = {}
+    if path := given.pop(OUTPUT, None):
+        output = {OUTPUT: str(Path(str(path)).absolute()), "file_print_level": _ITERATIONS_SHOWN}
     for name, value in given.items():
         if not re.fullmatch(r"[\w.]+ \S+", f"{name} {value}"):
             raise InputError(f"IPOPT's options are one word each, not {name!r} and {value!r}")
-    return {name: _value(value) for name, value in given.items()}
+    return output | {name: _value(value) for name, value in given.items()}
 
 
 def _value(value: str | float) -> str | float:

@@ -1,0 +1,79 @@
+"""What a model that is solved as written cannot hold, and what to do about it."""
+
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+from pyomo.dae import DerivativeVar, Integral
+from pyomo.mpec import Complementarity
+from pyomo.mpec.complementarity import ComplementarityData
+
+from sweepopt.errors import InputError
+from sweepopt.process.kinds import Entry
+
+FIXED_TOLERANCE = 1e-8  # by which fixed values may break a limit, as in Pyomo's NL writer
+
+_READ = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, Complementarity)
+_CHOICES = "Apply gdp.bigm and fix its binaries, or write the choice as a Complementarity."
+# By the name of the type, since importing pyomo.gdp and pyomo.network takes time.
+_REMEDIES = {
+    "Disjunction": _CHOICES,
+    "Disjunct": _CHOICES,
+    "LogicalConstraint": "Apply core.logical_to_linear, and fix its binaries.",
+    "SOSConstraint": "No transformation makes it smooth; write the choice as a Complementarity.",
+    "Arc": "Apply network.expand_arcs.",
+}
+
+
+def check_components(model: pyo.Block) -> None:
+    """Refuse every active component that would otherwise be left out of the problem."""
+    unread = []
+    for block in model.block_data_objects(active=True):
+        if isinstance(block, ComplementarityData):
+            _check_transformed(block)
+        for kind in block.collect_ctypes(active=True, descend_into=False):
+            if issubclass(kind, ActiveComponent) and kind not in _READ:
+                unread += block.component_data_objects(kind, active=True, descend_into=False)
+    if unread:
+        # A Disjunction says more than the Disjuncts that it made.
+        entry = min(unread, key=lambda e: (e.ctype.__name__ == "Disjunct", e.name))
+        kind = entry.ctype.__name__
+        remedy = _REMEDIES.get(kind, "Transform it into constraints, or deactivate it.")
+        raise InputError(f"m.{entry.name} is an active {kind}, which is not read. {remedy}")
+    objectives = [o.name for o in model.component_data_objects(pyo.Objective, active=True)]
+    if len(objectives) > 1:
+        raise InputError(f"the model has several objectives ({', '.join(objectives)}); keep one")
+
+
+def _check_transformed(pair: ComplementarityData) -> None:
+    """Two of Pyomo's transformations leave only the sides, with a mark for the NL writer."""
+    side, products = pair.component("c"), map(pair.component, ("ccon", "ccon_l"))
+    if side is not None and side.active and not side.equality and all(p is None for p in products):
+        raise InputError(
+            f"m.{pair.name} is a Complementarity after mpec.nl or mpec.standard_form, which is "
+            "not read. Leave that transformation out."
+        )
+
+
+def check_entry(entry: Entry) -> None:
+    """Refuse a variable or a named expression that the program cannot take at its word."""
+    is_fixed = entry.is_variable_type() and entry.fixed
+    if getattr(entry, "ctype", None) in (DerivativeVar, Integral) and not is_fixed:
+        raise InputError(
+            f"m.{entry.name} is not discretized, and a Block is solved as written. "
+            "Apply dae.collocation or dae.finite_difference, or solve the whole model."
+        )
+    if is_fixed:
+        _check_fixed(entry)
+    elif entry.is_variable_type() and not entry.is_continuous():
+        raise InputError(
+            f"m.{entry.name} is an integer variable, which IPOPT cannot solve for. Fix it, apply "
+            "core.relax_integer_vars, or write an either-or choice as a Complementarity."
+        )
+
+
+def _check_fixed(entry: Entry) -> None:
+    if (value := entry.value) is None:
+        raise InputError(f"m.{entry.name} is fixed, but has no value")
+    low, high = entry.bounds
+    below = low is not None and value < low - FIXED_TOLERANCE
+    if below or (high is not None and value > high + FIXED_TOLERANCE):
+        raise InputError(f"m.{entry.name} is fixed at {value:g}, outside its bounds {low, high}")
