@@ -18,6 +18,7 @@ from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core.base import SymbolMap
 from pyomo.core.base.label import NumericLabeler
 
+from sweepopt.errors import InputError
 from sweepopt.registration import DOC, NAME
 from sweepopt.version import __version__
 
@@ -40,6 +41,7 @@ _CONDITIONS = {
 }
 # They concern the files of an executable, which a script written for IPOPT may well pass.
 _IGNORED = {"keepfiles", "report_timing", "solver_io", "solnfile", "select", "available"}
+_IGNORED |= {"use_signal_handling"}
 # Those of the NL writer. None of them changes the problem, and Pyomo's ipopt ignores scale_model.
 _IGNORED |= {"symbolic_solver_labels", "file_determinism", "show_section_timing", "scale_model"}
 _IGNORED |= {"skip_trivial_constraints", "linear_presolve", "row_order", "column_order"}
@@ -56,12 +58,12 @@ class _Executable(str):
 
     default = "auto"
 
-    def __call__(self) -> str | None:
-        """Return the path of the IPOPT that will run, or None for the embedded one."""
+    def __call__(self) -> str:
+        """Return the path of the IPOPT that will run, or "embedded". None would mean unavailable."""
         from sweepopt.collocation.ipopt.choice import choose_solver
 
-        path = choose_solver(self or self.default).path
-        return None if path is None else str(path)
+        solver = choose_solver(self or self.default)
+        return str(solver.path or solver.name)
 
 
 class LegacySweepopt(opt.OptSolver):
@@ -72,6 +74,7 @@ class LegacySweepopt(opt.OptSolver):
         self.set_executable(executable)
         self.config = Bunch(writer_config=dict(options.get("writer_config", {})))
         self.last: Job | None = None
+        self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True)
 
     @property
     def executable(self) -> _Executable:
@@ -89,6 +92,15 @@ class LegacySweepopt(opt.OptSolver):
 
     def version(self) -> tuple[int, ...]:
         return _VERSION
+
+    def has_linear_solver(self, linear_solver: str) -> bool:
+        from sweepopt.collocation.ipopt.choice import choose_solver
+
+        try:
+            choose_solver(self.executable(), {"linear_solver": linear_solver})
+        except InputError:
+            return False
+        return True
 
     def warm_start_capable(self) -> bool:
         return True
@@ -117,7 +129,7 @@ class LegacySweepopt(opt.OptSolver):
         written.set_options(options_string)
         given = {"solver": self._executable or None, "time_limit": timelimit}
         scaling = _scaling({**self.config.writer_config, **(writer_config or {})})
-        chosen = {**scaling, **self.options, **written.options, **(options or {})}
+        chosen = {**scaling, **self.options, **(options or {}), **written.options}
         chosen |= {name: value for name, value in given.items() if value is not None}
         if warmstart and self.last is not None and not self.last.is_as_written:
             chosen.setdefault("start", self.last.result)
@@ -141,6 +153,8 @@ def _legacy_results(job: "Job") -> opt.SolverResults:
     found.solver.message = " ".join([f"{result.status}.", *result.summary["notes"]])
     found.solver.time = found.solver.wallclock_time = result.summary["seconds"]
     found.problem.name, found.problem.sense = job.model.name, job.sense
+    for name in ("variables", "constraints"):
+        setattr(found.problem, f"number_of_{name}", result.summary.get(name, 0))
     bounds = ["upper_bound", "lower_bound"][:: int(job.sense)]
     for side, value in zip(bounds, (job.cost, result.lower_bound), strict=True):
         if value is not None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Options, Run
+from sweepopt.collocation.ipopt.options import USER_SCALING
 from sweepopt.runtime import Budget
 from sweepopt.written.program import Program
 from sweepopt.written.refusals import FIXED_TOLERANCE
@@ -21,6 +22,7 @@ _OPTIONS = {
 }
 _VIOLATION = 1e-4  # IPOPT's default for constr_viol_tol
 _ROUNDING = 1e-7  # the share of a row's terms by which it may be off besides
+_NO_BOUND = -1e15  # a cost below this ran off with the iterates, which IPOPT stops at 1e20
 _SQUARE = re.compile(r"\bFeasible [Pp]oint")  # what the restoration finds for a square system
 
 
@@ -31,6 +33,7 @@ class CheckedRun:
         self.program, self.nlp, self.solver, self.budget = program, nlp, solver, budget
         self.allowed = float(solver.options.get("constr_viol_tol", _VIOLATION))
         self.rows = casadi.Function("rows", [nlp.x], [nlp.g])
+        self.cost = casadi.Function("cost", [nlp.x], [nlp.f])
         self.iterations = 0  # of all solves
 
     def __call__(self, start: Iterate, options: Options) -> Iterate:
@@ -46,6 +49,8 @@ class CheckedRun:
             found = self._solve(self._unscaled, found, {**options, "bound_relax_factor": 0})
         if found.outcome in ("solved", "diverged") and (broken := self.broken(found)):
             return replace(found, outcome="failed", message=f"its last point breaks m.{broken}")
+        if found.outcome == "diverged" and not float(self.cost(found.x)) < _NO_BOUND:
+            return replace(found, outcome="failed")
         return found
 
     def broken(self, point: Iterate) -> str:
@@ -74,7 +79,7 @@ class CheckedRun:
 
     @cached_property
     def _as_asked(self) -> Run:
-        if self.solver.options.get("nlp_scaling_method") != "user-scaling":
+        if USER_SCALING not in self.solver.options.items():
             return self._unscaled
         return ScaledRun(self.nlp, scales_of(self.program, self.nlp), self.solver, self.budget)
 

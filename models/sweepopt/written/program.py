@@ -20,7 +20,7 @@ from sweepopt.process.formula import Tree, difference, evaluate, leaves, to_tree
 from sweepopt.process.kinds import Entry, Node
 from sweepopt.process.tracks import bounds_of, stored_parts
 from sweepopt.runtime import Budget
-from sweepopt.written.refusals import FIXED_TOLERANCE, check_components, check_entry
+from sweepopt.written.refusals import FIXED_TOLERANCE, check_components, check_constants, check_entry
 
 _ALGEBRA = SMOOTH | {"if": lambda g, then, otherwise: casadi.if_else(g >= 0, then, otherwise)}
 
@@ -43,7 +43,9 @@ class Program:
         check_components(model)
         self.model, self.budget = model, budget
         self.params = components.parameters_of(model)
-        self._leaves: dict[int, Tree] = {id(p): ("static", k) for k, p in enumerate(self.params)}
+        self._leaves: dict[int, Tree] = {
+            id(p): ("static", k) for k, p in enumerate(self.params) if math.isfinite(p.value)
+        }
         self.unknowns: list[VarData | Tree] = []  # a side of a complementarity is its tree
         self.bounds: list[tuple[Tree, Tree]] = []
         self.rows: list[Row] = []
@@ -52,6 +54,7 @@ class Program:
         for objective in model.component_data_objects(pyo.Objective, active=True):
             self.objective, self.sense = self._tree(objective.expr), int(objective.sense)
             self.stated_objective = objective
+            check_constants(objective, self.objective)
         for entry in model.component_data_objects(pyo.Constraint, active=True):
             budget.check()
             low, body, high = entry.to_bounded_expression()
@@ -151,6 +154,8 @@ class Program:
         return ("now", len(self.unknowns) - 1)
 
     def _add_row(self, source: Entry, low: Tree, body: Tree, high: Tree) -> None:
+        check_constants(source, body)
+        check_constants(source, ("+", low, high), may_be_infinite=True)
         if any(leaf[0] == "now" for leaf in leaves(body)):
             self.rows.append(Row(source, low, body, high))
             return
@@ -168,7 +173,7 @@ class Program:
 
         def slack(tree: Tree) -> int:
             leaf = self._unknown(("+", tree), 0.0, math.inf)
-            self.rows.append(Row(entry, 0.0, difference(tree, leaf), 0.0))
+            self._add_row(entry, 0.0, difference(tree, leaf), 0.0)
             return leaf[1]
 
         if "=" in sides:

@@ -1,5 +1,7 @@
 """What a model that is solved as written cannot hold, and what to do about it."""
 
+import math
+
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.dae import DerivativeVar, Integral
@@ -7,6 +9,8 @@ from pyomo.mpec import Complementarity
 from pyomo.mpec.complementarity import ComplementarityData
 
 from sweepopt.errors import InputError
+from sweepopt.process.components import given_bounds
+from sweepopt.process.formula import LEAVES, Tree
 from sweepopt.process.kinds import Entry
 
 FIXED_TOLERANCE = 1e-8  # by which fixed values may break a limit, as in Pyomo's NL writer
@@ -61,6 +65,8 @@ def check_entry(entry: Entry) -> None:
             f"m.{entry.name} is not discretized, and a Block is solved as written. "
             "Apply dae.collocation or dae.finite_difference, or solve the whole model."
         )
+    if entry.is_variable_type() or entry.is_parameter_type():
+        _check_numbers(entry)
     if is_fixed:
         _check_fixed(entry)
     elif entry.is_variable_type() and not entry.is_continuous():
@@ -68,6 +74,28 @@ def check_entry(entry: Entry) -> None:
             f"m.{entry.name} is an integer variable, which IPOPT cannot solve for. Fix it, apply "
             "core.relax_integer_vars, or write an either-or choice as a Complementarity."
         )
+
+
+def check_constants(source: Entry, tree: Tree, may_be_infinite: bool = False) -> None:
+    """Refuse a NaN or an infinity in the formula of a constraint or of the objective."""
+    pending = [tree]
+    while pending:
+        if isinstance(node := pending.pop(), tuple):
+            pending += () if node[0] in LEAVES else node[1:]
+        elif math.isnan(node) or (math.isinf(node) and not may_be_infinite):
+            raise InputError(f"m.{source.name} holds the number {node}. Is a datum missing?")
+
+
+def _check_numbers(entry: Entry) -> None:
+    """Only a Param may be infinite, since it may be a bound."""
+    value, is_variable = entry(exception=False), entry.is_variable_type()
+    if value is None and not is_variable:
+        raise InputError(f"m.{entry.name} has no value")
+    if value is not None and (math.isnan(value) or (is_variable and math.isinf(value))):
+        raise InputError(f"m.{entry.name} has the value {value}. Is a datum missing?")
+    limits = given_bounds(entry).values() if is_variable else ()
+    if any(limit is not None and math.isnan(pyo.value(limit)) for limit in limits):
+        raise InputError(f"a bound of m.{entry.name} is nan. Is a datum missing?")
 
 
 def _check_fixed(entry: Entry) -> None:

@@ -20,7 +20,7 @@ from sweepopt.collocation.ipopt.idaes_setup import (
 )
 from sweepopt.collocation.ipopt.nl_file import NlFile
 from sweepopt.collocation.ipopt.nlp import Nlp, Options, Run, trivial_nlp
-from sweepopt.collocation.ipopt.options import OUTPUT, in_ipopts_terms
+from sweepopt.collocation.ipopt.options import OUTPUT, USER_SCALING, in_ipopts_terms
 from sweepopt.errors import InputError
 from sweepopt.runtime import Budget
 
@@ -35,12 +35,14 @@ class Solver:
     options: Options = field(default_factory=dict)  # the user's
 
     def prepare(self, nlp: Nlp, budget: Budget) -> Run:
+        # IPOPT is given no scales: where the user's are wanted, the NLP comes scaled by them.
+        chosen = dict(item for item in self.options.items() if item != USER_SCALING)
         if self.path is None:
-            return EmbeddedRun(nlp, budget, self.options)
+            return EmbeddedRun(nlp, budget, chosen)
         idaes = self.name == "idaes"
         environment = idaes_environment(self.path.parent) if idaes else dict(os.environ)
         defaults, file = idaes_options() if idaes else {}, NlFile(nlp, budget)
-        return ExecutableRun(self.path, file, budget, self.options, defaults, environment)
+        return ExecutableRun(self.path, file, budget, chosen, defaults, environment)
 
 
 def choose_solver(choice: str | os.PathLike, options: Options | None = None) -> Solver:

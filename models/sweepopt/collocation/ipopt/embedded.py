@@ -69,8 +69,6 @@ class EmbeddedRun:
         budget = self.budget
         # Unless told that there is none, IPOPT reads an ipopt.opt in the working directory.
         options = {"print_level": 0, "sb": "yes", "option_file_name": "", **options, **self.chosen}
-        if options.get("nlp_scaling_method") == "user-scaling":
-            options["nlp_scaling_method"] = "none"  # CasADi has no scales; our NLPs come scaled
         if OUTPUT in options:
             options["file_append"] = "yes"
         # The watch is not asked during IPOPT's restoration phase.

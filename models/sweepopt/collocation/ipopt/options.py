@@ -10,6 +10,7 @@ from sweepopt.errors import InputError
 
 _FILE = "option_file_name"
 OUTPUT = "output_file"
+USER_SCALING = ("nlp_scaling_method", "user-scaling")
 _ITERATIONS_SHOWN = 5  # IPOPT's default print_level, which an output file would otherwise not get
 
 
