@@ -20,7 +20,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 import sweepopt
 from helpers import DATA, EXAMPLES
 from sweepopt.cli.main import main
-from sweepopt.collocation import homotopy
+from sweepopt.collocation import mpcc
 from sweepopt.collocation.ipopt import embedded
 from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.collocation.ipopt.idaes_setup import idaes_folder, idaes_options
@@ -283,8 +283,8 @@ def test_a_killed_process_takes_its_solver_with_it(tmp_path):
 def test_a_solve_that_does_not_converge_is_never_called_optimal(
     tmp_path, monkeypatch, capsys, asking
 ):
-    options = homotopy._options
-    monkeypatch.setattr(homotopy, "_options", lambda *args: options(*args) | {"max_iter": 1})
+    options = mpcc._options
+    monkeypatch.setattr(mpcc, "_options", lambda *args: options(*args) | {"max_iter": 1})
     flags = [*asking, "--out", str(tmp_path / "out")]
     assert main(["solve", str(DATA / "example3.csv"), *flags]) == 1
     printed = capsys.readouterr()

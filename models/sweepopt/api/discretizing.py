@@ -17,7 +17,7 @@ from sweepopt.result.result import Result
 from sweepopt.settings import Settings
 from sweepopt.tasks.subjects import Subject, task_in
 from sweepopt.tasks.task import first_guesses
-from sweepopt.written.mpcc import Mpcc
+from sweepopt.written.export import Export
 
 
 def discretize(
@@ -56,4 +56,4 @@ def discretize(
     if len(table) < 2:  # the guess cannot be followed
         table = table.loc[[0, 0]].assign(t=whole.real_time(grid.boundaries[[0, -1]], plan.statics))
     with PauseGC():
-        return Mpcc(whole, grid, motion_in(table, "start", whole, plan)).model
+        return Export(whole, grid, motion_in(table, "start", whole, plan)).model

@@ -59,7 +59,7 @@ class _Executable(str):
     default = "auto"
 
     def __call__(self) -> str:
-        """Return the path of the IPOPT that will run, or "embedded". None would mean unavailable."""
+        """Return the path of the IPOPT that will run, or "embedded"."""
         from sweepopt.collocation.ipopt.choice import choose_solver
 
         solver = choose_solver(self or self.default)
@@ -163,9 +163,15 @@ def _legacy_results(job: "Job") -> opt.SolverResults:
     return found
 
 
+class _Symbols(SymbolMap):
+    def __reduce__(self) -> tuple:
+        """A pickle holds no model to load into."""
+        return type(None), ()
+
+
 def _hold_solution(found: opt.SolverResults, job: "Job") -> None:
     """For ``model.solutions.load_from``."""
-    solution, symbols = opt.Solution(), SymbolMap(NumericLabeler("x"))
+    solution, symbols = opt.Solution(), _Symbols(NumericLabeler("x"))
     optimal = found.solver.termination_condition == _OLD.optimal
     solution.status = opt.SolutionStatus.optimal if optimal else opt.SolutionStatus.other
     for entry, value in job.values().items():
@@ -215,6 +221,7 @@ class Sweepopt(base.SolverBase):
         found.incumbent_objective, found.objective_bound = job.cost, result.lower_bound
         found.solver_name, found.solver_version, found.solver_config = NAME, _VERSION, config
         found.timing_info.wall_time, found.solution_loader = result.summary["seconds"], _Loader(job)
+        config.value(), found.value()  # Pyomo cannot pickle a default that was never read
         if config.raise_exception_on_nonoptimal_result and found.solution_status != kinds.optimal:
             raise util.NoOptimalSolutionError()
         if config.load_solutions:

@@ -55,7 +55,7 @@ class WrittenAnswer:
     def _by_entry(
         self, model: pyo.Block, entries: Sequence[Entry | None], numbers: np.ndarray
     ) -> ComponentMap:
-        own = [item for item in zip(entries, numbers.tolist(), strict=False) if item[0] is not None]
+        own = [(e, x) for e, x in zip(entries, numbers.tolist(), strict=False) if e is not None]
         if model is self.program.model:
             return ComponentMap(own)
         named = {entry.name: number for entry, number in own}

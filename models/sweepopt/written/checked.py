@@ -15,8 +15,9 @@ from sweepopt.written.program import Program
 from sweepopt.written.refusals import FIXED_TOLERANCE
 from sweepopt.written.suffixes import ScaledRun, scales_of
 
-_OPTIONS = {
-    "max_iter": 3000,  # IPOPT's own default, in place of IDAES's 200
+MAX_ITERATIONS = 3000  # IPOPT's own default, in place of IDAES's 200
+_OPTIONS: Options = {
+    "max_iter": MAX_ITERATIONS,
     "acceptable_constr_viol_tol": 1e-6,  # its default lets a constraint be off by 0.01
     "honor_original_bounds": "yes",
 }
@@ -58,11 +59,21 @@ class CheckedRun:
         count = len(self.program.rows)
         g, (low, high) = self.rows(point.x).full().ravel()[:count], self.nlp.row_bounds[:count].T
         with np.errstate(invalid="ignore"):
-            excess = np.nan_to_num(np.maximum(low - g, g - high), nan=np.inf) - self.allowed
+            excess = np.nan_to_num(np.maximum(low - g, g - high), nan=np.inf)
+        excess -= self._allowed_at(point)
         if (excess > 0).any():
             sizes = self._terms(point.x).full().ravel()[:count]
             excess -= _ROUNDING * np.nan_to_num(sizes, posinf=0.0)
         return self.program.rows[excess.argmax()].source.name if (excess > 0).any() else ""
+
+    def _allowed_at(self, point: Iterate) -> np.ndarray:
+        """A side that is held at 0 must be the nearer to it, the larger the other side is."""
+        allowed = np.full(len(self.program.rows), self.allowed)
+        for pair in self.program.pairs:
+            for held, other in (pair, pair[::-1]):
+                if self.nlp.bounds[held, 1] == 0 and held in self.program.side_rows:
+                    allowed[self.program.side_rows[held]] /= max(point.x[other], 1.0)
+        return allowed
 
     def _solve(self, run: Run, start: Iterate, options: Options) -> Iterate:
         found = run(start, {**_OPTIONS, **options})

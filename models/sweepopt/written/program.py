@@ -14,13 +14,19 @@ from pyomo.mpec import Complementarity
 
 from sweepopt.collocation.builder import SMOOTH
 from sweepopt.collocation.ipopt.nlp import Nlp
+from sweepopt.collocation.mpcc import Mpcc
 from sweepopt.errors import InputError
 from sweepopt.process import components
 from sweepopt.process.formula import Tree, difference, evaluate, leaves, to_tree
 from sweepopt.process.kinds import Entry, Node
 from sweepopt.process.tracks import bounds_of, stored_parts
 from sweepopt.runtime import Budget
-from sweepopt.written.refusals import FIXED_TOLERANCE, check_components, check_constants, check_entry
+from sweepopt.written.refusals import (
+    FIXED_TOLERANCE,
+    check_components,
+    check_constants,
+    check_entry,
+)
 
 _ALGEBRA = SMOOTH | {"if": lambda g, then, otherwise: casadi.if_else(g >= 0, then, otherwise)}
 
@@ -50,6 +56,7 @@ class Program:
         self.bounds: list[tuple[Tree, Tree]] = []
         self.rows: list[Row] = []
         self.pairs: list[tuple[int, int]] = []  # unknowns ≥ 0 whose product must vanish
+        self.side_rows: dict[int, int] = {}  # the row that gives each of those its value
         self.objective, self.sense, self.stated_objective = 0.0, 1, None
         for objective in model.component_data_objects(pyo.Objective, active=True):
             self.objective, self.sense = self._tree(objective.expr), int(objective.sense)
@@ -76,8 +83,8 @@ class Program:
         """The Constraint of each row, or None for a part of a complementarity."""
         return [row.source if row.source.ctype is pyo.Constraint else None for row in self.rows]
 
-    def nlp(self) -> Nlp:
-        """Its last variable is ε, and its last rows are ε − a·b ≥ 0."""
+    def mpcc(self) -> Mpcc:
+        """Its last variable is ε, and its last rows are Scholtes's: ε − a·b ≥ 0."""
         x, values = SX.sym("x", len(self.unknowns) + 1), self.values.tolist()
         value = self._evaluator(x, values)
         products = [x[-1] - x[a] * x[b] for a, b in self.pairs]
@@ -94,7 +101,9 @@ class Program:
         row_bounds = np.reshape(limits + [(0.0, math.inf)] * len(products), (-1, 2))
         cost = self._defined(self.stated_objective, self.objective, value)
         f = casadi.densify(SX(self.sense * cost))
-        return Nlp(x, f, g, np.r_[guess, 0.0], bounds, row_bounds, bounds[:, 0] < bounds[:, 1])
+        nlp = Nlp(x, f, g, np.r_[guess, 0.0], bounds, row_bounds, bounds[:, 0] < bounds[:, 1])
+        pairs = np.array(self.pairs, dtype=int).reshape(-1, 2)
+        return Mpcc(nlp, pairs, np.array([len(guess)]), len(self.rows) + np.arange(len(pairs)))
 
     def slopes(self, x: np.ndarray, row_duals: np.ndarray, bound_duals: np.ndarray) -> np.ndarray:
         """Of the cost in each Param: those of the Lagrangian."""
@@ -173,6 +182,7 @@ class Program:
 
         def slack(tree: Tree) -> int:
             leaf = self._unknown(("+", tree), 0.0, math.inf)
+            self.side_rows[leaf[1]] = len(self.rows)
             self._add_row(entry, 0.0, difference(tree, leaf), 0.0)
             return leaf[1]
 

@@ -1,4 +1,4 @@
-"""Solve an MPCC by Scholtes's relaxation, and then with one side of each pair held at 0."""
+"""Choose which side of each pair is 0: as the homotopy suggests, and then by changing sides."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -10,10 +10,11 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
-from sweepopt.collocation.ipopt.nlp import ITERATION_LIMIT, Iterate, Nlp, Options, Run
+from sweepopt.collocation.homotopy import COLD
+from sweepopt.collocation.ipopt.nlp import ITERATION_LIMIT, Iterate, Options, Run
+from sweepopt.collocation.mpcc import Mpcc, MpccSolver
+from sweepopt.written.checked import MAX_ITERATIONS
 
-_EPSILONS = 10.0 ** -np.arange(9)
-_FAILURES = 3  # relaxations in a row, after which narrower ones are not tried
 _FEW = 4  # pairs, all of whose choices of sides are always compared
 _MOST = 6  # pairs, all of whose choices are tried to find a point, or to prove it a minimum
 _ROUNDS = 20  # of moving pairs whose two sides are 0 to their better side
@@ -21,6 +22,7 @@ _TIE = 1e-7  # a side below this is 0
 _NEAR_TIE = 1e-3  # or below this: a side without a multiplier stays √μ away from its bound
 _GAIN = 1e-6  # the share of the cost, or of its steepest slope, that is more than IPOPT's noise
 _ACCURATE = {"tol": 1e-8, "bound_relax_factor": 1e-10}
+_FROM_NEARBY = {"mu_init": COLD[-1], "bound_push": COLD[-1] / 10, "bound_frac": COLD[-1] / 10}
 
 
 class _Branch(NamedTuple):
@@ -35,25 +37,24 @@ class _Branch(NamedTuple):
         return self.cost + noise < other.cost
 
 
-def solve_mpcc(nlp: Nlp, pairs: np.ndarray, run: Run, start: Iterate) -> tuple[Iterate, bool]:
-    """Return the answer, and whether no change of sides at that point lowers the cost.
-
-    The NLP's last variable is ε, and its last rows are ε − a·b ≥ 0 for the ``pairs`` of variables.
-    """
-    return _Search(nlp, pairs, run).solve(start) if len(pairs) else (run(start, {}), True)
+def solve_sides(mpcc: Mpcc, run: Run, start: Iterate) -> tuple[Iterate, bool]:
+    """Return the answer, and whether no change of sides at that point lowers the cost."""
+    return _Search(mpcc, run).solve(start) if len(mpcc.pairs) else (run(start, {}), True)
 
 
 class _Search:
-    def __init__(self, nlp: Nlp, pairs: np.ndarray, run: Run) -> None:
-        self.nlp, self.pairs, self.run, self.every = nlp, pairs, run, np.arange(len(pairs))
-        self.cost = casadi.Function("cost", [nlp.x], [nlp.f])
+    def __init__(self, mpcc: Mpcc, run: Run) -> None:
+        self.mpcc, self.run, self.every = mpcc, run, np.arange(len(mpcc.pairs))
+        self.nlp, self.pairs = mpcc.nlp, mpcc.pairs
+        self.cost = casadi.Function("cost", [self.nlp.x], [self.nlp.f])
         self.is_feasible = False  # whether the problem without its pairs is known to be
         self.stopped = False
 
     def solve(self, start: Iterate) -> tuple[Iterate, bool]:
         best, loose = self._by_relaxation(start), None
-        if best.cost == math.inf and (loose := self._solve(start, {})).outcome == "solved":
-            best = self._by_relaxation(loose)
+        if best.cost == math.inf:
+            loose = self._solve(start, {})
+            best = self._by_relaxation(loose) if loose.outcome == "solved" else best
         if len(self.pairs) <= (_MOST if best.cost == math.inf else _FEW):
             origin = best.found if math.isfinite(best.cost) else start
             for zero in _changes(best.zero, self.every):
@@ -71,16 +72,9 @@ class _Search:
         return replace(best.found, outcome="failed", message=message), False
 
     def _by_relaxation(self, start: Iterate) -> _Branch:
-        near, failures = start, 0
-        for epsilon in _EPSILONS:
-            found = self._solve(near, _from_nearby(min(0.1, epsilon)), epsilon=epsilon)
-            near, failures = (found, 0) if found.outcome == "solved" else (near, failures + 1)
-            if self.stopped:
-                return _Branch(found.x[self.pairs].argmin(axis=1), found, math.inf)
-            if failures == _FAILURES:
-                break
-        zero = near.x[self.pairs].argmin(axis=1)
-        branch = self._branch(zero, near, _from_nearby(_EPSILONS[-1]))
+        self._hold(None, relaxed=True)
+        near = MpccSolver(self.mpcc, self._noted, MAX_ITERATIONS).solve(start, COLD, finish=False)
+        branch = self._branch(zero := near.x[self.pairs].argmin(axis=1), near, _FROM_NEARBY)
         return branch if branch.cost < math.inf else self._branch(zero, near)
 
     def _descend(self, best: _Branch) -> tuple[Iterate, bool]:
@@ -123,20 +117,19 @@ class _Search:
             return _Branch(zero, found, float(self.cost(found.x)))
         return _Branch(zero, found, -math.inf if found.outcome == "diverged" else math.inf)
 
-    def _solve(
-        self,
-        start: Iterate,
-        options: Options,
-        epsilon: float | None = None,
-        held: np.ndarray | None = None,
-    ) -> Iterate:
-        """With products of at most ``epsilon``, or with the sides ``held`` at 0, or with neither."""
-        nlp = self.nlp
-        nlp.bounds[-1], nlp.bounds[self.pairs.ravel(), 1] = epsilon or 0.0, math.inf
-        nlp.row_bounds[-len(self.pairs) :, 0] = -math.inf if epsilon is None else 0.0
+    def _solve(self, start: Iterate, options: Options, held: np.ndarray | None = None) -> Iterate:
+        """Solve without the products, and with the sides ``held`` at 0."""
+        self._hold(held, relaxed=False)
+        return self._noted(start, {**_ACCURATE, **options})
+
+    def _hold(self, held: np.ndarray | None, relaxed: bool) -> None:
+        self.nlp.bounds[self.pairs.ravel(), 1] = math.inf
+        self.nlp.row_bounds[self.mpcc.relaxed, 0] = 0.0 if relaxed else -math.inf
         if held is not None:
-            nlp.bounds[held, 1] = 0.0
-        found = self.run(start, {**_ACCURATE, **options})
+            self.nlp.bounds[held, 1] = 0.0
+
+    def _noted(self, start: Iterate, options: Options) -> Iterate:
+        found = self.run(start, options)
         self.is_feasible |= found.outcome in ("solved", "diverged")
         self.stopped |= found.outcome == "stopped"
         return found
@@ -146,10 +139,6 @@ class _Search:
         nlp, duals = self.nlp, casadi.SX.sym("duals", self.nlp.g.numel())
         slopes = casadi.gradient(nlp.f + casadi.dot(duals, nlp.g), nlp.x)
         return casadi.Function("slopes", [nlp.x, duals], [slopes])
-
-
-def _from_nearby(barrier: float) -> Options:
-    return {"mu_init": barrier, "bound_push": barrier / 10, "bound_frac": barrier / 10}
 
 
 def _changed(zero: np.ndarray, pairs: Iterable[int]) -> np.ndarray:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 
 import casadi
-import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
@@ -24,7 +23,7 @@ from sweepopt.settings import Settings
 from sweepopt.written.answer import WrittenAnswer
 from sweepopt.written.checked import CheckedRun
 from sweepopt.written.program import Program
-from sweepopt.written.sides import solve_mpcc
+from sweepopt.written.restarts import solve_with_restarts
 from sweepopt.written.suffixes import first_iterate
 
 log = logging.getLogger("sweepopt")
@@ -36,7 +35,7 @@ _STATUSES = {"solved": "optimal", "infeasible": "infeasible", "diverged": "unbou
 def solve_as_written(
     model: pyo.ConcreteModel, cause: str, settings: Settings, solver: Solver, budget: Budget
 ) -> Result:
-    """Solve a copy of a discretized model on its grid. ``cause`` completes "as written, since …"."""
+    """Solve a copy of a discretized model on its grid. ``cause`` says why, after "since"."""
     _require_only_equations(model, cause)
     with PauseGC():
         model = copy_model(model)
@@ -56,9 +55,9 @@ def solve_block(block: pyo.Block, settings: Settings, solver: Solver, budget: Bu
     try:
         with PauseGC():
             program = Program(block, budget)
-            nlp = program.nlp()
-        run, pairs = CheckedRun(program, nlp, solver, budget), np.array(program.pairs, dtype=int)
-        found, is_stationary = solve_mpcc(nlp, pairs, run, first_iterate(program, nlp))
+            mpcc = program.mpcc()
+        nlp, run = mpcc.nlp, CheckedRun(program, mpcc.nlp, solver, budget)
+        found, is_stationary = solve_with_restarts(mpcc, run, first_iterate(program, nlp), settings)
     except Stopped:
         raise SweepoptError("stopped before IPOPT could begin. Allow more time.") from None
     status, notes = _STATUSES.get(found.outcome, "not_converged"), []
@@ -68,7 +67,7 @@ def solve_block(block: pyo.Block, settings: Settings, solver: Solver, budget: Bu
         status = "feasible"
         notes.append("The complementarities hold, but another choice of sides may be cheaper.")
     if status == "infeasible" and (broken := run.broken(found)):
-        notes.append(f"Violated most: {broken}.")
+        notes.append(f"Violated most: m.{broken}.")
     cost = program.sense * float(casadi.Function("f", [nlp.x], [nlp.f])(found.x))
     answer = WrittenAnswer(program, found)
     facts = asdict(settings) | {

@@ -39,7 +39,7 @@ def scales_of(program: Program, nlp: Nlp) -> Scales:
     entries = [program.stated_objective, *program.variables, *program.constraints]
     factors = _exported(program.model, "scaling_factor", entries, 1.0)
     for entry, factor in zip(entries, factors, strict=True):
-        if not 0 < factor < math.inf:
+        if entry is not None and not 0 < factor < math.inf:
             raise InputError(f"the scaling_factor of m.{entry.name} must be positive, not {factor}")
     f, x, g = np.split(factors, [1, 1 + len(program.unknowns)])
     return Scales(float(f[0]), np.r_[x, 1.0], np.r_[g, np.ones(len(nlp.row_bounds) - len(g))])

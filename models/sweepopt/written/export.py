@@ -25,7 +25,7 @@ class _Place(NamedTuple):
     inner: float  # of the rates and the forces, which exist only at collocation points
 
 
-class Mpcc:
+class Export:
     """``model`` has the problem's own names, with the time as the last index."""
 
     def __init__(self, problem: Problem, grid: Grid, values: Motion) -> None:
