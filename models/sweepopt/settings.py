@@ -36,6 +36,7 @@ class Settings:
     seed: int = 0
     time_limit: float | None = None
     tolerance: float = 1e-3
+    max_switches: int | None = None
     options: Options = field(default_factory=dict, hash=False, repr=False)  # IPOPT's own
 
     def __post_init__(self) -> None:
@@ -46,6 +47,7 @@ class Settings:
         require_count("elements", self.elements, limits.ELEMENTS)
         require_count("points", self.points, 100)
         require_count("starts", self.starts, limits.STARTS)
+        require_count("max_switches", self.max_switches, limits.ELEMENTS, least=0)
         require_count("seed", self.seed, 2**63, least=0)
         limit = self.time_limit
         if limit is not None and not (isinstance(limit, Real) and 0 < limit < math.inf):
@@ -75,6 +77,7 @@ class Keywords(SearchKeywords, total=False):
     points: int | None
     detect_switches: bool
     relaxation: str
+    max_switches: int | None
 
 
 SETTINGS = tuple(setting.name for setting in fields(Settings))

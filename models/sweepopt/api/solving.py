@@ -51,6 +51,7 @@ def solve(
     seed: int = Settings.seed,
     time_limit: float | None = None,
     tolerance: float = Settings.tolerance,
+    max_switches: int | None = None,
     options: Options | None = None,
     samples: int | None = None,
     as_written: bool = False,
@@ -131,7 +132,7 @@ class _Solving:
         except TiedToGrid as tie:
             return self.as_written(tie.cause)
         problem = task.problem
-        is_smooth = not (problem.contacts or problem.exclusions or problem.discs)
+        is_smooth = not (problem.contacts or problem.exclusions or problem.discs or problem.levels)
         if isinstance(self.start, Result) and self.start.summary.get("method") == "as written":
             self.start = None  # it has no controls to go on from
         result, grid, asked = self.continuous(task), problem.stated_grid, self.settings

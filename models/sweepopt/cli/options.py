@@ -80,6 +80,7 @@ def add_grid_flags(parser: argparse.ArgumentParser) -> None:
     add("--points", type=int, metavar="K", help="collocation points per element (2)")
     add("--detect-switches", action="store_true", help="move element ends onto contact times")
     add("--tolerance", type=float, metavar="E", help="relative error of the cost to aim for (1e-3)")
+    add("--max-switches", type=int, metavar="N", help="of each on-off or stepped control")
     add("--relaxation", choices=RELAXATIONS, help="treatment of complementarity (scholtes)")
 
 

@@ -27,6 +27,7 @@ from sweepopt.optimize.collocator import UNSTABLE
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.guesses import given_plan
 from sweepopt.optimize.judge import VIOLATION, Candidate
+from sweepopt.process.levels import require_no_levels
 from sweepopt.process.problem import Problem, Role
 from sweepopt.process.remainder import Past, Remainders
 from sweepopt.result.building.stored import plan_in
@@ -80,6 +81,7 @@ class Controller:
         if start is not None and not isinstance(start, Result):
             raise InputError("start must be a Result, from solve or load_result")
         self._task = task = problem if isinstance(problem, Task) else task_in(problem)[0]
+        require_no_levels(task.problem, "a Controller")
         self._problem, self._remainders = task.problem, Remainders(task.problem)
         if window is not None and task.problem.final_time is not None:
             raise InputError("a window needs a fixed horizon, and this model's final time is free")

@@ -7,6 +7,7 @@ from sweepopt.optimality.rows import Row
 from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import challenge
 from sweepopt.optimize.judge import Candidate
+from sweepopt.optimize.on_off.recipe import retiming_gain
 from sweepopt.runtime import Stopped
 
 DESCENT = "no descent direction"
@@ -18,7 +19,10 @@ def descent_row(contest: Contest, answer: Candidate, is_ipopts: bool) -> Row:
     gain, edges = contest.descent_left or 0.0, answer.plan.boundaries
     if contest.descent_left is None and not contest.judge.attains_bound(answer):
         with suppress(Stopped):
-            gain = challenge(contest, answer, is_ipopts)[0]
+            if contest.problem.levels:
+                gain = retiming_gain(contest, answer)
+            else:
+                gain = challenge(contest, answer, is_ipopts)[0]
     cost = answer.replay.cost
     found = cost - contest.problem.sense * gain * contest.judge.size(answer)
     note = f"the search lowered the cost from {cost:.6g} to {found:.6g}" if gain > 1e-6 else ""

@@ -20,6 +20,7 @@ from pyomo.dae import Integral
 from sweepopt.optimality.rows import Row
 from sweepopt.process.breaks import GOLDEN
 from sweepopt.process.components import as_tuple, copy_model, derivative_of
+from sweepopt.process.lookups import Lookup, as_lookup, looked_up
 from sweepopt.process.problem import SteadyBounds
 from sweepopt.process.timeline import CONDITIONS, VARIABLES, Timeline
 from sweepopt.process.tracks import Parts, Track, bounds_of, stored_parts
@@ -164,6 +165,8 @@ class _Table:
             return self.term(node.expr, now, rows)
         if isinstance(node, pyo.expr.Expr_ifExpression):
             return self._branch(node, now, rows)
+        if isinstance(node := as_lookup(node), Lookup):
+            return _column(looked_up(self.term(node.args[0], now, rows).value, *node.args[1:]))
         values, sizes = zip(*(self.term(part, now, rows) for part in node.args), strict=True)
         if isinstance(node, pyo.expr.SumExpression):
             return _Term(sum(values), max(sizes))

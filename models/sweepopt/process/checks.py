@@ -10,6 +10,7 @@ from sweepopt.errors import InputError
 from sweepopt.process.components import is_deleted, sets_of, time_position, time_set
 from sweepopt.process.discretized import is_discretized
 from sweepopt.process.formula import leaves
+from sweepopt.process.lookups import is_in_piecewise
 from sweepopt.process.problem import Problem, Role
 from sweepopt.process.replaced import deleted_message
 from sweepopt.process.tracks import Track
@@ -22,6 +23,7 @@ _READ = {
     *("Block", "Var", "DerivativeVar", "Param", "Expression", "Integral", "Objective"),
     *("Constraint", "Complementarity", "Set", "SetOf", "RangeSet", "ContinuousSet", "Suffix"),
     *("BuildAction", "BuildCheck", "BooleanVar", "ExternalFunction", "Port", "Connector"),
+    "PiecewiseLinearFunction",
 }
 _EITHER_OR = (
     "Write the choice as a Complementarity or an Expr_if, or pick one case and apply "
@@ -41,7 +43,7 @@ def check_components(block: pyo.Block) -> None:
     unread = [
         component
         for component in block.component_objects(active=True)
-        if component.ctype.__name__ not in _READ
+        if component.ctype.__name__ not in _READ and not is_in_piecewise(component)
         if not component.is_indexed() or any(getattr(e, "active", True) for e in component.values())
     ]
     # A Disjunction brings Disjuncts that the user never named.
@@ -72,7 +74,7 @@ def check_structure(model: pyo.ConcreteModel) -> None:
     """What a model in continuous time cannot hold."""
     time = time_set(model)
     for block in model.component_objects(pyo.Block, active=True):
-        if time_position(block, time) is not None:
+        if time_position(block, time) is not None and not isinstance(block, pyo.Piecewise):
             raise InputError(f"m.{block.name} is a Block indexed by time; index its parts instead")
     _check_deletions(model, time)
     if (process := getattr(model, "_sweeping", None)) is None:

@@ -13,7 +13,7 @@ from functools import cache, partial, partialmethod
 from itertools import product
 from numbers import Real
 from operator import attrgetter
-from typing import Any, SupportsIndex
+from typing import Any, NamedTuple, SupportsIndex
 
 import cloudpickle
 import pyomo.environ as pyo
@@ -459,6 +459,29 @@ def given_bounds(entry: VarData) -> dict[str, Any]:
 def integrand_of(integral: Integral) -> Callable[..., Any]:
     """The user's rule, which Pyomo wraps in a trapezoid sum."""
     return integral._rule._fcn.__globals__["rule"]
+
+
+class PiecewiseParts(NamedTuple):
+    argument: pyo.Var
+    value: pyo.Var
+    side: str  # of the value that the table bounds: Lower, Upper or Equal
+    rule: Any
+
+
+def piecewise_parts(table: pyo.Piecewise) -> PiecewiseParts:
+    return PiecewiseParts(
+        table._domain_var, table._range_var, table._bound_type.name, table._f_rule
+    )
+
+
+def piecewise_points(entry: Entry) -> list[tuple[Any, Any]]:
+    return list(zip(entry._domain_pts, entry._range_pts, strict=True))
+
+
+def segments_of(function: Entry) -> list[tuple[list[float], Callable]]:
+    """Return the two ends and the line of each piece of a PiecewiseLinearFunction."""
+    ends = [sorted(float(function._points[k][0]) for k in piece) for piece in function._simplices]
+    return list(zip(ends, function._linear_functions, strict=True))
 
 
 def stored(component: Component) -> dict:

@@ -83,7 +83,8 @@ def add_contacts(problem: Problem, conditions: list[Condition]) -> None:
 
 def _owners(problem: Problem, pairs: list[_Pair]) -> dict[int, int]:
     """The series that each row determines: those of ``problem.path``, and then the pairs."""
-    free, rows_of = set(problem.having(Role.CONTROL)), defining_rows(problem, restrictions=True)
+    free = set(problem.having(Role.CONTROL)) - problem.levels.keys()
+    rows_of = defining_rows(problem, restrictions=True)
     rates, first = {series.rate for series in problem.series}, len(problem.path)
     given = {left[1] for f in problem.path if f.is_equality and (left := left_side(f.typical))}
     weight: Counter[int] = Counter()

@@ -7,6 +7,7 @@ A tree is a float or a tuple ``(operation, *operands)``. The leaves are
     ("clock",)       the current time
 
 The operation ("if", g, a, b), which is a where g ≥ 0, lasts only until the model has been read.
+So does ("table", x, x₀, y₀, x₁, y₁, …).
 """
 
 import math
@@ -24,6 +25,7 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 
 from sweepopt.errors import InputError
 from sweepopt.process.kinds import Entry, Node
+from sweepopt.process.lookups import Lookup, as_lookup, looked_up
 
 Tree = Any
 Leaf = Callable[[Entry], Tree | None]  # the tree of a Pyomo variable, Param or named expression
@@ -51,6 +53,7 @@ def algebra(library: Any, absolute: Callable) -> dict[str, Callable[..., Any]]:
 
 
 FLOATS = algebra(math, abs) | {"if": lambda g, then, otherwise: then if g >= 0 else otherwise}
+FLOATS["table"] = looked_up
 PYOMO = algebra(pyo, abs)
 
 
@@ -72,10 +75,13 @@ def to_tree(node: Node, leaf: Leaf) -> Tree:
     if not node.is_expression_type():
         return leaf(node)
     if node.is_named_expression_type():
-        named = leaf(node)
+        # Each call of a PiecewiseLinearFunction makes a new one, which is no name for it.
+        named = None if hasattr(node.expr, "pw_linear_function") else leaf(node)
         return to_tree(node.expr, leaf) if named is None else named
     if isinstance(node, expr.Expr_ifExpression):
         return _branch(node, leaf)
+    if isinstance(node := as_lookup(node), Lookup):
+        return ("table", *(to_tree(argument, leaf) for argument in node.args))
     operands = [to_tree(argument, leaf) for argument in _operands(node)]
     if (name := _operation(node.__class__) or node.getname()) in ("+", "*", *PYOMO):
         return (name, *operands)
@@ -132,6 +138,8 @@ def rewritten(node: Node, swap: Callable[[Node], Node | None]) -> Node:
         return node
     if node.is_named_expression_type():
         return parts[0]
+    if isinstance(node := as_lookup(node), Lookup):
+        return Lookup([parts[0], *node.args[1:]])
     if isinstance(node, expr.NumericExpression):  # a Param may have become a variable
         name = _operation(node.__class__) or node.getname()
         if name in PYOMO or name in ("+", "*"):
@@ -196,11 +204,13 @@ def signed_terms(tree: Tree, sign: int = 1) -> Iterator[tuple[int, Tree]]:
         yield sign, tree
 
 
-def degree(tree: Tree) -> float:
-    """Return the degree as a polynomial in the unknowns, or infinity. The time is no unknown."""
+def degree(tree: Tree, s: int | None = None) -> float:
+    """Return the degree as a polynomial in the unknowns or in the series s, or infinity."""
     if not isinstance(tree, tuple) or tree[0] in LEAVES:
+        if s is not None:
+            return float(tree == ("now", s))
         return float(isinstance(tree, tuple) and tree[0] not in ("clock", "constant"))
-    parts = [degree(part) for part in tree[1:]]
+    parts = [degree(part, s) for part in tree[1:]]
     if tree[0] in ("+", "neg") or not any(parts):
         return max(parts)
     if tree[0] == "*" or (tree[0] == "/" and not parts[1]):

@@ -125,6 +125,14 @@ class Exclusion:
     product: Formula  # −one × other
 
 
+@dataclass(frozen=True)
+class Levels:
+    """The only values that an on-off or stepped control may take."""
+
+    values: tuple[float, ...]  # in rising order
+    condition: Formula  # the path constraint that bars all others
+
+
 @dataclass
 class Discs:
     """Contacts held as a rule: no two of these discs overlap, and none overlaps a wall.
@@ -170,6 +178,7 @@ class Problem:
     discs: Discs | None = None  # further contacts
     mechanism: Mechanism | None = None
     exclusions: list[Exclusion] = field(default_factory=list)
+    levels: dict[int, Levels] = field(default_factory=dict)  # by series
     integrands: list[Formula] = field(default_factory=list)
     objective: Tree = 0.0
     sense: int = 1  # −1 to maximise

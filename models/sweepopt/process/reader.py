@@ -21,9 +21,11 @@ from sweepopt.process.discretized import TiedToGrid, is_discretized, require_no_
 from sweepopt.process.discs import NEEDS_PLAIN_CONTACTS
 from sweepopt.process.formula import leaves, same_function, series_in
 from sweepopt.process.initial_values import guessed_motion
+from sweepopt.process.levels import add_levels
 from sweepopt.process.mechanism import check_friction, read_mechanism
 from sweepopt.process.problem import Discs, Formula, Problem, Role, Static
 from sweepopt.process.products import vanishing_products
+from sweepopt.process.ramps import add_ramps, add_static_ramps
 from sweepopt.process.relays import add_relays, require_no_branch
 from sweepopt.process.roles import assign_roles, forces_act_through_equations
 from sweepopt.process.timeline import CONDITIONS, VARIABLES, Timeline
@@ -153,6 +155,8 @@ def _read(trees: Trees, all_integrals: bool) -> None:
     trees.finished = True
 
     conditions += vanishing_products(problem, timeline.probes)
+    add_levels(trees, conditions)
+    add_ramps(problem, conditions, timeline.probes)
     add_relays(problem, conditions, timeline.probes)
     add_contacts(problem, conditions)
     problem.points += [instant.point for instant in instants]
@@ -164,6 +168,7 @@ def _read(trees: Trees, all_integrals: bool) -> None:
         id(i.point) for i in instants if i.is_last_datum and controls & {*leaves(i.point.typical)}
     }
     problem.points = [point for point in problem.points if id(point) not in idle]
+    add_static_ramps(problem)
     for point in problem.points:
         require_no_branch(point)
 

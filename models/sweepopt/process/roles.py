@@ -69,7 +69,7 @@ def defining_rows(problem: Problem, restrictions: bool = False) -> dict[int, lis
                 "Return the whole differential equation from one rule."
             )
         if not formula.partial and not (used <= controls and formula.timeless):
-            for s in used & free:
+            for s in used & free - problem.levels.keys():
                 rows_of.setdefault(s, []).append(row)
     return rows_of
 

@@ -25,6 +25,7 @@ from sweepopt.process.discretized import Undone, is_discretized
 from sweepopt.process.edits import Edits, edited_message, has_users_rule, quietly
 from sweepopt.process.kinds import Component, Entry
 from sweepopt.process.landmarks import landmarks_of
+from sweepopt.process.lookups import replace_piecewise
 from sweepopt.process.problem import SteadyBounds
 from sweepopt.process.tables import Tables
 from sweepopt.process.tracks import (
@@ -52,6 +53,7 @@ class Timeline:
         self, model: pyo.ConcreteModel, *, fresh: bool = False, pairs_by_rule: bool = True
     ) -> None:
         components.require_private_attributes()
+        replace_piecewise(model)
         self.undone = Undone(model) if is_discretized(model) else None
         if on_grid := self.undone is not None:
             check_structure(model)

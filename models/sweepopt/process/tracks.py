@@ -70,11 +70,6 @@ def declared_parts(component: Component, key: Key) -> Parts:
 
 
 def bounds_of(entry: Entry) -> tuple[float, float]:
-    if not (entry.fixed or entry.is_continuous()):
-        raise InputError(
-            f"m.{entry.name} is an integer variable, which IPOPT cannot solve for. Write an "
-            "either-or choice as a Complementarity, such as complements(u >= 0, w >= 0)."
-        )
     try:
         low, high = entry.bounds
     except ValueError:

@@ -165,6 +165,11 @@ class Trees:
             return ("static", self.known[entry.name])
         if id(entry) not in self.numbered:
             self._require_unfinished(entry.name)
+            if not (entry.fixed or entry.is_continuous()):
+                raise InputError(
+                    f"m.{entry.name} is an integer variable without a time, which IPOPT cannot "
+                    "solve for. Fix it, and solve once for each of its values."
+                )
             low, high = [_fixed_value(entry)] * 2 if entry.fixed else bounds_of(entry)
             self.numbered[id(entry)] = ("static", len(self.problem.statics))
             guess = min(max(_guess(entry) or 0.0, low), high)

@@ -2,8 +2,10 @@
 
 from sweepopt.collocation.ipopt.choice import Solver, choose_solver
 from sweepopt.crowd.strategy.recipes import crowd_recipe
+from sweepopt.errors import InputError
 from sweepopt.optimize.contest import Candidate, Contest
 from sweepopt.optimize.general import general_recipe
+from sweepopt.optimize.on_off.recipe import on_off_recipe
 from sweepopt.optimize.recipe import follow
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
@@ -20,6 +22,10 @@ def contest_for(task: Task, settings: Settings, solver: Solver, budget: Budget) 
 
 def winner_of(task: Task, contest: Contest) -> Candidate:
     """By the task's whole recipe."""
+    if task.problem.levels:
+        return follow(on_off_recipe(contest), contest)
+    if contest.settings.max_switches is not None:
+        raise InputError("max_switches is for a model with a Binary or integer control")
     if task.is_crowd:
         return follow(crowd_recipe(contest, task.scenario, task.unchanged), contest)
     return follow(general_recipe(contest), contest)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import casadi
@@ -17,8 +18,10 @@ from sweepopt.collocation.ipopt.nlp import Nlp
 from sweepopt.collocation.mpcc import Mpcc
 from sweepopt.errors import InputError
 from sweepopt.process import components
-from sweepopt.process.formula import Tree, difference, evaluate, leaves, to_tree
+from sweepopt.process.formula import FLOATS, Tree, difference, evaluate, leaves, to_tree
 from sweepopt.process.kinds import Entry, Node
+from sweepopt.process.lookups import is_in_piecewise, piecewise_relations
+from sweepopt.process.ramps import has_table, spelt_out, with_tables
 from sweepopt.process.tracks import bounds_of, stored_parts
 from sweepopt.runtime import Budget
 from sweepopt.written.refusals import (
@@ -59,13 +62,21 @@ class Program:
         self.side_rows: dict[int, int] = {}  # the row that gives each of those its value
         self.objective, self.sense, self.stated_objective = 0.0, 1, None
         for objective in model.component_data_objects(pyo.Objective, active=True):
-            self.objective, self.sense = self._tree(objective.expr), int(objective.sense)
+            self.objective, self.sense = (
+                self._untabled(objective, self._tree(objective.expr)),
+                int(objective.sense),
+            )
             self.stated_objective = objective
             check_constants(objective, self.objective)
         for entry in model.component_data_objects(pyo.Constraint, active=True):
             budget.check()
-            low, body, high = entry.to_bounded_expression()
-            self._add_row(entry, self._bound(low, -1), self._tree(body), self._bound(high, 1))
+            if not is_in_piecewise(entry):
+                low, body, high = entry.to_bounded_expression()
+                self._add_row(entry, self._bound(low, -1), self._tree(body), self._bound(high, 1))
+        for entry, relation in piecewise_relations(model):
+            smaller, larger = map(self._tree, relation.args)
+            most = 0.0 if isinstance(relation, pyo.expr.EqualityExpression) else math.inf
+            self._add_row(entry, 0.0, difference(larger, smaller), most)
         for entry in model.component_data_objects(Complementarity, active=True):
             budget.check()
             self._add_complementarity(entry)
@@ -80,8 +91,10 @@ class Program:
 
     @property
     def constraints(self) -> list[Entry]:
-        """The Constraint of each row, or None for a part of a complementarity."""
-        return [row.source if row.source.ctype is pyo.Constraint else None for row in self.rows]
+        """The Constraint of each row, or None for a part of a complementarity or a table."""
+        last = {id(row.source): row for row in self.rows}  # a table's rows come before it
+        own = {id(row) for row in last.values() if row.source.ctype is pyo.Constraint}
+        return [row.source if id(row) in own else None for row in self.rows]
 
     def mpcc(self) -> Mpcc:
         """Its last variable is ε, and its last rows are Scholtes's: ε − a·b ≥ 0."""
@@ -163,7 +176,7 @@ class Program:
         return ("now", len(self.unknowns) - 1)
 
     def _add_row(self, source: Entry, low: Tree, body: Tree, high: Tree) -> None:
-        check_constants(source, body)
+        check_constants(source, body := self._untabled(source, body))
         check_constants(source, ("+", low, high), may_be_infinite=True)
         if any(leaf[0] == "now" for leaf in leaves(body)):
             self.rows.append(Row(source, low, body, high))
@@ -176,16 +189,44 @@ class Program:
         if not low - FIXED_TOLERANCE <= body <= high + FIXED_TOLERANCE:
             raise InputError(f"m.{source.name} is violated by values that are all fixed")
 
+    def _slack(self, source: Entry, tree: Tree) -> int:
+        """Add an unknown ≥ 0 that equals the tree, and return its number."""
+        leaf = self._unknown(("+", tree), 0.0, math.inf)
+        self._add_row(source, 0.0, difference(tree, leaf), 0.0)
+        self.side_rows[leaf[1]] = len(self.rows) - 1
+        return leaf[1]
+
+    def _untabled(self, source: Entry, tree: Tree) -> Tree:
+        """Return the tree with an unknown for each ramp and each step of its tables."""
+
+        @cache
+        def ramp(argument: Tree, knot: float) -> Tree:
+            found = self._unknown(beyond := ("+", argument, -knot), 0.0, math.inf)
+            self.pairs.append((found[1], self._slack(source, difference(found, beyond))))
+            return found
+
+        def step(argument: Tree, knot: float) -> Tree:
+            found, w = self._unknown(("+", 0.5), 0.0, math.inf), ramp(argument, knot)
+            self.pairs.append(
+                (found[1], self._slack(source, difference(w, ("+", argument, -knot))))
+            )
+            self.pairs.append((self._slack(source, difference(1.0, found)), self._slack(source, w)))
+            return found
+
+        def replacement(table: tuple) -> Tree:
+            self._add_row(source, table[2], table[1], table[-2])
+            if not any(leaves(table[1])):
+                return float(evaluate(table, float, FLOATS))  # type: ignore[arg-type]
+            return spelt_out(table, partial(ramp, table[1]), partial(step, table[1]))
+
+        return with_tables(tree, replacement) if has_table(tree) else tree
+
     def _add_complementarity(self, entry: Entry) -> None:
-        parts = stored_parts(entry)
-        sides = {side: difference(*map(self._tree, part)) for side, part in parts.items()}
-
-        def slack(tree: Tree) -> int:
-            leaf = self._unknown(("+", tree), 0.0, math.inf)
-            self.side_rows[leaf[1]] = len(self.rows)
-            self._add_row(entry, 0.0, difference(tree, leaf), 0.0)
-            return leaf[1]
-
+        sides = {
+            side: self._untabled(entry, difference(*map(self._tree, part)))
+            for side, part in stored_parts(entry).items()
+        }
+        slack = partial(self._slack, entry)
         if "=" in sides:
             self._add_row(entry, 0.0, sides["="], 0.0)
         elif "value" in sides:  # it is ≥ 0 at the lower limit, ≤ 0 at the upper and 0 between

@@ -12,10 +12,12 @@ from sweepopt.errors import InputError
 from sweepopt.process.components import given_bounds
 from sweepopt.process.formula import LEAVES, Tree
 from sweepopt.process.kinds import Entry
+from sweepopt.process.lookups import is_in_piecewise
 
 FIXED_TOLERANCE = 1e-8  # by which fixed values may break a limit, as in Pyomo's NL writer
 
 _READ = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, Complementarity)
+_TABLE = "PiecewiseLinearFunction"  # it says nothing unless an expression calls it
 _CHOICES = "Apply gdp.bigm and fix its binaries, or write the choice as a Complementarity."
 # By the name of the type, since importing pyomo.gdp and pyomo.network takes time.
 _REMEDIES = {
@@ -35,7 +37,8 @@ def check_components(model: pyo.Block) -> None:
             _check_transformed(block)
         for kind in block.collect_ctypes(active=True, descend_into=False):
             if issubclass(kind, ActiveComponent) and kind not in _READ:
-                unread += block.component_data_objects(kind, active=True, descend_into=False)
+                found = block.component_data_objects(kind, active=True, descend_into=False)
+                unread += [e for e in found if not (is_in_piecewise(e) or kind.__name__ == _TABLE)]
     if unread:
         # A Disjunction says more than the Disjuncts that it made.
         entry = min(unread, key=lambda e: (e.ctype.__name__ == "Disjunct", e.name))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import combinations, islice
+from itertools import combinations, cycle, islice
 from typing import NamedTuple
 
 import casadi
@@ -17,6 +17,7 @@ from sweepopt.written.checked import MAX_ITERATIONS
 
 _FEW = 4  # pairs, all of whose choices of sides are always compared
 _MOST = 6  # pairs, all of whose choices are tried to find a point, or to prove it a minimum
+_SMALL = 5000  # pairs times variables: each pair is also tried on its other side, within a second
 _ROUNDS = 20  # of moving pairs whose two sides are 0 to their better side
 _TIE = 1e-7  # a side below this is 0
 _NEAR_TIE = 1e-3  # or below this: a side without a multiplier stays √μ away from its bound
@@ -60,6 +61,8 @@ class _Search:
             for zero in _changes(best.zero, self.every):
                 if best.cost > -math.inf and (other := self._branch(zero, origin)).beats(best):
                     best = other
+        elif len(self.pairs) * len(self.nlp.free) <= _SMALL:
+            best = self._by_single_changes(best)
         if best.cost < math.inf:
             return self._descend(best)
         if self.stopped:
@@ -76,6 +79,16 @@ class _Search:
         near = MpccSolver(self.mpcc, self._noted, MAX_ITERATIONS).solve(start, COLD, finish=False)
         branch = self._branch(zero := near.x[self.pairs].argmin(axis=1), near, _FROM_NEARBY)
         return branch if branch.cost < math.inf else self._branch(zero, near)
+
+    def _by_single_changes(self, best: _Branch) -> _Branch:
+        """Leave a local minimum, such as the wrong piece of a table, where one change does that."""
+        unchanged = 0
+        for pair in islice(cycle(self.every), _ROUNDS * len(self.pairs)):
+            if unchanged == len(self.pairs) or not math.isfinite(best.cost):
+                break
+            other = self._branch(_changed(best.zero, [pair]), best.found)
+            best, unchanged = (other, 1) if other.beats(best) else (best, unchanged + 1)
+        return best
 
     def _descend(self, best: _Branch) -> tuple[Iterate, bool]:
         """Change sides where both are 0, until the multipliers or all neighbours show a minimum."""

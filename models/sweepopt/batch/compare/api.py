@@ -22,6 +22,7 @@ from sweepopt.errors import InputError
 from sweepopt.io.results.folder import KeptElsewhere, check_output, staged_folder
 from sweepopt.io.writing import write_table
 from sweepopt.process.components import pickled
+from sweepopt.process.levels import require_no_levels
 from sweepopt.settings import RELAXATIONS, SearchKeywords, Settings, checked_settings
 from sweepopt.tasks.subjects import Subject, load_subject, task_of
 
@@ -74,7 +75,8 @@ def compare(
         limits.require_at_most(len(subject), _MOST_PARTICIPANTS, "participants", advice)
         model = crowd_model(subject)
     most = max(plan.elements or 0 for plan in plans)
-    reference = reference_for(subject, task_of(model), base, most)
+    require_no_levels((task := task_of(model)).problem, "compare")
+    reference = reference_for(subject, task, base, most)
 
     packed = pickled(model)
     trials = [Trial(packed, plan, reference) for plan in plans]

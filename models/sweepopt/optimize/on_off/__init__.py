@@ -1,0 +1,1 @@
+"""On-off and stepped controls: relax them, round in time, and optimise the switching times."""

@@ -1,0 +1,153 @@
+"""The recipe for a model with on-off or stepped controls."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sweepopt.collocation.from_replay import held
+from sweepopt.errors import InputError
+from sweepopt.motion.plan import Plan, stepwise
+from sweepopt.motion.simulator import Simulator
+from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.general import general_recipe
+from sweepopt.optimize.judge import Judge
+from sweepopt.optimize.judging import plain_judging
+from sweepopt.optimize.on_off.channels import channels_of, course_of
+from sweepopt.optimize.on_off.relaxation import relaxed
+from sweepopt.optimize.on_off.rounding import Rounding
+from sweepopt.optimize.on_off.search import Search
+from sweepopt.optimize.on_off.trials import Trials
+from sweepopt.optimize.recipe import Recipe, follow
+from sweepopt.optimize.verdict import verdict
+from sweepopt.process.problem import Motion, Problem, Role
+
+log = logging.getLogger("sweepopt")
+
+MOST_SWITCHES = (
+    64  # of each control, unless more are asked for. An error of 1/N would need thousands
+)
+_FINER = 1 / 3  # of the tolerance: that of the relaxed problem, whose error is mostly far below it
+ROUNDED, TIMED = "rounding", "switching times"
+
+
+def on_off_recipe(contest: Contest) -> Recipe:
+    settings, problem = contest.settings, contest.problem
+    name = problem.series[min(problem.levels)].name
+    if problem.discs is not None or (problem.stated_grid and problem.stated_grid.is_final):
+        raise InputError(
+            f"m.{name} takes only some values, which is not supported among discs, nor after "
+            "reduce_collocation_points"
+        )
+    if settings.controls != "free" or settings.method not in ("auto", "collocation"):
+        raise InputError(
+            f"m.{name} takes only some values, so its switching times are found by collocation: "
+            "leave controls and method at their defaults"
+        )
+    return [switch]
+
+
+def switch(contest: Contest) -> None:
+    """Relax, round and time. Whenever it is stopped, the plan's controls are on their levels."""
+    problem, limit = contest.problem, contest.settings.max_switches
+    loose, weights = relaxed(problem)
+    inner, found = _solved_relaxed(contest, loose)
+    status = verdict(inner, found)[0]
+    motion = found.replay.motion if found.followed else held(loose, found.plan)
+    trials = Trials(contest, channels_of(problem), _in_own_series(problem, found, motion, loose))
+    roundings = [Rounding(channel, motion, weights) for channel in trials.channels]
+    bound = inner.judge.expected(found) if inner.judge.holds(found) else -math.inf
+    search = Search(trials, roundings, bound, MOST_SWITCHES if limit is None else limit)
+    steady = tuple(course_of([0], problem.landmarks[-1:]) for _ in trials.channels)
+    rounded = trials.plan_of(search.rounded(search.most) or steady, trials.relaxed.plan)
+    contest.origin = contest.propose(ROUNDED, [rounded])[0]
+    if status == "infeasible":  # and so is every schedule
+        contest.attempts, contest.relaxed_infeasible = inner.attempts, bool(inner.attempts)
+        return
+    try:
+        if contest.earlier is not None:
+            trials.solve(trials.schedule_in(contest.earlier))
+        search.run()
+    finally:
+        if (best := search.best) is not None and best.candidate.attempt is not None:
+            best.candidate.stage = TIMED
+            contest.candidates, contest.attempts = [best.candidate], [best.candidate.attempt]
+            contest.iterations -= best.candidate.attempt.iterations
+    _conclude(
+        contest,
+        search,
+        inner.descent_left is not None
+        and inner.descent_left <= contest.settings.tolerance
+        and status in ("optimal", "feasible"),
+    )
+
+
+def retiming_gain(contest: Contest, answer: Candidate) -> float:
+    """Return what other times of the same switches gain, as a share of the cost."""
+    trials = Trials(contest, channels_of(contest.problem), answer)
+    found = trials.solve(trials.schedule_in(answer.plan))
+    return 0.0 if found is None else contest.gain(answer, [found.candidate])
+
+
+def _solved_relaxed(contest: Contest, loose: Problem) -> tuple[Contest, Candidate]:
+    """It may take half of the time that is left."""
+    budget, simulator = contest.budget, Simulator(loose)
+    settings = replace(contest.settings, tolerance=max(_FINER * contest.settings.tolerance, 1e-9))
+    judge = Judge(simulator, plain_judging(simulator), budget, settings.tolerance)
+    inner, deadline = Contest(judge, settings, contest.solver), budget.deadline
+    log.info("solving with the stepped controls relaxed")
+    if math.isfinite(budget.remaining):
+        budget.deadline -= max(budget.remaining, 0.0) / 2
+    try:
+        found = follow(general_recipe(inner), inner)
+    finally:
+        budget.deadline = deadline
+    contest.iterations += inner.iterations + sum(attempt.iterations for attempt in inner.attempts)
+    contest.judge.cost_scale, contest.starts = judge.cost_scale, inner.starts
+    return inner, found
+
+
+def _in_own_series(problem: Problem, found: Candidate, motion: Motion, loose: Problem) -> Candidate:
+    """Return the relaxed answer without the weights. Only its plan and its motion are of use."""
+    count, plan, theirs = len(problem.series), found.plan, loose.having(Role.CONTROL)
+    means = motion.held((plan.boundaries[:-1] + plan.boundaries[1:]) / 2)
+    columns = [
+        plan.controls[..., theirs.index(s)] if s in theirs else stepwise(means[:, s])
+        for s in problem.having(Role.CONTROL)
+    ]
+    own = Plan(plan.boundaries, np.stack(columns, axis=2), plan.start[:count], plan.statics)
+    motion = replace(motion, values=motion.values[:, :count])
+    return Candidate("", replace(found.replay, plan=own, motion=motion))
+
+
+def _conclude(contest: Contest, search: Search, is_bound: bool) -> None:
+    """Say how far the answer is from the relaxed cost. ``is_bound`` if that is an optimum."""
+    limit, relaxed_cost = contest.settings.max_switches, contest.problem.sense * search.bound
+    if (best := search.best) is None:
+        contest.notes.append(
+            f"No schedule with at most {search.most} switches of each control was found that meets "
+            "the constraints. Try a greater max_switches."
+        )
+        return
+    contest.descent_left = 0.0  # IPOPT has converged on the switching times
+    count = int(best.switches.sum())
+    said = f"With {count} switch{'' if count == 1 else 'es'}, the cost is"
+    if not is_bound:
+        contest.doubt(
+            "The problem with the stepped controls relaxed was not solved, so it is not known what more switches could gain."
+        )
+    elif search.meets(best):
+        contest.notes.append(
+            f"{said} within the tolerance of the relaxed optimum, {relaxed_cost:.6g}."
+        )
+    else:
+        gap = f"{said} {search.gap(best):.2%} from the relaxed optimum, {relaxed_cost:.6g}."
+        if limit is None:
+            contest.doubt(
+                gap, "More switches may come nearer: set max_switches to as many as you allow."
+            )
+        elif not search.is_complete:
+            contest.doubt(gap, "The search among other schedules was cut short.")
+        else:
+            contest.notes.append(gap)
