@@ -32,7 +32,7 @@ Schedule: TypeAlias = tuple[Course, ...]  # one for each channel
 def course_of(settings: list[int], ends: list[float]) -> Course:
     """Return the course, with neighbours of one setting joined."""
     kept = [k for k, setting in enumerate(settings) if settings[k + 1 : k + 2] != [setting]]
-    return Course(tuple(settings[k] for k in kept), tuple(ends[k] for k in kept))
+    return Course(tuple(settings[k] for k in kept), tuple(float(ends[k]) for k in kept))
 
 
 @dataclass(eq=False)
