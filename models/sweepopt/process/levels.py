@@ -28,7 +28,8 @@ def add_levels(trees: Trees, conditions: list[Condition]) -> None:
     for condition in list(conditions):
         if (found := _two_values(problem, condition)) is not None:
             conditions.remove(condition)
-            _restrict(problem, *found)
+            sides = (side.typical for side in condition.formulas.values())
+            _restrict(problem, *found, ("*", *sides))  # its Params stay, for their sensitivities
 
 
 def require_no_levels(problem: Problem, what: str) -> None:
@@ -99,16 +100,17 @@ def _value(problem: Problem, tree: Tree, control: float) -> float:
     return float(evaluate(tree, leaf, FLOATS))
 
 
-def _restrict(problem: Problem, s: int, values: list[float]) -> None:
+def _restrict(problem: Problem, s: int, values: list[float], product: Tree | None = None) -> None:
     """The constraint lets every replay and every descent know that other values are barred."""
     series = problem.series[s]
     if s in problem.levels:  # a Binary with a complementarity besides
         problem.path.remove((before := problem.levels[s]).condition)
-        if not (values := [value for value in values if value in before.values]):
+        values, product = [value for value in values if value in before.values], None
+        if not values:
             raise InputError(f"m.{series.name} has no value that meets its complementarity")
     width = values[-1] - values[0] or 1.0
     factors = [("/", difference(("now", s), value), width) for value in values]
-    product = reduce(lambda a, b: ("*", a, b), factors)
+    product = product or reduce(lambda a, b: ("*", a, b), factors)
     problem.path.append(condition := Formula(f"{series.name}.levels", product, is_equality=True))
     problem.levels[s] = Levels(tuple(values), condition)
     within = partial(_within, series.bounds, values[0], values[-1])

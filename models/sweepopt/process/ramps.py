@@ -1,21 +1,27 @@
 """A lookup table as a line, plus a ramp max(0, x − knot) at each kink and a step at each jump.
 
 Along the motion a ramp is the w of 0 ≤ w ⊥ w − (x − knot) ≥ 0, which has just one solution.
+A table with many kinks has its corners slightly rounded instead, which is far quicker; but not if
+a control may find a local optimum on each of its pieces, which only the search for modes leaves.
 """
 
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import pairwise
+
+import numpy as np
 
 from sweepopt.errors import InputError
 from sweepopt.process.contacts import Condition
-from sweepopt.process.formula import LEAVES, Tree, difference, leaves
-from sweepopt.process.problem import Formula, Problem, Series, SteadyBounds
+from sweepopt.process.formula import LEAVES, Tree, difference, leaves, left_side, series_in
+from sweepopt.process.problem import Formula, Problem, Role, Series, SteadyBounds
 
 _STRAIGHT = 1e-10  # of the steepest slope: a smaller change of slope is a rounding error
+_MOST_KINKS = 6  # that become modes; the search among their sequences takes a minute for 20
+_ROUNDED = 1e-3  # of the shorter piece beside a knot: the width of its rounded corner
 # Tells a formula's tables apart at any time: the knots, the argument's leaves, and which of those.
 _Key = tuple[tuple, frozenset, int]
 
@@ -87,6 +93,7 @@ class _Ramps:
     def replace_innermost(self, formula: Formula) -> bool:
         """Return whether there were any."""
         raw, ramps = replace(formula), dict[tuple[_Key, float], Tree]()
+        curves = set[_Key]()
         times = self.probes if raw.varying else self.probes[:1]
         tables_at = cache(lambda t: _by_key(raw.at(t)))
         for key in dict.fromkeys(key for t in times for key in tables_at(t)):
@@ -99,7 +106,15 @@ class _Ramps:
             knots = set[float]()
             for each in set(filter(None, found)):
                 spelt_out(each, knots.add, float)
-            ramps |= {(key, knot): self._ramp(table, knot) for knot in sorted(knots)}
+            is_benign = series_in(typical[1]) <= self._unsteered or all(
+                self._is_convex_cost(formula, raw.at(t), each)
+                for t, each in zip(times, found, strict=True)
+                if each
+            )
+            if len(knots) > _MOST_KINKS and is_benign:
+                curves.add(key)
+            else:
+                ramps |= {(key, knot): self._ramp(table, knot) for knot in sorted(knots)}
         if not any(map(tables_at, times)):
             return False
 
@@ -117,13 +132,34 @@ class _Ramps:
             def replacement(table: tuple) -> Tree:
                 if table not in keys:  # an outer one, whose turn will come
                     return table
-                return spelt_out(table, partial(ramp, keys[table]), partial(_step, table[1]))
+                key = keys[table]
+                at_knot = partial(_rounded_ramp, table) if key in curves else partial(ramp, key)
+                return spelt_out(table, at_knot, partial(_step, table[1]))
 
             return with_tables(tree, replacement)
 
         formula.typical = replaced(raw.typical)
         formula.varying = raw.varying and cache(lambda t: replaced(raw.at(t)))
         return True
+
+    @cached_property
+    def _unsteered(self) -> set[int]:
+        """The states, and what equations give from the states alone."""
+        known = set(self.problem.having(Role.STATE))
+        equations = [series_in(f.typical) for f in self.problem.path if f.is_equality]
+        while new := {s for used in equations if len(used - known) == 1 for s in used - known}:
+            known |= new
+        return known
+
+    def _is_convex_cost(self, formula: Formula, tree: Tree, table: tuple) -> bool:
+        """Tell whether the table is a term of an integrand that adds a convex part to the cost."""
+        problem, xs, ys = self.problem, np.array(table[2::2]), np.array(table[3::2])
+        own = [("integral", k) for k, each in enumerate(problem.integrands) if each is formula]
+        if not own or not np.diff(xs).all():
+            return False
+        weight = problem.sense * _factor(problem.objective, own[0]) * _factor(tree, table)
+        slopes = np.sign(weight) * np.diff(ys) / np.diff(xs)
+        return bool(weight and (np.diff(slopes) >= -_STRAIGHT * np.abs(slopes).max()).all())
 
     def _ramp(self, table: Formula, knot: float) -> Tree:
         argument = table.typical[1]
@@ -142,13 +178,32 @@ class _Ramps:
     def _keep_within(self, table: Formula) -> None:
         """Unless the argument's own bounds do."""
         argument, low, high = table.typical[1], -math.inf, math.inf
-        if table.varying is None and isinstance(argument, tuple) and argument[0] == "now":
-            if isinstance(bounds := self.problem.series[argument[1]].bounds, SteadyBounds):
-                low, high = bounds.low, bounds.high
+        is_series = table.varying is None and argument == left_side(argument)
+        if is_series and isinstance(
+            bounds := self.problem.series[argument[1]].bounds, SteadyBounds
+        ):
+            low, high = bounds.low, bounds.high
         for k, is_needed in enumerate((low < table.typical[2], high > table.typical[-2])):
             side = table.changed(lambda now, k=k: now and domain_of(now)[k])
             if is_needed:
                 self.problem.path.append(replace(side, name=f"{table.name}.table"))
+
+
+def _factor(tree: Tree, part: Tree) -> float:
+    """Return the constant by which a part is multiplied as a term of the tree, or 0."""
+    match tree:
+        case ("+" | "neg" as name, *terms):
+            return (-1 if name == "neg" else 1) * sum(_factor(term, part) for term in terms)
+        case ("*", float(factor), rest) | ("*", rest, float(factor)):
+            return factor * _factor(rest, part)
+    return float(tree == part)
+
+
+def _rounded_ramp(table: tuple, knot: float) -> Tree:
+    """|z| becomes (z⁴ + δ⁴)^¼, which is convex, and exact to nine digits at the next knot."""
+    width = _ROUNDED * min(abs(x - knot) for x in table[2::2] if x != knot)
+    z = ("/", difference(table[1], knot), width)
+    return ("*", width / 2, ("+", z, ("**", ("+", ("**", z, 4.0), 1.0), 0.25)))
 
 
 def _step(argument: Tree, knot: float) -> Tree:

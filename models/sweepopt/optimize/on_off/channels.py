@@ -58,6 +58,11 @@ class Channel:
         within = ((low - _ROUNDING <= self.values) & (self.values <= high + _ROUNDING)).all(axis=1)
         return within & self._meeting(self.rules, t)
 
+    def allowed_by(self, point: Formula) -> np.ndarray:
+        """Return the same for a condition at one instant, if it is on this channel alone."""
+        is_own = all(leaf[1] in self.series for leaf in leaves(point.typical))
+        return self._meeting([point] if is_own else [], 0.0)
+
     def switches(self, settings: tuple[int, ...] | list[int]) -> np.ndarray:
         """Return the number of switches of each control."""
         return np.count_nonzero(np.diff(self.values[list(settings)], axis=0), axis=0)

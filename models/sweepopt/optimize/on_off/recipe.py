@@ -72,15 +72,12 @@ def switch(contest: Contest) -> None:
     finally:
         if (best := search.best) is not None and best.candidate.attempt is not None:
             best.candidate.stage = TIMED
-            contest.candidates, contest.attempts = [best.candidate], [best.candidate.attempt]
+            contest.candidates.append(best.candidate)
+            contest.attempts.append(best.candidate.attempt)
             contest.iterations -= best.candidate.attempt.iterations
-    _conclude(
-        contest,
-        search,
-        inner.descent_left is not None
-        and inner.descent_left <= contest.settings.tolerance
-        and status in ("optimal", "feasible"),
-    )
+    if best is not None:  # the plain rounding may be cheaper, but only with more switches
+        contest.forget(contest.origin)
+    _conclude(contest, search, status == "optimal")
 
 
 def retiming_gain(contest: Contest, answer: Candidate) -> float:
@@ -131,23 +128,16 @@ def _conclude(contest: Contest, search: Search, is_bound: bool) -> None:
         )
         return
     contest.descent_left = 0.0  # IPOPT has converged on the switching times
-    count = int(best.switches.sum())
+    count, cost = int(best.switches.sum()), best.candidate.replay.cost
     said = f"With {count} switch{'' if count == 1 else 'es'}, the cost is"
+    gap = f"{said} {cost:.6g}; with the controls relaxed it is {relaxed_cost:.6g}."
     if not is_bound:
-        contest.doubt(
-            "The problem with the stepped controls relaxed was not solved, so it is not known what more switches could gain."
-        )
+        contest.doubt("With the controls relaxed there was no optimum, so more switches may gain.")
     elif search.meets(best):
-        contest.notes.append(
-            f"{said} within the tolerance of the relaxed optimum, {relaxed_cost:.6g}."
-        )
+        contest.notes.append(f"{said} within the tolerance of the relaxed one, {relaxed_cost:.6g}.")
+    elif limit is None:
+        contest.doubt(gap, "Set max_switches to as many as you allow.")
+    elif not search.is_complete:
+        contest.doubt(gap, "The search among other schedules was cut short.")
     else:
-        gap = f"{said} {search.gap(best):.2%} from the relaxed optimum, {relaxed_cost:.6g}."
-        if limit is None:
-            contest.doubt(
-                gap, "More switches may come nearer: set max_switches to as many as you allow."
-            )
-        elif not search.is_complete:
-            contest.doubt(gap, "The search among other schedules was cut short.")
-        else:
-            contest.notes.append(gap)
+        contest.notes.append(gap)

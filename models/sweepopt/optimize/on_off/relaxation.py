@@ -7,7 +7,7 @@ blend of its values at the levels. Quick switching then comes as near to the rel
 from dataclasses import replace
 from functools import cache, partial
 
-from sweepopt.process.formula import Tree, degree, difference, series_in, substitute
+from sweepopt.process.formula import Tree, degree, difference, leaves, series_in, substitute
 from sweepopt.process.problem import Formula, Problem, Role, Series, SteadyBounds
 
 
@@ -18,12 +18,21 @@ def without_levels(problem: Problem) -> Problem:
     return replace(problem, series=[replace(s) for s in problem.series], path=path, levels={})
 
 
+def instant_of(problem: Problem, point: Formula) -> float | None:
+    """Return the time of a condition on stepped controls at one instant, which costs nothing."""
+    used = {*leaves(point.typical)}
+    is_on_levels = all(leaf[0] == "at" and leaf[1] in problem.levels for leaf in used)
+    times = {leaf[2] for leaf in used} if is_on_levels else set()
+    return times.pop() if len(times) == 1 else None
+
+
 def relaxed(problem: Problem) -> tuple[Problem, dict[int, list[int]]]:
     """Return it, and for a control that needs them, the series of the weights of its levels.
 
     The first level has what the others leave. The problem's own series keep their numbers.
     """
     loose, weights = without_levels(problem), {}
+    loose.points = [point for point in problem.points if instant_of(problem, point) is None]
     for s, levels in problem.levels.items():
         values = levels.values
         if len(values) < 2 or not any(degree(tree, s) > 1 for tree in _trees(loose)):

@@ -7,6 +7,7 @@ is found by bisection: the maximum dwell rounding of Sager and Zeile.
 import numpy as np
 
 from sweepopt.optimize.on_off.channels import Channel, Course, course_of
+from sweepopt.optimize.on_off.relaxation import instant_of
 from sweepopt.process.problem import Motion, SteadyBounds
 
 _CELLS = 1024  # the switching times are optimised afterwards, so this need only tell them apart
@@ -35,7 +36,11 @@ class Rounding:
         is_steady = all(isinstance(problem.series[s].bounds, SteadyBounds) for s in channel.series)
         is_steady &= all(rule.timeless for rule in channel.rules)
         allowed = np.array([*map(channel.allowed, middles[: 1 if is_steady else None].tolist())])
-        self.barred = np.broadcast_to(~allowed.T, by_cell.shape[:2])
+        self.barred = np.broadcast_to(~allowed.T, by_cell.shape[:2]).copy()
+        for point in problem.points:
+            if (t := instant_of(problem, point)) is not None:
+                cell = max(int(np.abs(self.edges - t).argmin()) - 1, 0)
+                self.barred[:, cell] |= ~channel.allowed_by(point)
 
     def course(self, most: int, unlike: int | None = None) -> Course | None:
         """Return one with ``most`` switches at most, which does not begin with ``unlike``."""

@@ -77,9 +77,9 @@ class Search:
             self.trials.solve(other)
 
     def _change(self) -> None:
-        """With few switches, the rounding is only a hint. One more pulse, removed, may be better."""
+        """Search round the best schedule, since with few switches the rounding is only a hint."""
         if self.most <= _FEW and (richer := self.rounded(self.most + 2)) is not None:
-            self._round(self.most - 1) if self.most else None
+            self._round(max(self.most - 1, 0))
             answer = self.trials.solve(richer)
             for schedule in thinner(answer.schedule if answer else richer, self._begin):
                 if self.trials.switches(schedule).max() <= self.most:

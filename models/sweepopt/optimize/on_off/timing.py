@@ -67,9 +67,7 @@ class Timing:
         ends, settings = [phase.end for phase in phases], np.array([*map(self._settings, phases)])
         return tuple(course_of(column, ends) for column in settings.T.tolist())
 
-    def solve(
-        self, grid: Grid, guess: Motion, epsilons: Sequence[float]
-    ) -> Attempt:
+    def solve(self, grid: Grid, guess: Motion, epsilons: Sequence[float]) -> Attempt:
         pinned = partial(self._pinned, self.schedule_of(grid.phases))
         self.collocation.problem = pinned(self.true_problem)
         attempt = self.collocation.solve(grid, guess, epsilons)
@@ -99,9 +97,7 @@ class Timing:
         return pinned
 
 
-def _held(
-    channel: Channel, course: Course, values: list[float], t: float
-) -> tuple[float, float]:
+def _held(channel: Channel, course: Course, values: list[float], t: float) -> tuple[float, float]:
     """Where the setting is barred, the bounds cross, and the NLP is known to be infeasible."""
     setting = int(course.at(np.array(t)))
     is_allowed = channel.allowed(t)[setting]
