@@ -41,6 +41,7 @@ PARTS = {
         published.field,
         published.refinement,
         published.executable,
+        nonsmooth.tables_and_levels,
         mechanisms.mechanisms,
         column.column,
         plans.effort,

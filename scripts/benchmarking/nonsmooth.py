@@ -21,6 +21,12 @@ from benchmarking.field import FIELD, in_pyomo
 result = sweepopt.solve(in_pyomo(FIELD[sys.argv[1]]))
 print(json.dumps([result.status, result.cost, result.summary["violation"]]))
 """
+_FISHING = """
+import json, sweepopt
+result = sweepopt.solve("examples/fishing.py")
+print(json.dumps([result.status, result.cost]))
+"""
+_RELAXED_FISHING = 1.34408  # as Sager gives it
 
 
 class Judged(NamedTuple):
@@ -62,6 +68,20 @@ def impacts() -> Iterator[Row]:
     from benchmarking.families import MECHANISMS
 
     return _rows("mechanisms", MECHANISMS, median=5, slowest=math.inf)
+
+
+def tables_and_levels() -> Iterator[Row]:
+    from benchmarking.families import ENGINEERING
+
+    yield from _rows("tables and stepped controls", ENGINEERING, math.inf, math.inf)
+    bare, (done, seconds) = _timed("-c", _IMPORTS)[1], _timed("-c", _FISHING)
+    status, cost = json.loads(done.stdout.splitlines()[-1])
+    excess = 100 * (cost / _RELAXED_FISHING - 1)
+    yield Row(
+        "fishing: cost against the relaxed optimum", excess, most=0.1, unit=" %", detail=status
+    )
+    detail = f"{seconds:.2f} s ÷ {bare:.2f} s"
+    yield Row("fishing: time ÷ a bare import", seconds / bare, most=15, unit="×", detail=detail)
 
 
 def peer() -> Iterator[Row]:

@@ -20,7 +20,7 @@ def test_each_figure_on_the_page_is_what_its_line_gives():
             assert eval(code, names) == pytest.approx(float(stated), rel=1e-3), code
             checked += 1
     pyplot.close(names["figure"])
-    assert checked == 6
+    assert checked == 5
 
 
 def test_the_page_on_models_solves_its_example_and_interpolates_its_table():

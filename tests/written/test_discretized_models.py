@@ -195,8 +195,8 @@ def test_controls_that_were_reduced_to_constants_stay_so_through_a_contact():
     assert result.controls["a"].tolist() == pytest.approx([0, 1], abs=1e-4)
 
 
-def test_an_integer_is_refused_with_a_pointer_to_complementarity():
+def test_an_integer_is_refused_as_written():
     m = differenced(regulator(), 4)
     m.u.domain = pyo.Binary
-    with pytest.raises(sweepopt.InputError, match="integer.*Complementarity"):
-        solved(m)
+    with pytest.raises(sweepopt.InputError, match="integer.*Complementarity.*as written, since"):
+        sweepopt.solve(m, as_written=True)

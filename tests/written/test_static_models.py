@@ -130,7 +130,7 @@ def test_a_component_that_is_not_read_is_refused_by_name(kind):
     m = plane(lambda x, y: x**2 + y**2)
     m.inner = pyo.Block()
     m.inner.extra = unread(m)[kind]
-    with pytest.raises(sweepopt.InputError, match=f"m.inner.extra is an active {kind}"):
+    with pytest.raises(sweepopt.InputError, match=f"m.inner.extra is of the kind {kind}"):
         solve(m)
     m.inner.deactivate()
     assert ending(m) == "optimal"

@@ -26,7 +26,7 @@ from sweepopt.process.tracks import bounds_of, stored_parts
 from sweepopt.runtime import Budget
 from sweepopt.written.refusals import (
     FIXED_TOLERANCE,
-    check_components,
+    check_block,
     check_constants,
     check_entry,
 )
@@ -49,7 +49,7 @@ class Program:
     """
 
     def __init__(self, model: pyo.Block, budget: Budget) -> None:
-        check_components(model)
+        check_block(model)
         self.model, self.budget = model, budget
         self.params = components.parameters_of(model)
         self._leaves: dict[int, Tree] = {
@@ -177,7 +177,8 @@ class Program:
 
     def _add_row(self, source: Entry, low: Tree, body: Tree, high: Tree) -> None:
         check_constants(source, body := self._untabled(source, body))
-        check_constants(source, ("+", low, high), may_be_infinite=True)
+        for bound in (low, high):
+            check_constants(source, bound, may_be_infinite=True)
         if any(leaf[0] == "now" for leaf in leaves(body)):
             self.rows.append(Row(source, low, body, high))
             return

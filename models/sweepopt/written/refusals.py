@@ -3,48 +3,24 @@
 import math
 
 import pyomo.environ as pyo
-from pyomo.core.base.component import ActiveComponent
 from pyomo.dae import DerivativeVar, Integral
-from pyomo.mpec import Complementarity
 from pyomo.mpec.complementarity import ComplementarityData
 
 from sweepopt.errors import InputError
+from sweepopt.process.checks import check_components
 from sweepopt.process.components import given_bounds
-from sweepopt.process.formula import LEAVES, Tree
+from sweepopt.process.formula import Tree, first_non_finite
 from sweepopt.process.kinds import Entry
-from sweepopt.process.lookups import is_in_piecewise
 
 FIXED_TOLERANCE = 1e-8  # by which fixed values may break a limit, as in Pyomo's NL writer
 
-_READ = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, Complementarity)
-_TABLE = "PiecewiseLinearFunction"  # it says nothing unless an expression calls it
-_CHOICES = "Apply gdp.bigm and fix its binaries, or write the choice as a Complementarity."
-# By the name of the type, since importing pyomo.gdp and pyomo.network takes time.
-_REMEDIES = {
-    "Disjunction": _CHOICES,
-    "Disjunct": _CHOICES,
-    "LogicalConstraint": "Apply core.logical_to_linear, and fix its binaries.",
-    "SOSConstraint": "No transformation makes it smooth; write the choice as a Complementarity.",
-    "Arc": "Apply network.expand_arcs.",
-}
 
-
-def check_components(model: pyo.Block) -> None:
+def check_block(model: pyo.Block) -> None:
     """Refuse every active component that would otherwise be left out of the problem."""
-    unread = []
+    check_components(model)
     for block in model.block_data_objects(active=True):
         if isinstance(block, ComplementarityData):
             _check_transformed(block)
-        for kind in block.collect_ctypes(active=True, descend_into=False):
-            if issubclass(kind, ActiveComponent) and kind not in _READ:
-                found = block.component_data_objects(kind, active=True, descend_into=False)
-                unread += [e for e in found if not (is_in_piecewise(e) or kind.__name__ == _TABLE)]
-    if unread:
-        # A Disjunction says more than the Disjuncts that it made.
-        entry = min(unread, key=lambda e: (e.ctype.__name__ == "Disjunct", e.name))
-        kind = entry.ctype.__name__
-        remedy = _REMEDIES.get(kind, "Transform it into constraints, or deactivate it.")
-        raise InputError(f"m.{entry.name} is an active {kind}, which is not read. {remedy}")
     objectives = [o.name for o in model.component_data_objects(pyo.Objective, active=True)]
     if len(objectives) > 1:
         raise InputError(f"the model has several objectives ({', '.join(objectives)}); keep one")
@@ -81,12 +57,9 @@ def check_entry(entry: Entry) -> None:
 
 def check_constants(source: Entry, tree: Tree, may_be_infinite: bool = False) -> None:
     """Refuse a NaN or an infinity in the formula of a constraint or of the objective."""
-    pending = [tree]
-    while pending:
-        if isinstance(node := pending.pop(), tuple):
-            pending += () if node[0] in LEAVES else node[1:]
-        elif math.isnan(node) or (math.isinf(node) and not may_be_infinite):
-            raise InputError(f"m.{source.name} holds the number {node}. Is a datum missing?")
+    bad = first_non_finite(tree)
+    if bad is not None and (math.isnan(bad) or not may_be_infinite):
+        raise InputError(f"m.{source.name} holds the number {bad}. Is a datum missing?")
 
 
 def _check_numbers(entry: Entry) -> None:

@@ -39,7 +39,11 @@ def solve_as_written(
     _require_only_equations(model, cause)
     with PauseGC():
         model = copy_model(model)
-    result = solve_block(model, settings, solver, budget)
+    try:
+        result = solve_block(model, settings, solver, budget)
+    except InputError as error:
+        reason = f"The model is solved as written, since {cause}."
+        raise InputError(f"{str(error).rstrip('.')}. {reason}".replace("?.", "?")) from None
     assert result._answer is not None
     result._answer.load_into(model)
     states, statics = _values(model)
