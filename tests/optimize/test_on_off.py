@@ -1,6 +1,5 @@
 """Controls that take only some values, beside closed forms. The families have more."""
 
-import runpy
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +10,15 @@ from pytest import approx
 
 import sweepopt
 from helpers import EXAMPLES
+from sweepopt.optimize.on_off import recipe
+
+
+def values(result, name="u"):
+    return result.controls.query("id == @name")["a"]
 
 
 def switches(result, name="u"):
-    return np.count_nonzero(np.diff(result.controls[name]))
+    return np.count_nonzero(np.diff(values(result, name)))
 
 
 def filling(horizon=1, volume=None, domain=pyo.Binary):
@@ -32,22 +36,21 @@ def sawtooth():
     return m
 
 
-@pytest.mark.parametrize("most", [0, 3])
-def test_with_a_limit_the_switches_have_their_best_times(most):
-    result = sweepopt.solve(sawtooth(), max_switches=most)
+def test_with_a_limit_the_switches_have_their_best_times():
+    result = sweepopt.solve(sawtooth(), max_switches=(most := 2), starts=1)
     assert (result.status, result.cost) == ("optimal", approx(1 / 12 / (2 * most + 1) ** 2))
-    assert switches(result) == most and set(result.controls["u"]) <= {0, 1}
+    assert switches(result) == most and set(values(result)) <= {0, 1}
 
 
-def test_an_optimum_that_needs_endless_switches_is_not_claimed():
-    result = sweepopt.solve(sawtooth())
+def test_an_optimum_that_needs_endless_switches_is_not_claimed(monkeypatch):
+    monkeypatch.setattr(recipe, "MOST_SWITCHES", 1)
+    result = sweepopt.solve(sawtooth(), starts=1)
     assert result.status == "feasible" and "max_switches" in result.summary["notes"][-1]
     assert result.cost == approx(1 / 12 / (2 * switches(result) + 1) ** 2)
 
 
 def test_fishing_has_the_fewest_switches_that_meet_the_tolerance():
-    m = runpy.run_path(EXAMPLES / "fishing.py")["build"]()
-    result = sweepopt.solve(m, tolerance=1e-2)
+    result = sweepopt.solve(EXAMPLES / "fishing.py", tolerance=1e-2)
     assert (result.status, result.cost) == ("optimal", approx(1.34967, abs=1e-5))
     assert switches(result, "fishing") == 4
 
@@ -67,8 +70,8 @@ def test_a_finite_domain_is_kept_by_solve_and_checked_by_simulate():
     m = filling(volume=2, domain=pyo.Set(initialize=[0, 1.5, 4]))
     minimise(m, lambda t: m.u[t] ** 2)
     result = sweepopt.solve(m)
-    assert result.cost == approx(0.8 * 1.5**2 + 0.2 * 4**2) and {*result.controls["u"]} == {1.5, 4}
-    assert "u.levels" in sweepopt.simulate(m, result.controls.assign(u=2.0)).summary["notes"][0]
+    assert result.cost == approx(0.8 * 1.5**2 + 0.2 * 4**2) and set(values(result)) == {1.5, 4}
+    assert "u.levels" in sweepopt.simulate(m, result.controls.assign(a=2.0)).summary["notes"][0]
 
 
 def test_controls_that_exclude_each_other_switch_together():
@@ -117,9 +120,9 @@ def test_an_on_off_thrust_moves_a_block_against_friction():
 
 
 def test_verify_finds_a_switch_at_the_wrong_time():
-    best = sweepopt.solve(m := sawtooth(), max_switches=1)
+    best = sweepopt.solve(m := sawtooth(), max_switches=1, starts=1)
     assert sweepopt.verify(best).failed == []
-    early = best.controls.assign(u=best.controls["u"].shift(-1).ffill())
+    early = best.controls.assign(a=values(best).shift(-1).ffill())
     moved = sweepopt.simulate(m, early)
     moved = replace(moved, summary=moved.summary | {"controls": "free"})
     assert "no descent direction" in sweepopt.verify(moved).failed

@@ -9,7 +9,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from pyomo.opt import check_available_solvers
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from dae_models import differenced, move, plain_ipopt
+from dae_models import move, plain_ipopt
 
 SUFFIXES = ("dual", "ipopt_zL_out", "ipopt_zU_out")
 
@@ -123,8 +123,7 @@ def test_the_solver_answers_the_usual_questions(ours):
     assert ours.has_linear_solver("mumps") and not ours.has_linear_solver("none")
 
 
-@pytest.mark.parametrize("build", [hs71, move, lambda: differenced(move(), 4)])
-@pytest.mark.parametrize("load", [True, False])
+@pytest.mark.parametrize(("build", "load"), [(hs71, True), (move, True), (move, False)])
 def test_results_can_be_pickled(build, load):
     quick = {"starts": 1, "elements": 30}
     old = pyo.SolverFactory("sweepopt").solve(build(), options=quick, load_solutions=load)

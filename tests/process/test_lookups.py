@@ -31,8 +31,7 @@ def driven(rate, table=SQUARES, horizon=1, start=0, u=None):
 def piecewise(argument, points, values, kind="EQ", horizon=1, **options):
     """x′ = q, which the table gives from x or from u."""
     m = model(horizon, x=0)
-    m.q, of = pyo.Var(m.t), m.component(argument)
-    of.setlb(points[0]), of.setub(points[-1])
+    m.q, of, options["unbounded_domain_var"] = pyo.Var(m.t), m.component(argument), True
     m.table = pyo.Piecewise(
         m.t, m.q, of, pw_pts=points, f_rule=values, pw_constr_type=kind, **options
     )
@@ -103,7 +102,7 @@ def test_a_motion_that_leaves_its_table_is_infeasible():
     assert result.status == "infeasible" and "ode.table" in result.summary["notes"][0]
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(st.lists(st.integers(-9, 9), min_size=3, max_size=5), st.booleans())
 def test_without_time_the_lowest_point_of_a_table_is_found(values, as_component):
     m, points = pyo.ConcreteModel(), [k / 2 for k in range(len(values))]

@@ -100,7 +100,7 @@ def _undefined_everywhere(m):
         (lambda m: m.effort.set_value(0), "m.effort differs from its rule"),
         (lambda m: m.boundary[0].set_value(m.z - 1), "m.boundary was edited"),
         (lambda m: m.dynamics.deactivate(), "no equation gives m.dx"),
-        (lambda m: setattr(m.a, "domain", pyo.Binary), "integer variable"),
+        (lambda m: setattr(m.a, "domain", pyo.Integers), "integer variable"),
         (lambda m: m.cost.set_value(pyo.Expr_if(m.x[1] <= 0, 1, 2)), "cannot branch"),
         (lambda m: m.cost.set_value(pyo.floor(m.x[1])), "floor is not supported"),
     ],

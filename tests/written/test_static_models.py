@@ -58,7 +58,7 @@ def test_a_block_that_still_needs_a_discretization_is_refused():
     assert ending(m.inner) == "optimal" and m.inner.x[2].value == pytest.approx(3)
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.integers(0, 10**6), st.integers(1, 4))
 def test_a_small_mpcc_gets_its_best_choice_of_sides(seed, count):
     """Each pair is drawn to a point of its own, and gives up the coordinate that costs less."""

@@ -440,6 +440,10 @@ def bounds_may_vary(variable: pyo.Var) -> bool:
     return any(rule is not None and not rule.constant() for rule in rules)
 
 
+def domain_may_vary(variable: pyo.Var) -> bool:
+    return not variable._rule_domain.constant()
+
+
 def declared_bounds(variable: pyo.Var, key: Key) -> tuple[float, float]:
     block, rule = variable.parent_block(), variable._rule_bounds
     limits = [variable._rule_domain(block, key, variable).bounds()]

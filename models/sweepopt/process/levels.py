@@ -1,6 +1,7 @@
 """Controls that take only some values: integer Vars, and ``complements(u >= 0, 1 - u >= 0)``."""
 
 import math
+from collections.abc import Callable
 from functools import partial, reduce
 
 import pyomo.environ as pyo
@@ -42,7 +43,7 @@ def require_no_levels(problem: Problem, what: str) -> None:
 def _domain(timeline: Timeline, track: Track) -> pyo.Set | None:
     """Return the domain of a free variable, unless that is continuous."""
     entries = [entry for entry in track.stored.values() if not entry.fixed]
-    if entries and components.bounds_may_vary(track.component):
+    if entries and components.domain_may_vary(track.component):
         entries += [
             track.component[track.key(t)] for t in timeline.probes[:4] if t in timeline.time
         ]
@@ -109,7 +110,7 @@ def _restrict(problem: Problem, s: int, values: list[float], product: Tree | Non
         if not values:
             raise InputError(f"m.{series.name} has no value that meets its complementarity")
     width = values[-1] - values[0] or 1.0
-    factors = [("/", difference(("now", s), value), width) for value in values]
+    factors: list[Tree] = [("/", difference(("now", s), value), width) for value in values]
     product = product or reduce(lambda a, b: ("*", a, b), factors)
     problem.path.append(condition := Formula(f"{series.name}.levels", product, is_equality=True))
     problem.levels[s] = Levels(tuple(values), condition)
@@ -118,5 +119,7 @@ def _restrict(problem: Problem, s: int, values: list[float], product: Tree | Non
     series.bounds = SteadyBounds(*within(problem.landmarks[-1])) if is_steady else within
 
 
-def _within(bounds: SteadyBounds, low: float, high: float, t: float) -> tuple[float, float]:
+def _within(
+    bounds: Callable[[float], tuple[float, float]], low: float, high: float, t: float
+) -> tuple[float, float]:
     return max(bounds(t)[0], low), min(bounds(t)[1], high)

@@ -83,7 +83,7 @@ class _Search:
     def _by_single_changes(self, best: _Branch) -> _Branch:
         """Leave a local minimum, such as the wrong piece of a table, where one change does that."""
         unchanged = 0
-        for pair in islice(cycle(self.every), _ROUNDS * len(self.pairs)):
+        for pair in islice(cycle(range(len(self.pairs))), _ROUNDS * len(self.pairs)):
             if unchanged == len(self.pairs) or not math.isfinite(best.cost):
                 break
             other = self._branch(_changed(best.zero, [pair]), best.found)

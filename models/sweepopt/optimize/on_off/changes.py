@@ -17,7 +17,7 @@ def thinner(schedule: Schedule, begin: float) -> Iterator[Schedule]:
         for p, length in enumerate(np.diff([begin, *course.ends]) if course.ends[1:] else ())
     ]
     for length, c, p in sorted(pieces):
-        settings, ends = map(list, schedule[c])
+        settings, ends = list(schedule[c].settings), list(schedule[c].ends)
         if p:
             ends[p - 1] = ends[p] - (0.0 if p == len(ends) - 1 else length / 2)
         del settings[p], ends[p]

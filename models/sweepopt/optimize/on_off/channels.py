@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
@@ -67,11 +68,14 @@ class Channel:
         """Return the number of switches of each control."""
         return np.count_nonzero(np.diff(self.values[list(settings)], axis=0), axis=0)
 
+    def _value_in(self, setting: list[float], leaf: tuple) -> float:
+        return setting[self.series.index(leaf[1])]
+
     def _meeting(self, rules: list[Formula], t: float) -> np.ndarray:
         found = np.ones(len(self.values), dtype=bool)
         for rule, (k, row) in product(rules, enumerate(self.values.tolist())):
             if (tree := rule.at(t)) is not None:
-                value = evaluate(tree, lambda e, row=row: row[self.series.index(e[1])], FLOATS)
+                value = evaluate(tree, partial(self._value_in, row), FLOATS)
                 found[k] &= (-abs(value) if rule.is_equality else value) >= -_ROUNDING
         return found
 

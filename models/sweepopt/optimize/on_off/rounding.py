@@ -20,7 +20,7 @@ class Rounding:
         problem, self.channel = channel.problem, channel
         marks = np.array(problem.landmarks)
         counts = np.ceil(_CELLS * np.diff(marks) / problem.span).astype(int)
-        cells = (np.linspace(*marks[k : k + 2], n + 1)[1:] for k, n in enumerate(counts))
+        cells = (np.linspace(marks[k], marks[k + 1], n + 1)[1:] for k, n in enumerate(counts))
         self.edges = np.concatenate([marks[:1], *cells])
         middles = (self.edges[:-1] + self.edges[1:]) / 2
         rows, errors = motion.held(middles), []  # each by setting, cell and measure
