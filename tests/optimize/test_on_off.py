@@ -68,6 +68,7 @@ def test_a_complementarity_of_two_limits_is_an_on_off_control_with_sensitivities
 
 def test_a_finite_domain_is_kept_by_solve_and_checked_by_simulate():
     m = filling(volume=2, domain=pyo.Set(initialize=[0, 1.5, 4]))
+    m.u[0].value, m.u[1].value = 4, 1.5  # a guess that changes with time
     minimise(m, lambda t: m.u[t] ** 2)
     result = sweepopt.solve(m)
     assert result.cost == approx(0.8 * 1.5**2 + 0.2 * 4**2) and set(values(result)) == {1.5, 4}

@@ -45,6 +45,8 @@ def on_off_recipe(contest: Contest) -> Recipe:
             f"m.{name} takes only some values, so its switching times are found by collocation: "
             "leave controls and method at their defaults"
         )
+    if contest.search.kept is not None:
+        raise InputError(f"modes cannot be kept beside m.{name}, which takes only some values")
     return [switch]
 
 

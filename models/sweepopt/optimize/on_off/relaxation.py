@@ -7,6 +7,8 @@ blend of its values at the levels. Quick switching then comes as near to the rel
 from dataclasses import replace
 from functools import cache, partial
 
+import numpy as np
+
 from sweepopt.process.formula import Tree, degree, difference, leaves, series_in, substitute
 from sweepopt.process.problem import Formula, Problem, Role, Series, SteadyBounds
 
@@ -42,6 +44,9 @@ def relaxed(problem: Problem) -> tuple[Problem, dict[int, list[int]]]:
             weights[s] = _add_weights(loose, s, values)
             shares = [("now", weight) for weight in weights[s]]
         loose = _changed(loose, partial(_blended, s, values, shares))
+    if (guess := problem.guess) is not None:  # it says nothing of the weights
+        added = (0, 0), (0, len(loose.series) - len(problem.series))
+        loose.guess = replace(guess, values=np.pad(guess.values, added, constant_values=np.nan))
     return loose, weights
 
 
