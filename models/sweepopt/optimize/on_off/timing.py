@@ -39,6 +39,7 @@ class Timing:
     true_problem: Problem
     channels: list[Channel]
     collocation: Collocation  # of the timed problem
+    keeps_phases: bool = False  # a piece that vanishes is dropped
 
     def __post_init__(self) -> None:
         self.problem: Problem = self.collocation.problem
