@@ -16,7 +16,11 @@ SWITCHING, MECHANISMS, ENGINEERING = (
     }
     for module in (switching, mechanisms, engineering)
 )
-FAMILIES: dict[str, Callable[[np.random.Generator], Draw]] = SWITCHING | MECHANISMS | ENGINEERING
+FAMILIES: dict[str, Callable[[np.random.Generator], Draw]] = {
+    **SWITCHING,
+    **MECHANISMS,
+    **ENGINEERING,
+}
 LARGE = {name: family for size in large.BY_SIZE for name, family in size.items()}
 
 
