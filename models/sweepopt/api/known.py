@@ -28,9 +28,8 @@ def with_guess(problem: Problem, source: TableSource) -> Motion:
             given[-1], *problem.statics[problem.final_time].bounds
         )
     given = _model_times(problem, table, given, given[-1], "t")
-    times = np.union1d(
-        np.clip(given, *problem.landmarks[:: len(problem.landmarks) - 1]), problem.landmarks
-    )
+    marks = np.array(problem.landmarks)
+    times = np.union1d(np.clip(given, marks[0], marks[-1]), marks)
     values = (
         np.full((len(times), len(names)), np.nan)
         if problem.guess is None

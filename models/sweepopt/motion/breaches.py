@@ -69,8 +69,10 @@ def standing(simulator: Simulator, passage: Passage, motion: Motion, ends: np.nd
     distance = np.where(np.abs(least) < 1e99, np.abs(least), 0.0)
     shares = np.where(np.isnan(least), -np.inf, least / np.maximum(ranges + distance, 1e-300))
     found = [
-        (formula.name, Slack(*row))
-        for formula, *row in zip(formulas, shares.tolist(), least.tolist(), times, strict=True)
+        (formula.name, Slack(share, amount, t))
+        for formula, share, amount, t in zip(
+            formulas, shares.tolist(), least.tolist(), times, strict=True
+        )
     ]
     if (anchors := passage.plan.anchors) is not None:
         jumps = np.abs(ends[:-1] - anchors[1:])[:, simulator.states]
@@ -81,9 +83,8 @@ def standing(simulator: Simulator, passage: Passage, motion: Motion, ends: np.nd
     for name, each in sorted(found, key=lambda pair: pair[1].share):
         slack.setdefault(name, each)
     sizes = np.where(moves + distance > _ROUNDING * terms, moves + distance, terms)
-    return Standing(
-        slack, *np.split(np.where(sizes > 0, sizes, 1.0), [len(programs.path)]), gauge.travel
-    )
+    of_path, of_points = np.split(np.where(sizes > 0, sizes, 1.0), [len(programs.path)])
+    return Standing(slack, of_path, of_points, gauge.travel)
 
 
 class _Gauge:
@@ -173,15 +174,15 @@ def with_spread(tree: Tree, leaf: Callable[[tuple], tuple[float, float]]) -> tup
     if tree[0] == "*":
         moves = abs(values[0]) * spreads[1], abs(values[1]) * spreads[0]
         return values[0] * values[1], max(*moves, _CANCELLED * spreads[0] * spreads[1])
-    function, spread = FLOATS[tree[0]], 0.0
+    function: Callable[..., float] = FLOATS[tree[0]]
+    spread = 0.0
     value = float(function(*values))
     for k in (k for k, by in enumerate(spreads) if by):
         changes = []
         for step in (_CANCELLED * spreads[k], -_CANCELLED * spreads[k]):
+            moved = [x + step * (j == k) for j, x in enumerate(values)]
             try:
-                changes.append(
-                    abs(float(function(*values[:k], values[k] + step, *values[k + 1 :])) - value)
-                )
+                changes.append(abs(float(function(*moved)) - value))
             except (ArithmeticError, ValueError, TypeError):  # outside its domain
                 continue
         spread = max(spread, sum(changes) / max(len(changes), 1) / _CANCELLED)

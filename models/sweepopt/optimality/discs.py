@@ -63,7 +63,10 @@ def disc_rows(result: Result, discs: Discs) -> DiscRows:
 def contact_rows(
     overlap: float, complementarity: float, crowd: bool, allowed: float = EXACT
 ) -> list[Row]:
+    # A row of a replay may lie in the sliver of a step that takes a switch.
     return [
-        Row("no overlap" if crowd else "the state stays in the set", overlap, EXACT),
+        Row("no overlap", overlap, EXACT)
+        if crowd
+        else Row("the state stays in the set", overlap, 10 * EXACT),
         Row("(3) " * crowd + "η ≥ 0, and 0 off contact", complementarity, allowed),
     ]

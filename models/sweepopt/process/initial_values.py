@@ -19,7 +19,7 @@ def guessed_motion(trees: Trees) -> Motion | None:
     times = (
         named
         if len(named) >= _SAMPLES
-        else np.union1d(named, np.linspace(*named[[0, -1]], _SAMPLES))
+        else np.union1d(named, np.linspace(named[0], named[-1], _SAMPLES))
     )
     values = np.full((len(times), len(problem.series)), np.nan)
     for track in timeline.of(*VARIABLES):

@@ -49,7 +49,7 @@ def _guesses(contest: Contest) -> Iterator[tuple[Motion, list[Phase]]]:
     """Yield motions to start from, each with modes for the pairs that the user has left out."""
     problem, origin = contest.problem, contest.origin
     lines = guessed_motion(problem, origin.plan) or straight_lines(problem, origin.plan)
-    scales, unsaid = sketches.sketcher(contest, lines, 0.0).scales, []
+    scales, unsaid = sketches.sketcher(contest, lines, 0.0).scales, list[Phase]()
     count = len(problem.contacts) + len(problem.exclusions)
     if contest.search.kept is not None and len(contest.search.kept.pairs) == count:
         yield lines, unsaid
