@@ -12,7 +12,7 @@ from pyomo.network import Arc, Port
 from pytest import approx
 
 import sweepopt
-from helpers import ROOT
+from helpers import DATA, ROOT, run
 from sweepopt import InputError
 from sweepopt.process import components
 
@@ -221,3 +221,10 @@ def test_the_time_limit_stops_the_reading_of_a_large_table():
     minimise(m, lambda t: m.u[t] ** 2 + m.x[t] ** 2)
     with pytest.raises(sweepopt.SweepoptError, match="while the model was being read"):
         sweepopt.solve(m, time_limit=1e-3)
+
+
+def test_a_python_caller_is_told_of_arguments_and_a_command_of_flags(tmp_path):
+    with pytest.raises(InputError, match="a crowd with `exits`"):
+        sweepopt.solve(DATA / "example1.csv", samples=3)
+    done = run("solve", DATA / "example1.csv", "--samples", 3, "--out", tmp_path / "out")
+    assert "a crowd with --exits" in done.stderr

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from sweepopt.callers import on_command_line
 from sweepopt.errors import InputError, SweepoptError
 from sweepopt.io.text import assumed_encoding
 from sweepopt.version import __version__
@@ -61,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.WARNING if args.quiet else logging.DEBUG if args.verbose else logging.INFO)
     try:
-        with assumed_encoding(getattr(args, "encoding", None)):
+        with on_command_line(), assumed_encoding(getattr(args, "encoding", None)):
             return args.run(args)
     except InputError as error:
         return _fail(str(error), 2)

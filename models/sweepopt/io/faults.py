@@ -2,11 +2,14 @@
 
 import logging
 
+from sweepopt.callers import for_caller
 from sweepopt.errors import InputError
 
 SHOWN = 30
 
-notice = logging.getLogger("sweepopt").warning
+
+def notice(text: str) -> None:
+    logging.getLogger("sweepopt").warning(for_caller(text))
 
 
 class Faults:

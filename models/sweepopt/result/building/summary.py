@@ -6,6 +6,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+from sweepopt.callers import for_caller
 from sweepopt.optimize.judge import ATTAINED, REPLAY_ACCURACY
 from sweepopt.result.result import FINISHED
 from sweepopt.version import __version__
@@ -40,7 +41,7 @@ def finished_summary(
             summary["optimality_gap"] = max(cost - bound, 0.0) / size
         closed = summary.get("optimality_gap", 1.0) <= attained and summary["cost_accurate"]
         summary["globally_optimal"] = closed and summary["status"] in FINISHED
-    return summary | {"notes": notes, "versions": versions()}
+    return summary | {"notes": [*map(for_caller, notes)], "versions": versions()}
 
 
 def _notes_on_digits(status: str, error: float, spread: float) -> list[str]:
