@@ -22,7 +22,7 @@ def within(m: pyo.ConcreteModel, low: Sequence[float], high: Sequence[float]) ->
 
 def at(t: float, *vectors: pyo.Var) -> list[Any]:
     """Return the entries of the vectors at one time, in a row."""
-    return [entry for vector in vectors for entry in vector[:, t]]
+    return [v[k, t] for v in vectors for k in next(iter(v.index_set().subsets()))]
 
 
 def squares(weights: Sequence[float], values: Sequence[Any], aims: Sequence[Any]) -> Any:
