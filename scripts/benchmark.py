@@ -20,6 +20,7 @@ from benchmarking import (  # noqa: E402
     simulations,
     solves,
 )
+from benchmarking.nosbench.rows import nosbench  # noqa: E402
 
 PARTS = {
     part.__name__: part
@@ -35,6 +36,7 @@ PARTS = {
         hard.hard,
         nonsmooth.families,
         nonsmooth.peer,
+        nosbench,
         nonsmooth.impacts,
         published.restatements,
         published.sizes,

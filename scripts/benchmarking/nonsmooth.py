@@ -93,7 +93,7 @@ def peer() -> Iterator[Row]:
         status, cost, violation = json.loads(done.stdout.splitlines()[-1])
         with tempfile.TemporaryDirectory() as folder:
             controls = Path(folder, "controls.csv")
-            theirs = _timed("benchmarking/nosnoc_peer.py", name, controls)[1]
+            theirs = _timed("-m", "benchmarking.nosnoc_peer", "field", name, controls)[1]
             replay = sweepopt.simulate(in_pyomo(problem), controls).summary
         detail = (
             f"{cost:.6g}, {status}, constraints missed by {violation:.2%}; "

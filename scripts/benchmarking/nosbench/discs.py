@@ -1,4 +1,4 @@
-"""A driven disc of mass 2 and radius 0.3 moves a free one of mass 1 and radius 0.2 by hitting it."""
+"""A driven disc of mass 2 and radius 0.3 hits a free one of mass 1 and radius 0.2."""
 
 from collections.abc import Sequence
 from typing import Any
