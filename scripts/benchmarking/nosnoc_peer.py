@@ -58,7 +58,7 @@ def main(group: str, name: str, out: str) -> None:
     options.g_path_at_fe = options.g_path_at_stg = bool(path)
     options.N_stages, options.N_finite_elements = problem.stages
     found = nosnoc.NosnocSolver(options, model, ocp).solve()
-    end = found["v_global"][0] if problem.quickest else problem.horizon
+    end = found["v_global"].item() if problem.quickest else problem.horizon
     ends = np.linspace(0, end, options.N_stages + 1).tolist()
     rows = [
         f"u[{k}],{ends[p]},{ends[p + 1]},{value}\n"
