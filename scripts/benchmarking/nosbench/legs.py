@@ -21,7 +21,7 @@ KNEE_INERTIA = 0.0032 + SHANK * 0.1**2
 def hopper() -> pyo.ConcreteModel:
     """A body on a telescopic leg follows an arc. The positions are x, y, the tilt and the length.
 
-    NOSBENCH's third control, a slack against slipping that is best left at 0, is left out.
+    NOSBENCH's third control, a slack against slipping, is left out.
     """
     m = controlled(1, controls=2, limit=50)
     m.q = within(m, [0, 0, -math.pi, 0.1], [0.8, 1.5, math.pi, 0.5])
@@ -54,7 +54,7 @@ def hopper() -> pyo.ConcreteModel:
 def monoped() -> pyo.ConcreteModel:
     """A leg with a knee covers 2 in two hops. The positions are x, y and the two joints' angles.
 
-    NOSBENCH's generator lacks its mass matrix and forces, so these are derived from its links.
+    The mass matrix and the forces follow from NOSBENCH's links by Lagrange's equations.
     """
     m = controlled(3, controls=2, limit=100)
     m.q = within(m, [-0.5, 0, -math.pi, -math.pi], [2.5, 10, math.pi, math.pi])
