@@ -10,6 +10,7 @@ STUDY_RUNS = 10_000
 PARTICIPANTS = 20_000
 WALLS = 10_000
 EXITS = 1_000
+ZONES = 1_000
 DRAWN = 500_000  # entities in a DXF file, on all layers and with its blocks in place
 ELEMENTS = 5_000
 STEPS = 1_000_000

@@ -44,7 +44,7 @@ def add_drawing_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("drawings").add_argument
     add("--layer", action="append", metavar="NAME", help="a layer of the walls; repeatable")
     add("--exit-layer", action="append", metavar="NAME", help="a layer of the exits; repeatable")
-    add("--unit", type=str.lower, choices=METRES, help="of a drawing that does not state its own")
+    add("--unit", type=str.lower, choices=METRES, help="of the drawings, whatever they state")
 
 
 def add_measuring_flags(parser: argparse.ArgumentParser) -> None:

@@ -39,4 +39,8 @@ def print_account(account: dict[str, str], written: Path, command: list[str]) ->
     command = [*command, "--out", f"{written.with_suffix('')}_result"]
     quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
     for topic, said in (account | {"file": str(written), "next": quote(command)}).items():
-        print(f"{topic:9} {said}")
+        print_topic(topic, said)
+
+
+def print_topic(topic: str, said: str) -> None:
+    print(f"{topic:9} " + said.replace("\n", "\n" + 10 * " "))

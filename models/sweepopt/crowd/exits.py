@@ -9,6 +9,7 @@ from sweepopt.crowd.walls import Walls
 
 # An exit this close to a wall lies on it. In least radii: wide enough for typed coordinates.
 ON_A_WALL = 0.25
+PARALLEL = 0.1  # the greatest slope of a wall against a line that runs along it
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ def _opened(walls: np.ndarray, line: np.ndarray, slack: float) -> np.ndarray:
     ends = walls[:, :4].reshape(-1, 2, 2) - line[:2]
     ahead, aside = ends @ along, ends @ (-along[1], along[0])
     run, rise, thickness = np.diff(ahead)[:, 0], np.diff(aside)[:, 0], walls[:, 4:]
-    parallel = np.abs(rise) < 0.1 * np.abs(run)
+    parallel = np.abs(rise) < PARALLEL * np.abs(run)
     # The shares of each wall that face the line. Round wall ends must not narrow the opening.
     facing = np.hstack([-thickness, length + thickness]) - ahead[:, :1]
     shares = np.sort(facing / np.where(parallel, run, 1.0)[:, None]).clip(0, 1)

@@ -7,57 +7,20 @@ import shapely
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from sweepopt.crowd.exits import Exits
-from sweepopt.crowd.routes.geometry import lines_of
+from sweepopt.crowd.routes.geometry import grown
 from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
 
-# In radii. Openings up to twice the first are doors; a space up to twice the second is in a wall.
-_DOOR, _CAVITY = 8.0, 1.75
-_CLEARANCE = 1.003  # a buffer's polygon lies inside its circle, and the places are rounded
+CLEARANCE = 1.003  # a buffer's polygon lies inside its circle, and the places are rounded
 _SHAKES = 150
-
-
-def floor_of(walls: Walls, exits: Exits, radius: float) -> BaseGeometry:
-    """The walkable area, or else what the walls enclose. With exits, the rooms that have one."""
-    solid = _grown(walls, radius / 1000)
-    if walls.area is not None:
-        parts = shapely.get_parts(shapely.from_wkt(walls.area))
-        rooms = shapely.get_parts(shapely.union_all(parts[shapely.area(parts) > 0]))
-    else:
-        rooms = shapely.get_parts(_footprint(walls, exits, radius).difference(solid))
-        rooms = rooms[~shapely.is_empty(shapely.buffer(rooms, -_CAVITY * radius))]
-        filled = shapely.polygons(shapely.get_exterior_ring(rooms))
-        inner, _ = shapely.STRtree(filled).query(filled, "contains_properly")[::-1]
-        rooms = rooms if len(exits) else np.delete(rooms, inner)  # pillars and shafts
-    if len(exits):
-        rooms = rooms[shapely.dwithin(rooms, shapely.union_all(exits.shapes), 2 * radius)]
-    if not len(rooms):
-        what = "room with an exit" if len(exits) else "room"
-        raise InputError(f"the walls enclose no {what}. Draw the area to fill as a polygon")
-    return shapely.union_all(rooms)
-
-
-def _grown(walls: Walls, by: float) -> BaseGeometry:
-    rows = walls.segments
-    return shapely.union_all(shapely.buffer(lines_of(rows), rows[:, 4] + by, quad_segs=16))
-
-
-def _footprint(walls: Walls, exits: Exits, radius: float) -> BaseGeometry:
-    """All within the outer walls, once their doors are shut."""
-    reach = _DOOR * radius
-    lines = lines_of(np.vstack([walls.segments[:, :4], *map(exits.segments, range(len(exits)))]))
-    shut = shapely.get_parts(shapely.union_all(shapely.buffer(lines, reach, cap_style="square")))
-    filled = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(shut)))
-    return filled.buffer(-reach, join_style="mitre") & shapely.union_all(lines).convex_hull
 
 
 def places(
     floor: BaseGeometry, walls: Walls, radius: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Centres on the floor, such that no disc overlaps a wall or another."""
-    radius = radius * _CLEARANCE
-    free = floor.difference(_grown(walls, radius.max()))
+    radius = radius * CLEARANCE
+    free = floor.difference(grown(walls.segments, radius.max()))
     shapely.prepare(free)
     if not free.area:
         raise InputError(f"nobody of radius {radius.max():.2g} fits in it. Is its unit right?")

@@ -77,9 +77,12 @@ def task_of(subject: Loaded, budget: Budget | None = None) -> Task:
 def _ways(scenario: Scenario | None, budget: Budget | None) -> Ways | None:
     if scenario is None or not scenario.has_routes:
         return None
+    from sweepopt.crowd.routes.notes import require_ways
     from sweepopt.crowd.routes.wayfinding import ways_of
 
     try:
+        if len(scenario.exits) or scenario.heading == "route":
+            require_ways(scenario, budget)
         return ways_of(scenario, budget)
     except Stopped:
         raise SweepoptError(

@@ -20,6 +20,11 @@ def lines_of(rows: np.ndarray) -> np.ndarray:
     return np.where((rows[:, :2] == rows[:, 2:4]).all(axis=1), shapely.points(rows[:, :2]), lines)
 
 
+def grown(walls: np.ndarray, by: float) -> shapely.Geometry:
+    """Return all within ``by`` of the walls. Its arcs lie inside their circles, by 0.12 %."""
+    return shapely.union_all(shapely.buffer(lines_of(walls), walls[:, 4] + by, quad_segs=16))
+
+
 def corners_of(walls: np.ndarray) -> np.ndarray:
     """The wall ends that a way can bend round, as rows of ``route_search``'s corners."""
     ends = np.vstack([walls[:, [0, 1, 4]], walls[:, [2, 3, 4]]])

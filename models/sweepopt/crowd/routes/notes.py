@@ -1,4 +1,4 @@
-"""Say when people end far from their exit by the way round the walls, and what to try."""
+"""Say who cannot get out, which exits are of no use, and who ends far from their exit."""
 
 import numpy as np
 import shapely
@@ -6,13 +6,65 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from sweepopt.crowd.routes.reach import open_widths, reached_from
 from sweepopt.crowd.routes.wayfinding import survey, why_no_way
 from sweepopt.crowd.scenario import Scenario
+from sweepopt.errors import InputError
 from sweepopt.runtime import Budget
 
 LAST = 0.1  # of the horizon: the time between ``earlier`` and ``final``
 _FRONT = 3  # people
 _FOLLOW = "Try --heading route, which follows the way round the walls"
+_LISTED = 20  # people in a refusal
+
+
+def without_a_way(scenario: Scenario, budget: Budget | None = None) -> np.ndarray:
+    """Return the numbers of those who can walk, but to no exit that they may take."""
+    return np.flatnonzero(np.isinf(survey(scenario, budget).distance).all(1) & (scenario.speed > 0))
+
+
+def require_ways(scenario: Scenario, budget: Budget | None = None) -> None:
+    """Raise an InputError that lists, with their places, those who have no way out."""
+    if not len(stuck := without_a_way(scenario, budget)):
+        return
+    where, lines = "any exit" if len(scenario.exits) else "the exit", []
+    for i in stuck[:_LISTED]:
+        door = (
+            f", bound for exit {scenario.door[i]!r}" if scenario.door and scenario.door[i] else ""
+        )
+        where = "their exit" if door else where
+        place = "({:.10g}, {:.10g})".format(*scenario.start[i])
+        lines.append(f"participant {scenario.ids[i]} at {place}{door}")
+    cause = why_no_way(scenario, stuck[0], budget)
+    if len(stuck) == 1:
+        raise InputError(f"{lines[0]} cannot reach {where}: {cause}")
+    if len(stuck) > _LISTED:
+        lines.append(f"and {len(stuck) - _LISTED:,} more")
+    opening = f"{len(stuck):,} participants cannot reach {where}. For the first, {cause}."
+    raise InputError("\n  ".join([opening, *lines]))
+
+
+def exit_notes(scenario: Scenario) -> list[str]:
+    """Name the exits that nobody can reach, and those that walls cover in part."""
+    exits, radius, notes = scenario.exits, scenario.radius.min(), []
+    if not len(exits) or not len(scenario.walls):
+        return []
+    reached = reached_from(scenario.start, scenario.walls, exits, radius)
+    for k, width in enumerate(open_widths(reached, exits, radius)):
+        name, shape = exits.names[k], exits.shapes[k]
+        if name in (scenario.door or ()) and not width:  # they may walk across other exits
+            continue
+        if not width and not shapely.intersects_xy(shape, scenario.start).any():
+            notes.append(
+                f"Nobody can reach exit {name!r}: walls or other exits are in the way. "
+                "To make it a doorway, draw it on the inner face of its wall."
+            )
+        elif not exits.is_area(k) and 0 < width < shape.length - radius:
+            notes.append(
+                f"Exit {name!r} is {shape.length:.3g} wide, but walls leave only {width:.3g} of it "
+                "open. To widen a doorway, draw the exit on the inner face of its wall."
+            )
+    return notes
 
 
 def route_notes(
@@ -28,9 +80,10 @@ def route_notes(
     ``entered`` the times at which people appeared.
     """
     who = np.flatnonzero(np.isfinite(final).all(axis=1) & (scenario.speed > 0))
+    notes = exit_notes(scenario)
     if not len(who) or not (len(scenario.walls) or len(scenario.exits)):
-        return []
-    ways, notes = survey(scenario, budget), []
+        return notes
+    ways = survey(scenario, budget)
     open_to = np.isfinite(ways.distance)
     if len(shut_in := who[~open_to[who].any(axis=1)]):
         cause = why_no_way(scenario, shut_in[0], budget)

@@ -1,6 +1,5 @@
 """Tell a drawing's format, read it, and keep one storey of the wanted layers, in metres."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,10 +7,10 @@ import numpy as np
 import shapely
 
 from sweepopt import limits
-from sweepopt.crowd.names import Names
 from sweepopt.errors import InputError
 from sweepopt.io.drawings.formats import METRES, Source
 from sweepopt.io.drawings.geojson import read_geojson
+from sweepopt.io.drawings.layers import Content, chosen_layers
 from sweepopt.io.drawings.shapes import Drawing, Shape
 from sweepopt.io.drawings.wkt import read_wkt
 from sweepopt.io.faults import notice, quoted
@@ -19,19 +18,26 @@ from sweepopt.io.text import decode
 
 _STOREY = 1.5  # metres of height between two floors, at least
 _DEGREES = 0.05  # of longitude are kilometres: no building is wider, and no room as narrow
-_LARGE = 500  # units: a plan this wide is seldom in metres
+_SMALL, _LARGE = 2, 500  # metres: few floors are narrower, or wider
+_UNIT = "--unit (unit= in Python)"
 
 
 def read_drawing(
-    source: Source, layers: Sequence[str], unit: str | None, flag: str = "--layer"
+    source: Source, layers: Sequence[str], unit: str | None, content: Content = Content.WALLS
 ) -> Drawing:
-    """Its shapes are flat, and none is a collection or empty. ``flag`` names the layers."""
+    """Read the shapes on ``layers``, in metres. They are flat, and none is a collection or empty.
+
+    ``unit`` wins over whatever the file states.
+    """
     name = source.name
-    drawing = in_parts(_read(source, METRES[unit or "m"]), name)
-    shapes = _on_layers(drawing.shapes, layers, flag, name)
+    drawing = in_parts(_read(source, layers, METRES[unit] if unit else None, content), name)
+    shapes = drawing.shapes
     geometries = [shape.geometry for shape in shapes]
     low, high = shapely.total_bounds(geometries).reshape(2, 2)
-    metres = _metres(source, drawing.metres, unit, low, high)
+    metres = _metres(source, drawing, unit, low, high)
+    size = metres * ((high - low).max() + 2 * max(shape.half_width for shape in shapes))
+    if content is Content.WALLS and size and not _SMALL <= size <= _LARGE:
+        notice(f"{name}: the plan is {size:.4g} m wide. If that is wrong, set {_UNIT}.")
     _require_one_storey(shapes, metres, name)
     # Dividing gives 0.3 for 300 mm, where multiplying may miss it by a digit.
     flat = shapely.transform(geometries, lambda points: points / (1 / metres))
@@ -44,8 +50,8 @@ def read_drawing(
 
 def in_parts(drawing: Drawing, name: str) -> Drawing:
     shapes = [
-        shape._replace(geometry=part)
-        for shape in drawing.shapes
+        shape._replace(geometry=part, item=item)
+        for item, shape in enumerate(drawing.shapes, start=1)
         for part in shapely.get_parts(shapely.get_parts(shape.geometry))
         if not part.is_empty
     ]
@@ -59,47 +65,33 @@ def in_parts(drawing: Drawing, name: str) -> Drawing:
     return drawing._replace(shapes=shapes)
 
 
-def _read(source: Source, metres: float) -> Drawing:
+def _read(source: Source, layers: Sequence[str], metres: float | None, content: Content) -> Drawing:
     if source.format == "DXF":
         from sweepopt.io.drawings.dxf import read_dxf  # ezdxf is slow to import
 
-        return read_dxf(source.data, source.name, metres)
+        return read_dxf(source.data, source.name, metres, layers, content)
     reader = read_wkt if source.format == "WKT" else read_geojson
-    return reader(decode(source.data, source.name), source.name)
-
-
-def _on_layers(shapes: list[Shape], wanted: Sequence[str], flag: str, name: str) -> list[Shape]:
-    counts = Counter(shape.layer for shape in shapes)
-    listed = ", ".join(f"{quoted(layer)} ({n})" for layer, n in sorted(counts.items())[:60])
-    listed = f"Its layers, with their counts of shapes, are {listed}" + ", …" * (len(counts) > 60)
-    if not wanted and len(counts) > 1:
-        likely = [layer for layer in counts if re.search(r"(?i)(?<![a-z])exits?(?![a-z])", layer)]
-        if flag == "--layer" or len(likely) != 1:
-            raise InputError(f"{name}: choose what to read with {flag} NAME. {listed}")
-        notice(f"{name}: the exits are those on layer {quoted(likely[0])}. For others, use {flag}.")
-        wanted = likely
-    if wanted and not any(counts):
-        raise InputError(f"{name}: it has no layers. Leave out {flag}")
-    names = Names(counts)
-    for layer in wanted:
-        if names.find(layer) is None:
-            raise InputError(f"{name}: no lines are on a layer {quoted(layer)}. {listed}")
-    kept = set(map(names.find, wanted))
-    return [shape for shape in shapes if not wanted or shape.layer in kept]
+    drawing = reader(decode(source.data, source.name), source.name)
+    counts = Counter(shape.layer for shape in drawing.shapes if not shape.geometry.is_empty)
+    kept = chosen_layers(counts, layers, content, source.name)
+    return drawing._replace(shapes=[shape for shape in drawing.shapes if shape.layer in kept])
 
 
 def _metres(
-    source: Source, stated: float | None, unit: str | None, low: np.ndarray, high: np.ndarray
+    source: Source, drawing: Drawing, unit: str | None, low: np.ndarray, high: np.ndarray
 ) -> float:
-    name, size = source.name, (high - low).max()
-    if stated is not None:
-        if unit is not None and not np.isclose(stated, METRES[unit]):
-            notice(f"{name}: its own unit, of {stated:g} m, holds and not --unit {unit}.")
-        if size * stated > 4 * _LARGE:
-            notice(f"{name}: by its own unit it is {size * stated:g} m wide. Is that unit right?")
-        return stated
+    """The length of one unit of a drawing that reaches from ``low`` to ``high``."""
+    name, size, stated = source.name, (high - low).max(), drawing.metres
     if unit is not None:
+        if stated is not None and not np.isclose(stated, METRES[unit], rtol=1e-5):
+            notice(f"{name}: it states a unit of {stated:g} m, and is read in {unit} as asked.")
         return METRES[unit]
+    if drawing.crs is not None:
+        from sweepopt.io.drawings.crs import metres_in  # pyproj is slow to import
+
+        stated = metres_in(drawing.crs, (low + high) / 2, name)
+    if stated is not None:
+        return stated
     if 0 < size < _DEGREES and max(0.5, 100 * size) < np.abs(low).max() <= 180:
         raise InputError(
             f"{name}: the coordinates, such as ({low[0]:.8g}, {low[1]:.8g}), look like longitudes "

@@ -2,19 +2,21 @@
 
 import io
 import logging
-from collections.abc import Iterable, Iterator
-from itertools import count
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import shapely
 from ezdxf import path, recover, units
 from ezdxf.document import Drawing as Document
-from ezdxf.entities import Circle, DXFEntity, Insert, LWPolyline, MLine, Polyline
+from ezdxf.entities import Circle, DXFEntity, LWPolyline, MText, Polyline, Text
 from ezdxf.entities.polygon import DXFPolygon
+from ezdxf.lldxf.const import VTX_SPLINE_FRAME_CONTROL_POINT
 from ezdxf.lldxf.tagger import binary_tags_loader
 
 from sweepopt import limits
 from sweepopt.errors import InputError
+from sweepopt.io.drawings.blocks import Contents, Placed, clipped
+from sweepopt.io.drawings.layers import Content, chosen_layers
 from sweepopt.io.drawings.shapes import Drawing, Shape
 from sweepopt.io.faults import notice
 
@@ -22,13 +24,20 @@ BINARY = b"AutoCAD Binary DXF"
 _STRAY = 0.005  # metres between a curve and its chords
 _PILLAR = 1.0  # metres: a circle up to this radius is solid, and a larger one is a round wall
 _LINES = {"LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE", "SOLID", "TRACE"}
-_UNREAD = {"3DFACE", "3DSOLID", "BODY", "MESH", "REGION", "ACAD_PROXY_ENTITY", "IMAGE"}
+_LABELS = {"TEXT", "MTEXT"}
+_ROUND = 1e-3  # a circle is still one if its two axes are scaled alike to this share
 
 
-def read_dxf(data: bytes, name: str, metres: float) -> Drawing:
-    """``metres`` is the length of a unit if the file does not say."""
+def read_dxf(
+    data: bytes, name: str, metres: float | None, layers: Sequence[str], content: Content
+) -> Drawing:
+    """Read the shapes on ``layers``. ``metres`` is the length of a unit, if the user has said.
+
+    For zones, each text is a point that has the text for its name.
+    """
+    kinds = _LINES | _LABELS if content is Content.ZONES else _LINES
     log = logging.getLogger("ezdxf")
-    level, unread = log.level, set[str]()
+    level = log.level
     log.setLevel(logging.CRITICAL)
     try:
         document = _document(data)
@@ -36,11 +45,13 @@ def read_dxf(data: bytes, name: str, metres: float) -> Drawing:
         code = document.header.get("$INSUNITS", 0) if b"$INSUNITS" in data else 0
         stated = 1 / factor if (factor := units.METER_FACTOR[code]) else None
         stated = {1: 0.0254, 2: 0.3048, 21: 1200 / 3937}.get(code, stated)  # its table is rounded
-        shapes = [
-            shape
-            for entity, layer in _entities(document.modelspace(), "0", count(1), unread, name)
-            for shape in _shapes(entity, layer, stated or metres)
-        ]
+        contents = Contents(document, lambda e: e.dxftype() in kinds or isinstance(e, DXFPolygon))
+        limits.require_at_most(contents.census.total, limits.DRAWN, f"entities in {name}")
+        if contents.unread:
+            unread = ", ".join(sorted(contents.unread))
+            notice(f"{name}: not read: {unread}. Explode any walls among these.")
+        kept = chosen_layers(contents.census.layers, layers, content, name)
+        shapes = _collected(contents.on_layers(kept), metres or stated or 1.0, name)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # damage surfaces as the exception of whatever meets it
@@ -48,8 +59,6 @@ def read_dxf(data: bytes, name: str, metres: float) -> Drawing:
         raise InputError(f"{name}: not a readable DXF file: {cause}. Export it again") from None
     finally:
         log.setLevel(level)
-    if unread:
-        notice(f"{name}: not read: {', '.join(sorted(unread))}. Explode any walls among these.")
     return Drawing(shapes, stated)
 
 
@@ -62,45 +71,55 @@ def _document(data: bytes) -> Document:
     return recover.read(io.BytesIO(b"\n".join(line.rstrip() for line in lines)))[0]
 
 
-def _entities(
-    entities: Iterable[DXFEntity], outer: str, counter: Iterator[int], unread: set[str], name: str
-) -> Iterator[tuple[DXFEntity, str]]:
-    """With blocks in their places. What a block has on layer 0 is on the layer of its insertion."""
-    for entity in entities:
-        limits.require_at_most(next(counter), limits.DRAWN, f"entities in {name}")
-        layer = outer if (own := entity.dxf.get("layer", "0")) == "0" else own
-        if isinstance(entity, Insert):
-            if (block := entity.block()) is None or block.block is None or block.block.is_xref:
-                unread.add(f"the external block {entity.dxf.name}")
+def _collected(entities: Iterator[Placed], metres: float, name: str) -> list[Shape]:
+    """Stop at the limit, since blocks can multiply a small file into millions of lines."""
+    shapes, lines = [], 0
+    for placed in entities:
+        for shape in _shapes(placed, metres):
+            seen = clipped(shape.geometry, placed.clips)
+            if seen.is_empty or (shape.geometry.length and not seen.length):
                 continue
-            for one in entity.multi_insert() if entity.mcount > 1 else [entity]:
-                limits.require_at_most(next(counter), limits.DRAWN, f"entities in {name}")
-                yield from _entities(one.virtual_entities(), layer, counter, unread, name)
-        elif isinstance(entity, MLine):
-            yield from _entities(entity.virtual_entities(), layer, counter, unread, name)
-        elif entity.dxftype() in _UNREAD or (
-            isinstance(entity, Polyline) and (entity.is_poly_face_mesh or entity.is_polygon_mesh)
-        ):
-            unread.add(f"{entity.dxftype()} on layer {layer}")
-        elif not entity.dxf.get("invisible", 0):
-            yield entity, layer
+            shapes.append(shape._replace(geometry=seen))
+            lines += max(shapely.get_num_coordinates(seen) - 1, 1)
+            if lines > limits.WALLS:
+                raise InputError(
+                    f"{name}: with its blocks in place, the chosen layers are over the limit of "
+                    f"{limits.WALLS:,} walls. Choose fewer layers, or export a part of the plan"
+                )
+    return shapes
 
 
-def _shapes(entity: DXFEntity, layer: str, metres: float) -> Iterator[Shape]:
-    kind = entity.dxftype()
-    if isinstance(entity, Circle) and kind == "CIRCLE" and entity.dxf.radius * metres <= _PILLAR:
-        centre = entity.ocs().to_wcs(entity.dxf.center)
-        yield Shape(shapely.Point(centre.xyz), layer, half_width=abs(entity.dxf.radius))
+def _shapes(placed: Placed, metres: float) -> Iterator[Shape]:
+    entity, layer, matrix, _ = placed
+    if isinstance(entity, Text | MText):
+        place = entity.dxf.insert
+        if isinstance(entity, Text):
+            place = entity.ocs().to_wcs(entity.get_placement()[1])
+        text = str(entity.plain_text())
+        yield Shape(shapely.Point(matrix.transform(place).xyz), layer, text)
         return
-    if isinstance(entity, DXFPolygon):
-        outlines = list(path.from_hatch(entity))
-    else:
-        outlines = [path.make_path(entity)] if kind in _LINES else []
-    for outline in (part for whole in outlines for part in whole.sub_paths() if len(part)):
+    most, least = np.linalg.svd([matrix.ux.xyz, matrix.uy.xyz], compute_uv=False)
+    if isinstance(entity, Circle) and entity.dxftype() == "CIRCLE":
+        radius = abs(entity.dxf.radius) * most
+        if radius * metres <= _PILLAR and least >= (1 - _ROUND) * most:
+            centre = matrix.transform(entity.ocs().to_wcs(entity.dxf.center))
+            yield Shape(shapely.Point(centre.xyz), layer, half_width=radius)
+            return
+    for outline in (part for whole in _paths(entity) for part in whole.sub_paths() if len(part)):
+        outline = outline.transform(matrix)
         size = np.ptp([point.xyz for point in outline.control_vertices()], axis=0).max()
         stray = max(_STRAY / metres, 1e-4 * size)
         points = [point.xyz for point in outline.flattening(stray, segments=2)]
-        yield Shape(shapely.LineString(points), layer, half_width=_width(entity) / 2)
+        yield Shape(shapely.LineString(points), layer, half_width=least * _width(entity) / 2)
+
+
+def _paths(entity: DXFEntity) -> list[path.Path]:
+    if isinstance(entity, DXFPolygon):
+        return list(path.from_hatch(entity))
+    if isinstance(entity, Polyline):  # one that is fitted to a spline also holds its control frame
+        fitted = [v for v in entity.vertices if not v.dxf.flags & VTX_SPLINE_FRAME_CONTROL_POINT]
+        entity.vertices[:] = fitted or entity.vertices
+    return [path.make_path(entity)]
 
 
 def _width(entity: DXFEntity) -> float:
@@ -109,5 +128,8 @@ def _width(entity: DXFEntity) -> float:
         widths = entity.get_points("se")[: None if entity.closed else -1]
         return float(entity.dxf.const_width or np.min(widths))
     if isinstance(entity, Polyline):
-        return min(entity.dxf.default_start_width, entity.dxf.default_end_width)
+        first, last = entity.dxf.default_start_width, entity.dxf.default_end_width
+        corners = entity.vertices[: None if entity.is_closed else -1]
+        own = [(v.dxf.get("start_width", first), v.dxf.get("end_width", last)) for v in corners]
+        return float(np.min(own or [first, last]))
     return 0.0

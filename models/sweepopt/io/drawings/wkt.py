@@ -20,6 +20,7 @@ from sweepopt.io.faults import notice
 _DEEPEST = 50  # brackets
 _CURVED = re.compile("CIRCULARSTRING|CURVE|MULTISURFACE", re.IGNORECASE)
 _NAMED = re.compile(r'^([^#\n]+)# name: (".*")$', re.MULTILINE)
+_SRID = re.compile(r"SRID=0*(\d*);", re.IGNORECASE)  # 0 stands for none
 _STRAY = 0.01  # how far a chord may lie from its arc, within the angles below
 _CHORD_ANGLES = (math.radians(1), math.radians(7.5))
 
@@ -32,7 +33,12 @@ def named_wkt(shape: shapely.Geometry, name: str) -> str:
 def read_wkt(text: str, name: str) -> Drawing:
     text = re.sub(r"\r\n?", "\n", text).replace("−", "-").replace("\xa0", " ")
     named = _NAMED.findall(text)
-    text = re.sub(r'#[^\n]*|SRID=\d+;|"', "", text, flags=re.IGNORECASE).strip()
+    text = re.sub(r'#[^\n]*|"', "", text)
+    systems = sorted({f"EPSG:{code}" for code in _SRID.findall(text) if code})
+    if len(systems) > 1:
+        listed = " and ".join(systems[:2])
+        raise InputError(f"{name}: it mixes the coordinate systems {listed}. Project it to one")
+    text = _SRID.sub("", text).strip()
     if not text:
         raise InputError(f"{name}: the file is empty")
     # Counted in the text, before any geometry is built.
@@ -51,7 +57,7 @@ def read_wkt(text: str, name: str) -> Drawing:
     with suppress(ValueError):
         names = [json.loads(own) for _, own in named] if len(named) == len(shapes) else names
     found = [Shape(shape, name=own) for shape, own in zip(shapes, names, strict=True)]
-    return Drawing(found, text=text if _is_plain(text) else None)
+    return Drawing(found, text=text if _is_plain(text) else None, crs=min(systems, default=None))
 
 
 def _is_plain(text: str) -> bool:

@@ -12,6 +12,7 @@ from sweepopt.crowd.exits import ON_A_WALL, Exits
 from sweepopt.crowd.names import Names
 from sweepopt.crowd.walls import Walls
 from sweepopt.io.drawings.formats import Source
+from sweepopt.io.drawings.layers import Content
 from sweepopt.io.faults import Faults, quoted
 from sweepopt.io.scenarios.walls_file import table_or_drawing
 from sweepopt.io.tables.table import Layout, Table, TableSource, source_name
@@ -21,12 +22,17 @@ ENDS = ("x1", "y1", "x2", "y2")
 LAYOUT = Layout((*ENDS, "name"), ENDS, "exits", limits.EXITS, "exits")
 
 
-def read_exits(given: TableSource, layers: Sequence[str] = (), unit: str | None = None) -> Exits:
+def read_exits(
+    given: TableSource,
+    layers: Sequence[str] = (),
+    unit: str | None = None,
+    content: Content = Content.EXITS,
+) -> Exits:
     import shapely
 
     table = table_or_drawing(given, LAYOUT, layers)
     if isinstance(table, Source):
-        return _drawn_exits(table, layers, unit)
+        return _drawn_exits(table, layers, unit, content)
     lines = np.column_stack([table.numbers(name) for name in ENDS]).reshape(-1, 2, 2)
     names = table.texts("name")
     rows: dict[str, list[int]] = {}
@@ -82,13 +88,15 @@ def require_inside(exits: Exits, walls: Walls, least_radius: float, path: TableS
     faults.raise_if_any()
 
 
-def _drawn_exits(source: Source, layers: Sequence[str], unit: str | None) -> Exits:
+def _drawn_exits(
+    source: Source, layers: Sequence[str], unit: str | None, content: Content
+) -> Exits:
     """Lines of one name are one exit. An area is always one of its own."""
     import shapely
 
     from sweepopt.io.drawings.drawing import read_drawing
 
-    shapes, faults = read_drawing(source, layers, unit, "--exit-layer").shapes, Faults(source.name)
+    shapes, faults = read_drawing(source, layers, unit, content).shapes, Faults(source.name)
     points = shapely.get_num_coordinates([shape.geometry for shape in shapes]).sum()
     limits.require_at_most(points, 5 * limits.EXITS, f"points in {source.name}")
     parts: dict[str, list[shapely.Geometry]] = {}

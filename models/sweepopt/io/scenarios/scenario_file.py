@@ -59,7 +59,7 @@ def read_scenario(
     ``horizon``, ``radius``, ``effort`` and ``time_gap`` override their columns. ``heading`` is
     "fixed", "exit", "route" or "free". ``walls`` and ``exits`` are tables of lines, or drawings in
     WKT, GeoJSON or DXF. ``layer`` and ``exit_layer`` pick their layers. A drawing is converted to
-    metres from the unit that it states, or else from ``unit``. With exits, the heading defaults
+    metres from ``unit``, or else from the unit that it states. With exits, the heading defaults
     to "route" in place of "fixed", and a_min and a_max to 0 and 1.
     ``encoding`` is the code page of the files that are not UTF-8.
     Starts that overlap by under 0.1 % of the contact distance are moved apart, with a warning.
@@ -87,10 +87,10 @@ def read_scenario(
         with assumed_encoding(encoding):
             ways_out = ways_out if exits is None else read_exits(exits, exit_layers, unit)
             table = read_table(path, LAYOUT)
-        scenario = _from_table(table, given, heading, barriers, ways_out)
+        scenario = _from_table(table, given, heading, barriers, ways_out, as_drawn=True)
         scenario = replace(scenario, start=checked_starts(scenario, table))
         if exits is not None:
-            require_inside(ways_out, barriers, scenario.radius.min(), exits)
+            require_inside(ways_out, scenario.walls, scenario.radius.min(), exits)
     except InputError as error:
         errors.insert(0, error)
     if errors:
@@ -101,7 +101,7 @@ def read_scenario(
 def read_saved_scenario(path: FilePath, heading: str, walls: Walls, exits: Exits) -> Scenario:
     """The scenario of a result, with its starts exactly as they were solved."""
     table = read_table(path, LAYOUT)
-    scenario = _from_table(table, {}, heading, walls, exits)
+    scenario = _from_table(table, {}, heading, walls, exits, as_drawn=False)
     table.faults.raise_if_any()
     return scenario
 
@@ -147,9 +147,12 @@ def _is_no_drawing(source: TableSource | None) -> bool:
 
 
 def _from_table(
-    table: Table, given: dict[str, float], heading: str, walls: Walls, exits: Exits
+    table: Table, given: dict[str, float], heading: str, walls: Walls, exits: Exits, as_drawn: bool
 ) -> Scenario:
-    """Faulty values are NaN here, and are listed in ``table.faults``."""
+    """Faulty values are NaN here, and are listed in ``table.faults``.
+
+    Thick walls are pierced only if they are ``as_drawn``: a result keeps the walls that it had.
+    """
     for name in ("radius", "horizon"):
         if name not in given and table.is_blank(name):
             state = "empty" if name in table else "missing"
@@ -174,15 +177,20 @@ def _from_table(
         return np.where(values > 0, values, 0.0)
 
     radius, door = positive_column("radius", None), None
+    start = np.column_stack([table.numbers("x"), table.numbers("y")])
     if len(exits):
         door = None if table.is_blank("door") else doors_in(table, exits)
+        if as_drawn and not table.faults:
+            from sweepopt.io.scenarios.thick_walls import pierced  # Shapely is slow to import
+
+            walls = pierced(walls, exits, radius.min(), start)
         walls = with_doorways(walls, exits, np.fmin.reduce(radius))
     elif not table.is_blank("door"):
         notice(f"{table.faults.place(table.header_line)}: without --exits, door is ignored.")
     no_exit = np.nan if len(exits) else 0.0
     scenario = Scenario(
         ids=_ids(table, walls),
-        start=np.column_stack([table.numbers("x"), table.numbers("y")]),
+        start=start,
         speed=table.numbers("speed"),
         radius=radius,
         horizon=_common_horizon(table, positive_column("horizon", np.nan)),
