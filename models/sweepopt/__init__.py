@@ -33,6 +33,7 @@ _HOMES = {
     "report": "pictures.report",
     "compare": "batch.compare.api",
     "study": "batch.study.api",
+    "doors": "batch.doors.api",
 }
 
 if TYPE_CHECKING:  # editors and type checkers see these names, and no others
@@ -40,6 +41,7 @@ if TYPE_CHECKING:  # editors and type checkers see these names, and no others
     from sweepopt.api.simulation import simulate as simulate
     from sweepopt.api.solving import solve as solve
     from sweepopt.batch.compare.api import compare as compare
+    from sweepopt.batch.doors.api import doors as doors
     from sweepopt.batch.study.api import study as study
     from sweepopt.crowd.closed_form import two_participants as two_participants
     from sweepopt.crowd.model import crowd_model as crowd_model

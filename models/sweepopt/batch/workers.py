@@ -46,6 +46,18 @@ class Failure:
         return cls("error", f"{type(error).__name__}: {error}".removesuffix(": "))
 
 
+class Pool:
+    """Worker processes, which take a second or two to start and so are worth keeping."""
+
+    def __init__(self) -> None:
+        self.replies: queue.SimpleQueue[tuple[_Worker, bytes | None]] = queue.SimpleQueue()
+        self.running: dict[_Worker, int | None] = {}  # the task that each is running
+
+    def close(self) -> None:
+        while self.running:
+            self.running.popitem()[0].stop()
+
+
 def worker_count(workers: int | None) -> int:
     """``workers`` if it is valid; for None, the cores that this process may use."""
     require_count("workers", workers, _MOST_WORKERS)
@@ -55,16 +67,20 @@ def worker_count(workers: int | None) -> int:
 
 
 def run_all(
-    function: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int | None = None
+    function: Callable[[Task], Outcome],
+    tasks: Iterable[Task],
+    workers: int | None = None,
+    kept: Pool | None = None,
 ) -> Generator[tuple[int, Outcome | Failure], None, None]:
     """Yield ``(index, function(task))``, or ``(index, Failure)``, as each task finishes.
 
     Closing the generator ends the workers: wrap it in ``contextlib.closing`` if the loop can raise.
+    Those of a ``kept`` pool live on, for further calls.
     """
     most = worker_count(workers)
     waiting = enumerate(tasks)
-    replies: queue.SimpleQueue[tuple[_Worker, bytes | None]] = queue.SimpleQueue()
-    pool: dict[_Worker, int | None] = {}  # the task that each is running
+    own = kept or Pool()
+    replies, pool = own.replies, own.running
     finished: list[tuple[int, Any]] = []
     try:
         while True:
@@ -94,8 +110,8 @@ def run_all(
             if running is not None:
                 finished.append((running, outcome))
     finally:
-        for worker in pool:
-            worker.stop()
+        if kept is None:
+            own.close()
 
 
 class _Worker:

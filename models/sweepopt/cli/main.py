@@ -24,6 +24,7 @@ COMMANDS = {
     "report": "report",
     "import": "import_",
     "populate": "populate",
+    "doors": "doors",
     "study": "study",
     "info": "info",
 }

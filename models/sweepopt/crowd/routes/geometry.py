@@ -20,6 +20,13 @@ def lines_of(rows: np.ndarray) -> np.ndarray:
     return np.where((rows[:, :2] == rows[:, 2:4]).all(axis=1), shapely.points(rows[:, :2]), lines)
 
 
+def segments_of(lines: np.ndarray) -> np.ndarray:
+    """Return shapely's lines and points as rows ``x1, y1, x2, y2``."""
+    chains = [shapely.get_coordinates(line) for line in lines if not line.is_empty]
+    ends = [np.hstack([c[:-1], c[1:]] if len(c) > 1 else [c, c]) for c in chains]
+    return np.vstack([np.zeros((0, 4)), *ends])
+
+
 def grown(walls: np.ndarray, by: float) -> shapely.Geometry:
     """Return all within ``by`` of the walls. Its arcs lie inside their circles, by 0.12 %."""
     return shapely.union_all(shapely.buffer(lines_of(walls), walls[:, 4] + by, quad_segs=16))

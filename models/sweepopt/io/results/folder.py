@@ -37,7 +37,7 @@ _ADDED_LATER = {
     *("verification.csv", "report.html", "motion.gif", "trajectories.txt"),
     *(f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "svg")),
 }
-_COMPARISON = "comparison.csv"
+_COMPARISON, _DOORS = "comparison.csv", "doors.csv"
 _LITTER = {".DS_Store", "Thumbs.db"}  # what file browsers leave wherever they look
 _LOCK_FILE = re.compile(r"~\$.+|\.~lock\..+#")  # of Excel and LibreOffice, beside an open file
 
@@ -168,6 +168,9 @@ def _our_names(folder: Path) -> set[str]:
     with contextlib.suppress(OSError), open(folder / _COMPARISON, "rb") as file:
         if {b"scheme", b"elements", b"cost_grid"} <= set(file.readline(10_000).strip().split(b",")):
             names |= {_COMPARISON, "comparison.png", "comparison.svg"}
+    with contextlib.suppress(OSError), open(folder / _DOORS, "rb") as file:
+        if file.readline(10_000).startswith(b"change,exit,x1,y1,x2,y2,median"):
+            names |= {_DOORS, "doors.png", "doors.svg", "new_exits.csv", "new_exits.wkt"}
     return names
 
 
@@ -202,7 +205,7 @@ def _move_folder(stage: Path, folder: Path, earlier: list[str]) -> None:
 
 def _move_files(stage: Path, folder: Path, earlier: list[str]) -> None:
     """The file that marks a result goes first and comes last, so no mixture ever loads."""
-    marks = (SUMMARY, _COMPARISON)
+    marks = (SUMMARY, _COMPARISON, _DOORS)
     aside = folder / scratch_name()
     leaving = sorted(set(earlier) - {stage.name}, key=lambda name: name not in marks)
     coming = sorted(os.listdir(stage), key=lambda name: name in marks)

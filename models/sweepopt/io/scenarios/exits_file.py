@@ -48,16 +48,16 @@ def read_exits(
     return Exits(tuple(rows), tuple(shapely.multilinestrings(lines[own]) for own in rows.values()))
 
 
-def write_exits(exits: Exits, folder: Path) -> None:
+def write_exits(exits: Exits, folder: Path, stem: str = "exits") -> None:
     """Write exits.wkt if one is an area, exits.csv for lines, and nothing if there are none."""
     if any(map(exits.is_area, range(len(exits)))):
         from sweepopt.io.drawings.wkt import named_wkt
 
         lines = map(named_wkt, exits.shapes, exits.names)
-        write_file(folder / "exits.wkt", "".join(f"{line}\n" for line in lines))
+        write_file(folder / f"{stem}.wkt", "".join(f"{line}\n" for line in lines))
     elif len(exits):
         rows = [(*line, name) for k, name in enumerate(exits.names) for line in exits.segments(k)]
-        write_table(pd.DataFrame(rows, columns=LAYOUT.columns), folder / "exits.csv")
+        write_table(pd.DataFrame(rows, columns=LAYOUT.columns), folder / f"{stem}.csv")
 
 
 def doors_in(table: Table, exits: Exits) -> tuple[str, ...]:

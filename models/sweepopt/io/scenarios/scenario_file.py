@@ -72,7 +72,10 @@ def read_scenario(
     if heading is None:
         heading = "fixed" if exits is None else "route"
     require_choice("heading", heading, HEADINGS)
-    layers, exit_layers = _layers("layer", layer, walls), _layers("exit-layer", exit_layer, exits)
+    layers, exit_layers = (
+        layers_of("layer", layer, walls),
+        layers_of("exit-layer", exit_layer, exits),
+    )
     if unit is not None:
         require_choice("unit", unit, tuple(METRES))
         if all(map(_is_no_drawing, (walls, exits))):
@@ -134,7 +137,9 @@ def positive(name: str, value: object, or_zero: bool = False) -> float:
     return number
 
 
-def _layers(flag: str, given: str | Sequence[str] | None, source: TableSource | None) -> list[str]:
+def layers_of(
+    flag: str, given: str | Sequence[str] | None, source: TableSource | None
+) -> list[str]:
     if given and source is None:
         raise InputError(f"--{flag} picks from a drawing, and none is given for it")
     return [given] if isinstance(given, str) else list(map(str, given or ()))

@@ -48,10 +48,7 @@ def checked_starts(scenario: Scenario, table: Table) -> np.ndarray:
     others = [names[j] for j in discs.j] + [wall_ids[j] for j in against.j]
     worst = f"{names[first]} overlaps {others[deepest]} by {depths[deepest]:.3g}"
     try:
-        moved = start.copy()
-        moved[present] = separate(start[present], radius[present], walls)
-        for i in np.setdiff1d(against.i, present):
-            moved[i] = separate(start[[i]], radius[[i]], walls)
+        moved = moved_apart(scenario)
     except InputError as error:
         raise table.faults.error(f"{worst}, and {error}", table.lines[first]) from None
     more = f", and {len(depths) - 1:,} more pair(s) by no more" if len(depths) > 1 else ""
@@ -59,6 +56,16 @@ def checked_starts(scenario: Scenario, table: Table) -> np.ndarray:
         f"{table.faults.place(table.lines[first])}: {worst}{more}. This is taken for rounding: "
         f"the starts are moved apart, by at most {np.hypot(*(moved - start).T).max():.3g}."
     )
+    return moved
+
+
+def moved_apart(scenario: Scenario) -> np.ndarray:
+    """Return the nearest starts without overlap. Whoever enters later only avoids the walls."""
+    start, radius, walls = scenario.start, scenario.radius, scenario.walls
+    moved, present = start.copy(), np.flatnonzero(scenario.enter == 0)
+    moved[present] = separate(start[present], radius[present], walls)
+    for i in np.setdiff1d(wall_overlaps(start, radius, walls).i, present):
+        moved[i] = separate(start[[i]], radius[[i]], walls)
     return moved
 
 

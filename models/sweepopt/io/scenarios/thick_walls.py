@@ -11,7 +11,7 @@ import shapely
 
 from sweepopt.crowd.exits import ON_A_WALL, PARALLEL, Exits, with_doorways
 from sweepopt.crowd.outline import CAVITY, THICKEST
-from sweepopt.crowd.routes.geometry import lines_of
+from sweepopt.crowd.routes.geometry import lines_of, segments_of
 from sweepopt.crowd.routes.reach import open_widths, reached_from
 from sweepopt.crowd.walls import Walls, offset_from_segment
 from sweepopt.io.drawings.area import area_walls
@@ -148,7 +148,4 @@ def _area_cut(area: str, cuts: list[_Cut], radius: float) -> Walls:
 
 
 def _rows(lines: np.ndarray, half: float) -> np.ndarray:
-    """Return lines and points as walls of one thickness."""
-    chains = [shapely.get_coordinates(line) for line in lines if not line.is_empty]
-    ends = [np.hstack([c[:-1], c[1:]] if len(c) > 1 else [c, c]) for c in chains]
-    return np.insert(np.vstack([np.zeros((0, 4)), *ends]), 4, half, axis=1)
+    return np.insert(segments_of(lines), 4, half, axis=1)

@@ -1,0 +1,1 @@
+"""What closing each exit does, and where one more should go."""

@@ -1,0 +1,26 @@
+"""Let everyone rush to the nearest exit, on the samples of ``simulate``."""
+
+import numpy as np
+import pandas as pd
+
+from sweepopt.crowd.samples import sampled
+from sweepopt.crowd.scenario import Scenario
+from sweepopt.crowd.strategy.guesses import RUSH
+from sweepopt.optimize.guesses import given_plan
+from sweepopt.tasks.subjects import task_of
+from sweepopt.tasks.task import first_guesses
+
+
+def rushed(scenario: Scenario, count: int, seed: int) -> pd.DataFrame:
+    """Return a row for each sample. The samples depend on the seed, and not on the exits."""
+    task = task_of(scenario)
+    plan = first_guesses(task, given_plan(task.problem, np.array(task.problem.landmarks)))[RUSH]
+    return sampled(
+        task.simulator, scenario, {RUSH: plan}, count, seed, task.simulator.default_steps
+    )
+
+
+def ranking_times(scenario: Scenario, samples: pd.DataFrame) -> np.ndarray:
+    """Return the evacuation times. A run that leaves people inside ranks after the horizon."""
+    inside = 1 - samples["evacuated"] / len(scenario)
+    return samples["evacuation_time"].fillna(scenario.horizon * (1 + inside)).to_numpy(float)
