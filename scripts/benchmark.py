@@ -9,6 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from benchmarking import (  # noqa: E402
     changed,
     column,
+    doors,
     evacuations,
     hard,
     limits,
@@ -55,6 +56,8 @@ PARTS = {
         evacuations.jupedsim,
         evacuations.scaling,
         evacuations.hall,
+        doors.door_search,
+        doors.door_places,
         solves.huge,
     )
 }

@@ -8,7 +8,13 @@ from sweepopt.crowd.scenario import Scenario
 
 def answer(drawn: Outcome, closed: list[Outcome], added: list[Outcome]) -> str:
     """``added`` has the best first."""
-    return _on_adding(drawn, added) if added else _on_closing(drawn, closed)
+    said = _on_adding(drawn, added) if added else _on_closing(drawn, closed)
+    best = min(closed, key=lambda outcome: outcome.rank)
+    if best.median is not None and best.rank < drawn.rank and best.differs_from(drawn):
+        said += (
+            f" With exit {best.exit!r} closed they are out sooner than as drawn, in {_time(best)}."
+        )
+    return said
 
 
 def remarks(scenario: Scenario, outcomes: list[Outcome]) -> list[str]:

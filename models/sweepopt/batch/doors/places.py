@@ -1,6 +1,5 @@
 """The places at which one more door could be."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -111,10 +110,10 @@ def _spread(runs: np.ndarray, width: float, scenario: Scenario) -> np.ndarray:
     rows = [np.zeros((0, 5))]
     for run, length in zip(runs, lengths, strict=True):
         if (spare := length - width) >= -1e-9 * width:
-            firsts = np.linspace(0, spare, 1 + math.ceil(spare / spacing - 1e-6))[:, None]
+            firsts = np.r_[np.arange(0, spare - spacing / 4, spacing), spare][:, None]
             along = (run[2:4] - run[:2]) / length
             ends = np.hstack([run[:2] + firsts * along, run[:2] + (firsts + width) * along])
-            rows.append(np.insert(ends, 4, run[4], axis=1))
+            rows.append(np.insert(ends.round(9) + 0.0, 4, run[4], axis=1))
     return np.vstack(rows)
 
 
