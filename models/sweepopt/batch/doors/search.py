@@ -22,7 +22,7 @@ from sweepopt.runtime import cores
 _ROUNDS = ((12, 20.0), (12, 2.0), (12, 2.0), (12, 1.0))
 SIMULATIONS = sum(count for count, _ in _ROUNDS)
 _AT_ONCE = 50  # places whose routes are held in memory together
-_CLOSE_RIVALS = 4  # the best places all get samples, even if they are neighbours
+_CLOSE_RIVALS = 6  # the best places all get samples, even if they are neighbours
 DISTINCT = 3  # places to report
 _NEIGHBOURS = 10  # radii of wall between two doors that count as one place
 
