@@ -13,23 +13,21 @@ from sweepopt.crowd.walls import Walls
 from sweepopt.errors import InputError
 
 
-def rooms_of(
-    walls: Walls, exits: Exits, radius: float, also: BaseGeometry | None = None
-) -> np.ndarray:
+def rooms_of(walls: Walls, exits: Exits, radius: float, zoned: BaseGeometry) -> np.ndarray:
     """Return the polygons of the walkable area, or else those that the walls enclose.
 
-    In a plan of lines, ``also`` is floor even where nothing encloses it.
+    If they enclose none, the floor is what is ``zoned``.
     """
     if walls.area is not None:
         parts = shapely.get_parts(shapely.from_wkt(walls.area))
         return shapely.get_parts(shapely.union_all(parts[shapely.area(parts) > 0]))
     lines = np.vstack([walls.segments[:, :4], *map(exits.segments, range(len(exits)))])
-    within = shapely.union_all([footprint(lines, radius), also])
-    rooms = shapely.get_parts(within - grown(walls.segments, radius / 1000))
-    rooms = rooms[~shapely.is_empty(shapely.buffer(rooms, -CAVITY / 2 * radius))]
-    if not len(rooms):
-        raise InputError("the walls enclose no room. Draw the area to fill as a polygon")
-    return rooms
+    solid = grown(walls.segments, radius / 1000)
+    for within in (footprint(lines, radius), zoned):
+        rooms = shapely.get_parts(within - solid)
+        if len(rooms := rooms[~shapely.is_empty(shapely.buffer(rooms, -CAVITY / 2 * radius))]):
+            return rooms
+    raise InputError("the walls enclose no room. Draw the area to fill as a polygon, or as --zones")
 
 
 def standing_room(rooms: np.ndarray, walls: Walls, radius: float) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Cut a passage through a wall that is drawn as two faces, where an exit lies on the far one.
 
-An exit on the near face needs none: whoever reaches it has left.
+An exit on the near face needs one only if the far face is close enough to keep a centre off it.
 """
 
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ from sweepopt.crowd.walls import Walls, offset_from_segment
 from sweepopt.io.drawings.area import area_walls
 from sweepopt.io.faults import notice, quoted
 
+_TOUCHING = 1.1  # radii from a wall to the centre of someone who stands at it
 _OVERLAP = 1e-4  # radii by which a cut overshoots, so that rounding leaves no sliver of wall
 
 
@@ -29,7 +30,7 @@ class _Cut(NamedTuple):
     first: float
     last: float
     depth: float  # to the face
-    on_a_face: bool  # whether the exit lies on the other one, and not between the two
+    behind: float  # how far the other face is, on the other side; 0 if the exit lies on it
 
     def at(self, along: float, away: float) -> np.ndarray:
         return self.origin + (along, away) @ self.axes
@@ -57,8 +58,8 @@ def pierced(
     cuts = [
         cut
         for cut in cuts
-        if (not in_use[cut.exit] or (cut.on_a_face and cut.depth <= CAVITY * radius))
-        and _parts_people_from_exit(cut, reached, radius)
+        if (not in_use[cut.exit] or (not cut.behind and cut.depth <= CAVITY * radius))
+        and _is_in_the_way(cut, reached, radius)
     ]
     if not cuts:
         return walls
@@ -86,12 +87,12 @@ def _possible_cuts(walls: Walls, exits: Exits, k: int, radius: float) -> Iterato
                     (faces[:, 2] - faces[:, 3] <= slack) & (away - faces[:, 2] <= thickest)
                 ]
                 if not len(backs) and _is_outside(exits.shapes[k], walls, slack):
-                    yield _Cut(k, line[:2], axes, first, last, away + half, False)
+                    yield _Cut(k, line[:2], axes, first, last, away + half, 0.0)
                 for begin, end, behind, own_half in backs:
                     a, b = max(first, begin), min(last, end)
                     if b - a > slack:
-                        on_it = abs(behind) <= own_half + slack
-                        yield _Cut(k, line[:2], axes, a, b, away + half, on_it)
+                        back = 0.0 if abs(behind) <= own_half + slack else own_half - behind
+                        yield _Cut(k, line[:2], axes, a, b, away + half, back)
 
 
 def _faces(walls: np.ndarray, origin: np.ndarray, axes: np.ndarray, length: float) -> np.ndarray:
@@ -109,10 +110,14 @@ def _is_outside(shape: shapely.Geometry, walls: Walls, slack: float) -> bool:
     return walls.area is not None and shapely.from_wkt(walls.area).distance(shape) > slack
 
 
-def _parts_people_from_exit(cut: _Cut, reached: shapely.Geometry, radius: float) -> bool:
-    """Whether people can touch the face from beyond, and nobody can get between it and the exit."""
-    beyond = cut.box(0.0, cut.depth, cut.depth + 1.1 * radius)
-    return reached.intersects(beyond) and not reached.intersects(cut.box(0.0, 0.0, cut.depth))
+def _is_in_the_way(cut: _Cut, reached: shapely.Geometry, radius: float) -> bool:
+    """Whether the face keeps people off the exit: those beyond it, or those who come the other way."""
+    touching = _TOUCHING * radius
+    if reached.intersects(cut.box(0.0, 0.0, cut.depth)):  # it is a corridor, and no wall
+        return False
+    if reached.intersects(cut.box(0.0, cut.depth, cut.depth + touching)):
+        return True
+    return cut.depth < touching and reached.intersects(cut.box(0.0, -cut.behind - touching, 0.0))
 
 
 def _lines_cut(walls: np.ndarray, cuts: list[_Cut], radius: float) -> np.ndarray:
