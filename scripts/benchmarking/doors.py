@@ -54,7 +54,7 @@ def door_places(seeds: Iterable[int] = range(100, 105)) -> Iterator[Row]:
 
 
 def random_room(seed: int) -> tuple[Scenario, shapely.Polygon]:
-    """Return a rectangle or an L with a partition, a block and one or two exits, and its outline."""
+    """Return a rectangle or an L with a partition, a block and some exits, and its outline."""
     rng = np.random.default_rng(seed)
     w, h = rng.uniform((14, 9), (20, 13)).round(1)
     outline = shapely.box(0, 0, w, h)

@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
 
     account = {"people": _crowding(len(table), sum(zone.shape.area for zone in zones))}
     if args.zones:
-        lines = [f"{zone.name}: {_crowding(zone.count or 0, zone.shape.area)}" for zone in zones]
+        lines = [f"{zone.name}: {_crowding(zone.people or 0, zone.shape.area)}" for zone in zones]
         if len(lines) > _LISTED:
             lines[_LISTED:] = [f"and {len(lines) - _LISTED} more"]
         account["zones"] = "\n".join(lines)

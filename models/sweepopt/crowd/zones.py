@@ -13,13 +13,13 @@ from sweepopt.errors import InputError
 class Zone(NamedTuple):
     name: str
     shape: BaseGeometry
-    count: int | None = None
+    people: int | None = None
     density: float | None = None
 
     @property
     def is_open(self) -> bool:
         """Whether it leaves its head count to the caller."""
-        return self.count is None and self.density is None
+        return self.people is None and self.density is None
 
 
 def on_the_floor(zones: Sequence[Zone], floor: BaseGeometry) -> list[Zone]:
@@ -50,6 +50,6 @@ def head_counts(zones: Sequence[Zone], count: int | None, density: float | None)
     for k in np.argsort(-(exact % 1), kind="stable")[: total - sum(shares)]:
         shares[k] += 1
     return [
-        share if zone.is_open else zone.count or round((zone.density or 0) * zone.shape.area)
+        share if zone.is_open else zone.people or round((zone.density or 0) * zone.shape.area)
         for zone, share in zip(zones, shares, strict=True)
     ]

@@ -36,7 +36,7 @@ def metres_in(crs: str, place: np.ndarray, name: str) -> float | None:
 def _require_true_scale(system: pyproj.CRS, place: np.ndarray, name: str) -> None:
     try:
         projection = pyproj.Proj(system)
-        longitude, latitude = projection(*place, inverse=True)
+        longitude, latitude = projection(place[0], place[1], inverse=True)
         factors = projection.get_factors(longitude, latitude)
     except pyproj.exceptions.ProjError:  # a few projections have no inverse
         return

@@ -58,7 +58,7 @@ def counted_zones(
     cut = on_the_floor(zones, floor.shape)
     for drawn, zone in zip(zones, cut, strict=True):
         shut = drawn.shape & floor.shut_off
-        if drawn.count == 0 or drawn.density == 0:
+        if drawn.people == 0 or drawn.density == 0:
             continue
         if not zone.shape.area:
             cause = "no way leads from it to an exit"
@@ -79,20 +79,20 @@ def counted_zones(
         area = sum(zone.shape.area for zone in cut)
         raise InputError(f"at that density or count, its {area:.3g} m² hold nobody")
     limits.require_at_most(sum(counts), limits.PARTICIPANTS, "people", "Is the plan's unit right?")
-    return [zone._replace(count=own) for zone, own in zip(cut, counts, strict=True)]
+    return [zone._replace(people=own) for zone, own in zip(cut, counts, strict=True)]
 
 
 def people_in(
     zones: Sequence[Zone], walls: Walls, drawn: Mapping[str, Distribution], seed: int
 ) -> pd.DataFrame:
     """Return a row for each person, with a column for each of ``drawn``, and their zone's name."""
-    rng, counts = np.random.default_rng(seed), np.array([zone.count or 0 for zone in zones])
+    rng, counts = np.random.default_rng(seed), np.array([zone.people or 0 for zone in zones])
     total, own = int(counts.sum()), np.repeat(np.arange(len(zones)), counts)
     columns = {name: distribution.draw(total, rng) for name, distribution in drawn.items()}
     least, most, radius = drawn["radius"].low, drawn["radius"].high, columns["radius"]
     x, obstacles = np.zeros((total, 2)), walls.segments
     # The most crowded zone goes first, and its people are pillars to those of its neighbours.
-    for k in sorted(np.flatnonzero(counts), key=lambda k: zones[k].shape.area / counts[k]):
+    for k in sorted(np.flatnonzero(counts).tolist(), key=lambda k: zones[k].shape.area / counts[k]):
         zone, who = zones[k], own == k
         near = shapely.dwithin(lines_of(obstacles), zone.shape, obstacles[:, 4] + 2 * most)
         try:
@@ -103,4 +103,4 @@ def people_in(
         obstacles = np.vstack([obstacles, np.column_stack([x[who], x[who], radius[who]])])
     table = pd.DataFrame(x.round(decimals(least)), columns=["x", "y"]).assign(**columns)
     table.insert(0, "id", range(1, total + 1))
-    return table.assign(group=[zones[k].name for k in own]) if zones[0].name else table
+    return table.assign(group=[zones[k].name for k in own.tolist()]) if zones[0].name else table

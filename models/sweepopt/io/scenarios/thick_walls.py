@@ -111,7 +111,7 @@ def _is_outside(shape: shapely.Geometry, walls: Walls, slack: float) -> bool:
 
 
 def _is_in_the_way(cut: _Cut, reached: shapely.Geometry, radius: float) -> bool:
-    """Whether the face keeps people off the exit: those beyond it, or those who come the other way."""
+    """Tell whether the face keeps people off the exit, from whichever side they come."""
     touching = _TOUCHING * radius
     if reached.intersects(cut.box(0.0, 0.0, cut.depth)):  # it is a corridor, and no wall
         return False
