@@ -3,10 +3,12 @@
 from pathlib import Path
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from sweepopt.batch.doors.building import building_of
 from sweepopt.batch.doors.outcomes import Outcome
 from sweepopt.batch.doors.search import Survey
 from sweepopt.crowd.scenario import Scenario
@@ -15,7 +17,7 @@ from sweepopt.pictures.floor import MOST_LABELS, draw_discs, draw_floor, panel_s
 from sweepopt.pictures.style import FAINT, INK, house_style, rendered, shortened
 from sweepopt.result.notebook import EXIT
 
-_MARGIN = 0.16  # of the plan's size, for the labels
+_MARGIN = 0.22  # of the plan's size, for the labels
 _LABEL = {"boxstyle": "round,pad=0.25", "fc": "white", "lw": 0.6}
 
 
@@ -46,14 +48,15 @@ def _figure(scenario: Scenario, outcomes: list[Outcome], survey: Survey | None) 
         _colour_walls(figure, axes, survey)
         title += f"\nDots mark the {len(survey.simulated)} places that were simulated"
     axes.set_title(title)
+    building = building_of(scenario)
     closed = [outcome for outcome in outcomes if outcome.change == "closed"]
     for outcome, shape in list(zip(closed, exits.shapes, strict=True))[:MOST_LABELS]:
-        text = f"{shortened(outcome.exit, 16)} closed:\n{_time(outcome)}"
-        _label(axes, text, np.array(shape.centroid.coords[0]), view, EXIT)
+        text = f"exit {shortened(outcome.exit, 16)}\nclosed: {_time(outcome)}"
+        _label(axes, text, shape, building, EXIT)
     for number, outcome in enumerate((o for o in outcomes if o.change == "added"), start=1):
         axes.plot(*outcome.line.reshape(2, 2).T, color=INK, lw=11, solid_capstyle="butt", zorder=2)
-        middle = outcome.line.reshape(2, 2).mean(axis=0)
-        _label(axes, f"place {number}:\n{_time(outcome)}", middle, view, INK)
+        door = shapely.LineString(outcome.line.reshape(2, 2))
+        _label(axes, f"place {number}\n{_time(outcome)}", door, building, INK)
     return figure
 
 
@@ -72,15 +75,18 @@ def _colour_walls(figure: Figure, axes: Axes, survey: Survey) -> None:
     bar.outline.set_visible(False)
 
 
-def _label(axes: Axes, text: str, place: np.ndarray, view: np.ndarray, colour: str) -> None:
-    """Write it on the side of the nearest edge of the picture."""
-    to_edges = np.abs(view - place)
-    side, axis = np.unravel_index(to_edges.argmin(), to_edges.shape)
-    outwards = np.eye(2)[axis] * (2 * side - 1)
+def _label(
+    axes: Axes, text: str, door: shapely.Geometry, building: shapely.Geometry, colour: str
+) -> None:
+    """Write it beside the door, and outside the building if that is on one side."""
+    place, along = np.array(door.centroid.coords[0]), np.diff(shapely.get_coordinates(door)[:2].T)
+    outwards = along[::-1, 0] * (1, -1) / (np.hypot(*along) or 1)
+    if shapely.intersects_xy(building, *(place + outwards * door.length)):
+        outwards = -outwards
     axes.annotate(
         text,
         tuple(place),
-        tuple(outwards * (42, 28)),
+        tuple(outwards * (50, 30)),
         textcoords="offset points",
         ha="center",
         va="center",

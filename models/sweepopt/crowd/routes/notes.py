@@ -15,6 +15,7 @@ from sweepopt.runtime import Budget
 LAST = 0.1  # of the horizon: the time between ``earlier`` and ``final``
 _FRONT = 3  # people
 _FOLLOW = "Try --heading route, which follows the way round the walls"
+_SECONDS_PER_WALL = 4e-4  # that the notes on exits take, and they cannot be stopped
 _LISTED = 20  # people in a refusal
 
 
@@ -80,7 +81,8 @@ def route_notes(
     ``entered`` the times at which people appeared.
     """
     who = np.flatnonzero(np.isfinite(final).all(axis=1) & (scenario.speed > 0))
-    notes = exit_notes(scenario)
+    in_time = budget is None or budget.remaining > _SECONDS_PER_WALL * len(scenario.walls)
+    notes = exit_notes(scenario) if in_time else []
     if not len(who) or not (len(scenario.walls) or len(scenario.exits)):
         return notes
     ways = survey(scenario, budget)
