@@ -46,7 +46,7 @@ def _on_adding(drawn: Outcome, added: list[Outcome]) -> str:
     times = f"all are out in {_time(best)} in the median, against {_time(drawn)} as drawn"
     if best.rank >= drawn.rank:
         return f"One more door gains nothing: at best, {place_of(best.line)}, {times}."
-    if not best.differs_from(drawn):
+    if _seems_chance(best, drawn):
         return f"No door shows a gain on these samples: at best, {place_of(best.line)}, {times}."
     said = f"The best place for a door is {place_of(best.line)}: {times}."
     if tied := [place_of(other.line) for other in added[1:] if not other.differs_from(best)]:
@@ -60,12 +60,17 @@ def _on_closing(drawn: Outcome, closed: list[Outcome]) -> str:
     if worst.trapped:
         people = "one person has" if worst.trapped == 1 else f"{worst.trapped} people have"
         return f"{said}; without exit {worst.exit!r}, {people} no way out."
-    if worst.rank <= drawn.rank or not worst.differs_from(drawn):
+    if worst.rank <= drawn.rank or _seems_chance(worst, drawn):
         return f"{said}, and on these samples no exit is shown to be missed."
     said += f"; exit {worst.exit!r} is missed most, and without it they take {_time(worst)}."
     if tied := [repr(other.exit) for other in others if not other.differs_from(worst)]:
         said += f" On these samples that cannot be told apart from closing {' or '.join(tied)}."
     return said
+
+
+def _seems_chance(one: Outcome, other: Outcome) -> bool:
+    """With too few samples nothing differs, which a remark says once for all."""
+    return len(one.times) >= FEWEST_TO_TELL and not one.differs_from(other)
 
 
 def _time(outcome: Outcome) -> str:
