@@ -48,7 +48,7 @@ def room(folder, plan=ROOM, exits=f"{WEST} {EAST}", starts=((2, 2),), **columns)
 def test_each_row_is_what_simulate_gives_for_that_plan(tmp_path):
     starts = [(2, 2), (2.5, 1.5), (3, 2), (8, 1)]
     table = doors(room(tmp_path, starts=starts), samples=3, seed=4)
-    assert table.change.tolist() == ["none", "closed", "closed"]
+    assert table.change.tolist() == ["none", "closed", "closed"] and table.p95.isna().all()
     for row, exits in enumerate([f"{WEST} {EAST}", EAST, WEST]):
         alone = simulate(room(tmp_path, exits=exits, starts=starts), samples=3, seed=4)
         assert table["median"][row] == pytest.approx(alone.summary["samples"]["median"], rel=1e-3)

@@ -13,6 +13,7 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.strategy.guesses import RUSH
 
 _SIGNIFICANCE = 0.05
+_FEWEST_FOR_P95 = 20  # samples, so that one of them lies beyond it
 FEWEST_TO_TELL = 6  # samples: with fewer, even winning them all is not significant
 
 
@@ -39,6 +40,8 @@ class Outcome:
         samples = rushed(scenario, count, seed)
         figures, self.times = distribution(samples, RUSH), ranking_times(scenario, samples)
         self.median, self.p95, self.clogged = (figures[k] for k in ("median", "p95", "clogged"))
+        if count < _FEWEST_FOR_P95:
+            self.p95 = None
         if self.clogged:
             runs = f"{round(self.clogged * count)} of {count} runs"
             self.notes.append(f"someone is inside at the horizon in {runs}")
