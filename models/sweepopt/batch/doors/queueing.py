@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweepopt.batch.doors.changes import with_exits
+from sweepopt.batch.doors.places import Places
 from sweepopt.crowd.routes.wayfinding import survey
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.timetable import crossings_of, timetable
@@ -23,7 +24,8 @@ class Estimates(NamedTuple):
     distances: np.ndarray  # from some of the people; infinite where there is no way
 
 
-def estimates(scenario: Scenario, thresholds: np.ndarray) -> Estimates:
+def estimates(places: Places) -> Estimates:
+    doors, thresholds, scenario = places
     n, old = len(scenario), len(scenario.exits)
     # With one radius, one field of distances serves everyone. With unit effort, they all rush.
     crowd = replace(
@@ -34,7 +36,9 @@ def estimates(scenario: Scenario, thresholds: np.ndarray) -> Estimates:
     )
     ways = survey(crowd)
     nearest, so_far = ways.distance[:, :old].argmin(axis=1), ways.distance[:, :old].min(axis=1)
-    taken = ways.distance <= so_far[:, None]
+    # The last step counts: a whole room can change its exit for the sake of it.
+    last_step = np.hypot(*(doors - thresholds).reshape(-1, 2, 2).mean(axis=1).T)
+    taken = ways.distance + np.r_[np.zeros(old), last_step] <= so_far[:, None]
     crossings = crossings_of(crowd, replace(ways, distance=np.where(taken, ways.distance, np.inf)))
     times = [
         timetable(crowd, crossings, np.where(taken[:, k], k, nearest)).leaving.max()

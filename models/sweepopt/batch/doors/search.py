@@ -37,8 +37,11 @@ def surveyed(scenario: Scenario, places: Places, seed: int, advance: Callable[[]
     """Estimate every place, and simulate the promising. ``advance`` is called after each run."""
     times: dict[int, float] = {}
     with closing(Pool()) as pool:
-        batches = np.array_split(places.thresholds, 1 + len(places.doors) // _AT_ONCE)
-        parts = dict(_each(partial(estimates, places.plan), batches, pool))
+        batches = [
+            Places(places.doors[k : k + _AT_ONCE], places.thresholds[k : k + _AT_ONCE], places.plan)
+            for k in range(0, len(places.doors), _AT_ONCE)
+        ]
+        parts = dict(_each(estimates, batches, pool))
         columns = zip(*(parts[k] for k in range(len(batches))), strict=True)
         kriging = Kriging(Estimates(*map(np.concatenate, columns)), np.median(scenario.radius))
         # Another seed than the finalists', or those would be judged by the luck that chose them.
