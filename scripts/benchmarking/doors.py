@@ -41,7 +41,7 @@ def door_search() -> Iterator[Row]:
     )
 
 
-def door_places(seeds: Iterable[int] = range(100, 105)) -> Iterator[Row]:
+def door_places(seeds: Iterable[int] = range(200, 205)) -> Iterator[Row]:
     for seed in seeds:
         people, outline = random_room(seed)
         found = doors(people, add=WIDTH, samples=SAMPLES).query("change == 'added'").iloc[0]

@@ -9,7 +9,7 @@ import shapely
 
 from helpers import DATA
 from sweepopt import InputError, doors, read_scenario, simulate
-from sweepopt.batch.doors import search
+from sweepopt.batch.doors import finalists, search
 from sweepopt.batch.doors.answer import answer
 from sweepopt.batch.doors.changes import with_door, with_exit_closed
 from sweepopt.batch.doors.kriging import Kriging
@@ -32,7 +32,7 @@ WEST, EAST = "LINESTRING(0 1,0 3)", "LINESTRING(10 1,10 3)"
 def few_runs(monkeypatch):
     monkeypatch.setenv("SWEEPOPT_THREADS", "1")
     monkeypatch.setattr(search, "_ROUNDS", ((3, 20.0), (3, 1.0)))
-    monkeypatch.setattr(search, "_CLOSE_RIVALS", 2)
+    monkeypatch.setattr(finalists, "_IN_THE_FINAL", 2)
 
 
 def room(folder, plan=ROOM, exits=f"{WEST} {EAST}", starts=((2, 2),), **columns):
@@ -156,6 +156,13 @@ def test_runs_overrule_an_estimate_that_misleads():
     for boldness in (20, 2, 1):
         times |= {k: truth[k] for k in kriging.given(times).most_promising(8, boldness, [*times])}
     assert x[kriging.given(times).mean.argmin()] == pytest.approx(70, abs=1)
+
+
+def test_the_samples_decide_among_places_that_are_believed_alike(tmp_path):
+    lines = np.array([[x, 4, x + 1, 4] for x in (5, 6, 9, 7)], dtype=float)
+    believed = search.Survey(lines, np.array([10, 10.1, 10.2, 10.3]), [])
+    best, *_ = finalists.best_places(room(tmp_path, starts=[(7.5, 3)]), believed, 4, 0)
+    assert best.line.tolist() == [7, 4, 8, 4]
 
 
 def test_places_are_told_apart_by_their_paired_samples():

@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from sweepopt import limits
 from sweepopt.batch.doors.answer import answer, remarks
 from sweepopt.batch.doors.changes import with_door
+from sweepopt.batch.doors.finalists import best_places
 from sweepopt.batch.doors.outcomes import Outcome, of_closing
 from sweepopt.batch.doors.places import Places, on_lines, on_outer_walls
-from sweepopt.batch.doors.search import SIMULATIONS, Survey, distinct, finalists, surveyed
+from sweepopt.batch.doors.runs import progress
+from sweepopt.batch.doors.search import SIMULATIONS, surveyed
 from sweepopt.crowd.routes.notes import exit_notes, require_ways
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
@@ -30,7 +31,6 @@ from sweepopt.settings import Settings, require_choice, require_count
 log = logging.getLogger("sweepopt")
 
 COLUMNS = ["change", "exit", *ENDS, "median", "p95", "clogged", "note"]
-_BAR = "{desc:22} {bar:30} {n}/{total} runs, {remaining} to go"
 
 
 def doors(
@@ -61,7 +61,7 @@ def doors(
     require_ways(scenario)
     places = _places(scenario, add, along, layers_of("along-layer", along_layer, along), unit)
 
-    with _progress("closing each exit", samples * (1 + len(scenario.exits))) as bar:
+    with progress("closing each exit", samples * (1 + len(scenario.exits))) as bar:
         drawn, closed = Outcome("none").sample(scenario, samples, seed), []
         bar.update(samples)
         for k in range(len(scenario.exits)):
@@ -70,9 +70,9 @@ def doors(
     survey, added = None, []
     if places is not None:
         count = len(places.doors)
-        with _progress(f"searching {count} places", min(SIMULATIONS, count)) as bar:
+        with progress(f"searching {count} places", min(SIMULATIONS, count)) as bar:
             survey = surveyed(scenario, places, seed, bar.update)
-        added = _best_places(scenario, survey, samples, seed)
+        added = best_places(scenario, survey, samples, seed)
     outcomes = [drawn, *closed, *added]
     table = _table(outcomes)
     table.attrs["answer"] = answer(drawn, closed, added)
@@ -127,33 +127,9 @@ def _places(
     return on_lines(scenario, width, np.vstack([*map(lines.segments, range(len(lines)))]))
 
 
-def _best_places(scenario: Scenario, survey: Survey, samples: int, seed: int) -> list[Outcome]:
-    """Return the best door at each of a few places, in order."""
-    radius, tried = float(np.median(scenario.radius)), []
-    lines = finalists(survey, radius)
-    with _progress("sampling the best", samples * len(lines)) as bar:
-        for line in lines:
-            changed = with_door(scenario, line)
-            outcome = Outcome("added", changed.exits.names[-1], line)
-            tried.append(outcome.sample(changed, samples, seed))
-            bar.update(samples)
-    tried.sort(key=lambda outcome: outcome.rank)
-    best, *others = (tried[k] for k in distinct(np.array([o.line for o in tried]), radius))
-    for other in others:
-        if not other.differs_from(best):
-            other.notes.append("cannot be told apart from the best place")
-    return [best, *others]
-
-
 def _table(outcomes: list[Outcome]) -> pd.DataFrame:
     rows = [
         (o.change, o.exit, *o.line, o.median, o.p95, o.clogged, "; ".join(o.notes))
         for o in outcomes
     ]
     return pd.DataFrame(rows, columns=COLUMNS).astype({"median": float, "p95": float})
-
-
-def _progress(stage: str, runs: int) -> tqdm:
-    """Show a bar wherever progress is logged."""
-    hidden = not log.isEnabledFor(logging.INFO)
-    return tqdm(desc=stage, total=runs, disable=hidden, bar_format=_BAR, mininterval=0.5)

@@ -1,7 +1,10 @@
 """Let everyone rush to the nearest exit, on the samples of ``simulate``."""
 
+import logging
+
 import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
 from sweepopt.crowd.samples import sampled
 from sweepopt.crowd.scenario import Scenario
@@ -9,6 +12,14 @@ from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.optimize.guesses import given_plan
 from sweepopt.tasks.subjects import task_of
 from sweepopt.tasks.task import first_guesses
+
+_BAR = "{desc:22} {bar:30} {n}/{total} runs, {remaining} to go"
+
+
+def progress(stage: str, runs: int) -> tqdm:
+    """Return a bar, which is shown wherever progress is logged."""
+    hidden = not logging.getLogger("sweepopt").isEnabledFor(logging.INFO)
+    return tqdm(desc=stage, total=runs, disable=hidden, bar_format=_BAR, mininterval=0.5)
 
 
 def rushed(scenario: Scenario, count: int, seed: int) -> pd.DataFrame:

@@ -22,9 +22,6 @@ from sweepopt.runtime import cores
 _ROUNDS = ((12, 20.0), (12, 2.0), (12, 2.0), (12, 1.0))
 SIMULATIONS = sum(count for count, _ in _ROUNDS)
 _AT_ONCE = 50  # places whose routes are held in memory together
-_CLOSE_RIVALS = 6  # the best places all get samples, even if they are neighbours
-DISTINCT = 3  # places to report
-_NEIGHBOURS = 10  # radii of wall between two doors that count as one place
 
 
 class Survey(NamedTuple):
@@ -53,22 +50,6 @@ def surveyed(scenario: Scenario, places: Places, seed: int, advance: Callable[[]
                 advance()
             times = dict(sorted(times.items()))
     return Survey(places.doors, np.exp(kriging.given(times).mean), list(times))
-
-
-def finalists(survey: Survey, radius: float) -> np.ndarray:
-    """Return the doors that are worth the samples."""
-    doors = survey.doors[np.argsort(survey.time, kind="stable")]
-    return doors[np.union1d(np.arange(len(doors))[:_CLOSE_RIVALS], distinct(doors, radius))]
-
-
-def distinct(doors: np.ndarray, radius: float) -> list[int]:
-    """Return the numbers of the first few doors that are not next to an earlier one."""
-    middles, kept = (doors[:, :2] + doors[:, 2:]) / 2, list[int]()
-    least = np.hypot(*(doors[0, 2:] - doors[0, :2])) + _NEIGHBOURS * radius
-    for k, middle in enumerate(middles):
-        if len(kept) < DISTINCT and (np.hypot(*(middles[kept] - middle).T) > least).all():
-            kept.append(k)
-    return kept
 
 
 def _one_run(scenario: Scenario, seed: int, door: np.ndarray) -> float:
