@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 
+import pandas as pd
 import pytest
 
 import sweepopt
@@ -46,6 +47,23 @@ def test_the_tutorial_solves_and_verifies_its_scenario(in_a_clone):
     commands = "".join(blocks("docs/tutorial.md", "sh")).splitlines()
     assert [main(shlex.split(command)[1:]) for command in commands[:3]] == [0, 0, 0]
     assert main(["verify", "out/three-hasty"]) == 1
+
+
+def test_the_school_gets_its_queue_its_door_and_its_plan(in_a_clone, monkeypatch, capsys):
+    monkeypatch.setenv("SWEEPOPT_THREADS", "1")
+    monkeypatch.setattr("sweepopt.batch.doors.search._ROUNDS", ((2, 1.0),))
+    monkeypatch.setattr("sweepopt.batch.doors.finalists._IN_THE_FINAL", 1)
+    monkeypatch.setattr("sweepopt.batch.doors.finalists._DISTINCT", 1)
+    hall, populate, simulate, doors, solve = (
+        shlex.split(command)[1:] for command in blocks("docs/doors.md", "sh")
+    )
+    assert main([*hall, "--samples", "1"]) == 0
+    assert main(populate) == main(simulate) == main([*doors, "--samples", "1"]) == 0
+    assert sweepopt.load_result("out/school").summary["queues"][0]["exit"] == "west"
+    drawn, *_, best = pd.read_csv("out/doors/doors.csv").itertuples()
+    assert best.change == "added" and best.median < 0.7 * drawn.median
+    assert main([*solve, "--samples", "1", "--time-limit", "4"]) in (0, 1)
+    assert "by exit new" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
