@@ -50,7 +50,8 @@ def door_places(seeds: Iterable[int] = range(200, 205)) -> Iterator[Row]:
         best = min(_median(people, lines[k], SAMPLES) for k in screened[:KEPT])
         detail = f"{found['median']:.1f} s against {best:.1f} s, the best of {len(lines)} places"
         what = f"doors, random room {seed} with {len(people)} people: above the best"
-        yield Row(what, 100 * (found["median"] / best - 1), most=3, unit=" %", detail=detail)
+        above = round(100 * (found["median"] / best - 1), 2)
+        yield Row(what, above, most=3, unit=" %", detail=detail)
 
 
 def random_room(seed: int) -> tuple[Scenario, shapely.Polygon]:
