@@ -187,9 +187,9 @@ def test_places_are_told_apart_by_their_paired_samples():
     [
         ({"add": 11}, "wider than any outer wall: the longest straight one is 10"),
         ({"add": 0.3}, "too narrow for people who are 0.4 wide"),
-        ({"add": float("nan")}, "--add must be a positive number"),
+        ({"add": float("nan")}, "`add` must be a positive number"),
         ({"samples": 0}, "samples"),
-        ({"along": pd.DataFrame([[0, 0, 5, 0]], columns=ENDS)}, "Give its width with --add"),
+        ({"along": pd.DataFrame([[0, 0, 5, 0]], columns=ENDS)}, "Give its width with `add`"),
         ({"add": 2, "along": pd.DataFrame([[0, 0, 1, 0]], columns=ENDS)}, "wider than any line"),
         ({"add": 1, "along": pd.DataFrame([[0, 9, 5, 9]], columns=ENDS)}, "people can get to"),
     ],
