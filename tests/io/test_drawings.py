@@ -105,10 +105,10 @@ def test_a_dxf_gives_its_walls_in_metres(tmp_path, code, per_metre, form):
     assert length(walls) == pytest.approx(8 + 4 * np.pi, rel=2e-3)
     assert walls.segments[:, [0, 2]].max() == pytest.approx(10, abs=0.01)
     assert walls.segments[-1].tolist() == pytest.approx([3, 2, 3, 2, 0.2])
-    with pytest.raises(InputError, match=r"--layer NAME.*'Grid' \(1\), 'Walls' \(3\)$"):
+    with pytest.raises(InputError, match=r"`layer` NAME.*'Grid' \(1\), 'Walls' \(3\)$"):
         read_walls(file)
     if not code:
-        with pytest.raises(InputError, match="states no unit. Pass --unit"):
+        with pytest.raises(InputError, match="states no unit. Pass `unit`"):
             read_walls(file, ["walls"])
 
 

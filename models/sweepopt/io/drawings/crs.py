@@ -46,5 +46,5 @@ def _require_true_scale(system: pyproj.CRS, place: np.ndarray, name: str) -> Non
         raise InputError(
             f"{name}: its coordinate system, {system.name}, draws lengths there at {scale:.3g} "
             f"times their size. Project it to its UTM zone, as with QGIS or ogr2ogr -t_srs "
-            f"EPSG:{zone}. If the coordinates are true lengths, pass --unit (unit= in Python)"
+            f"EPSG:{zone}. If the coordinates are true lengths, pass --unit"
         )
