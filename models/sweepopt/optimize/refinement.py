@@ -28,6 +28,7 @@ log = logging.getLogger("sweepopt")
 _LARGEST = 30_000  # values on the grid; a finer one would take minutes
 _EAGER_ROUNDS = 3  # so long, constraints are to hold with a margin
 _DESCENT_ITERATIONS = 1000  # of IPOPT's take as long as one descent that locates switches
+_LOST_ROUNDS = 2
 _POINTS = 3  # of Radau's, for a motion that fewer do not follow
 _MANY_ELEMENTS = 150  # rather than so many constant pieces, free controls become lines
 _LOST = (0.75, 0.25)  # the replay's distance from the grid's cost: at first, and once refined
@@ -53,7 +54,9 @@ def refined(contest: Contest, current: Candidate) -> Doubt | None:
             return None
         # With contacts, the grid's optimum may be a balancing act that no finer grid makes true.
         lost = astray and judge.apart(current) > _LOST[min(round_, 1)]
-        if lost and current.replay.spells and not (contest.growth > UNSTABLE and round_ < 2):
+        # With its switches located, it may be an unstable motion that a higher order follows.
+        is_unstable = contest.growth > UNSTABLE or bool(switches and contest.problem.discs is None)
+        if lost and current.replay.spells and not (is_unstable and round_ < _LOST_ROUNDS):
             return None
         parts = np.ones(len(errors), dtype=int)
         if coarse:

@@ -537,11 +537,33 @@ def _sliced(component: Component, time: ContinuousSet, key: Key) -> Any:
     # A slice compares its time with every other, and a watched time would note them all.
     if isinstance(key, tuple):
         key = tuple(float(part) if isinstance(part, float) else part for part in key)
+    parts = as_tuple(key)
+    if (
+        len(parts) == component.dim()
+        and _is_plain_slice(parts, position)
+        and parts[position] in time
+    ):
+        # Pyomo's own would go through the entries of all times, of which a reading adds thousands.
+        first, wanted = time.first(), parts[:position] + parts[position + 1 :]
+        entries = {
+            tuple(i for i, w in zip(index, wanted, strict=True) if isinstance(w, slice)): index
+            for index in indices_without_time(component, time)
+            if all(isinstance(w, slice) or w == i for i, w in zip(index, wanted, strict=True))
+            if with_time(index, position, first) in component._data
+        }
+        if entries and component.ctype in (pyo.Var, DerivativeVar):
+            t = float(parts[position])
+            found = {k: component[with_time(index, position, t)] for k, index in entries.items()}
+            return pyo.Reference(found)[...]
     for t in [part for part in as_tuple(key) if isinstance(part, Real) and part in time]:
         for index in indices_without_time(component, time):
             if with_time(index, position, time.first()) in component._data:
                 component[with_time(index, position, float(t))]
     return type(component)._processUnhashableIndex(component, key)
+
+
+def _is_plain_slice(parts: tuple, position: int) -> bool:
+    return isinstance(parts[position], Real) and not any(part is Ellipsis for part in parts)
 
 
 def _with_its_time_added(component: Component, time: ContinuousSet, key: Key) -> Any:
