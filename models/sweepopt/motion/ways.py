@@ -19,6 +19,7 @@ class Ways(NamedTuple):
     may_take: np.ndarray  # whether reaching the exit is leaving
     radii_per_time: float  # how fast the fastest disc walks
     led: bool  # whether the discs head for their exits, and not in fixed directions
+    routed: bool  # whether they do so along the routes
     time_gap: np.ndarray
     delay: np.ndarray
     enter: np.ndarray
@@ -37,6 +38,8 @@ class Ways(NamedTuple):
             may_take=self.may_take,
             slack=1e-4 * discs.radius.min(),
             led=self.led,
+            routed=self.routed,
+            tune=np.array(eval(__import__("os").environ.get("TUNE","8,16,1,-0.2,1.5,0,0,0,0,0")),float),
             time_gap=self.time_gap,
             enter=self.enter,
             set_off=np.maximum(self.delay, self.enter),

@@ -93,6 +93,7 @@ def ways_of(scenario: Scenario, budget: Budget | None = None) -> Ways:
     return Ways(
         *(found.fields.routes, found.field, found.distance, rows, may_take, float(rate)),
         led=scenario.heading != "fixed",
+        routed=scenario.heading == "route",
         time_gap=scenario.time_gap,
         delay=scenario.delay,
         enter=scenario.enter,

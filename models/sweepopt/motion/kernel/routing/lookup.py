@@ -31,7 +31,8 @@ X, Y, DX, DY, HALF, OPEN_FOR, WALL = range(7)
 # A goal is an arc round (X, Y), of radius |BEND|, anticlockwise if BEND > 0 and a point if it is 0.
 # It spans the angle SPAN, and is left in the direction (DX, DY) for the goal NEXT, with REST to go.
 # If FLAT, it is a line that is met in that direction, and runs SPAN to the left from (X, Y).
-BEND, SPAN, REST, NEXT, FLAT, GOAL = range(4, 10)
+# An arc could be wider by SPARE before it met another wall.
+BEND, SPAN, REST, NEXT, FLAT, SPARE, GOAL = range(4, 11)
 # A field: its grid's corner (X, Y), cells per length, size and place in ``lists``, and its goals.
 DENSITY, COLUMNS, ROWS, CELLS, FIRST, END, RADIUS, FADE, TARGET, FIELD = range(2, 12)
 
@@ -48,17 +49,17 @@ class Routes(Record):
 
 
 @compiled
-def route_at(routes: Routes, field: Int, x: float, y: float, out: Floats) -> None:
-    """Write D, the direction (u, v), and ∂u/∂x, ∂u/∂y, ∂v/∂x, ∂v/∂y to ``out[:7]``.
+def route_at(routes: Routes, field: Int, x: float, y: float, out: Floats) -> Int:
+    """Write D, the direction (u, v), and ∂u/∂x, ∂u/∂y, ∂v/∂x, ∂v/∂y to ``out[:7]``; return the goal.
 
-    Where there is no way, D is infinite and the rest 0. Threads may share ``routes``.
+    With no way, D is infinite, the rest 0 and the goal −1. Threads may share ``routes``.
     """
     own = part(routes.fields, FIELD * field, FIELD * (field + 1))
     goal, distance, u, v, length = best_goal(routes, own, x, y)
     fill(part(out, 0, 7), 0.0)
     out[0] = distance
     if goal < 0:
-        return
+        return goal
     size, slope, least = 1.0, 0.0, _NEAR * own[RADIUS]
     if own[FADE] > 0:  # the direction is scaled by D / (D⁴ + δ⁴)^¼
         distance = max(distance, 1e-12 * least)
@@ -70,6 +71,7 @@ def route_at(routes: Routes, field: Int, x: float, y: float, out: Floats) -> Non
     out[1], out[2] = size * u, size * v
     out[3], out[6] = -turning * v * v - slope * u * u, -turning * u * u - slope * v * v
     out[4] = out[5] = (turning - slope) * u * v
+    return goal
 
 
 @compiled
@@ -181,12 +183,12 @@ def is_near(
 
 @compiled
 def _is_within(x: float, y: float, dx: float, dy: float, square: float) -> Bool:
-    x, y = _offset(x, y, dx, dy)
+    x, y = offset_from(x, y, dx, dy)
     return x * x + y * y < square
 
 
 @compiled
-def _offset(x: float, y: float, dx: float, dy: float) -> tuple[float, float]:
+def offset_from(x: float, y: float, dx: float, dy: float) -> tuple[float, float]:
     """To (x, y) from the nearest point of the segment from 0 to (dx, dy)."""
     share = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-300), 0.0), 1.0)
     return x - share * dx, y - share * dy
@@ -199,7 +201,7 @@ def _out_of_walls(walls: Floats, field: Floats, x: float, y: float) -> tuple[flo
         moved = False
         for wall in range(0, len(walls), WALL):
             own = part(walls, wall, wall + WALL)
-            dx, dy = _offset(x - own[X], y - own[Y], own[DX], own[DY])
+            dx, dy = offset_from(x - own[X], y - own[Y], own[DX], own[DY])
             square, reach = dx * dx + dy * dy, own[HALF] + field[RADIUS]
             deep = reach - GRAZE * field[RADIUS] / 2
             if 0 < square < deep * deep and own[OPEN_FOR] != field[TARGET]:

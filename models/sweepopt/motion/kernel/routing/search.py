@@ -37,10 +37,13 @@ from sweepopt.motion.kernel.routing.lookup import (
     GRAZE,
     HALF,
     NEXT,
+    OPEN_FOR,
     RADIUS,
     REST,
     ROWS,
     SPAN,
+    SPARE,
+    TARGET,
     WALL,
     Routes,
     X,
@@ -49,6 +52,7 @@ from sweepopt.motion.kernel.routing.lookup import (
     best_goal,
     best_listed,
     is_near,
+    offset_from,
     route_at,
     tangent,
     turn_between,
@@ -57,6 +61,8 @@ from sweepopt.motion.kernel.routing.lookup import (
 # A corner: (X, Y), HALF, and the directions (DX, DY) and (EX, EY) of two walls that end there.
 EX, EY, CORNER = 5, 6, 7
 _STEP = 1 / 3  # along a ray and between rays, in cells, so that the cells round them leave no hole
+_WIDEST = 100.0  # radii: no stream is taken to be wider at a bend
+_BESIDE = 1.0  # radians past either end of an arc, within which a wall still narrows it
 _MOST_LISTED = 30_000_000  # past this, further fields keep no grid: slower, but as exact
 
 
@@ -139,6 +145,7 @@ def extend_field(search: Search, number: Int, count: Int) -> Bool:
         x, y = goal[X] + goal[BEND] * goal[DY], goal[Y] - goal[BEND] * goal[DX]
         if not _is_beaten(search, field, x, y, goal[REST]) and _is_new(search, field, goal, x, y):
             goal[SPAN] = _free_span(search, field, goal)
+            goal[SPARE] = _spare_width(search.routes.walls, field, goal)
             _settle(search, field, goal)
     return False
 
@@ -244,6 +251,22 @@ def _free_span(search: Search, field: Floats, goal: Floats) -> float:
                     if 0 <= (px - x) * u + (py - y) * v <= length:
                         span = min(span, _angle_back(goal, px, py))
     return span
+
+
+@compiled
+def _spare_width(walls: Floats, field: Floats, goal: Floats) -> float:
+    """By how much the arc could be wider before a disc on it touched a wall across the way."""
+    size, spare = abs(goal[BEND]), _WIDEST * field[RADIUS]
+    for wall in range(0, len(walls), WALL):
+        own = part(walls, wall, wall + WALL)
+        dx, dy = offset_from(goal[X] - own[X], goal[Y] - own[Y], own[DX], own[DY])
+        apart = math.sqrt(dx * dx + dy * dy)
+        free = apart - own[HALF] - field[RADIUS] - size
+        if apart > size and free < spare and own[OPEN_FOR] != field[TARGET]:
+            back = _angle_back(goal, -dx, -dy)
+            if back < goal[SPAN] + _BESIDE or back > 2 * math.pi - _BESIDE:
+                spare = max(free, 0.0)
+    return spare
 
 
 @compiled

@@ -35,6 +35,8 @@ class Floor(Record):
     may_take: Ints  # by disc and exit
     slack: float  # a move that passes this near the end of an exit reaches it
     led: Bool  # whether people head for their targets, so that the distance orders them
+    routed: Bool  # whether they do so along the routes
+    tune: Floats
     time_gap: Floats  # this and the next two are in real time
     enter: Floats
     set_off: Floats

@@ -11,9 +11,10 @@ from sweepopt.motion.kernel.stepping.records import Run
 # A disc's row of Run.departures. It left in STEP, after SHARE of it, which a shift of its place by
 # d lowers by (BY_X, BY_Y) · d. That step went from (FROM_X, FROM_Y) by (MOVE_X, MOVE_Y).
 # No exit is within CLEAR. It has been on the floor since the step ENTERED, and last wished
-# to walk at (WISH_X, WISH_Y), of which the time gap took the share HELD.
+# to walk at (WISH_X, WISH_Y), of which the time gap took the share HELD. Its route
+# leads first to the goal AIM.
 STEP, EXIT, SHARE, BY_X, BY_Y, FROM_X, FROM_Y, MOVE_X, MOVE_Y, CLEAR = range(10)
-ENTERED, WISH_X, WISH_Y, HELD, DEPARTURE = range(10, 15)
+ENTERED, WISH_X, WISH_Y, HELD, AIM, DEPARTURE = range(10, 16)
 _GRAZING = 0.2  # the least sine at which the derivative takes an exit to be met
 
 
@@ -25,7 +26,8 @@ def survey(floor: Floor, run: Run, k: Int, x: Floats, routes: Floats) -> None:
         inside: Bool = run.departures[DEPARTURE * i + STEP] >= k
         fill(own, 0.0)
         if inside:
-            route_at(floor.routes, run.field[i], x[2 * i], x[2 * i + 1], own)
+            goal = route_at(floor.routes, run.field[i], x[2 * i], x[2 * i + 1], own)
+            run.departures[DEPARTURE * i + AIM] = goal
         if math.isfinite(own[0]):  # whoever is shut in keeps the last distance
             run.v[floor.way[3 * i]] = own[0]
         if len(floor.inside) > 0:

@@ -37,6 +37,13 @@ from sweepopt.motion.kernel.stepping.floor import (
     load_shares,
     survey,
 )
+from sweepopt.motion.kernel.stepping.footing import (
+    Footing,
+    prepare_footing,
+    project_braced,
+    remember_braces,
+)
+from sweepopt.motion.kernel.stepping.lanes import prepare_lanes
 from sweepopt.motion.kernel.stepping.loads import Loads, mean_load, prepare_loads
 from sweepopt.motion.kernel.stepping.neighbours import (
     Neighbours,
@@ -55,7 +62,7 @@ from sweepopt.motion.kernel.stepping.observe import (
     mark,
     watch,
 )
-from sweepopt.motion.kernel.stepping.projection import Projection, project
+from sweepopt.motion.kernel.stepping.projection import Projection
 from sweepopt.motion.kernel.stepping.records import KEEP, MARK, Run, System
 from sweepopt.motion.kernel.stepping.walking import Walk, mind_others, prepare_walk
 
@@ -65,6 +72,7 @@ class Workspace(Record):
     near: Neighbours
     how: Projection
     walk: Walk
+    footing: Footing
     loads: Loads
     reach: float  # of the neighbour list
     size: float  # the least radius
@@ -138,6 +146,8 @@ def sweep(system: System, run: Run, work: Workspace) -> Bool:
     remove_gone(run, work.near, -1)
     prepare_loads(work.loads, len(system.bodies.radius), run.times[0])
     minding: Bool = prepare_walk(system.floor, system.bodies.radius, run, work.walk)
+    prepare_lanes(work.walk.lanes, len(run.field))
+    prepare_footing(system.floor, run, work.footing)
     for k in range(len(run.piece)):
         t, h = run.times[k], run.times[k + 1] - run.times[k]
         begin_step(system, run, k)
@@ -146,8 +156,9 @@ def sweep(system: System, run: Run, work: Workspace) -> Bool:
             work.reach = -1.0
         load_started(system.floor, run, k)
         free_velocity(system, run, k, x, stages, drift)
+        assign(work.footing.wish, part(drift, 0, len(work.footing.wish)))
         if minding and math.isfinite(longest(part(drift, 0, planar))):
-            mind_others(system.floor, system.bodies.radius, run, work.walk, k, drift)
+            mind_others(system.floor, system.bodies.radius, run, work.walk, k, routes, drift)
         total = 0.0
         for s in range(count):
             velocity[s], end[s], total = drift[s], x[s] + h * drift[s], total + drift[s] ** 2
@@ -164,6 +175,7 @@ def sweep(system: System, run: Run, work: Workspace) -> Bool:
         )
         if run.remember:
             remember(run, work, pairs, eta)
+            remember_braces(work.footing)
         combine(x, h / 2, velocity, middle)
         combine(x, h, velocity, end)
         load_forces(system.bodies, run.v, velocity, pairs, eta)
@@ -233,7 +245,7 @@ def collide(
         measure(system.bodies, x, run.v, pairs, work.near.gap, work.near.normal)
         for c in range(m):
             room[c], eta[c] = work.near.gap[c] / h, work.near.eta[c]
-        project(work.how, drift, pairs, work.near.normal, room, eta, v)
+        project_braced(system.floor, run, work.footing, work.how, drift, pairs, work.near.normal, room, eta, v)
         fastest = longest(v)
         if not moved + h * fastest > work.reach / 2:
             break
@@ -305,7 +317,7 @@ def keep_settled(
             gap[c], new_eta[c] = gap[c] / h - rate(pairs, normal, c, v), eta[c]
         if apart < 1e-8 * work.size:
             break
-        project(work.how, drift, pairs, normal, gap, new_eta, new_v)
+        project_braced(system.floor, run, work.footing, work.how, drift, pairs, normal, gap, new_eta, new_v)
         combine(new_v, -1.0, velocity, part(end, 0, planar))
         if h * longest(part(end, 0, planar)) > 0.1 * work.size:
             work.settling = False  # the steps are so long that this heads for a buckled solution

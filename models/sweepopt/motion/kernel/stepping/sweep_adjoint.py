@@ -20,6 +20,8 @@ from sweepopt.motion.kernel.memory.arrays import (
 from sweepopt.motion.kernel.stepping.bodies import Bodies
 from sweepopt.motion.kernel.stepping.entering import load_started, pull_started
 from sweepopt.motion.kernel.stepping.floor import load_shares, pull_shares, pull_survey, survey
+from sweepopt.motion.kernel.stepping.footing import BRACE, append_braces, pull_brace
+from sweepopt.motion.kernel.stepping.lanes import pull_turns, turn_wishes
 from sweepopt.motion.kernel.stepping.neighbours import (
     measure,
     obstacle_of,
@@ -57,6 +59,7 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
     routes, stride = floats(7 * len(run.field)), 0.0
     survey(system.floor, run, len(run.piece), part(stored, place), routes)
     minding: Bool = prepare_walk(system.floor, system.bodies.radius, run, work.walk)
+    braces_end, turns_end = work.footing.past.count, work.walk.lanes.turns.count
     for k in range(len(run.piece) - 1, -1, -1):
         t, h, end = (
             run.times[k],
@@ -99,6 +102,8 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
         by_eta = floats(m)
         unload_forces(system.bodies, run, pairs, eta, by_eta)
 
+        braces, by_wish = _last_rows(work.footing.past.numbers, braces_end), floats(count)
+        braces_end -= len(braces) + 1
         if m > 0:
             for i in range(len(system.bodies.radius)):
                 work.how.factor.rank[i] = whole(stored[ranked + i])
@@ -113,7 +118,9 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
                 pairs,
                 eta,
                 by_eta,
+                braces,
                 part(by_v, 0, planar),
+                by_wish,
             )
         if m > 0 and len(system.bodies.obstructed) > 0:
             fill(by_middle, 0.0)
@@ -126,11 +133,22 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
         stages, wish = floats(count * len(run.nodes)), floats(count)
         free_velocity(system, run, k, x, stages, wish)
         if minding:
+            turns = _last_rows(work.walk.lanes.turns.numbers, turns_end)
+            turns_end -= len(turns) + 1
+            turn_wishes(turns, wish)
             pull_minding(system.floor, system.bodies.radius, run, work.walk, k, x, wish, by_v)
+            pull_turns(turns, wish, by_v, by_x)
+            combine(by_v, 1.0, by_wish, by_v)
         through_drift(system, run, k, stages, by_v)
         pull_started(system.floor, run, k)
     pull_start(system, run, part(stored, 0, count))
     pull_survey(system.floor, run, routes, stride)
+
+
+@compiled
+def _last_rows(numbers: Floats, end: Int) -> Floats:
+    """The numbers of one step, from a log in which their count follows them."""
+    return part(numbers, end - 1 - whole(numbers[end - 1]), end - 1)
 
 
 @compiled
@@ -155,15 +173,22 @@ def through_contacts(
     h: float,
     x: Floats,
     v: Floats,
-    pairs: Ints,
-    eta: Floats,
-    by_eta: Floats,
+    contacts: Ints,
+    forces: Floats,
+    by_forces: Floats,
+    braces: Floats,
     y: Floats,
+    by_wish: Floats,
 ) -> None:
-    """Pull y = ∂J/∂v back to ∂J/∂drift, and add the contacts' part of ∂J/∂x."""
-    m = len(eta)
+    """Pull y = ∂J/∂v back to ∂J/∂drift, and add the contacts' parts of ∂J/∂x and ∂J/∂wish."""
+    real, m = len(forces), len(forces) + len(braces) // BRACE
     gap, normal, firm = floats(m), floats(2 * m), floats(m)
-    measure(bodies, x, run.v, pairs, gap, normal)
+    pairs, eta, by_eta = ints(2 * m), floats(m), floats(m)
+    for c in range(real):
+        pairs[2 * c], pairs[2 * c + 1] = contacts[2 * c], contacts[2 * c + 1]
+        eta[c], by_eta[c] = forces[c], by_forces[c]
+    measure(bodies, x, run.v, contacts, gap, normal)
+    append_braces(braces, real, pairs, normal, eta)
     for c in range(m):
         firm[c] = stiffness(pairs, c, run.rho)
         source = -firm[c] * by_eta[c]
@@ -178,7 +203,9 @@ def through_contacts(
         by_room = -firm[c] * (nx * yx + ny * yy + by_eta[c])
         by_nx, by_ny = eta[c] * yx + by_room * vx, eta[c] * yy + by_room * vy
         k = obstacle_of(bodies, pairs[2 * c + 1])
-        if k >= 0:
+        if c >= real:
+            pull_brace(part(braces, BRACE * (c - real)), by_room, nx * by_ny - ny * by_nx, by_wish)
+        elif k >= 0:
             found = part(bodies.obstacles.outputs, 3 * k)
             run.by[found[0]] += by_room / h
             run.by[found[1]] += by_nx

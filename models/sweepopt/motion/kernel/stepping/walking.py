@@ -30,6 +30,7 @@ from sweepopt.motion.kernel.memory.arrays import (
     assign,
     compiled,
     fill,
+    floats,
     part,
     resized,
     whole,
@@ -39,6 +40,7 @@ from sweepopt.motion.kernel.stepping.bodies import Floor
 from sweepopt.motion.kernel.stepping.cells import Cells, cell_column, cell_row, sort_into_cells
 from sweepopt.motion.kernel.stepping.entering import find_present, real_per_model_time
 from sweepopt.motion.kernel.stepping.floor import DEPARTURE, HELD, STEP, WISH_X, WISH_Y
+from sweepopt.motion.kernel.stepping.lanes import Lanes, keep_lanes
 from sweepopt.motion.kernel.stepping.records import Run
 
 # These and the power of ``aside`` are fitted to measured door flows and speeds in corridors.
@@ -62,6 +64,7 @@ class Walk(Record):
     """Of one step."""
 
     cells: Cells
+    lanes: Lanes
     present: Ints
     target: Ints  # that each heads for
     x: Floats  # where each is seen
@@ -128,10 +131,18 @@ def look_round(floor: Floor, run: Run, walk: Walk, k: Int, x: Floats, wish: Floa
 
 
 @compiled
-def mind_others(floor: Floor, radius: Floats, run: Run, walk: Walk, k: Int, drift: Floats) -> None:
+def mind_others(
+    floor: Floor, radius: Floats, run: Run, walk: Walk, k: Int, routes: Floats, drift: Floats
+) -> None:
     """Turn the wished ``drift`` into the one that is walked."""
     look_round(floor, run, walk, k, run.x, drift)
     note_progress(floor, radius, run, walk, k)
+    walked = floats(len(radius))
+    for i in range(len(radius) if floor.routed else 0):
+        if floor.time_gap[i] > 0 and walk.futile[i] <= _PATIENCE * radius[i]:
+            walked[i] = walk.speed[i] * (run.times[k + 1] - run.times[k])
+    keep_lanes(floor, radius, run, walk.lanes, walk.cells, walk.target, walked, routes, drift)
+    assign(walk.wish, part(drift, 0, len(walk.wish)))
     for i in range(len(radius)):
         share, turn, _, _ = reaction(floor, radius, run, walk, i)
         wx, wy, scale = drift[2 * i], drift[2 * i + 1], 1 / math.sqrt(1 + turn * turn)

@@ -1,0 +1,194 @@
+"""How a stream keeps its width round a bend.
+
+Every shortest way touches the inside of a bend, so a stream that followed them would pass it in
+single file. Someone with a time gap therefore leaves a *berth* for those who walk abreast on the
+inner side, and heads round a circle that is so much wider than the arc of the route. Where the
+bend is too narrow for all, the berths shrink in proportion. Someone alone leaves none.
+"""
+
+import math
+
+import cython
+
+from sweepopt.motion.kernel.memory.arrays import (
+    Bool,
+    Floats,
+    Int,
+    Ints,
+    Record,
+    compiled,
+    fill,
+    part,
+    resized,
+    whole,
+)
+from sweepopt.motion.kernel.memory.log import Log, extend
+from sweepopt.motion.kernel.routing.lookup import BEND, SPARE, X, Y, tangent
+from sweepopt.motion.kernel.stepping.bodies import Floor
+from sweepopt.motion.kernel.stepping.cells import Cells, cell_column, cell_row
+from sweepopt.motion.kernel.stepping.floor import AIM, DEPARTURE
+from sweepopt.motion.kernel.stepping.records import Run
+
+# A turn: the wish of TURNED is turned left by the angle with this COSINE and SINE, whose slopes in
+# their place are (SLOPE_X, SLOPE_Y).
+TURNED, COSINE, SINE, SLOPE_X, SLOPE_Y, TURN = range(6)
+_ABREAST = 8.0  # radii. Those whose ways to the exit differ by less walk abreast
+_AREA = 16.0  # square radii that each is left: 1.6 people per m², at which a stream flows best
+_RECOUNT = 2.0  # radii that people walk before they count again; in a wide bend, a tenth of it
+
+
+@cython.cclass
+class Lanes(Record):
+    corner: Ints  # the goal that each is rounding, or −1
+    berth: Floats
+    due: Floats  # how far each walks before counting again
+    heading: Floats  # unit vectors, as of the step before
+    turns: Log  # of this step, then their count; for the adjoint, after those of earlier steps
+
+
+@compiled
+def prepare_lanes(lanes: Lanes, n: Int) -> None:
+    lanes.corner, lanes.berth = resized(lanes.corner, n), resized(lanes.berth, n)
+    lanes.due, lanes.heading = resized(lanes.due, n), resized(lanes.heading, 2 * n)
+    fill(lanes.corner, -1)
+    fill(lanes.berth, 0.0)
+    fill(lanes.due, 0.0)
+    fill(lanes.heading, 0.0)
+
+
+@compiled
+def keep_lanes(
+    floor: Floor,
+    radius: Floats,
+    run: Run,
+    lanes: Lanes,
+    cells: Cells,
+    target: Ints,
+    walked: Floats,
+    routes: Floats,
+    wish: Floats,
+) -> None:
+    """Turn the ``wish`` of whoever leaves a berth. ``walked`` is how far each wishes to go in
+    this step, or 0 for those who take the shortest way."""
+    if not run.remember:
+        lanes.turns.count = 0
+    begin = lanes.turns.count
+    for i in range(len(radius)):
+        way = part(routes, 7 * i, 7 * i + 7)
+        if walked[i] == 0 or (way[1] == 0 and way[2] == 0):
+            lanes.corner[i] = -1
+            continue
+        _choose_corner(floor, run, lanes, i, way)
+        lanes.due[i] -= walked[i]
+        lanes.heading[2 * i], lanes.heading[2 * i + 1] = way[1], way[2]
+        if lanes.corner[i] >= 0 and lanes.berth[i] > 0:
+            _turn_outwards(floor, run, lanes, i, way, walked[i])
+    for i in range(len(radius)):
+        if lanes.corner[i] >= 0 and lanes.due[i] <= 0:
+            _count_abreast(floor, radius[i], run, lanes, cells, target, i)
+    turn_wishes(part(lanes.turns.numbers, begin, lanes.turns.count), wish)
+    count = lanes.turns.count - begin
+    fill(extend(lanes.turns, 1), count)
+
+
+@compiled
+def _round_corner(goal: Floats, berth: float, x: float, y: float) -> tuple[float, float, float]:
+    """The direction to the wider circle, and how far off that is. Within it, people circle."""
+    dx, dy = goal[X] - x, goal[Y] - y
+    size = min(abs(goal[BEND]) + berth, math.sqrt(dx * dx + dy * dy))
+    return tangent(dx, dy, math.copysign(size, goal[BEND]))
+
+
+@compiled
+def _choose_corner(floor: Floor, run: Run, lanes: Lanes, i: Int, way: Floats) -> None:
+    """Keep to a corner until its circle leads no wider than the route, or another comes first."""
+    goals, x, y = floor.routes.goals, run.x[2 * i], run.x[2 * i + 1]
+    old, new = lanes.corner[i], whole(run.departures[DEPARTURE * i + AIM])
+    if new >= 0 and goals[new + BEND] == 0:
+        new = -1
+    if old == new:
+        return
+    alike: Bool = old >= 0 and new >= 0 and goals[old + BEND] * goals[new + BEND] > 0
+    if old >= 0 and lanes.berth[i] > 0:
+        u, v, ahead = _round_corner(part(goals, old), lanes.berth[i], x, y)
+        other_u, other_v, other_ahead = way[1], way[2], math.inf
+        if alike:
+            berth = min(lanes.berth[i], goals[new + SPARE])
+            other_u, other_v, _ = _round_corner(part(goals, new), berth, x, y)
+        elif new >= 0:
+            _, _, other_ahead = _round_corner(part(goals, new), 0.0, x, y)
+        wider: Bool = (u * other_v - v * other_u) * goals[old + BEND] > 0
+        if wider and ahead < other_ahead and u * way[1] + v * way[2] > floor.tune[3]:
+            return
+    lanes.corner[i], lanes.due[i] = new, 0.0
+    lanes.berth[i] = min(lanes.berth[i], goals[new + SPARE]) if alike else 0.0
+
+
+@compiled
+def _turn_outwards(
+    floor: Floor, run: Run, lanes: Lanes, i: Int, way: Floats, stride: float
+) -> None:
+    goal, x, y = part(floor.routes.goals, lanes.corner[i]), run.x[2 * i], run.x[2 * i + 1]
+    u, v, ahead = _round_corner(goal, lanes.berth[i], x, y)
+    size = math.sqrt(way[1] * way[1] + way[2] * way[2])
+    ex, ey, dx, dy = way[1] / size, way[2] / size, goal[X] - x, goal[Y] - y
+    lanes.heading[2 * i], lanes.heading[2 * i + 1] = u, v
+    slope_x, slope_y = dy / (dx * dx + dy * dy), -dx / (dx * dx + dy * dy)
+    if dx * dx + dy * dy > (abs(goal[BEND]) + lanes.berth[i]) ** 2:
+        slope_x, slope_y = v / max(ahead, stride), -u / max(ahead, stride)
+    share = 1 / (size * max(stride * abs(way[3] + way[6]), 1.0))  # as in ``pull_survey``
+    row = extend(lanes.turns, TURN)
+    row[TURNED], row[COSINE], row[SINE] = i, ex * u + ey * v, ex * v - ey * u
+    row[SLOPE_X] = slope_x - share * (ex * way[5] - ey * way[3])
+    row[SLOPE_Y] = slope_y - share * (ex * way[6] - ey * way[4])
+
+
+@compiled
+def _count_abreast(
+    floor: Floor, radius: float, run: Run, lanes: Lanes, cells: Cells, target: Ints, i: Int
+) -> None:
+    """Set the berth from the numbers who walk abreast on the inner side, and on the outer."""
+    goals, x, heading = floor.routes.goals, run.x, lanes.heading
+    goal, band = part(goals, lanes.corner[i]), floor.tune[0] * radius
+    px, py, reach, inner, outer = x[2 * i], x[2 * i + 1], goal[SPARE] + band, 0, 0
+    lanes.due[i] = max(_RECOUNT * radius, goal[SPARE] / 10)
+    left, right = cell_column(cells, px - reach), cell_column(cells, px + reach)
+    for row in range(cell_row(cells, py - reach), cell_row(cells, py + reach) + 1):
+        for cell in range(row * cells.columns + left, row * cells.columns + right + 1):
+            j = cells.first[cell]
+            while j >= 0:
+                dx, dy, other = x[2 * j] - px, x[2 * j + 1] - py, lanes.corner[j]
+                # Along the mean of two headings, the side is right on circles as on rays.
+                ex, ey = heading[2 * i] + heading[2 * j], heading[2 * i + 1] + heading[2 * j + 1]
+                abreast: Bool = (ex * dx + ey * dy) ** 2 < band * band * (ex * ex + ey * ey)
+                walks: Bool = other >= 0 or run.v[floor.way[3 * j + 1]] != 0 or run.v[floor.way[3 * j + 2]] != 0
+                if abreast and walks and j != i and target[j] == target[i] and dx * dx + dy * dy < reach**2:
+                    if (ex * dy - ey * dx) * goal[BEND] <= 0:
+                        outer += 1
+                    elif other >= 0 and goals[other + BEND] * goal[BEND] > 0:
+                        inner += 1
+                j = cells.following[j]
+    each = floor.tune[1] * radius * radius / (2 * band)
+    lanes.berth[i] = inner * min(each, floor.tune[2] * goal[SPARE] / max(inner + outer, 1))
+
+
+@compiled
+def turn_wishes(turns: Floats, wish: Floats) -> None:
+    for place in range(0, len(turns), TURN):
+        row = part(turns, place)
+        own = part(wish, 2 * whole(row[TURNED]))
+        wx, wy = own[0], own[1]
+        own[0], own[1] = row[COSINE] * wx - row[SINE] * wy, row[COSINE] * wy + row[SINE] * wx
+
+
+@compiled
+def pull_turns(turns: Floats, turned: Floats, by: Floats, by_x: Floats) -> None:
+    """Pull ``by`` back from the ``turned`` wishes to those before, and add to ∂J/∂x."""
+    for place in range(0, len(turns), TURN):
+        row = part(turns, place)
+        s = 2 * whole(row[TURNED])
+        u, v = by[s], by[s + 1]
+        by_angle = v * turned[s] - u * turned[s + 1]
+        by[s], by[s + 1] = row[COSINE] * u + row[SINE] * v, row[COSINE] * v - row[SINE] * u
+        by_x[s] += by_angle * row[SLOPE_X]
+        by_x[s + 1] += by_angle * row[SLOPE_Y]
