@@ -1,19 +1,21 @@
 """People with a time gap keep their footing: a push may stop or deflect them, but not carry them.
 
-The step's projection gets further rows, *braces*, for whoever would break one of two rules.
+The step's projection is repeated until two rules hold.
 
 - Nobody moves faster than they wish to walk, and so whoever stands stays put. The circle of
-  allowed velocities is taken as a polygon, whose sides become rows as they are needed.
-- Of two who are squeezed, the one farther from the exit halts for the step. Two rigid discs that
-  just span a door would otherwise lever each other with a force that has no bound.
+  allowed velocities is taken as a polygon inside it, with a corner at the wish. Its sides become
+  further rows of the projection, *braces*, as they are needed.
+- Nobody presses on in a squeeze. Two rigid discs that just span a door would otherwise lever each
+  other with a force that has no bound. The adjoint leaves this out: a jam has no useful slope.
 """
 
 import math
 
 import cython
 
-from sweepopt.motion.kernel.linear.vectors import largest
+from sweepopt.motion.kernel.linear.vectors import largest, longest
 from sweepopt.motion.kernel.memory.arrays import (
+    Bool,
     Floats,
     Int,
     Ints,
@@ -29,16 +31,21 @@ from sweepopt.motion.kernel.memory.arrays import (
 )
 from sweepopt.motion.kernel.memory.log import Log, extend
 from sweepopt.motion.kernel.stepping.bodies import Floor
-from sweepopt.motion.kernel.stepping.projection import Projection, project
+from sweepopt.motion.kernel.stepping.projection import SOFT, Projection, project
 from sweepopt.motion.kernel.stepping.records import Run
 
-# A brace is the row (AGAINST_X, AGAINST_Y) · v + ‖own‖ ≥ 0 for the velocity v of BRACED, with the
-# multiplier FORCE. (OWN_X, OWN_Y) is their wish, or 0 if they halt.
+# A brace is the row (AGAINST_X, AGAINST_Y) · v + _INSET ‖own‖ ≥ 0 for the velocity v of BRACED,
+# with the multiplier FORCE. (OWN_X, OWN_Y) is their wish.
 BRACED, AGAINST_X, AGAINST_Y, FORCE, OWN_X, OWN_Y, BRACE = range(7)
-_SIDES = 64  # of the polygon. One faces the wish, and its corners exceed the speed by 0.12 %
-_SQUEEZE = 1.5  # the contact force at which people halt, in units of the fastest wish
+_SIDES = 32  # of the polygon
+_INSET = 0.9951847266721969  # cos(π / _SIDES): how far they are from its centre
+_FLANKS = 2  # sides next to a broken one that come with it, to save projections
 _BRACINGS = 30  # projections in a step, at most. A push is passed on by one person in each
-_UNMOVED = 1e-7  # in units of the fastest wish: above the give of a hard contact
+_YIELDINGS = 2  # of these, in which only the one behind stops pressing
+# These are in units of the fastest wish.
+_SQUEEZE = 1.5  # the contact force at which people stop pressing: more than one person can exert
+_UNMOVED = 1e-7  # a speed above the give of a hard contact
+_OVERPOWERED = 1e4  # a force that no crowd causes, but an obstacle that moves or an overlap
 
 
 @cython.cclass
@@ -67,68 +74,113 @@ def project_braced(
     eta: Floats,
     v: Floats,
 ) -> None:
-    """Project as ``project`` does, and add braces until both rules hold."""
+    """Project as ``project`` does, under both rules. The second may shorten the ``drift``."""
     project(how, drift, pairs, normal, room, eta, v)
     footing.braces.count = 0
-    if len(footing.wish) == 0:
+    if len(footing.wish) == 0 or len(eta) == 0:
         return
-    speed, halts = floats(len(floor.time_gap)), ints(len(floor.time_gap))
-    for i in range(len(speed)):
-        speed[i] = math.sqrt(footing.wish[2 * i] ** 2 + footing.wish[2 * i + 1] ** 2)
-        halts[i] = whole(speed[i] == 0)
-    fastest = largest(speed)
-    for _ in range(_BRACINGS):
-        before = footing.braces.count
-        _halt_the_squeezed(floor, run, pairs, eta, floor.tune[4] * fastest, halts)
-        for i in range(len(speed)):
-            vx, vy, allowed = v[2 * i], v[2 * i + 1], 0.0 if halts[i] != 0 else speed[i]
-            if floor.time_gap[i] > 0 and vx * vx + vy * vy > (allowed + _UNMOVED * fastest) ** 2:
-                _brace(footing, i, vx, vy, allowed)
-        if footing.braces.count == before:
-            return
+    fastest = longest(footing.wish)
+    most = floor.tune[4] * fastest if how.rho > SOFT else math.inf  # soft discs give way
+    for done in range(_BRACINGS):
+        before, eased = footing.braces.count, 0
+        if largest(eta) > most and done < floor.tune[5]:
+            eased = _halt_those_behind(floor, run, pairs, eta, most, drift)
+        if largest(eta) > most and eased == 0:
+            eased = _ease_clusters(floor, pairs, eta, most, drift)
+        for i in range(len(floor.time_gap)):
+            if floor.time_gap[i] > 0:
+                _brace(footing, i, v[2 * i], v[2 * i + 1], _UNMOVED * fastest)
+        if footing.braces.count == before and eased == 0:
+            break
         _project_with(footing.braces, how, drift, pairs, normal, room, eta, v)
+    if largest(eta) > _OVERPOWERED * fastest and footing.braces.count > 0:
+        footing.braces.count = 0
+        project(how, drift, pairs, normal, room, eta, v)
 
 
 @compiled
-def _halt_the_squeezed(
-    floor: Floor, run: Run, pairs: Ints, eta: Floats, most: float, halts: Ints
-) -> None:
-    """Halt the hindmost of those who are squeezed and still walk. That may free the others."""
-    last, farthest = -1, -1.0
-    for c in range(len(pairs)):
-        i = pairs[c]
-        if eta[c // 2] > most and i >= 0 and halts[i] == 0 and floor.time_gap[i] > 0:
-            if run.v[floor.way[3 * i]] > farthest:
-                last, farthest = i, run.v[floor.way[3 * i]]
-    if last >= 0:
-        halts[last] = 1
+def _halt_those_behind(
+    floor: Floor, run: Run, pairs: Ints, eta: Floats, most: float, drift: Floats
+) -> Int:
+    """Of each two who are squeezed, stop the one with the longer way from pressing. Count them."""
+    count = 0
+    for c in range(len(eta)):
+        i, j = pairs[2 * c], pairs[2 * c + 1]
+        if eta[c] > most and j >= 0:
+            if run.v[floor.way[3 * j]] >= run.v[floor.way[3 * i]]:
+                i = j
+            count += _slow_down(floor, i, 0.0, drift)
+    return count
 
 
 @compiled
-def _brace(footing: Footing, i: Int, vx: float, vy: float, allowed: float) -> None:
-    """Add the sides of person i's polygon that the velocity lies beyond."""
-    if allowed == 0:
-        _add_brace(footing.braces, i, -math.copysign(1.0, vx), 0.0, 0.0, 0.0)
-        _add_brace(footing.braces, i, 0.0, -math.copysign(1.0, vy), 0.0, 0.0)
-        return
+def _ease_clusters(floor: Floor, pairs: Ints, eta: Floats, most: float, drift: Floats) -> Int:
+    """Slow all who press on a squeeze, through any chain of contacts, in proportion. Count them."""
+    n, count = len(floor.time_gap), 0
+    parent, strongest = ints(n), floats(n)
+    for i in range(n):
+        parent[i] = i
+    for c in range(len(eta)):
+        if eta[c] > 0 and pairs[2 * c + 1] >= 0:
+            root = _root(parent, pairs[2 * c])
+            parent[root] = _root(parent, pairs[2 * c + 1])
+    for c in range(len(eta)):
+        if eta[c] > most:
+            root = _root(parent, pairs[2 * c])
+            strongest[root] = max(strongest[root], eta[c])
+    for i in range(n):
+        force = strongest[_root(parent, i)]
+        if force > 0:
+            count += _slow_down(floor, i, floor.tune[6] * most / force, drift)
+    return count
+
+
+@compiled
+def _root(parent: Ints, i: Int) -> Int:
+    while parent[i] != i:
+        parent[i] = parent[parent[i]]
+        i = parent[i]
+    return i
+
+
+@compiled
+def _slow_down(floor: Floor, i: Int, share: float, drift: Floats) -> Int:
+    """Scale the drift of someone with a time gap, and return 1 if that has changed it."""
+    if floor.time_gap[i] == 0 or (drift[2 * i] == 0 and drift[2 * i + 1] == 0):
+        return 0
+    drift[2 * i], drift[2 * i + 1] = share * drift[2 * i], share * drift[2 * i + 1]
+    return 1
+
+
+@compiled
+def _brace(footing: Footing, i: Int, vx: float, vy: float, slack: float) -> None:
+    """If person i is too fast, add the sides of their polygon that face the velocity."""
     wx, wy, side = footing.wish[2 * i], footing.wish[2 * i + 1], 2 * math.pi / _SIDES
-    angle = side * whole(math.atan2(wx * vy - wy * vx, wx * vx + wy * vy) / side + _SIDES + 0.5)
-    cosine, sine = math.cos(angle) / allowed, math.sin(angle) / allowed
-    ux, uy = cosine * wx - sine * wy, cosine * wy + sine * wx
-    if ux * vx + uy * vy > allowed * (1 + _UNMOVED):
-        _add_brace(footing.braces, i, -ux, -uy, wx, wy)
+    speed = math.sqrt(wx * wx + wy * wy)
+    if vx * vx + vy * vy <= (speed + slack) ** 2:
+        return
+    if speed == 0:
+        for sign in range(-1, 2, 2):
+            _add_brace(footing, i, float(sign), 0.0, sign * vx < 0)
+            _add_brace(footing, i, 0.0, float(sign), sign * vy < 0)
+        return
+    facing = whole(math.atan2(wx * vy - wy * vx, wx * vx + wy * vy) / side + 2 * _SIDES)
+    for k in range(facing - _FLANKS, facing + _FLANKS + 1):
+        angle = side * (k % _SIDES + 0.5)
+        cosine, sine = math.cos(angle) / speed, math.sin(angle) / speed
+        _add_brace(footing, i, sine * wy - cosine * wx, -cosine * wy - sine * wx, k == facing)
 
 
 @compiled
-def _add_brace(braces: Log, i: Int, nx: float, ny: float, wx: float, wy: float) -> None:
-    for place in range(0, braces.count, BRACE):
-        old = part(braces.numbers, place)
+def _add_brace(footing: Footing, i: Int, nx: float, ny: float, active: Bool) -> None:
+    for place in range(0, footing.braces.count, BRACE):
+        old = part(footing.braces.numbers, place)
         if old[BRACED] == i and old[AGAINST_X] == nx and old[AGAINST_Y] == ny:
-            if old[OWN_X] == wx and old[OWN_Y] == wy:
-                return
-    new = extend(braces, BRACE)
-    new[BRACED], new[AGAINST_X], new[AGAINST_Y], new[OWN_X], new[OWN_Y] = i, nx, ny, wx, wy
-    new[FORCE] = 1e-300  # the projection first tries it as active
+            return
+    new = extend(footing.braces, BRACE)
+    new[BRACED], new[AGAINST_X], new[AGAINST_Y] = i, nx, ny
+    new[OWN_X], new[OWN_Y] = footing.wish[2 * i], footing.wish[2 * i + 1]
+    new[FORCE] = 1e-300 if active else 0.0  # the projection's first guess
 
 
 @compiled
@@ -161,7 +213,7 @@ def _project_with(
     append_braces(part(braces.numbers, 0, braces.count), m, all_pairs, all_normal, all_eta)
     for c in range(m, rows):
         own = part(braces.numbers, BRACE * (c - m))
-        all_room[c] = math.sqrt(own[OWN_X] ** 2 + own[OWN_Y] ** 2)
+        all_room[c] = _INSET * math.sqrt(own[OWN_X] ** 2 + own[OWN_Y] ** 2)
     project(how, drift, all_pairs, all_normal, all_room, all_eta, v)
     assign(eta, part(all_eta, 0, m))
     for c in range(m, rows):
@@ -185,5 +237,5 @@ def pull_brace(own: Floats, by_room: float, by_angle: float, by_wish: Floats) ->
     i, wx, wy = whole(own[BRACED]), own[OWN_X], own[OWN_Y]
     speed = math.sqrt(wx * wx + wy * wy)
     if speed > 0:
-        by_wish[2 * i] += (by_room * wx - by_angle * wy / speed) / speed
-        by_wish[2 * i + 1] += (by_room * wy + by_angle * wx / speed) / speed
+        by_wish[2 * i] += (_INSET * by_room * wx - by_angle * wy / speed) / speed
+        by_wish[2 * i + 1] += (_INSET * by_room * wy + by_angle * wx / speed) / speed

@@ -62,7 +62,7 @@ from sweepopt.motion.kernel.stepping.observe import (
     mark,
     watch,
 )
-from sweepopt.motion.kernel.stepping.projection import Projection
+from sweepopt.motion.kernel.stepping.projection import Projection, project
 from sweepopt.motion.kernel.stepping.records import KEEP, MARK, Run, System
 from sweepopt.motion.kernel.stepping.walking import Walk, mind_others, prepare_walk
 
@@ -300,14 +300,15 @@ def keep_settled(
 ) -> None:
     """Keep the step's end, with the gaps linearised there, so that η ⊥ gap holds in the tables.
 
-    Sliding discs end a step O(h²) apart. The simulation itself goes on from there.
+    Sliding discs end a step O(h²) apart. The simulation itself goes on from there, and people
+    with a time gap are kept as they are, since a projection without braces could carry them.
     """
     m, planar, h = work.near.count, len(drift), run.times[k + 1] - run.times[k]
     pairs, gap, normal, eta = part(work.near.pairs, 0, 2 * m), floats(m), floats(2 * m), floats(m)
     v, end, new_v, new_eta = floats(len(velocity)), floats(len(velocity)), floats(planar), floats(m)
     assign(v, velocity)
     assign(eta, part(work.near.eta, 0, m))
-    for _ in range(8 if work.settling else 0):
+    for _ in range(8 if work.settling and len(work.footing.wish) == 0 else 0):
         combine(run.x, h, v, end)
         place_obstacles(system, run, k, end, end)
         measure(system.bodies, end, run.v, pairs, gap, normal)
@@ -317,7 +318,7 @@ def keep_settled(
             gap[c], new_eta[c] = gap[c] / h - rate(pairs, normal, c, v), eta[c]
         if apart < 1e-8 * work.size:
             break
-        project_braced(system.floor, run, work.footing, work.how, drift, pairs, normal, gap, new_eta, new_v)
+        project(work.how, drift, pairs, normal, gap, new_eta, new_v)
         combine(new_v, -1.0, velocity, part(end, 0, planar))
         if h * longest(part(end, 0, planar)) > 0.1 * work.size:
             work.settling = False  # the steps are so long that this heads for a buckled solution
