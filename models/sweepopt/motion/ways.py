@@ -20,6 +20,7 @@ class Ways(NamedTuple):
     radii_per_time: float  # how fast the fastest disc walks
     led: bool  # whether the discs head for their exits, and not in fixed directions
     routed: bool  # whether they do so along the routes
+    speed: np.ndarray
     time_gap: np.ndarray
     delay: np.ndarray
     enter: np.ndarray
@@ -40,6 +41,7 @@ class Ways(NamedTuple):
             led=self.led,
             routed=self.routed,
             tune=np.array(eval(__import__("os").environ.get("TUNE","8,16,1,-0.2,1.5,0,0,0,0,0")),float),
+            speed=self.speed,
             time_gap=self.time_gap,
             enter=self.enter,
             set_off=np.maximum(self.delay, self.enter),

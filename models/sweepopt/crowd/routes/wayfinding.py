@@ -94,6 +94,7 @@ def ways_of(scenario: Scenario, budget: Budget | None = None) -> Ways:
         *(found.fields.routes, found.field, found.distance, rows, may_take, float(rate)),
         led=scenario.heading != "fixed",
         routed=scenario.heading == "route",
+        speed=scenario.speed,
         time_gap=scenario.time_gap,
         delay=scenario.delay,
         enter=scenario.enter,

@@ -37,7 +37,8 @@ class Floor(Record):
     led: Bool  # whether people head for their targets, so that the distance orders them
     routed: Bool  # whether they do so along the routes
     tune: Floats
-    time_gap: Floats  # this and the next two are in real time
+    speed: Floats  # this and the next three are in real time
+    time_gap: Floats
     enter: Floats
     set_off: Floats
     started: Ints  # the register of each disc's 1 or 0; empty if all set off at once

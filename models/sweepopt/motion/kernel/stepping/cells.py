@@ -56,6 +56,21 @@ def put_in_cell(cells: Cells, x: Floats, i: Int) -> None:
 
 
 @compiled
+def gather_near(cells: Cells, x: Floats, i: Int, reach: float, found: Ints) -> Int:
+    """Put the others whose centres are within ``reach`` of disc i into ``found``, and count them."""
+    px, py, count = x[2 * i], x[2 * i + 1], 0
+    left, right = cell_column(cells, px - reach), cell_column(cells, px + reach)
+    for row in range(cell_row(cells, py - reach), cell_row(cells, py + reach) + 1):
+        for cell in range(row * cells.columns + left, row * cells.columns + right + 1):
+            j = cells.first[cell]
+            while j >= 0:
+                if j != i and (x[2 * j] - px) ** 2 + (x[2 * j + 1] - py) ** 2 < reach * reach:
+                    found[count], count = j, count + 1
+                j = cells.following[j]
+    return count
+
+
+@compiled
 def cell_column(cells: Cells, x: float) -> Int:
     return whole(min(max((x - cells.left) * cells.density, 0.0), cells.columns - 1.0))
 

@@ -4,7 +4,8 @@ The step's projection is repeated until two rules hold.
 
 - Nobody moves faster than they wish to walk, and so whoever stands stays put. The circle of
   allowed velocities is taken as a polygon inside it, with a corner at the wish. Its sides become
-  further rows of the projection, *braces*, as they are needed.
+  further rows of the projection, *braces*, as they are needed. Someone who stands and has been
+  asked to make room may be edged aside or back, but not along their way.
 - Nobody presses on in a squeeze. Two rigid discs that just span a door would otherwise lever each
   other with a force that has no bound. The adjoint leaves this out: a jam has no useful slope.
 """
@@ -31,14 +32,15 @@ from sweepopt.motion.kernel.memory.arrays import (
 )
 from sweepopt.motion.kernel.memory.log import Log, extend
 from sweepopt.motion.kernel.stepping.bodies import Floor
+from sweepopt.motion.kernel.stepping.entering import real_per_model_time
 from sweepopt.motion.kernel.stepping.projection import SOFT, Projection, project
 from sweepopt.motion.kernel.stepping.records import Run
 
-# A brace is the row (AGAINST_X, AGAINST_Y) · v + _INSET ‖own‖ ≥ 0 for the velocity v of BRACED,
-# with the multiplier FORCE. (OWN_X, OWN_Y) is their wish.
-BRACED, AGAINST_X, AGAINST_Y, FORCE, OWN_X, OWN_Y, BRACE = range(7)
-_SIDES = 32  # of the polygon
-_INSET = 0.9951847266721969  # cos(π / _SIDES): how far they are from its centre
+# A brace is the row (AGAINST_X, AGAINST_Y) · v + ROOM ≥ 0 for the velocity v of BRACED, with the
+# multiplier FORCE.
+BRACED, AGAINST_X, AGAINST_Y, ROOM, FORCE, BRACE = range(6)
+EDGING = 0.5  # the share of their speed at which someone who stands can be edged aside
+_SIDES = 32  # of the polygon, which is then within 0.5 % of the circle
 _FLANKS = 2  # sides next to a broken one that come with it, to save projections
 _BRACINGS = 30  # projections in a step, at most. A push is passed on by one person in each
 _YIELDINGS = 2  # of these, in which only the one behind stops pressing
@@ -51,6 +53,8 @@ _OVERPOWERED = 1e4  # a force that no crowd causes, but an obstacle that moves o
 @cython.cclass
 class Footing(Record):
     wish: Floats  # the drift before people mind each other; empty if nobody has a time gap
+    leeway: Floats  # how far each who stands may be edged from ``home``; −1 until they are asked
+    home: Floats
     braces: Log  # of the latest projection
     past: Log  # for the adjoint: each step's braces that bear a force, and then their count
 
@@ -59,6 +63,9 @@ class Footing(Record):
 def prepare_footing(floor: Floor, run: Run, footing: Footing) -> None:
     if len(floor.time_gap) > 0 and largest(floor.time_gap) > 0 and run.rho > 0:
         footing.wish = resized(footing.wish, 2 * len(floor.time_gap))
+        footing.home = resized(footing.home, 2 * len(floor.time_gap))
+        footing.leeway = resized(footing.leeway, len(floor.time_gap))
+        fill(footing.leeway, -1.0)
 
 
 @compiled
@@ -89,7 +96,7 @@ def project_braced(
             eased = _ease_clusters(floor, pairs, eta, most, drift)
         for i in range(len(floor.time_gap)):
             if floor.time_gap[i] > 0:
-                _brace(footing, i, v[2 * i], v[2 * i + 1], _UNMOVED * fastest)
+                _brace(floor, run, footing, i, part(v, 2 * i), _UNMOVED * fastest)
         if footing.braces.count == before and eased == 0:
             break
         _project_with(footing.braces, how, drift, pairs, normal, room, eta, v)
@@ -153,33 +160,55 @@ def _slow_down(floor: Floor, i: Int, share: float, drift: Floats) -> Int:
 
 
 @compiled
-def _brace(footing: Footing, i: Int, vx: float, vy: float, slack: float) -> None:
-    """If person i is too fast, add the sides of their polygon that face the velocity."""
-    wx, wy, side = footing.wish[2 * i], footing.wish[2 * i + 1], 2 * math.pi / _SIDES
-    speed = math.sqrt(wx * wx + wy * wy)
-    if vx * vx + vy * vy <= (speed + slack) ** 2:
+def _brace(floor: Floor, run: Run, footing: Footing, i: Int, v: Floats, slack: float) -> None:
+    """Add the braces of person i that their velocity ``v`` breaks by more than ``slack``."""
+    wx, wy = footing.wish[2 * i], footing.wish[2 * i + 1]
+    if wx != 0 or wy != 0:
+        _limit_speed(footing, i, v, wx, wy, slack)
         return
-    if speed == 0:
+    if v[0] * v[0] + v[1] * v[1] <= slack * slack:
+        return
+    ex, ey = run.v[floor.way[3 * i + 1]], run.v[floor.way[3 * i + 2]]
+    size, pace = math.sqrt(ex * ex + ey * ey), EDGING * floor.speed[i]
+    if footing.leeway[i] <= 0 or size == 0 or pace == 0:
         for sign in range(-1, 2, 2):
-            _add_brace(footing, i, float(sign), 0.0, sign * vx < 0)
-            _add_brace(footing, i, 0.0, float(sign), sign * vy < 0)
+            _add_brace(footing, i, float(sign), 0.0, 0.0, sign * v[0] < 0)
+            _add_brace(footing, i, 0.0, float(sign), 0.0, sign * v[1] < 0)
         return
-    facing = whole(math.atan2(wx * vy - wy * vx, wx * vx + wy * vy) / side + 2 * _SIDES)
-    for k in range(facing - _FLANKS, facing + _FLANKS + 1):
-        angle = side * (k % _SIDES + 0.5)
-        cosine, sine = math.cos(angle) / speed, math.sin(angle) / speed
-        _add_brace(footing, i, sine * wy - cosine * wx, -cosine * wy - sine * wx, k == facing)
+    ex, ey, pace = ex / size, ey / size, pace * real_per_model_time(floor, run)
+    _limit_speed(footing, i, v, pace * ex, pace * ey, slack)
+    _add_brace(footing, i, -ex, -ey, 0.0, ex * v[0] + ey * v[1] > 0)  # never along their way
+    dx, dy = run.x[2 * i] - footing.home[2 * i], run.x[2 * i + 1] - footing.home[2 * i + 1]
+    distance = math.sqrt(dx * dx + dy * dy)
+    if distance >= footing.leeway[i]:
+        _add_brace(footing, i, -dx / distance, -dy / distance, 0.0, dx * v[0] + dy * v[1] > 0)
 
 
 @compiled
-def _add_brace(footing: Footing, i: Int, nx: float, ny: float, active: Bool) -> None:
+def _limit_speed(footing: Footing, i: Int, v: Floats, wx: float, wy: float, slack: float) -> None:
+    """If v is faster than w, add the sides that face it of the polygon with a corner at w."""
+    square = wx * wx + wy * wy
+    if v[0] * v[0] + v[1] * v[1] <= square:
+        return
+    speed, side = math.sqrt(square), 2 * math.pi / _SIDES
+    if v[0] * v[0] + v[1] * v[1] <= (speed + slack) ** 2:
+        return
+    facing = whole(math.atan2(wx * v[1] - wy * v[0], wx * v[0] + wy * v[1]) / side + 2 * _SIDES)
+    for k in range(facing - _FLANKS, facing + _FLANKS + 1):
+        angle = side * (k % _SIDES + 0.5)
+        cosine, sine = math.cos(angle) / speed, math.sin(angle) / speed
+        nx, ny = sine * wy - cosine * wx, -cosine * wy - sine * wx
+        _add_brace(footing, i, nx, ny, speed * math.cos(side / 2), k == facing)
+
+
+@compiled
+def _add_brace(footing: Footing, i: Int, nx: float, ny: float, room: float, active: Bool) -> None:
     for place in range(0, footing.braces.count, BRACE):
         old = part(footing.braces.numbers, place)
         if old[BRACED] == i and old[AGAINST_X] == nx and old[AGAINST_Y] == ny:
             return
     new = extend(footing.braces, BRACE)
-    new[BRACED], new[AGAINST_X], new[AGAINST_Y] = i, nx, ny
-    new[OWN_X], new[OWN_Y] = footing.wish[2 * i], footing.wish[2 * i + 1]
+    new[BRACED], new[AGAINST_X], new[AGAINST_Y], new[ROOM] = i, nx, ny, room
     new[FORCE] = 1e-300 if active else 0.0  # the projection's first guess
 
 
@@ -212,8 +241,7 @@ def _project_with(
         all_room[c], all_eta[c] = room[c], eta[c]
     append_braces(part(braces.numbers, 0, braces.count), m, all_pairs, all_normal, all_eta)
     for c in range(m, rows):
-        own = part(braces.numbers, BRACE * (c - m))
-        all_room[c] = _INSET * math.sqrt(own[OWN_X] ** 2 + own[OWN_Y] ** 2)
+        all_room[c] = braces.numbers[BRACE * (c - m) + ROOM]
     project(how, drift, all_pairs, all_normal, all_room, all_eta, v)
     assign(eta, part(all_eta, 0, m))
     for c in range(m, rows):
@@ -232,10 +260,17 @@ def remember_braces(footing: Footing) -> None:
 
 
 @compiled
-def pull_brace(own: Floats, by_room: float, by_angle: float, by_wish: Floats) -> None:
-    """Add a brace's part of ∂J/∂wish: its room is the wished speed, and it turns with the wish."""
-    i, wx, wy = whole(own[BRACED]), own[OWN_X], own[OWN_Y]
-    speed = math.sqrt(wx * wx + wy * wy)
-    if speed > 0:
-        by_wish[2 * i] += (_INSET * by_room * wx - by_angle * wy / speed) / speed
-        by_wish[2 * i + 1] += (_INSET * by_room * wy + by_angle * wx / speed) / speed
+def pull_brace(own: Floats, by_room: float, by_angle: float, by_polar: Floats) -> None:
+    """Add to ∂J/∂ the logarithm of the wished speed, and ∂J/∂ the wish's angle."""
+    by_polar[2 * whole(own[BRACED])] += by_room * own[ROOM]
+    by_polar[2 * whole(own[BRACED]) + 1] += by_angle
+
+
+@compiled
+def pull_wishes(wish: Floats, by_polar: Floats, by_wish: Floats) -> None:
+    """Add the slopes that ``pull_brace`` has gathered to ∂J/∂wish."""
+    for s in range(0, len(by_polar), 2):
+        square = wish[s] * wish[s] + wish[s + 1] * wish[s + 1]
+        if square > 0:
+            by_wish[s] += (by_polar[s] * wish[s] - by_polar[s + 1] * wish[s + 1]) / square
+            by_wish[s + 1] += (by_polar[s] * wish[s + 1] + by_polar[s + 1] * wish[s]) / square

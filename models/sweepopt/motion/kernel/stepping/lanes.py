@@ -151,6 +151,7 @@ def _count_abreast(
     goals, x, heading = floor.routes.goals, run.x, lanes.heading
     goal, band = part(goals, lanes.corner[i]), floor.tune[0] * radius
     px, py, reach, inner, outer = x[2 * i], x[2 * i + 1], goal[SPARE] + band, 0, 0
+    opposed = 0
     lanes.due[i] = max(_RECOUNT * radius, goal[SPARE] / 10)
     left, right = cell_column(cells, px - reach), cell_column(cells, px + reach)
     for row in range(cell_row(cells, py - reach), cell_row(cells, py + reach) + 1):
@@ -165,11 +166,13 @@ def _count_abreast(
                 if abreast and walks and j != i and target[j] == target[i] and dx * dx + dy * dy < reach**2:
                     if (ex * dy - ey * dx) * goal[BEND] <= 0:
                         outer += 1
+                        opposed += whole(other >= 0 and goals[other + BEND] * goal[BEND] < 0)
                     elif other >= 0 and goals[other + BEND] * goal[BEND] > 0:
                         inner += 1
                 j = cells.following[j]
     each = floor.tune[1] * radius * radius / (2 * band)
     lanes.berth[i] = inner * min(each, floor.tune[2] * goal[SPARE] / max(inner + outer, 1))
+    lanes.berth[i] *= max(1 - floor.tune[10] * opposed / max(inner, 1), 0.0)
 
 
 @compiled

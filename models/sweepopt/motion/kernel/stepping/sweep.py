@@ -43,6 +43,7 @@ from sweepopt.motion.kernel.stepping.footing import (
     project_braced,
     remember_braces,
 )
+from sweepopt.motion.kernel.stepping.giving_way import Claims, ask_for_room, prepare_claims, step_back
 from sweepopt.motion.kernel.stepping.lanes import prepare_lanes
 from sweepopt.motion.kernel.stepping.loads import Loads, mean_load, prepare_loads
 from sweepopt.motion.kernel.stepping.neighbours import (
@@ -73,6 +74,7 @@ class Workspace(Record):
     how: Projection
     walk: Walk
     footing: Footing
+    claims: Claims
     loads: Loads
     reach: float  # of the neighbour list
     size: float  # the least radius
@@ -147,6 +149,7 @@ def sweep(system: System, run: Run, work: Workspace) -> Bool:
     prepare_loads(work.loads, len(system.bodies.radius), run.times[0])
     minding: Bool = prepare_walk(system.floor, system.bodies.radius, run, work.walk)
     prepare_lanes(work.walk.lanes, len(run.field))
+    prepare_claims(work.claims, len(run.field))
     prepare_footing(system.floor, run, work.footing)
     for k in range(len(run.piece)):
         t, h = run.times[k], run.times[k + 1] - run.times[k]
@@ -159,6 +162,9 @@ def sweep(system: System, run: Run, work: Workspace) -> Bool:
         assign(work.footing.wish, part(drift, 0, len(work.footing.wish)))
         if minding and math.isfinite(longest(part(drift, 0, planar))):
             mind_others(system.floor, system.bodies.radius, run, work.walk, k, routes, drift)
+            if len(work.footing.wish) > 0:
+                step_back(system.floor, system.bodies.radius, run, work.walk, work.claims, drift)
+                ask_for_room(system.floor, system.bodies, run, work.walk, work.claims, work.footing)
         total = 0.0
         for s in range(count):
             velocity[s], end[s], total = drift[s], x[s] + h * drift[s], total + drift[s] ** 2
@@ -329,7 +335,18 @@ def keep_settled(
     load(system, run, k, run.times[k + 1], end)
     load_forces(system.bodies, run.v, v, pairs, eta)
     for c in range(m):
-        if eta[c] > 0:
+        if eta[c] > 0 and (len(work.footing.wish) == 0 or _is_shown(run, work, k, c)):
             frame = run.frames.count // len(system.row.outputs)
             note(run.pushes, pairs[2 * c], pairs[2 * c + 1], frame, eta[c])
     keep_frame(system, run)
+
+
+@compiled
+def _is_shown(run: Run, work: Workspace, k: Int, c: Int) -> Bool:
+    """Whether the frame of step k can show contact c. A replay takes any other force out of the
+    velocities, which would leave in them the brace that it had balanced."""
+    for side in range(2 * c, 2 * c + 2):
+        i = work.near.pairs[side]
+        if i >= 0 and run.departures[DEPARTURE * i + STEP] <= k:
+            return False
+    return k > 0 or work.near.gap[c] < 1e-7 * work.size

@@ -20,7 +20,7 @@ from sweepopt.motion.kernel.memory.arrays import (
 from sweepopt.motion.kernel.stepping.bodies import Bodies
 from sweepopt.motion.kernel.stepping.entering import load_started, pull_started
 from sweepopt.motion.kernel.stepping.floor import load_shares, pull_shares, pull_survey, survey
-from sweepopt.motion.kernel.stepping.footing import BRACE, append_braces, pull_brace
+from sweepopt.motion.kernel.stepping.footing import BRACE, append_braces, pull_brace, pull_wishes
 from sweepopt.motion.kernel.stepping.lanes import pull_turns, turn_wishes
 from sweepopt.motion.kernel.stepping.neighbours import (
     measure,
@@ -102,7 +102,7 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
         by_eta = floats(m)
         unload_forces(system.bodies, run, pairs, eta, by_eta)
 
-        braces, by_wish = _last_rows(work.footing.past.numbers, braces_end), floats(count)
+        braces, by_polar = _last_rows(work.footing.past.numbers, braces_end), floats(planar)
         braces_end -= len(braces) + 1
         if m > 0:
             for i in range(len(system.bodies.radius)):
@@ -120,7 +120,7 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
                 by_eta,
                 braces,
                 part(by_v, 0, planar),
-                by_wish,
+                by_polar,
             )
         if m > 0 and len(system.bodies.obstructed) > 0:
             fill(by_middle, 0.0)
@@ -135,6 +135,8 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
         if minding:
             turns = _last_rows(work.walk.lanes.turns.numbers, turns_end)
             turns_end -= len(turns) + 1
+            by_wish = floats(count)
+            pull_wishes(wish, by_polar, by_wish)
             turn_wishes(turns, wish)
             pull_minding(system.floor, system.bodies.radius, run, work.walk, k, x, wish, by_v)
             pull_turns(turns, wish, by_v, by_x)
@@ -178,9 +180,9 @@ def through_contacts(
     by_forces: Floats,
     braces: Floats,
     y: Floats,
-    by_wish: Floats,
+    by_polar: Floats,
 ) -> None:
-    """Pull y = ∂J/∂v back to ∂J/∂drift, and add the contacts' parts of ∂J/∂x and ∂J/∂wish."""
+    """Pull y = ∂J/∂v back to ∂J/∂drift, and add the contacts' parts of ∂J/∂x and ``by_polar``."""
     real, m = len(forces), len(forces) + len(braces) // BRACE
     gap, normal, firm = floats(m), floats(2 * m), floats(m)
     pairs, eta, by_eta = ints(2 * m), floats(m), floats(m)
@@ -204,7 +206,7 @@ def through_contacts(
         by_nx, by_ny = eta[c] * yx + by_room * vx, eta[c] * yy + by_room * vy
         k = obstacle_of(bodies, pairs[2 * c + 1])
         if c >= real:
-            pull_brace(part(braces, BRACE * (c - real)), by_room, nx * by_ny - ny * by_nx, by_wish)
+            pull_brace(part(braces, BRACE * (c - real)), by_room, nx * by_ny - ny * by_nx, by_polar)
         elif k >= 0:
             found = part(bodies.obstacles.outputs, 3 * k)
             run.by[found[0]] += by_room / h

@@ -124,7 +124,7 @@ def look_round(floor: Floor, run: Run, walk: Walk, k: Int, x: Floats, wish: Floa
         if 0 <= own[STEP] < k and (own[WISH_X] != 0 or own[WISH_Y] != 0):
             age = run.times[k] - run.times[whole(own[STEP]) + 1]
             if age < followed:
-                walk.present[i], walk.age[i], onward = 1, age, 1 - own[HELD] ** _RELEASE
+                walk.present[i], walk.age[i], onward = 1, age, 1 - own[HELD] ** floor.tune[11]
                 walk.x[2 * i] += age * onward * own[WISH_X]
                 walk.x[2 * i + 1] += age * onward * own[WISH_Y]
     sort_into_cells(walk.cells, walk.x, walk.present, 3 * walk.widest)
@@ -139,7 +139,7 @@ def mind_others(
     note_progress(floor, radius, run, walk, k)
     walked = floats(len(radius))
     for i in range(len(radius) if floor.routed else 0):
-        if floor.time_gap[i] > 0 and walk.futile[i] <= _PATIENCE * radius[i]:
+        if floor.time_gap[i] > 0 and not is_stuck(walk, radius, i):
             walked[i] = walk.speed[i] * (run.times[k + 1] - run.times[k])
     keep_lanes(floor, radius, run, walk.lanes, walk.cells, walk.target, walked, routes, drift)
     assign(walk.wish, part(drift, 0, len(walk.wish)))
@@ -162,6 +162,11 @@ def note_progress(floor: Floor, radius: Floats, run: Run, walk: Walk, k: Int) ->
         walk.futile[i] += walk.speed[i] * (run.times[k + 1] - run.times[k])
         if moved or left < last[2] - _GAINED * radius[i] or floor.time_gap[i] == 0:
             last[0], last[1], last[2], walk.futile[i] = run.x[2 * i], run.x[2 * i + 1], left, 0.0
+
+
+@compiled
+def is_stuck(walk: Walk, radius: Floats, i: Int) -> Bool:
+    return walk.futile[i] > _PATIENCE * radius[i]
 
 
 @compiled
@@ -198,7 +203,7 @@ def reaction(
                         if swerve != 0:
                             turn, walk.turning[count], count = turn + swerve, j, count + 1
                 j = following[j]
-    if share < 0.5 and walk.futile[i] <= _PATIENCE * radius[i]:
+    if share < 0.5 and not is_stuck(walk, radius, i):
         turn += _SPREAD * (1 - 2 * share) ** 2 * crowding(radius, walk, i, 0.0)
     return share, turn, leader, count
 
@@ -279,9 +284,9 @@ def meet(
     waits: Bool = nearer or gone
     if not (alike or gone):
         waits = oncoming or (dx * ex + dy * ey) * walk.speed[j] + dx * ox + dy * oy >= 0
-    urge, merging = min(max(1 - along / speed, 0.0), 1.0), 1 + _MERGING * abs(across)
+    urge, merging = min(max(1 - along / speed, 0.0), 1.0), 1 + floor.tune[7] * abs(across) * min(max(floor.tune[8] - floor.tune[9] * (aside if across > 0 else -aside), 0.0), 1.0)
     room = merging * gap / kept + off if kept > 0 else 1.0
-    if alike and nearer and walk.futile[i] > _PATIENCE * radius[i]:
+    if alike and nearer and is_stuck(walk, radius, i) and (gone or walk.speed[j] > 0):
         return room - off, 0.0
     nudge = 0.0 if oncoming and nearer else _NUDGE  # of two who meet, one must give way
     share, pace = (
