@@ -40,7 +40,6 @@ class Ways(NamedTuple):
             slack=1e-4 * discs.radius.min(),
             led=self.led,
             routed=self.routed,
-            tune=np.array(eval(__import__("os").environ.get("TUNE","8,16,1,-0.2,1.5,0,0,0,0,0")),float),
             speed=self.speed,
             time_gap=self.time_gap,
             enter=self.enter,

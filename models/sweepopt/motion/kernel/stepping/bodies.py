@@ -36,7 +36,6 @@ class Floor(Record):
     slack: float  # a move that passes this near the end of an exit reaches it
     led: Bool  # whether people head for their targets, so that the distance orders them
     routed: Bool  # whether they do so along the routes
-    tune: Floats
     speed: Floats  # this and the next three are in real time
     time_gap: Floats
     enter: Floats

@@ -44,6 +44,7 @@ _SIDES = 32  # of the polygon, which is then within 0.5 % of the circle
 _FLANKS = 2  # sides next to a broken one that come with it, to save projections
 _BRACINGS = 30  # projections in a step, at most. A push is passed on by one person in each
 _YIELDINGS = 2  # of these, in which only the one behind stops pressing
+_EASED = 0.95  # a squeeze is eased to this share of the limit, so that once is mostly enough
 # These are in units of the fastest wish.
 _SQUEEZE = 1.5  # the contact force at which people stop pressing: more than one person can exert
 _UNMOVED = 1e-7  # a speed above the give of a hard contact
@@ -87,10 +88,10 @@ def project_braced(
     if len(footing.wish) == 0 or len(eta) == 0:
         return
     fastest = longest(footing.wish)
-    most = floor.tune[4] * fastest if how.rho > SOFT else math.inf  # soft discs give way
+    most = _SQUEEZE * fastest if how.rho > SOFT else math.inf  # soft discs give way
     for done in range(_BRACINGS):
         before, eased = footing.braces.count, 0
-        if largest(eta) > most and done < floor.tune[5]:
+        if largest(eta) > most and done < _YIELDINGS:
             eased = _halt_those_behind(floor, run, pairs, eta, most, drift)
         if largest(eta) > most and eased == 0:
             eased = _ease_clusters(floor, pairs, eta, most, drift)
@@ -138,7 +139,7 @@ def _ease_clusters(floor: Floor, pairs: Ints, eta: Floats, most: float, drift: F
     for i in range(n):
         force = strongest[_root(parent, i)]
         if force > 0:
-            count += _slow_down(floor, i, floor.tune[6] * most / force, drift)
+            count += _slow_down(floor, i, _EASED * most / force, drift)
     return count
 
 

@@ -97,7 +97,7 @@ def _clear_the_way(
             if ahead and lower and distance < reach + radius[j] and _walks(floor, walk, j):
                 claims.rank[j], claims.chain[count], count = claims.rank[first], j, count + 1
                 away[2 * j], away[2 * j + 1] = dx / distance, dy / distance
-                pace = floor.tune[12] * walk.speed[j]
+                pace = _BACKING * walk.speed[j]
                 drift[2 * j], drift[2 * j + 1] = pace * away[2 * j], pace * away[2 * j + 1]
     return count > 1
 

@@ -4,6 +4,8 @@ Every shortest way touches the inside of a bend, so a stream that followed them 
 single file. Someone with a time gap therefore leaves a *berth* for those who walk abreast on the
 inner side, and heads round a circle that is so much wider than the arc of the route. Where the
 bend is too narrow for all, the berths shrink in proportion. Someone alone leaves none.
+Each who rounds the opposite corner cancels one on the inner side, so a door that is approached from
+both sides has no lanes.
 """
 
 import math
@@ -25,15 +27,16 @@ from sweepopt.motion.kernel.memory.arrays import (
 from sweepopt.motion.kernel.memory.log import Log, extend
 from sweepopt.motion.kernel.routing.lookup import BEND, SPARE, X, Y, tangent
 from sweepopt.motion.kernel.stepping.bodies import Floor
-from sweepopt.motion.kernel.stepping.cells import Cells, cell_column, cell_row
+from sweepopt.motion.kernel.stepping.cells import Cells, gather_near
 from sweepopt.motion.kernel.stepping.floor import AIM, DEPARTURE
 from sweepopt.motion.kernel.stepping.records import Run
 
 # A turn: the wish of TURNED is turned left by the angle with this COSINE and SINE, whose slopes in
 # their place are (SLOPE_X, SLOPE_Y).
 TURNED, COSINE, SINE, SLOPE_X, SLOPE_Y, TURN = range(6)
-_ABREAST = 8.0  # radii. Those whose ways to the exit differ by less walk abreast
-_AREA = 16.0  # square radii that each is left: 1.6 people per m², at which a stream flows best
+_ABREAST = 8.0  # radii. Those who are less far ahead or behind walk abreast
+_AREA = 26.0  # square radii that each is left: one person per m², who still walks freely
+_OFF_ROUTE = -0.2  # the least cosine between the route and the way round an earlier corner
 _RECOUNT = 2.0  # radii that people walk before they count again; in a wide bend, a tenth of it
 
 
@@ -43,6 +46,7 @@ class Lanes(Record):
     berth: Floats
     due: Floats  # how far each walks before counting again
     heading: Floats  # unit vectors, as of the step before
+    near: Ints
     turns: Log  # of this step, then their count; for the adjoint, after those of earlier steps
 
 
@@ -50,6 +54,7 @@ class Lanes(Record):
 def prepare_lanes(lanes: Lanes, n: Int) -> None:
     lanes.corner, lanes.berth = resized(lanes.corner, n), resized(lanes.berth, n)
     lanes.due, lanes.heading = resized(lanes.due, n), resized(lanes.heading, 2 * n)
+    lanes.near = resized(lanes.near, n)
     fill(lanes.corner, -1)
     fill(lanes.berth, 0.0)
     fill(lanes.due, 0.0)
@@ -68,8 +73,10 @@ def keep_lanes(
     routes: Floats,
     wish: Floats,
 ) -> None:
-    """Turn the ``wish`` of whoever leaves a berth. ``walked`` is how far each wishes to go in
-    this step, or 0 for those who take the shortest way."""
+    """Turn the ``wish`` of whoever leaves a berth.
+
+    ``walked`` is how far each wishes to go in this step, or 0 for those who take the shortest way.
+    """
     if not run.remember:
         lanes.turns.count = 0
     begin = lanes.turns.count
@@ -118,7 +125,7 @@ def _choose_corner(floor: Floor, run: Run, lanes: Lanes, i: Int, way: Floats) ->
         elif new >= 0:
             _, _, other_ahead = _round_corner(part(goals, new), 0.0, x, y)
         wider: Bool = (u * other_v - v * other_u) * goals[old + BEND] > 0
-        if wider and ahead < other_ahead and u * way[1] + v * way[2] > floor.tune[3]:
+        if wider and ahead < other_ahead and u * way[1] + v * way[2] > _OFF_ROUTE:
             return
     lanes.corner[i], lanes.due[i] = new, 0.0
     lanes.berth[i] = min(lanes.berth[i], goals[new + SPARE]) if alike else 0.0
@@ -149,30 +156,25 @@ def _count_abreast(
 ) -> None:
     """Set the berth from the numbers who walk abreast on the inner side, and on the outer."""
     goals, x, heading = floor.routes.goals, run.x, lanes.heading
-    goal, band = part(goals, lanes.corner[i]), floor.tune[0] * radius
-    px, py, reach, inner, outer = x[2 * i], x[2 * i + 1], goal[SPARE] + band, 0, 0
-    opposed = 0
+    goal, band = part(goals, lanes.corner[i]), _ABREAST * radius
+    inner, outer, opposed = 0, 0, 0
+    for c in range(gather_near(cells, x, i, goal[SPARE] + band, lanes.near)):
+        j = lanes.near[c]
+        dx, dy = x[2 * j] - x[2 * i], x[2 * j + 1] - x[2 * i + 1]
+        # Along the mean of two headings, the side is right on circles as on rays.
+        ex, ey = heading[2 * i] + heading[2 * j], heading[2 * i + 1] + heading[2 * j + 1]
+        abreast: Bool = (ex * dx + ey * dy) ** 2 < band * band * (ex * ex + ey * ey)
+        left: Bool = run.v[floor.way[3 * j + 1]] == 0 and run.v[floor.way[3 * j + 2]] == 0
+        if left or not abreast or target[j] != target[i]:
+            continue
+        sense = goals[lanes.corner[j] + BEND] * goal[BEND] if lanes.corner[j] >= 0 else 0.0
+        if (ex * dy - ey * dx) * goal[BEND] <= 0:
+            outer, opposed = outer + 1, opposed + whole(sense < 0)
+        elif sense > 0:
+            inner += 1
+    each = min(_AREA * radius * radius / (2 * band), goal[SPARE] / max(inner + outer, 1))
+    lanes.berth[i] = max(inner - opposed, 0) * each
     lanes.due[i] = max(_RECOUNT * radius, goal[SPARE] / 10)
-    left, right = cell_column(cells, px - reach), cell_column(cells, px + reach)
-    for row in range(cell_row(cells, py - reach), cell_row(cells, py + reach) + 1):
-        for cell in range(row * cells.columns + left, row * cells.columns + right + 1):
-            j = cells.first[cell]
-            while j >= 0:
-                dx, dy, other = x[2 * j] - px, x[2 * j + 1] - py, lanes.corner[j]
-                # Along the mean of two headings, the side is right on circles as on rays.
-                ex, ey = heading[2 * i] + heading[2 * j], heading[2 * i + 1] + heading[2 * j + 1]
-                abreast: Bool = (ex * dx + ey * dy) ** 2 < band * band * (ex * ex + ey * ey)
-                walks: Bool = other >= 0 or run.v[floor.way[3 * j + 1]] != 0 or run.v[floor.way[3 * j + 2]] != 0
-                if abreast and walks and j != i and target[j] == target[i] and dx * dx + dy * dy < reach**2:
-                    if (ex * dy - ey * dx) * goal[BEND] <= 0:
-                        outer += 1
-                        opposed += whole(other >= 0 and goals[other + BEND] * goal[BEND] < 0)
-                    elif other >= 0 and goals[other + BEND] * goal[BEND] > 0:
-                        inner += 1
-                j = cells.following[j]
-    each = floor.tune[1] * radius * radius / (2 * band)
-    lanes.berth[i] = inner * min(each, floor.tune[2] * goal[SPARE] / max(inner + outer, 1))
-    lanes.berth[i] *= max(1 - floor.tune[10] * opposed / max(inner, 1), 0.0)
 
 
 @compiled

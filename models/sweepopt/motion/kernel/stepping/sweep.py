@@ -43,7 +43,12 @@ from sweepopt.motion.kernel.stepping.footing import (
     project_braced,
     remember_braces,
 )
-from sweepopt.motion.kernel.stepping.giving_way import Claims, ask_for_room, prepare_claims, step_back
+from sweepopt.motion.kernel.stepping.giving_way import (
+    Claims,
+    ask_for_room,
+    prepare_claims,
+    step_back,
+)
 from sweepopt.motion.kernel.stepping.lanes import prepare_lanes
 from sweepopt.motion.kernel.stepping.loads import Loads, mean_load, prepare_loads
 from sweepopt.motion.kernel.stepping.neighbours import (
@@ -251,7 +256,9 @@ def collide(
         measure(system.bodies, x, run.v, pairs, work.near.gap, work.near.normal)
         for c in range(m):
             room[c], eta[c] = work.near.gap[c] / h, work.near.eta[c]
-        project_braced(system.floor, run, work.footing, work.how, drift, pairs, work.near.normal, room, eta, v)
+        project_braced(
+            system.floor, run, work.footing, work.how, drift, pairs, work.near.normal, room, eta, v
+        )
         fastest = longest(v)
         if not moved + h * fastest > work.reach / 2:
             break

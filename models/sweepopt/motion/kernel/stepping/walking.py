@@ -1,14 +1,15 @@
 """How people mind each other: they keep a time gap, and step aside. Only the drift changes.
 
-Person i wishes to walk at w, of speed s. Take another, j, in front of i, ``gap`` from touching,
-and ``aside`` from i's line as a share of the sum of their radii. If j goes first,
+Person i wishes to walk at w, of speed s, in their lane. Take another, j, in front of i, ``gap``
+from touching, and ``aside`` from i's line as a share of the sum of their radii. If j goes first,
 
-    share = merging × gap / (T s) + aside^2.5 + nudge × urge²
+    share = merging × gap / (T s) + aside^2.25 + nudge × urge²
 
 is how much of w is left to i, and the least share over all j holds. ``merging`` is 1 in a line,
-and more where j comes in from the side. The urge is 0 if j wishes to go i's way as fast as i, and
-1 if j stands or comes the other way. It also turns i away from j. And whoever is held to under
-half turns to the emptier side, or a wide stream would round a corner in single file. Then
+and more where j comes in from the side; not where j turns off, or a door would pass more if the
+way bent behind it. The urge is 0 if j wishes to go i's way as fast as i, and 1 if j stands or comes
+the other way. It also turns i away from j. And whoever is held to under half turns to the emptier
+side, and so uses the width of a door. Then
 
     drift = (share × w + turn × w⊥) / √(1 + turn²),   which is never faster than w.
 
@@ -44,7 +45,11 @@ from sweepopt.motion.kernel.stepping.lanes import Lanes, keep_lanes
 from sweepopt.motion.kernel.stepping.records import Run
 
 # These and the power of ``aside`` are fitted to measured door flows and speeds in corridors.
-_MERGING = 8.0
+_MERGING = 12.0
+_AHEAD, _INWARDS = (
+    0.3,
+    2.0,
+)  # the share of it for someone straight ahead, and its slope in ``aside``
 _SPREAD, _ROUND = 4.0, 3.0  # how sharply the held-up turn, and the diameters that they look round
 _RELEASE = 1.5  # whoever was held back by a share h at the exit walks on at 1 − h to this power
 
@@ -124,7 +129,7 @@ def look_round(floor: Floor, run: Run, walk: Walk, k: Int, x: Floats, wish: Floa
         if 0 <= own[STEP] < k and (own[WISH_X] != 0 or own[WISH_Y] != 0):
             age = run.times[k] - run.times[whole(own[STEP]) + 1]
             if age < followed:
-                walk.present[i], walk.age[i], onward = 1, age, 1 - own[HELD] ** floor.tune[11]
+                walk.present[i], walk.age[i], onward = 1, age, 1 - own[HELD] ** _RELEASE
                 walk.x[2 * i] += age * onward * own[WISH_X]
                 walk.x[2 * i + 1] += age * onward * own[WISH_Y]
     sort_into_cells(walk.cells, walk.x, walk.present, 3 * walk.widest)
@@ -134,7 +139,7 @@ def look_round(floor: Floor, run: Run, walk: Walk, k: Int, x: Floats, wish: Floa
 def mind_others(
     floor: Floor, radius: Floats, run: Run, walk: Walk, k: Int, routes: Floats, drift: Floats
 ) -> None:
-    """Turn the wished ``drift`` into the one that is walked."""
+    """Turn the wished ``drift`` into the one that is walked. ``routes`` are those of ``survey``."""
     look_round(floor, run, walk, k, run.x, drift)
     note_progress(floor, radius, run, walk, k)
     walked = floats(len(radius))
@@ -263,7 +268,8 @@ def meet(
     aside, distance = (ex * dy - ey * dx) / lane, math.sqrt(dx * dx + dy * dy)
     gap, ox, oy = max(distance - touching, 0.0), walk.wish[2 * j], walk.wish[2 * j + 1]
     kept = floor.time_gap[i] * speed / walk.stretch
-    sight, off = max(kept, _SIGHT * touching), aside * aside * math.sqrt(abs(aside))
+    root = math.sqrt(math.sqrt(abs(aside)))
+    sight, off = max(kept, _SIGHT * touching), aside * aside * root
     near = 1 - gap / sight - off
     lead = run.v[floor.way[3 * i]] - run.v[floor.way[3 * j]]
     same: Bool = walk.target[i] == walk.target[j]
@@ -284,7 +290,8 @@ def meet(
     waits: Bool = nearer or gone
     if not (alike or gone):
         waits = oncoming or (dx * ex + dy * ey) * walk.speed[j] + dx * ox + dy * oy >= 0
-    urge, merging = min(max(1 - along / speed, 0.0), 1.0), 1 + floor.tune[7] * abs(across) * min(max(floor.tune[8] - floor.tune[9] * (aside if across > 0 else -aside), 0.0), 1.0)
+    inwards = min(max(_AHEAD - _INWARDS * (aside if across > 0 else -aside), 0.0), 1.0)
+    urge, merging = min(max(1 - along / speed, 0.0), 1.0), 1 + _MERGING * inwards * abs(across)
     room = merging * gap / kept + off if kept > 0 else 1.0
     if alike and nearer and is_stuck(walk, radius, i) and (gone or walk.speed[j] > 0):
         return room - off, 0.0
@@ -302,7 +309,7 @@ def meet(
     by_near, by_room = by_turn * swerve * urge * pace, by_share + by_pace
     by_urge = by_turn * swerve * near * pace + 2 * urge * (nudge * by_share + _NUDGE * by_pace)
     by_along = -by_urge / speed if 0 < urge < 1 else 0.0
-    by_aside = 2.5 * aside * math.sqrt(abs(aside)) * (by_room - by_near) / lane
+    by_aside = 2.25 * aside * root * (by_room - by_near) / lane
     by_gap, by_kept, by_across = (
         -by_near / sight,
         by_near * gap / sight if sight == kept else 0.0,
@@ -314,7 +321,9 @@ def meet(
             by_kept - by_room * merging * gap / kept,
         )
     if kept > 0 and abs(across) > 1e-9:
-        by_across = (_MERGING if across > 0 else -_MERGING) * by_room * gap / (kept * speed)
+        by_merging = _MERGING * by_room * gap / kept
+        by_across = (inwards if across > 0 else -inwards) * by_merging / speed
+        by_aside -= _INWARDS * across * by_merging / lane if 0 < inwards < 1 else 0.0
     by_gap = by_gap / distance if gap > 0 else 0.0
     add_to(walk.by_x, j, by_gap * dx - by_aside * ey, by_gap * dy + by_aside * ex)
     add_to(walk.by_x, i, by_aside * ey - by_gap * dx, -by_aside * ex - by_gap * dy)
