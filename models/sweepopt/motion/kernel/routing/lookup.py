@@ -50,7 +50,7 @@ class Routes(Record):
 
 @compiled
 def route_at(routes: Routes, field: Int, x: float, y: float, out: Floats) -> Int:
-    """Write D, the direction (u, v), and ∂u/∂x, ∂u/∂y, ∂v/∂x, ∂v/∂y to ``out[:7]``; return the goal.
+    """Write D, the direction (u, v), ∂u/∂x, ∂u/∂y, ∂v/∂x and ∂v/∂y to ``out``; return the goal.
 
     With no way, D is infinite, the rest 0 and the goal −1. Threads may share ``routes``.
     """

@@ -57,7 +57,7 @@ def put_in_cell(cells: Cells, x: Floats, i: Int) -> None:
 
 @compiled
 def gather_near(cells: Cells, x: Floats, i: Int, reach: float, found: Ints) -> Int:
-    """Put the others whose centres are within ``reach`` of disc i into ``found``, and count them."""
+    """Put the other discs within ``reach`` of disc i into ``found``, and count them."""
     px, py, count = x[2 * i], x[2 * i + 1], 0
     left, right = cell_column(cells, px - reach), cell_column(cells, px + reach)
     for row in range(cell_row(cells, py - reach), cell_row(cells, py + reach) + 1):

@@ -5,6 +5,7 @@ who press against them step back, and pass their claim on to those behind, as in
 inheritance (Sha, Rajkumar and Lehoczky). So the person nearest to an exit can always go on.
 
 Someone who stands in the way lets themselves be edged aside, if the passage has room for two.
+They too pass a claim on, or two who press from either side would pin them in a doorway.
 """
 
 import math
@@ -58,11 +59,12 @@ def prepare_claims(claims: Claims, n: Int) -> None:
 def step_back(
     floor: Floor, radius: Floats, run: Run, walk: Walk, claims: Claims, drift: Floats
 ) -> None:
-    """Replace the ``drift`` of those who give way to someone of another stream."""
-    n = len(radius) if walk.mixed else 0
+    """Replace the ``drift`` of those who give way to someone who is stuck."""
+    n, standing = len(radius), 0
     for i in range(n):
-        claims.rank[i] = run.v[floor.way[3 * i]]
-    for i in range(n):
+        claims.rank[i] = math.inf if _stands(walk, i) else run.v[floor.way[3 * i]]
+        standing += whole(_stands(walk, i))
+    for i in range(n if walk.mixed or standing > 0 else 0):
         claiming: Bool = claims.insists[i] != 0 or is_stuck(walk, radius, i)
         claims.insists[i] = 0
         if claiming and _walks(floor, walk, i) and claims.rank[i] == run.v[floor.way[3 * i]]:
@@ -75,11 +77,17 @@ def _walks(floor: Floor, walk: Walk, i: Int) -> Bool:
 
 
 @compiled
+def _stands(walk: Walk, i: Int) -> Bool:
+    return walk.present[i] != 0 and walk.age[i] < 0 and walk.speed[i] == 0
+
+
+@compiled
 def _clear_the_way(
     floor: Floor, radius: Floats, walk: Walk, claims: Claims, first: Int, drift: Floats
 ) -> Bool:
     """Pass the claim of person ``first`` through the crowd, and say whether anyone gives way."""
     x, away, done, count = walk.x, claims.away, 0, 1
+    backs: Bool = False
     claims.chain[0] = first
     away[2 * first], away[2 * first + 1] = walk.wish[2 * first], walk.wish[2 * first + 1]
     while done < count:
@@ -91,15 +99,16 @@ def _clear_the_way(
             distance = math.sqrt(dx * dx + dy * dy)
             ahead: Bool = dx * away[2 * i] + dy * away[2 * i + 1] > 0
             opposes: Bool = dx * walk.wish[2 * j] + dy * walk.wish[2 * j + 1] < 0
-            if i == first and (walk.target[j] == walk.target[i] or not opposes):
-                continue
+            asked: Bool = i != first or (opposes and walk.target[j] != walk.target[i])
+            yields: Bool = _stands(walk, j) or (asked and _walks(floor, walk, j))
             lower: Bool = claims.rank[j] > claims.rank[first]
-            if ahead and lower and distance < reach + radius[j] and _walks(floor, walk, j):
+            if ahead and lower and distance < reach + radius[j] and yields:
                 claims.rank[j], claims.chain[count], count = claims.rank[first], j, count + 1
                 away[2 * j], away[2 * j + 1] = dx / distance, dy / distance
                 pace = _BACKING * walk.speed[j]
                 drift[2 * j], drift[2 * j + 1] = pace * away[2 * j], pace * away[2 * j + 1]
-    return count > 1
+                backs |= pace > 0
+    return backs
 
 
 @compiled
@@ -111,13 +120,13 @@ def ask_for_room(
     for i in range(len(footing.leeway)):
         if walk.speed[i] > 0:
             footing.leeway[i] = -1.0
-        standing += whole(walk.speed[i] == 0 and walk.present[i] != 0 and walk.age[i] < 0)
+        standing += whole(_stands(walk, i))
     for i in range(len(radius) if standing > 0 else 0):
         if not (is_stuck(walk, radius, i) and _walks(floor, walk, i)):
             continue
         for c in range(gather_near(walk.cells, walk.x, i, _ASKED * walk.widest, claims.near)):
             j = claims.near[c]
-            if walk.speed[j] == 0 and walk.age[j] < 0 and footing.leeway[j] < 0:
+            if _stands(walk, j) and footing.leeway[j] < 0:
                 footing.home[2 * j], footing.home[2 * j + 1] = run.x[2 * j], run.x[2 * j + 1]
                 fits: Bool = _passage_width(floor, bodies, run, j) >= 2 * (radius[i] + radius[j])
                 leeway = min(_LEEWAY * radius[j], _to_other_exits(floor, run, walk, j) - radius[j])

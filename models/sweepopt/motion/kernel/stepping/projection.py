@@ -22,10 +22,14 @@ from sweepopt.motion.kernel.memory.arrays import (
     part,
     whole,
 )
-from sweepopt.motion.kernel.stepping.neighbours import add_forces, rate, select
+from sweepopt.motion.kernel.stepping.neighbours import add_forces, push, rate, select
 
 SOFT = 1e3  # up to this ρ, Newton's method is the quickest
 MANY_CHANGES = 60  # to the active set of hard discs; an interior-point solve is then quicker
+# For loose contacts. These gave the fewest factorisations in a hall of 1000 people.
+_LOOSE_CHANGES, _LOOSE_ATTEMPTS = 200, 8
+_RELAXATIONS, _OVERRELAXATION = 16, 1.5
+_CLOSING = 0.05  # a contact with less room, as a share of the speed, takes part in the sweeps
 
 
 @cython.cclass
@@ -33,6 +37,7 @@ class Projection(Record):
     factor: Factor
     rho: float
     sloppiness: float
+    loose: Bool  # whether the contacts change much from step to step, but bear little force
 
 
 @compiled
@@ -54,10 +59,12 @@ def project(
     """Find the velocities and the multipliers, starting from those in ``eta``."""
     m, speed = len(eta), longest(drift) + 1e-300
     guess, active, target = floats(m), floats(m), floats(len(v))
+    soft: Bool = how.rho <= SOFT
+    if how.loose and not soft:
+        _improve_guess(drift, pairs, normal, room, eta)
     assign(guess, eta)
     assign(active, eta)
     last_changes = m + 1
-    soft: Bool = how.rho <= SOFT
     for attempt in range(30 if soft else 12):
         hold(how, drift, pairs, normal, room, active, eta, target)
         changes, worst = 0, 0.0
@@ -73,10 +80,33 @@ def project(
             advance(how.rho, drift, pairs, normal, room, target, v, active)
         elif soft:
             assign(v, target)
+        elif how.loose:
+            if changes > _LOOSE_CHANGES or attempt >= _LOOSE_ATTEMPTS:
+                break
         elif changes > MANY_CHANGES or (attempt >= 2 and changes >= last_changes):
             break  # active sets cycle in a jam
         last_changes = changes
     project_in_jam(how, drift, pairs, normal, room, guess, eta, v)
+
+
+@compiled
+def _improve_guess(drift: Floats, pairs: Ints, normal: Floats, room: Floats, eta: Floats) -> None:
+    """Bring η nearer to the solution by projected successive over-relaxation."""
+    v, close, count, speed = floats(len(drift)), ints(len(eta)), 0, longest(drift)
+    assign(v, drift)
+    add_forces(pairs, normal, eta, v)
+    for done in range(_RELAXATIONS):
+        if done % (_RELAXATIONS // 2) == 0:
+            count = 0
+            for c in range(len(eta)):
+                if eta[c] > 0 or room[c] + rate(pairs, normal, c, v) < _CLOSING * speed:
+                    close[count], count = c, count + 1
+        for k in range(count):
+            c = close[k]
+            share = _OVERRELAXATION / 2 if pairs[2 * c + 1] >= 0 else _OVERRELAXATION
+            change = max(-share * (room[c] + rate(pairs, normal, c, v)), -eta[c])
+            eta[c] += change
+            push(pairs, c, change * normal[2 * c], change * normal[2 * c + 1], v)
 
 
 @compiled

@@ -156,6 +156,7 @@ def sweep(system: System, run: Run, work: Workspace) -> Bool:
     prepare_lanes(work.walk.lanes, len(run.field))
     prepare_claims(work.claims, len(run.field))
     prepare_footing(system.floor, run, work.footing)
+    work.how.loose = len(work.footing.wish) > 0
     for k in range(len(run.piece)):
         t, h = run.times[k], run.times[k + 1] - run.times[k]
         begin_step(system, run, k)

@@ -60,7 +60,7 @@ _SIGHT = 3.0  # they look at least this many diameters ahead
 _KEEP_RIGHT = 0.5  # they step right unless one who is oncoming is further ``aside`` on that side
 _ONCOMING, _HEAD_ON = -0.5, -0.9  # cosines. Without a time gap, people mind only the second
 _PATIENCE = 15.0  # radii. Whoever has wished to walk so far is stuck,
-_GAINED, _MOVED = 0.1, 2.0  # unless they have come so much nearer the exit, or moved so far
+_GAINED, _MOVED = 1.5, 2.0  # unless they have come so much nearer the exit, or moved so far
 _FOLLOWED = 2.0  # time gaps for which people still count once they have left
 
 
