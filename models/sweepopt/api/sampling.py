@@ -4,7 +4,7 @@ import logging
 from dataclasses import replace
 
 from sweepopt import limits
-from sweepopt.crowd.samples import distribution, sampled
+from sweepopt.crowd.samples import distribution, is_worse, sampled
 from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
 from sweepopt.motion.replay import Replay, replay
@@ -45,4 +45,15 @@ def with_samples(
     summary["samples"] = distribution(table, "plan")
     if rushing:
         summary["rushing_samples"] = distribution(table, "rushing")
+        if is_worse(distribution(table, "plan"), distribution(table, "rushing")):
+            summary |= _withdrawn(result)
     return replace(result, summary=summary, samples=table)
+
+
+def _withdrawn(result: Result) -> dict[str, object]:
+    """Return the entries of the summary for a plan that its own samples show to be slower."""
+    note = "Rushing is as good: in these samples it empties the floor sooner than the plan does"
+    if not result.summary.get("instructions"):
+        return {"notes": [*result.summary["notes"], f"{note}."]}
+    notes = [*result.summary["notes"], f"{note}, so nothing is announced."]
+    return {"notes": notes, "instructions": []}

@@ -39,6 +39,10 @@ class Groups:
         for name, options in zip(self.members, self.options, strict=True):
             if not len(options):
                 raise InputError(f"no exit can be reached by all of group {name!r}; split it")
+        ways = np.nan_to_num(self.ways.distance, posinf=0.0) * self.told[:, None]
+        self.distances = np.full((len(self.members), ways.shape[1]), np.inf)  # sums, to each exit
+        for g, (own, options) in enumerate(zip(self.members.values(), self.options, strict=True)):
+            self.distances[g, options] = ways[own][:, options].sum(axis=0)
         last = timetable.timetable(scenario, self.crossings, self.nearest).leaving.max()
         self.unit = _round(min(last or math.inf, scenario.horizon) / _TIMES)
 
@@ -50,11 +54,13 @@ class Groups:
         return choice
 
     def nearest_exits(self) -> tuple[int, ...]:
-        ways = np.nan_to_num(self.ways.distance, posinf=0.0) * self.told[:, None]
-        return tuple(
-            int(options[ways[own][:, options].sum(axis=0).argmin()])
-            for own, options in zip(self.members.values(), self.options, strict=True)
-        )
+        return tuple(self.distances.argmin(axis=1).tolist())
+
+    def meet_head_on(self, exits: tuple[int, ...]) -> bool:
+        """Tell whether two groups are each sent to the other's exit, past their own."""
+        ways = self.distances[:, exits]  # of each group, to the exit of each
+        shorter = ways < ways.diagonal()[:, None]
+        return bool((shorter & shorter.T).any())
 
     def balanced_exits(self) -> tuple[int, ...]:
         exits = self.nearest_exits()
@@ -71,7 +77,11 @@ class Groups:
             for other in self._moved(one)
             if sorted(other) == sorted(exits) and other != exits
         }
-        return sorted([*moved[:6], *sorted(swapped)], key=self._time)
+        moved, swaps = (
+            [other for other in some if not self.meet_head_on(other)]
+            for some in (moved, sorted(swapped))
+        )
+        return sorted([*moved[:6], *swaps], key=self._time)
 
     def staggered(self, exits: tuple[int, ...], share: float) -> Instructions:
         """Each group waits this share of the time for which those before it take up its passage."""
@@ -109,9 +119,9 @@ class Groups:
                 yield (*exits[:g], other, *exits[g + 1 :])
 
     def _time(self, exits: tuple[int, ...]) -> float:
-        return float(
-            timetable.timetable(self.scenario, self.crossings, self.choice(exits)).leaving.sum()
-        )
+        """Return the last time of leaving plus the mean, which tells apart what the last cannot."""
+        leaving = timetable.timetable(self.scenario, self.crossings, self.choice(exits)).leaving
+        return float(leaving.max() + leaving.mean())
 
 
 def members_of(scenario: Scenario) -> dict[str, np.ndarray]:
@@ -120,11 +130,16 @@ def members_of(scenario: Scenario) -> dict[str, np.ndarray]:
 
 
 def instructions_in(scenario: Scenario, controls: Controls) -> list[dict[str, Any]]:
-    """For the summary. The exit is None for a group in which all have their own."""
+    """For the summary. The exit is None for a group in which all have their own.
+
+    Rushing sends nobody anywhere, and has no instructions.
+    """
+    if not controls.door:
+        return []
     found, told = [], _told(scenario)
     for name, own in members_of(scenario).items():
         walking = (controls.a[:, own] > np.maximum(scenario.a_min[own], 0.0)).any(axis=1)
-        doors = [controls.door[i] for i in own[told[own]]] if controls.door else []
+        doors = [controls.door[i] for i in own[told[own]]]
         found.append(
             {
                 "group": name,

@@ -18,6 +18,7 @@ from sweepopt.runtime import in_threads
 
 SHIFT = 0.25  # radii: each start moves by up to this
 SPEED = 0.05  # each speed changes by up to this share
+_SLOWER = 1.01  # the factor by which one plan's time must exceed another's, to be worse
 
 
 def sampled(
@@ -29,15 +30,12 @@ def sampled(
     steps: int,
 ) -> pd.DataFrame:
     """A row for each plan in each sample. All plans meet the same samples."""
-    problem = simulator.problem
 
     def run(case: tuple[str, int]) -> dict[str, Any]:
         name, k = case
-        plan = perturbed(problem, scenario, plans[name], np.random.default_rng([seed, 7, k]))
-        passage = simulator.run(plan, Stepping(steps))
-        left = departures_of(simulator, passage)
-        assert left is not None
-        out = problem.real_time(left.time[np.isfinite(left.time)], plan.statics)
+        rng = np.random.default_rng([seed, 7, k])
+        times = leaving_in_sample(simulator, scenario, plans[name], rng, steps)
+        out = times[np.isfinite(times)]
         return {
             "plan": name,
             "sample": k + 1,
@@ -52,6 +50,18 @@ def sampled(
     except KeyboardInterrupt:
         simulator.stop[0] = True  # let the threads end
         raise
+
+
+def leaving_in_sample(
+    simulator: Simulator, scenario: Scenario, plan: Plan, rng: np.random.Generator, steps: int
+) -> np.ndarray:
+    """Return when each leaves in one sample, in real time; infinity for those who stay."""
+    plan = perturbed(simulator.problem, scenario, plan, rng)
+    left = departures_of(simulator, simulator.run(plan, Stepping(steps)))
+    assert left is not None
+    times, out = left.time.copy(), np.isfinite(left.time)
+    times[out] = simulator.problem.real_time(times[out], plan.statics)
+    return times
 
 
 def perturbed(problem: Problem, scenario: Scenario, plan: Plan, rng: np.random.Generator) -> Plan:
@@ -82,3 +92,10 @@ def distribution(samples: pd.DataFrame, plan: str) -> dict[str, Any]:
     known = np.quantile(np.where(clogged, 1e300, times), [0.5, 0.95])
     median, p95 = (float(t) if t < 1e200 else None for t in known)
     return {"count": len(times), "median": median, "p95": p95, "clogged": float(clogged.mean())}
+
+
+def is_worse(facts: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Tell whether one ``distribution`` clogs more than another, or has a later median or tail."""
+    times = [[each[key] or np.inf for key in ("median", "p95")] for each in (facts, other)]
+    later = any(ours > _SLOWER * theirs for ours, theirs in zip(*times, strict=True))
+    return later or facts["clogged"] > other["clogged"]

@@ -40,8 +40,8 @@ def checked(
     if summary.get("method") == "control":
         reason = "these controls answer disturbances, and are no plan for the plant"
         return Verification._of("Closed loop", [*rows, Row("optimality", note=reason)], None)
-    if summary.get("instructions"):
-        reason = "the plan is one instruction for each group"
+    if "instructions" in summary:
+        reason = "the plan was chosen among instructions for groups"
         return Verification._of(theorem, [*rows, Row("optimality", note=reason)], None)
     conditions, adjoints = condition_rows(result, task, answer.replay)
     rows += conditions

@@ -5,18 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sweepopt.crowd.scenario import Scenario
 from sweepopt.duals.table import by_time_and_id
 from sweepopt.errors import InputError
+from sweepopt.motion.kernel import EDGING
 from sweepopt.motion.pairs import Pairs
 from sweepopt.optimality.rows import EXACT, Row
 from sweepopt.process.problem import Discs
 from sweepopt.result.result import Result
+from sweepopt.timegrid import subdivide
+
+_SETTLING = 0.1  # radii by which the simulator may move a frame of hard discs, to close their gaps
 
 
 @dataclass
 class DiscRows:
     velocities: np.ndarray
-    forces: np.ndarray  # Σ η ∇g
+    forces: np.ndarray  # Σ η ∇g, as far as it may carry a disc
     overlap: float  # in radii
     complementarity: float
 
@@ -56,8 +61,46 @@ def disc_rows(result: Result, discs: Discs) -> DiscRows:
     overlap = max((-pairs.near(now, 0.0)[1].min(initial=0.0) for now in x), default=0.0)
     force = np.nanmax(np.abs(v), initial=eta.max(initial=1e-300))
     stated = np.abs(gap - table["gap"].to_numpy(float))
+    if (crowd := result.scenario) is not None and (len(crowd.exits) or crowd.time_gap.any()):
+        gap = gap - gap.clip(0, _slid_apart(result, crowd, times, v, frame, i, j))
+        forces = _carried(crowd, v, forces)
     parts = np.abs(eta * gap) / force / radius, -eta / force, stated / radius
     return DiscRows(v, forces, abs(overlap) / radius, float(np.max(parts, initial=0.0)))
+
+
+def _slid_apart(
+    result: Result,
+    crowd: Scenario,
+    times: np.ndarray,
+    v: np.ndarray,
+    frame: np.ndarray,
+    i: np.ndarray,
+    j: np.ndarray,
+) -> np.ndarray:
+    """Return the most by which two round bodies that press through a step end it apart.
+
+    A step closes the gap along the old normal. Bodies whose centres are d apart, and which slide
+    by s, then have a gap of at most s² / 2d. The steps of an evacuation are too long to hide that.
+    """
+    pieces = np.union1d(result.controls["t_start"], times[[0, -1]])
+    step = np.diff(subdivide(pieces, result.summary.get("replay_steps") or 3000).times).max()
+    other, radius = (j >= 0), crowd.radius
+    sliding = np.linalg.norm(v[frame, i] - np.where(other[:, None], v[frame, j.clip(0)], 0), axis=1)
+    if result.departures is not None:  # the velocities lack the push of whoever has just left
+        left = np.sort(result.departures["t"].dropna().to_numpy(float))
+        since, until = (np.searchsorted(left, times[frame] - back, "right") for back in (step, 0))
+        sliding += (until > since) * np.nanmax(np.abs(v), initial=0.0)
+    slide = step * sliding + _SETTLING * radius.min()
+    return slide**2 / (2 * (radius[i] + radius[j.clip(0)] * other))
+
+
+def _carried(crowd: Scenario, v: np.ndarray, forces: np.ndarray) -> np.ndarray:
+    """Return the part of the velocities that contacts may add to the drift.
+
+    They add nothing for someone with a time gap, unless they edge them aside.
+    """
+    edged = forces.any(axis=2) & (np.linalg.norm(v, axis=2) <= EDGING * crowd.speed * (1 + EXACT))
+    return np.where((crowd.time_gap > 0)[:, None], np.where(edged[..., None], v, 0.0), forces)
 
 
 def contact_rows(

@@ -1,4 +1,7 @@
-"""Search among the plans that give each group one exit and one time to set off."""
+"""Search for the cheapest plan that gives each group one exit and one time to set off.
+
+This serves a changed model, whose cost is its author's, and the closed loop.
+"""
 
 import logging
 import math
@@ -16,27 +19,24 @@ from sweepopt.optimize.judge import EARLIER
 log = logging.getLogger("sweepopt")
 
 INSTRUCTED = "group instructions"
-_SHARES = (0.0, 0.5, 0.75, 0.9, 1.0)  # of the wait that would leave no queue
+SHARES = (0.0, 0.5, 0.75, 0.9, 1.0)  # of the wait that would leave no queue
 _WORTH = 1e-3  # of the cost: what a trial must gain on average, for the search to go on
 _LATER = 1.03  # waiting saves effort, but may delay the last one out only by this factor
-_PATIENCE = 10  # trials
+PATIENCE = 10  # trials
 
 
-def instruct_groups(contest: Contest, scenario: Scenario, patience: int = _PATIENCE) -> None:
+def instruct_groups(contest: Contest, scenario: Scenario, patience: int = PATIENCE) -> None:
     """No other plan stays in the contest, since it would split the groups."""
     groups, origin, judge = Groups(scenario), contest.origin, contest.judge
     contest.origin = contest.candidates[0]  # everyone rushing, which the summary tells of
-    can_wait = contest.settings.controls == "free" and bool((scenario.a_min <= 0).all())
+    can_wait = may_wait(contest, scenario)
     tried: dict[Instructions, Candidate] = {}
-
-    def plan(instructions: Instructions) -> Plan:
-        controls = groups.controls(instructions, *origin.plan.boundaries[[0, -1]])
-        return contest.fitted(along_routes(contest.simulator, scenario, origin.plan, controls))
 
     def best_after(trials: Iterable[Instructions]) -> Instructions:
         for instructions in trials:
             if instructions not in tried and not (tried and contest.budget.spent()):
-                tried[instructions] = contest.propose(INSTRUCTED, [plan(instructions)])[0]
+                plan = plan_for(contest, groups, instructions, origin.plan)
+                tried[instructions] = contest.propose(INSTRUCTED, [plan])[0]
         at_once = [found for told, found in tried.items() if not any(told.waits)]
         latest = _LATER * _last_out(min(at_once, key=judge.score))
         kept = [told for told in tried if not any(told.waits) or _last_out(tried[told]) <= latest]
@@ -46,13 +46,12 @@ def instruct_groups(contest: Contest, scenario: Scenario, patience: int = _PATIE
     log.info(f"trying instructions for {len(groups.members)} groups")
     if contest.named(EARLIER):
         contest.notes.append("The earlier result was not used: it may split the groups.")
-    balanced, shares = groups.balanced_exits(), _SHARES if can_wait else _SHARES[:1]
-    choices = [balanced, groups.nearest_exits(), *groups.other_exits(balanced)[: patience // 3]]
+    choices, shares = first_exits(groups, patience), SHARES if can_wait else SHARES[:1]
     exits = best_after(groups.staggered(exits, 0.0) for exits in choices).exits
     best = best_after(groups.staggered(exits, share) for share in shares)
     costs = [judge.score(tried[best])[1]]
     while not contest.budget.spent() and not judge.attains_bound(tried[best]):
-        trial = next((i for i in _neighbours(groups, best, can_wait) if i not in tried), None)
+        trial = next((i for i in neighbours(groups, best, can_wait) if i not in tried), None)
         gain = costs[-patience - 1] - costs[-1] if len(costs) > patience else math.inf
         if trial is None or gain <= patience * _WORTH * judge.size(tried[best]):
             return
@@ -60,12 +59,27 @@ def instruct_groups(contest: Contest, scenario: Scenario, patience: int = _PATIE
         costs.append(judge.score(tried[best])[1])
 
 
+def may_wait(contest: Contest, scenario: Scenario) -> bool:
+    return contest.settings.controls == "free" and bool((scenario.a_min <= 0).all())
+
+
+def first_exits(groups: Groups, patience: int) -> list[tuple[int, ...]]:
+    """Return the exits to try first: the balanced, the nearest, and some next to those."""
+    balanced = groups.balanced_exits()
+    return [balanced, groups.nearest_exits(), *groups.other_exits(balanced)[: patience // 3]]
+
+
+def plan_for(contest: Contest, groups: Groups, told: Instructions, given: Plan) -> Plan:
+    controls = groups.controls(told, *given.boundaries[[0, -1]])
+    return contest.fitted(along_routes(contest.simulator, groups.scenario, given, controls))
+
+
 def _last_out(candidate: Candidate) -> float:
     left = candidate.replay.departures
     return math.inf if left is None else left.time.max() - candidate.plan.boundaries[0]
 
 
-def _neighbours(groups: Groups, best: Instructions, can_wait: bool) -> Iterator[Instructions]:
+def neighbours(groups: Groups, best: Instructions, can_wait: bool) -> Iterator[Instructions]:
     """The boldest first."""
     others = groups.other_exits(best.exits)
     yield from (groups.staggered(exits, 0.9 * can_wait) for exits in others[:2])

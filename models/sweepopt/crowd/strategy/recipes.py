@@ -45,7 +45,7 @@ def crowd_recipe(contest: Contest, scenario: Scenario | None, unchanged: bool) -
         contest.notes += [_NO_GROUPS] * (not heeded)
     guesses = [_guess(contest, scenario), take_routes]
     if simulator.has_exits:
-        return [*guesses, *_evacuation(contest, scenario)]
+        return [*guesses, *_evacuation(contest, scenario, unchanged)]
     if not unchanged and contest.problem.discs is not None and settings.method != "plain":
         guesses.append(partial(walk_alone, scenario=scenario))
     if not collocates or searches_first(contest):
@@ -67,8 +67,9 @@ def _search(contest: Contest, scenario: Scenario | None, collocates: bool) -> Re
     return [search, *finish, partial(further_starts, search=search, then=finish)]
 
 
-def _evacuation(contest: Contest, scenario: Scenario | None) -> Recipe:
+def _evacuation(contest: Contest, scenario: Scenario | None, unchanged: bool) -> Recipe:
     from sweepopt.crowd.strategy.doubt_those_inside import doubt_those_inside
+    from sweepopt.crowd.strategy.instruct_for_time import instruct_for_time
     from sweepopt.crowd.strategy.instruct_groups import instruct_groups
     from sweepopt.crowd.strategy.timetables import propose_timetables
 
@@ -77,7 +78,8 @@ def _evacuation(contest: Contest, scenario: Scenario | None) -> Recipe:
         return [polish_leaders, last]
     doubt = partial(doubt_those_inside, scenario=scenario)
     if is_instructed(scenario):
-        return [partial(instruct_groups, scenario=scenario), doubt]
+        instruct = instruct_for_time if unchanged else instruct_groups
+        return [partial(instruct, scenario=scenario), doubt]
     return [
         partial(propose_timetables, scenario=scenario),
         polish_leaders,

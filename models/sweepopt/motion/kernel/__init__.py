@@ -37,6 +37,7 @@ if TYPE_CHECKING or os.environ.get("SWEEPOPT_UNCOMPILED"):  # for a debugger
     from sweepopt.motion.kernel.routing.search import *
     from sweepopt.motion.kernel.stepping.bodies import *
     from sweepopt.motion.kernel.stepping.floor import *
+    from sweepopt.motion.kernel.stepping.footing import *
     from sweepopt.motion.kernel.stepping.neighbours import *
     from sweepopt.motion.kernel.stepping.records import *
 else:
