@@ -13,9 +13,9 @@ from sweepopt.motion.pairs import Pairs
 from sweepopt.optimality.rows import EXACT, Row
 from sweepopt.process.problem import Discs
 from sweepopt.result.result import Result
-from sweepopt.timegrid import subdivide
+from sweepopt.timegrid import piece_at, subdivide
 
-_SETTLING = 0.1  # radii by which the simulator may move a frame of hard discs, to close their gaps
+_MARGIN = 1.1  # on the gap that sliding opens; the steps of a changed model are known only roughly
 
 
 @dataclass
@@ -56,42 +56,52 @@ def disc_rows(result: Result, discs: Discs) -> DiscRows:
     frame, eta = np.searchsorted(times, table["t"]), table["eta"].to_numpy(float)
     i, j = table["i"].to_numpy(int), table["j"].to_numpy(int)
     (gap, normal), forces = pairs.measure(x, frame, i, j), np.zeros_like(x)
+    stated, crowd = np.abs(gap - table["gap"].to_numpy(float)), result.scenario
+    if crowd is not None and (len(crowd.exits) or crowd.time_gap.any()):
+        # A frame whose contacts are not closed shows a step as it was taken, from its old normals.
+        step, as_taken = _steps_before(result, times), frame[(eta > 0) & (gap > EXACT * radius)]
+        rows = np.isin(frame, as_taken[as_taken > 0])
+        before = x - step[:, None, None] * v
+        normal[rows] = pairs.measure(before, frame[rows], i[rows], j[rows])[1]
+        slide = step[frame] * _sliding(result, times - step, times, v, frame, i, j)
+        # It closed each gap along its normal. Centres that are d apart and slide by s open s² / 2d.
+        apart = discs.radius[i] + np.where(j >= 0, discs.radius[j.clip(0)], 0.0)
+        gap = gap - gap.clip(0, _MARGIN * slide**2 / (2 * apart))
     np.add.at(forces, (frame, i), eta[:, None] * normal)
     np.subtract.at(forces, (frame[j >= 0], j[j >= 0]), (eta[:, None] * normal)[j >= 0])
     overlap = max((-pairs.near(now, 0.0)[1].min(initial=0.0) for now in x), default=0.0)
     force = np.nanmax(np.abs(v), initial=eta.max(initial=1e-300))
-    stated = np.abs(gap - table["gap"].to_numpy(float))
-    if (crowd := result.scenario) is not None and (len(crowd.exits) or crowd.time_gap.any()):
-        gap = gap - gap.clip(0, _slid_apart(result, crowd, times, v, frame, i, j))
-        forces = _carried(crowd, v, forces)
     parts = np.abs(eta * gap) / force / radius, -eta / force, stated / radius
+    if crowd is not None and crowd.time_gap.any():
+        forces = _carried(crowd, v, forces)
     return DiscRows(v, forces, abs(overlap) / radius, float(np.max(parts, initial=0.0)))
 
 
-def _slid_apart(
+def _steps_before(result: Result, times: np.ndarray) -> np.ndarray:
+    """Return the length of the replay's step that ends at each of the times."""
+    pieces = np.union1d(result.controls["t_start"], result.controls["t_end"])
+    ends = subdivide(pieces, result.summary.get("replay_steps") or len(times)).times
+    lengths = np.diff(ends)
+    return lengths[piece_at(ends, times - lengths.min() / 2)]
+
+
+def _sliding(
     result: Result,
-    crowd: Scenario,
-    times: np.ndarray,
+    begins: np.ndarray,
+    ends: np.ndarray,
     v: np.ndarray,
     frame: np.ndarray,
     i: np.ndarray,
     j: np.ndarray,
 ) -> np.ndarray:
-    """Return the most by which two round bodies that press through a step end it apart.
-
-    A step closes the gap along the old normal. Bodies whose centres are d apart, and which slide
-    by s, then have a gap of at most s² / 2d. The steps of an evacuation are too long to hide that.
-    """
-    pieces = np.union1d(result.controls["t_start"], times[[0, -1]])
-    step = np.diff(subdivide(pieces, result.summary.get("replay_steps") or 3000).times).max()
-    other, radius = (j >= 0), crowd.radius
-    sliding = np.linalg.norm(v[frame, i] - np.where(other[:, None], v[frame, j.clip(0)], 0), axis=1)
-    if result.departures is not None:  # the velocities lack the push of whoever has just left
-        left = np.sort(result.departures["t"].dropna().to_numpy(float))
-        since, until = (np.searchsorted(left, times[frame] - back, "right") for back in (step, 0))
-        sliding += (until > since) * np.nanmax(np.abs(v), initial=0.0)
-    slide = step * sliding + _SETTLING * radius.min()
-    return slide**2 / (2 * (radius[i] + radius[j.clip(0)] * other))
+    """Return the speed of each i against its j in the step of its frame, or a bound on it."""
+    speed = np.linalg.norm(v[frame, i] - np.where(j[:, None] >= 0, v[frame, j.clip(0)], 0), axis=1)
+    if result.departures is None:
+        return speed
+    # The velocities of a frame lack the push of whoever has left in its step.
+    left = np.sort(result.departures["t"].dropna().to_numpy(float))
+    someone_left = np.searchsorted(left, ends, "right") > np.searchsorted(left, begins)
+    return speed + someone_left[frame] * np.nanmax(np.abs(v), initial=0.0)
 
 
 def _carried(crowd: Scenario, v: np.ndarray, forces: np.ndarray) -> np.ndarray:

@@ -72,6 +72,8 @@ from sweepopt.motion.kernel.stepping.projection import Projection, project
 from sweepopt.motion.kernel.stepping.records import KEEP, MARK, Run, System
 from sweepopt.motion.kernel.stepping.walking import Walk, mind_others, prepare_walk
 
+_UNSETTLED = 1e-6  # the gap of a pushing contact, in least radii, that a frame may show as closed
+
 
 @cython.cclass
 class Workspace(Record):
@@ -322,6 +324,7 @@ def keep_settled(
     v, end, new_v, new_eta = floats(len(velocity)), floats(len(velocity)), floats(planar), floats(m)
     assign(v, velocity)
     assign(eta, part(work.near.eta, 0, m))
+    apart = 0.0
     for _ in range(8 if work.settling and len(work.footing.wish) == 0 else 0):
         combine(run.x, h, v, end)
         place_obstacles(system, run, k, end, end)
@@ -339,6 +342,9 @@ def keep_settled(
             break
         assign(part(v, 0, planar), new_v)
         assign(eta, new_eta)
+    if apart > _UNSETTLED * work.size and len(system.floor.inside) > 0:
+        assign(v, velocity)  # the step as it was taken can be checked, and one half settled cannot
+        assign(eta, part(work.near.eta, 0, m))
     combine(run.x, h, v, end)
     load(system, run, k, run.times[k + 1], end)
     load_forces(system.bodies, run.v, v, pairs, eta)
