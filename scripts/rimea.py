@@ -1,4 +1,4 @@
-"""Run RiMEA's tests 1, 4, 5, 6, 9, 10, 12 and 15, and door flows; exit with 1 if one is missed."""
+"""Run tests of RiMEA and of IMO, and measure bends and doors; exit with 1 if one is missed."""
 
 import argparse
 import sys
@@ -7,13 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 from benchmarking.evacuations import read_room
-from benchmarking.floors import RADIUS, SPEED, departures, filled, last_out, rushed, tracks
+from benchmarking.floors import RADIUS, SPEED, departures, filled, flow, last_out, rushed, tracks
 from benchmarking.tools import Row
 from shapely import box
 
 from sweepopt import Result
 
 SEEDS = range(3)
+IMO_SPEEDS = 0.97, 1.62  # m/s: men of 30 to 50 years, in MSC.1/Circ.1533
+IMO_TIME_GAP = 1.7  # s
 
 
 def corridor() -> Iterator[Row]:
@@ -94,29 +96,81 @@ def bottlenecks() -> Iterator[Row]:
 
 
 def large_corner() -> Iterator[Row]:
-    def time(floor: shapely.Geometry, exit: tuple[float, ...]) -> float:
-        return last_out(rushed(filled(floor, [exit], [(box(0, 0, 20, 6), 500)], 200)))
+    def time(floor: shapely.Geometry, exit: tuple[float, ...], seed: int = 0) -> float:
+        return last_out(rushed(filled(floor, [exit], [(box(0, 0, 20, 6), 500)], 100, seed)))
 
-    short, long = (time(box(0, 0, 20, y), (0, y, 20, y)) for y in (44, 75.4))
-    bent = time(box(0, 0, 20, 54) | box(0, 34, 30, 54), (30, 34, 30, 54))
-    yield Row(
-        "15: 500 people round a corner", round(bent, 1), round(short, 1), round(long, 1), " s"
-    )
+    short, long = (round(time(box(0, 0, 20, y), (0, y, 20, y)), 1) for y in (44, 75.4))
+    bent = [time(box(0, 0, 20, 54) | box(0, 34, 30, 54), (30, 34, 30, 54), k) for k in SEEDS]
+    what = "15: 500 people round a corner"
+    yield Row(what, round(max(bent), 1), short, long, " s", _spread(bent, 1))
+
+
+def bends() -> Iterator[Row]:
+    """Compare a right angle with a straight corridor that is as long along its middle."""
+    for width in (1.2, 2, 3, 4):
+        people, ratios = [(box(-30, 0, 0, width), round(60 * width))], []
+        bent = box(-30, 0, 10, width) | box(10 - width, 0, 10, 10 + width)
+        floors = [(bent, (10 - width, 10 + width, 10, 10 + width))]
+        floors += [(box(-30, 0, 20, width), (20, 0, 20, width))]
+        for seed in SEEDS:
+            times = [last_out(rushed(filled(f, [exit], people, 90, seed))) for f, exit in floors]
+            ratios.append(times[0] / times[1])
+        what = f"A bend {width:g} m wide ÷ straight"
+        yield Row(what, round(max(ratios), 2), most=1.2, unit="×", detail=_spread(ratios, 2))
 
 
 def doors() -> Iterator[Row]:
-    """From the first tenth of the people to the last."""
-    room = box(-5, 0, 5, 10)
-    for width in (0.8, 1.2, 1.8, 2.4, 5):
-        flows, count = [], round(60 + 50 * width)
-        for depth, seed in ((depth, seed) for depth in (0, 2) for seed in SEEDS):
-            floor = room | box(-width / 2, -depth, width / 2, 1)
-            door = (-width / 2, -depth, width / 2, -depth)
-            left = departures(rushed(filled(floor, [door], [(room, count)], count / width, seed)))
-            times = np.sort(left["t"])[count // 10 : -(count // 10)]
-            flows.append((len(times) - 1) / np.ptp(times) / width)
-        what = f"People per metre and second through {width:g} m"
-        yield Row(what, round(np.mean(flows), 2), 1.7, 2.1, detail=_spread(flows, 2))
+    """Draw the exit in the door, at the end of a passage, and across a yard: ahead, and aside."""
+    room, yard = box(-5, 0, 5, 10), box(-5, -6, 5, -0.2)
+    for width in (0.8, 1, 1.2, 1.8, 2.4, 5):
+        count, half = round(60 + 50 * width), width / 2
+        opening = room | box(-half, -0.2, half, 1)
+        places = {
+            "in the door": (room, (-half, 0, half, 0)),
+            "after a passage": (room | box(-half, -2, half, 1), (-half, -2, half, -2)),
+            "ahead": (opening | yard, (-5, -6, 5, -6)),
+            "aside": (opening | yard, (5, -6, 5, -0.2)),
+        }
+        for place, (floor, exit) in places.items():
+            crowds = (filled(floor, [exit], [(room, count)], count / width, k) for k in SEEDS)
+            flows = [flow(rushed(crowd)) / width for crowd in crowds]
+            what = f"People per metre and second through {width:g} m, the exit {place}"
+            yield Row(what, round(np.mean(flows), 2), 1.7, 2.1, detail=_spread(flows, 2))
+
+
+def imo_door() -> Iterator[Row]:
+    """IMO's test 4 limits the flow over the whole time. Only a longer time gap keeps to it."""
+    room = box(0, 0, 8, 5)
+    for time_gap in (1, 1.5, IMO_TIME_GAP):
+        flows = []
+        for seed in range(5):
+            speed = np.random.default_rng(seed).uniform(*IMO_SPEEDS, 100)
+            people = filled(room, [(8, 2, 8, 3)], [(room, 100)], 120, seed, time_gap, speed=speed)
+            flows.append(100 / last_out(rushed(people)))
+        most = 1.33 if time_gap == IMO_TIME_GAP else np.inf
+        what = f"IMO 4: people a second, with a time gap of {time_gap:g} s"
+        yield Row(what, round(max(flows), 2), most=most, detail=_spread(flows, 2))
+
+
+def imo_counterflow() -> Iterator[Row]:
+    """IMO's test 8: 100 people cross to another room, and take longer the more come against them."""
+    floor = box(0, 0, 10, 10) | box(10, 4, 20, 6) | box(20, 0, 30, 10)
+    exits, before = [(30, 0, 30, 10), (0, 0, 0, 10)], 0.0
+    for against in (0, 10, 50, 100):
+        crowds = [(box(0.5, 0, 3.5, 10), 100), (box(26.5, 0, 29.5, 10), against)]
+        door, times = ["1"] * 100 + ["2"] * against, []
+        for seed in SEEDS:
+            speed = np.random.default_rng(seed).uniform(*IMO_SPEEDS, 100 + against)
+            people = filled(
+                floor, exits, crowds[: 1 + bool(against)], 300, seed, speed=speed, door=door
+            )
+            rows = tracks(result := rushed(people))
+            across = rows[rows["id"].isin(people.ids[:100]) & (rows["x"] >= 20)]
+            entered = across.groupby("id")["t"].min().max()
+            times.append(entered if np.isfinite(last_out(result)) else np.nan)
+        what, time = f"IMO 8: the last is across, against {against}", round(np.mean(times), 1)
+        yield Row(what, time, before, unit=" s", detail=_spread(times, 0))
+        before = time
 
 
 def _spread(values: list[float], digits: int) -> str:
@@ -131,7 +185,8 @@ def _into_walls(result: Result) -> float:
 
 
 TESTS = {"1": corridor, "4": density, "5": delays, "6": corner, "9": hall, "10": cabins}
-TESTS |= {"12": bottlenecks, "15": large_corner, "doors": doors}
+TESTS |= {"12": bottlenecks, "15": large_corner, "bends": bends, "doors": doors}
+TESTS |= {"imo4": imo_door, "imo8": imo_counterflow}
 
 
 def main() -> int:

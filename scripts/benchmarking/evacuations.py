@@ -52,7 +52,7 @@ def jupedsim() -> Iterator[Row]:
     result = simulate(people)
     ours, (theirs, their_time) = time.process_time() - began, _by_jupedsim(people)
     detail = f"{theirs:.1f} s ÷ {ours:.1f} s of CPU"
-    yield Row("JuPedSim ÷ ours, emptying hall1000", theirs / ours, 2, unit="×", detail=detail)
+    yield Row("JuPedSim ÷ ours, emptying hall1000", theirs / ours, 3, unit="×", detail=detail)
     detail = f"JuPedSim: {their_time:.1f} s"
     yield Row("hall1000: the last out", round(last_out(result), 1), unit=" s", detail=detail)
 

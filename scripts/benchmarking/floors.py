@@ -21,6 +21,7 @@ def filled(
     people: Sequence[tuple[shapely.Geometry, int]],
     horizon: float,
     seed: int = 0,
+    time_gap: float = 1.0,
     **columns: object,
 ) -> Scenario:
     """``people`` lists regions, each with its count."""
@@ -31,7 +32,7 @@ def filled(
     with tempfile.TemporaryDirectory() as folder:
         (plan := Path(folder, "floor.wkt")).write_text(floor.wkt)
         return read_scenario(
-            table, walls=plan, exits=lines, radius=RADIUS, horizon=horizon, time_gap=1
+            table, walls=plan, exits=lines, radius=RADIUS, horizon=horizon, time_gap=time_gap
         )
 
 
@@ -41,6 +42,13 @@ def rushed(people: Scenario) -> Result:
 
 def last_out(result: Result) -> float:
     return result.summary["evacuation_time"] or np.inf
+
+
+def flow(result: Result) -> float:
+    """Return the people who leave in a second, from the first tenth of them to the last."""
+    times = np.sort(departures(result)["t"])
+    times = times[len(times) // 10 : -(len(times) // 10)]
+    return float((len(times) - 1) / np.ptp(times))
 
 
 def tracks(result: Result) -> pd.DataFrame:
