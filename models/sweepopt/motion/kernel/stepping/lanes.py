@@ -34,8 +34,8 @@ from sweepopt.motion.kernel.stepping.records import Run
 # A turn: the wish of TURNED is turned left by the angle with this COSINE and SINE, whose slopes in
 # their place are (SLOPE_X, SLOPE_Y).
 TURNED, COSINE, SINE, SLOPE_X, SLOPE_Y, TURN = range(6)
-_ABREAST = 8.0  # radii. Those who are less far ahead or behind walk abreast
-_AREA = 26.0  # square radii that each is left: one person per m², who still walks freely
+_ABREAST = 12.0  # radii. Those who are less far ahead or behind walk abreast
+_AREA = 40.0  # square radii that each is left: 1.6 m², in which people still walk freely
 _OFF_ROUTE = -0.2  # the least cosine between the route and the way round an earlier corner
 _RECOUNT = 2.0  # radii that people walk before they count again; in a wide bend, a tenth of it
 
