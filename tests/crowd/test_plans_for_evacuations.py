@@ -10,8 +10,11 @@ from hypothesis import strategies as st
 
 import sweepopt
 from helpers import DATA, run
-from sweepopt.crowd.samples import SHIFT, SPEED, distribution, perturbed
+from sweepopt.api.sampling import with_samples
+from sweepopt.crowd.instructions import Groups
+from sweepopt.crowd.samples import SHIFT, SPEED, distribution, is_worse, perturbed
 from sweepopt.crowd.strategy.guesses import RUSH
+from sweepopt.motion.replay import replay
 from sweepopt.optimize.guesses import given_plan
 from sweepopt.tasks.subjects import task_of
 from sweepopt.tasks.task import first_guesses
@@ -99,10 +102,38 @@ def test_instructions_for_groups_beat_the_nearest_exit_by_a_fifth(tmp_path):
     assert "does not apply" not in page and (tmp_path / "out" / "samples.png").exists()
 
 
-def test_a_group_stays_together_where_splitting_would_be_cheaper():
+def test_instructions_that_are_slower_than_rushing_are_not_announced():
+    """Together, one of the pair would walk 6 m. Apart, neither walks more than 4."""
     result = sweepopt.solve(corridor(x=[3.0, 6.0], group=["pair", "pair"]))
-    assert result.departures.exit.tolist() == ["west", "west"]
-    assert result.cost == pytest.approx((3 + 6) / 1.25, rel=1e-3)
+    assert result.summary["evacuation_time"] == pytest.approx(4 / 1.25, rel=1e-3)
+    assert result.summary["instructions"] == [] and sweepopt.verify(result).passed
+    assert "Rushing is as good" in " ".join(result.summary["notes"])
+
+
+def test_instructions_that_their_own_samples_refute_are_withdrawn():
+    task = task_of(people := corridor(x=[3.0], group=["one"]))
+    rush = first_guesses(task, given_plan(task.problem, np.array([0.0, 20.0])))[RUSH]
+    solved, east = sweepopt.solve(people), replace(rush, doors=np.array([1]))
+    assert [told["exit"] for told in solved.summary["instructions"]] == ["west"]
+    summary = with_samples(solved, task, replay(task.simulator, east, 500), 3, 0).summary
+    assert summary["instructions"] == [] and "nothing is announced" in summary["notes"][-1]
+
+
+@pytest.mark.parametrize(
+    ("change", "worse"),
+    [({}, False), ({"median": 50.0, "p95": 90.0}, True), ({"median": 70.0}, True)]
+    + [({"p95": None, "clogged": 0.1}, True), ({"median": 50.0, "p95": 60.0}, False)],
+)
+def test_a_long_tail_makes_a_plan_worse_although_its_median_is_better(change, worse):
+    rushing = {"median": 60.0, "p95": 70.0, "clogged": 0.0}
+    assert is_worse(rushing | change, rushing) == worse
+
+
+def test_no_two_groups_are_sent_past_each_other():
+    groups = Groups(corridor(x=[2.0, 3.0, 7.0, 8.0], group=["a", "a", "b", "b"]))
+    assert groups.meet_head_on((1, 0)) and not groups.meet_head_on((0, 1))
+    assert groups.other_exits((0, 1)) and (1, 0) not in groups.other_exits((0, 1))
+    assert groups.other_exits((1, 1)) == [(0, 1)]
 
 
 @pytest.mark.parametrize("column", ["delay", "enter"])

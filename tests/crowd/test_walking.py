@@ -142,8 +142,9 @@ def test_people_walk_round_one_who_stands(time_gap):
     assert leaving(pair).tolist() == pytest.approx([9 / 1.34, 20 + 6 / 1.34], abs=0.4)
 
 
-def test_one_who_stands_in_a_narrow_way_is_pushed():
-    pair = room(box(0, 0, 6, 0.5), [(6, 0, 6, 0.5)], [(1, 0.25), (4, 0.25)], delay=[0, 99])
+def test_a_hard_disc_that_stands_in_a_narrow_way_is_pushed():
+    start = [(1, 0.25), (4, 0.25)]
+    pair = room(box(0, 0, 6, 0.5), [(6, 0, 6, 0.5)], start, delay=[0, 99], time_gap=0)
     assert np.isfinite(leaving(pair)).all()
 
 
