@@ -4,8 +4,8 @@ Every shortest way touches the inside of a bend, so a stream that followed them 
 single file. Someone with a time gap therefore leaves a *berth* for those who walk abreast on the
 inner side, and heads round a circle that is so much wider than the arc of the route. Where the
 bend is too narrow for all, the berths shrink in proportion. Someone alone leaves none.
-Each who rounds the opposite corner cancels one on the inner side, so a door that is approached from
-both sides has no lanes.
+Each who comes in round the opposite corner cancels one on the inner side, so a door that is
+approached from both sides has no lanes.
 """
 
 import math
@@ -102,7 +102,10 @@ def keep_lanes(
 def _round_corner(goal: Floats, berth: float, x: float, y: float) -> tuple[float, float, float]:
     """The direction to the wider circle, and how far off that is. Within it, people circle."""
     dx, dy = goal[X] - x, goal[Y] - y
-    size = min(abs(goal[BEND]) + berth, math.sqrt(dx * dx + dy * dy))
+    size, distance = abs(goal[BEND]) + berth, math.sqrt(dx * dx + dy * dy)
+    if distance <= size:
+        turn = math.copysign(1 / distance, goal[BEND])
+        return turn * dy, -turn * dx, 0.0
     return tangent(dx, dy, math.copysign(size, goal[BEND]))
 
 
@@ -169,7 +172,8 @@ def _count_abreast(
             continue
         sense = goals[lanes.corner[j] + BEND] * goal[BEND] if lanes.corner[j] >= 0 else 0.0
         if (ex * dy - ey * dx) * goal[BEND] <= 0:
-            outer, opposed = outer + 1, opposed + whole(sense < 0)
+            ux, uy = heading[2 * j] - heading[2 * i], heading[2 * j + 1] - heading[2 * i + 1]
+            outer, opposed = outer + 1, opposed + whole(sense < 0 and ux * dx + uy * dy < 0)
         elif sense > 0:
             inner += 1
     each = min(_AREA * radius * radius / (2 * band), goal[SPARE] / max(inner + outer, 1))

@@ -50,8 +50,8 @@ _AHEAD, _INWARDS = (
     0.3,
     2.0,
 )  # the share of it for someone straight ahead, and its slope in ``aside``
-_SPREAD, _ROUND = 4.0, 3.0  # how sharply the held-up turn, and the diameters that they look round
-_RELEASE = 1.5  # whoever was held back by a share h at the exit walks on at 1 − h to this power
+_SPREAD, _ROUND = 3.0, 3.0  # how sharply the held-up turn, and the diameters that they look round
+_RELEASE = 1.54  # whoever was held back by a share h at the exit walks on at 1 − h to this power
 
 _NUDGE = 0.3  # the share of their speed at which people press past one who is in the way
 _SWERVE = 1.5  # how sharply they turn
