@@ -80,7 +80,9 @@ def test_a_room_half_of_which_stands_lets_the_others_out(seed):
 @pytest.mark.parametrize("way", [[(5, 0), (5, 10)], [(4, 0), (4, -5), (10, -5)]], ids=["L", "Z"])
 def test_a_bend_costs_at_most_a_fifth(way, width):
     def last_out(corners):
-        floor = LineString([(-20, 0), *corners]).buffer(width / 2, cap_style="flat", join_style="mitre")
+        floor = LineString([(-20, 0), *corners]).buffer(
+            width / 2, cap_style="flat", join_style="mitre"
+        )
         (x, y), across = corners[-1], np.array([1, 0] if len(corners) == 2 else [0, 1]) * width / 2
         people = [(box(-20, -width / 2, 0, width / 2), round(40 * width))]
         return leaving(room(floor, [(*((x, y) - across), *((x, y) + across))], people, 70.0)).max()

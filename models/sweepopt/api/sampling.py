@@ -45,7 +45,8 @@ def with_samples(
     summary["samples"] = distribution(table, "plan")
     if rushing:
         summary["rushing_samples"] = distribution(table, "rushing")
-        if is_worse(distribution(table, "plan"), distribution(table, "rushing")):
+        worse = is_worse(distribution(table, "plan"), distribution(table, "rushing"))
+        if worse and summary.get("stage") != RUSH:
             summary |= _withdrawn(result)
     return replace(result, summary=summary, samples=table)
 

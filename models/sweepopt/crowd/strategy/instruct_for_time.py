@@ -8,7 +8,8 @@ import numpy as np
 
 from sweepopt.crowd.instructions import Groups, Instructions
 from sweepopt.crowd.scenario import Scenario, lone_pace
-from sweepopt.crowd.strategy.guesses import RUSH
+from sweepopt.crowd.starts import rushing
+from sweepopt.crowd.strategy.guesses import RUSH, along_routes
 from sweepopt.crowd.strategy.instruct_groups import (
     INSTRUCTED,
     PATIENCE,
@@ -24,7 +25,7 @@ from sweepopt.optimize.judge import EARLIER
 
 log = logging.getLogger("sweepopt")
 
-RUSHING_IS_AS_GOOD = (
+_RUSHING_IS_AS_GOOD = (
     "Rushing is as good: no instructions for the groups were found that empty the floor sooner "
     "than everyone going at once to the nearest exit. That is the answer, and nothing is announced."
 )
@@ -40,7 +41,10 @@ def instruct_for_time(contest: Contest, scenario: Scenario) -> None:
     contest.origin = rush = contest.candidates[0]
     if contest.named(EARLIER):
         contest.notes.append("The earlier result was not used: it may split the groups.")
-    contest.candidates, times.plans[RUSH] = [rush], rush.plan
+    contest.candidates = [rush]
+    # On one piece, as ``simulate`` has it: other pieces round the times of the steps differently.
+    at_once = rushing(scenario, rush.plan.boundaries[[0, -1]])
+    times.plans[RUSH] = along_routes(contest.simulator, scenario, rush.plan, at_once)
     log.info(f"trying instructions for {len(groups.members)} groups")
     if not times.run([RUSH], _SCREENING) or not (leaders := _search(contest, groups, times)):
         return
@@ -51,9 +55,11 @@ def instruct_for_time(contest: Contest, scenario: Scenario) -> None:
     best = _clearly_best(times, leaders, samples)
     if _beats_rushing(times, best, samples) or _is_rushing(groups, best):
         found = contest.judge.judged(INSTRUCTED, [times.plans[best]])
-        contest.candidates = found if found[0].followed else [rush]
     else:
-        contest.notes.append(RUSHING_IS_AS_GOOD)
+        found = contest.judge.judged(RUSH, [times.plans[RUSH]])
+        contest.notes.append(_RUSHING_IS_AS_GOOD)
+    if found[0].followed:
+        contest.candidates = found
 
 
 def _search(contest: Contest, groups: Groups, times: SampledTimes) -> list[Instructions]:
