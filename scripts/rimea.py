@@ -153,7 +153,7 @@ def imo_door() -> Iterator[Row]:
 
 
 def imo_counterflow() -> Iterator[Row]:
-    """IMO's test 8: 100 people cross to another room, and take longer the more come against them."""
+    """In IMO's test 8, 100 people cross to another room: the later, the more come against them."""
     floor = box(0, 0, 10, 10) | box(10, 4, 20, 6) | box(20, 0, 30, 10)
     exits, before = [(30, 0, 30, 10), (0, 0, 0, 10)], 0.0
     for against in (0, 10, 50, 100):

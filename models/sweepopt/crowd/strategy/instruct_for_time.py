@@ -63,7 +63,7 @@ def instruct_for_time(contest: Contest, scenario: Scenario) -> None:
 
 
 def _search(contest: Contest, groups: Groups, times: SampledTimes) -> list[Instructions]:
-    """Return the finalists, the search's own choice first."""
+    """Return the finalists, first the best one in which nobody waits."""
     can_wait, tried = may_wait(contest, groups.scenario), list[Instructions]()
 
     def best_after(trials: Iterable[Instructions]) -> Instructions | None:
@@ -88,7 +88,8 @@ def _search(contest: Contest, groups: Groups, times: SampledTimes) -> list[Instr
         best = best_after([trial]) or best
         futile = 0 if best == trial else futile + 1
     ranked = sorted(tried, key=lambda told: times.score(told, _SCREENING))
-    return list(dict.fromkeys([best, *ranked]))[:_FINALISTS]
+    at_once = _clearly_best(times, [told for told in tried if not any(told.waits)], _SCREENING)
+    return list(dict.fromkeys([at_once, best, *ranked]))[:_FINALISTS]
 
 
 def _clearly_best(times: SampledTimes, rivals: list[Instructions], samples: range) -> Instructions:
