@@ -45,7 +45,7 @@ def delays() -> Iterator[Row]:
     rows = tracks(result).merge(pushed, how="left", on=["t", "id"])
     own = rows[(np.hypot(rows["vx"], rows["vy"]) > 0) & rows["variable"].isna()]
     apart = np.abs(own.groupby("id")["t"].min()[list(people.ids)] - delay).max()
-    detail = "frames are 0.24 s apart"
+    detail = "frames are up to 0.24 s apart"
     yield Row("5: first step, from the delay", round(apart, 2), most=0.25, unit=" s", detail=detail)
 
 
