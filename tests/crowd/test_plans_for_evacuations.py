@@ -69,7 +69,7 @@ def test_a_run_that_clogs_counts_as_endless():
 
 
 def test_samples_need_exits():
-    with pytest.raises(sweepopt.InputError, match="--exits"):
+    with pytest.raises(sweepopt.InputError, match="a crowd with .*exits"):
         sweepopt.simulate(DATA / "example2.csv", samples=3)
 
 
