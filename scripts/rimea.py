@@ -135,7 +135,7 @@ def doors() -> Iterator[Row]:
             crowds = (filled(floor, [exit], [(room, count)], count / width, k) for k in SEEDS)
             flows = [flow(rushed(crowd)) / width for crowd in crowds]
             what = f"People per metre and second through {width:g} m, the exit {place}"
-            yield Row(what, round(np.mean(flows), 2), 1.7, 2.1, detail=_spread(flows, 2))
+            yield Row(what, round(float(np.mean(flows)), 2), 1.7, 2.1, detail=_spread(flows, 2))
 
 
 def imo_door() -> Iterator[Row]:

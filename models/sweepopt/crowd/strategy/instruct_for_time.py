@@ -33,6 +33,7 @@ _SCREENING = range(3)  # the samples that every trial meets
 _FINALISTS = 3  # these and rushing meet further samples, since the best of many was also lucky
 _FINAL_WORK, _FEWEST, _MOST = 2400, 5, 16  # people × those samples; and their least and greatest
 _CLEAR_GAIN = 0.02  # of the time. A smaller gain is within the scatter of so few runs
+_WORTH_ANNOUNCING = 0.05  # the gain over rushing; other samples often refute a smaller one
 
 
 def instruct_for_time(contest: Contest, scenario: Scenario) -> None:
@@ -102,7 +103,7 @@ def _clearly_best(times: SampledTimes, rivals: list[Instructions], samples: rang
 
 
 def _beats_rushing(times: SampledTimes, told: Instructions, samples: range) -> bool:
-    return times.score(told, samples) < (1 - _CLEAR_GAIN) * times.score(RUSH, samples)
+    return times.score(told, samples) < (1 - _WORTH_ANNOUNCING) * times.score(RUSH, samples)
 
 
 def _is_rushing(groups: Groups, told: Instructions) -> bool:

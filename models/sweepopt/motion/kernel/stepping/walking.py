@@ -268,7 +268,9 @@ def meet(
     aside, distance = (ex * dy - ey * dx) / lane, math.sqrt(dx * dx + dy * dy)
     gap, ox, oy = max(distance - touching, 0.0), walk.wish[2 * j], walk.wish[2 * j + 1]
     kept = floor.time_gap[i] * speed / walk.stretch
-    root = math.sqrt(math.sqrt(abs(aside)))
+    power, root = 2.5, math.sqrt(abs(aside))  # for a hard disc, which only steps aside
+    if floor.time_gap[i] > 0:
+        power, root = 2.25, math.sqrt(root)
     sight, off = max(kept, _SIGHT * touching), aside * aside * root
     near = 1 - gap / sight - off
     lead = run.v[floor.way[3 * i]] - run.v[floor.way[3 * j]]
@@ -309,7 +311,7 @@ def meet(
     by_near, by_room = by_turn * swerve * urge * pace, by_share + by_pace
     by_urge = by_turn * swerve * near * pace + 2 * urge * (nudge * by_share + _NUDGE * by_pace)
     by_along = -by_urge / speed if 0 < urge < 1 else 0.0
-    by_aside = 2.25 * aside * root * (by_room - by_near) / lane
+    by_aside = power * aside * root * (by_room - by_near) / lane
     by_gap, by_kept, by_across = (
         -by_near / sight,
         by_near * gap / sight if sight == kept else 0.0,
