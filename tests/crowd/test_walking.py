@@ -190,12 +190,12 @@ def test_the_adjoint_is_the_slope(seed, heading, free_time):
 
 def test_a_jam_of_hard_discs_is_named_and_a_queue_is_not():
     (note,) = sweepopt.simulate(case("inset")).summary["notes"]
-    assert "38 people are stuck in a jam at (" in note and "--time-gap" in note
+    assert "38 people are stuck in a jam at (" in note and "time_gap=1" in note
     for horizon in (1, 3, 6, 10):
         notes = sweepopt.simulate(case("inset", time_gap=1, horizon=horizon), steps=300).summary[
             "notes"
         ]
-        assert "longer --horizon" in "".join(notes) and "jam" not in "".join(notes)
+        assert "longer `horizon`" in "".join(notes) and "jam" not in "".join(notes)
 
 
 @pytest.mark.parametrize("steps", [300, 1000])
