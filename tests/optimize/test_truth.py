@@ -228,3 +228,49 @@ def test_a_python_caller_is_told_of_arguments_and_a_command_of_flags(tmp_path):
         sweepopt.solve(DATA / "example1.csv", samples=3)
     done = run("solve", DATA / "example1.csv", "--samples", 3, "--out", tmp_path / "out")
     assert "a crowd with --exits" in done.stderr
+
+
+@pytest.mark.parametrize("start", [0, 0.01])
+def test_a_tank_that_runs_dry_is_filled_at_the_last_moment(start):
+    m = model(600, h=start)
+    m.u.setlb(0)
+    m.u.setub(0.02)
+    m.h.setlb(0)
+    always(m, fill=lambda t: 2 * m.dh[t] == m.u[t] - 0.01 * pyo.sqrt(m.h[t]))
+    m.full = pyo.Constraint(expr=m.h[600] >= 1)
+    minimise(m, lambda t: m.u[t])
+    assert sweepopt.solve(m).cost == approx(16 * math.log(2) - 8, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("demand", "total"),
+    [
+        (lambda t: {517: 60}.get(int(t / 100), 0), 6000),
+        (lambda t: 1e3 * math.exp(-(((t - 31234.5) / 5) ** 2)), 5e3 * math.sqrt(math.pi)),
+    ],
+)
+def test_a_short_demand_in_a_day_is_met(demand, total):
+    m = model(86400, x=0)
+    always(m, fill=lambda t: m.dx[t] == m.u[t] - demand(t))
+    m.x[86400].fix(1e4)
+    minimise(m, lambda t: m.u[t] ** 2)
+    result = sweepopt.solve(m)
+    assert (result.status, result.cost) == ("optimal", approx((1e4 + total) ** 2 / 86400, rel=1e-3))
+
+
+def test_a_nan_in_a_table_is_named():
+    m = model(3, inner=[1, 2], x=0)
+    m.p = pyo.Param(m.t, initialize={0: 1, 1: math.nan, 2: 1, 3: 1}, within=pyo.Any)
+    always(m, fill=lambda t: m.dx[t] == m.u[t] - m.p[t])
+    minimise(m, lambda t: m.u[t] ** 2)
+    with pytest.raises(InputError, match=r"m\.p is NaN at t = 1"):
+        sweepopt.solve(m)
+
+
+def test_a_feasible_start_on_a_table_without_time_is_used():
+    m, values = pyo.ConcreteModel(), [5, 3, 4, 2.5, 6, 5, 7, 4, 1, 3.5, 6.5]
+    m.x, m.y = pyo.Var(bounds=(0, 10), initialize=8), pyo.Var(bounds=(None, 2), initialize=1)
+    m.table = pyo.Piecewise(m.y, m.x, pw_pts=list(range(11)), f_rule=values, pw_constr_type="EQ")
+    m.cost = pyo.Objective(expr=m.x)
+    pyo.SolverFactory("sweepopt").solve(m)
+    assert m.x.value == approx(7 + 2 / 3)

@@ -149,7 +149,15 @@ class PrimalCheck:
         ways = self.task.simulator.ways
         if yields := ways is not None and ways.mind_each_other(self.answer.plan.doors):
             self._keep_excess_speeds(residuals, free)
-        residuals = residuals[1:] / scales.equations
+        # What a rule computes from t is known here by a fit, to a share of its own greatest size.
+        sizes = scales.equations.copy()
+        if fitted := [k for k, formula in enumerate(problem.equations) if formula.varying]:
+            row, column, slopes = Evaluator(problem, [problem.equations[k] for k in fitted]).slopes(
+                free
+            )
+            swings = np.nan_to_num(np.abs(slopes).max(axis=0)) * np.ptp(free.values, axis=0)[column]
+            np.maximum.at(sizes, np.array(fitted)[row], (100 if on_grid else 1) * swings)
+        residuals = residuals[1:] / sizes
         drift = float(np.sqrt(np.mean(residuals**2))) if residuals.size else 0.0
         allowed = self.loose
         if (

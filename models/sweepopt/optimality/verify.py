@@ -42,6 +42,8 @@ def verify(
     """
     if not isinstance(result, Result):
         result = load_result(result)
+    if result.states is None and result.summary.get("method") == "as written":
+        raise InputError("a model without time has no motion to verify; solve has checked its rows")
     if result.states is None:
         if result.scenario is None or result.trajectories is None:
             raise InputError("the result holds neither trajectories.csv nor states.csv")

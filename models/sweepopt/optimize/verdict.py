@@ -55,10 +55,14 @@ def verdict(contest: Contest, best: Candidate) -> tuple[str, list[str]]:
             f"{_most_violated(contest, best)}. Try other initial values, or more --starts."
         )
         return "not_converged", notes
+    problem = contest.problem
+    other = (
+        "--relaxation penalty" if problem.contacts or problem.discs else "bounds on the controls"
+    )
     if failed and (not holds or named or not (settled or contest.named("shooting"))):
         notes.append(
             f"IPOPT did not converge ({contest.attempts[-1].message}). Try more --starts, other "
-            "--elements, --scheme euler or --relaxation penalty."
+            f"--elements, --scheme euler or {other}."
         )
         return "not_converged", notes
     if contest.diverged and not settled:
@@ -107,7 +111,8 @@ def _doubts_of_the_replay(contest: Contest, best: Candidate, left: float | None)
             "Trust the replay; more --elements should close the gap.",
         )
     elif left is not None and tolerance < left < math.inf:
-        yield Doubt(f"A descent from these controls still gains {left:.2%}.")
+        gain = f"{left:.2%}" if left < 1 else "more than the cost's whole size"
+        yield Doubt(f"A descent from these controls still gains {gain}.", "Try more --starts.")
 
 
 def _disagreement(contest: Contest, best: Candidate) -> float:

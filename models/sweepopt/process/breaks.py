@@ -17,6 +17,7 @@ import numpy as np
 from pyomo.common.numeric_types import RegisterNumericType
 
 MOST_BREAKS = 2000  # of one rule. Each ends an element of every grid
+MOST_WATCHED = 10_000  # of one rule, with those at which it does not change after all
 GOLDEN = 0.6180339887498949  # its multiples never fall into step with a periodic rule
 
 
@@ -146,10 +147,10 @@ def watch(
 ) -> Noted:
     """Return the times that a rule gives away, strictly within the ``named`` ones.
 
-    ``add_time`` makes a time a valid index. It stops at more than MOST_BREAKS.
+    ``add_time`` makes a time a valid index. It stops at more than MOST_WATCHED.
     """
     noted, known, tried = Noted(), named, set[tuple[float, float]]()
-    while len(noted.breaks) <= 3 * MOST_BREAKS and (new := set(pairwise(known)) - tried):
+    while len(noted.breaks) <= MOST_WATCHED and (new := set(pairwise(known)) - tried):
         tried |= new
         for begin, end in new:
             add_time(plain := begin + GOLDEN * (end - begin))

@@ -610,6 +610,10 @@ def _like_other_times(variable: pyo.Var, time: ContinuousSet, key: Key) -> VarDa
     return entry
 
 
+def label(index: tuple) -> str:
+    return ",".join(map(str, index))
+
+
 def as_tuple(index: Key) -> tuple:
     return () if index is None else index if isinstance(index, tuple) else (index,)
 

@@ -21,11 +21,12 @@ from sweepopt.process.components import (
     at,
     derivative_of,
     indices_without_time,
+    label,
     sets_of,
     time_set,
 )
 from sweepopt.process.disc_family import Pairs
-from sweepopt.process.sweeping import SHIFTS, Sweeping, by_index, label
+from sweepopt.process.sweeping import SHIFTS, Sweeping, by_index
 
 ADDED = ("z", "boundary", "gap_ids", "eta", "gap", "drift", "dynamics", "contact", "clock")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet
 
-from sweepopt.process.breaks import GOLDEN, MOST_BREAKS, Noted, distinct, watch
+from sweepopt.process.breaks import GOLDEN, MOST_BREAKS, MOST_WATCHED, Noted, distinct, watch
 from sweepopt.process.scanning import as_number, computes_with_time, sudden_changes
 from sweepopt.process.tracks import Track
 
@@ -41,6 +41,9 @@ def landmarks_of(
     found.update(*(each.knots for each in noted if len(each.knots) <= _MOST_KNOTS))
     scanned: list[tuple[Track, Noted]] = []
     for track, each in zip(tracks, noted, strict=False):
+        if _MOST_KNOTS < len(each.breaks) <= MOST_WATCHED:
+            number = _adding(as_number(track.declared, time), add_time)
+            each.breaks = _with_effect(number, each.breaks, named)
         if len(each.breaks) > MOST_BREAKS:
             doubts.append(_too_often(track))
             continue
@@ -65,6 +68,13 @@ def landmarks_of(
     return Landmarks(sorted([*named, *distinct(found, named)]), doubts)
 
 
+def _with_effect(number: Callable[[float], float], breaks: set[float], named: list[float]) -> set:
+    """Return the breaks across which the rule changes. A lookup by ``int(t / 10)`` has many more."""
+    edges = np.union1d(sorted(breaks), named)
+    times = edges[:-1] + GOLDEN * np.diff(edges)
+    return breaks.intersection(edges[1:-1][np.diff([*map(number, times.tolist())]) != 0].tolist())
+
+
 def _adding(number: Callable[[float], float], add_time: Callable[[float], None]) -> Callable:
     def at(t: float) -> float:
         add_time(t)
@@ -75,6 +85,6 @@ def _adding(number: Callable[[float], float], add_time: Callable[[float], None])
 
 def _too_often(track: Track) -> str:
     return (
-        f"m.{track.name} jumps more than {MOST_BREAKS} times, so its jumps were not located, and "
+        f"m.{track.name} may jump at over {MOST_BREAKS} times, so these were not located, and "
         "short pulses may have been missed. Solve a shorter horizon."
     )

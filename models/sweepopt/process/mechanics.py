@@ -17,13 +17,14 @@ from sweepopt.process.components import (
     at,
     derivative_of,
     indices_without_time,
+    label,
     sets_of,
     time_set,
 )
 from sweepopt.process.declare import clock, set_start, with_derivative
 from sweepopt.process.mechanism import check_law, check_mass
 from sweepopt.process.slides import Slides
-from sweepopt.process.sweeping import Sweeping, by_index, label
+from sweepopt.process.sweeping import Sweeping, by_index
 
 Number: TypeAlias = float | NumericValue
 Numbers: TypeAlias = Number | Iterable[Number] | Mapping[Any, Number]

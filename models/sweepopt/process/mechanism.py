@@ -7,11 +7,10 @@ from contextlib import suppress
 import numpy as np
 
 from sweepopt.errors import InputError
-from sweepopt.process.components import is_deleted
+from sweepopt.process.components import is_deleted, label
 from sweepopt.process.formula import FLOATS, Tree, degree, evaluate, leaves
 from sweepopt.process.impulses import impulses_of
 from sweepopt.process.problem import Formula, Friction, Mechanism, Problem
-from sweepopt.process.sweeping import label
 from sweepopt.process.trees import Trees
 
 log = logging.getLogger("sweepopt")

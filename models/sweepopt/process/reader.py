@@ -28,6 +28,7 @@ from sweepopt.process.products import vanishing_products
 from sweepopt.process.ramps import add_ramps, add_static_ramps
 from sweepopt.process.relays import add_relays, require_no_branch
 from sweepopt.process.roles import assign_roles, forces_act_through_equations
+from sweepopt.process.roots import round_roots
 from sweepopt.process.timeline import CONDITIONS, VARIABLES, Timeline
 from sweepopt.process.tracks import Track, bounds_of, stored_parts
 from sweepopt.process.trees import Trees
@@ -163,6 +164,7 @@ def _read(trees: Trees, all_integrals: bool) -> None:
     assign_roles(problem)
     _drop_equations_at_instants(problem, instants, timeline.on_grid)
     read_mechanism(trees)
+    round_roots(problem)
     controls = {("at", s, problem.landmarks[-1]) for s in problem.having(Role.CONTROL)}
     idle = {
         id(i.point) for i in instants if i.is_last_datum and controls & {*leaves(i.point.typical)}

@@ -10,10 +10,10 @@ from pyomo.core.expr import identify_variables
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
 from sweepopt.errors import InputError
-from sweepopt.process.components import as_tuple, at, derivative_of, time_position, time_set
+from sweepopt.process.components import as_tuple, at, derivative_of, label, time_position, time_set
 from sweepopt.process.formula import rewritten, same_function, to_tree
 from sweepopt.process.kinds import Entry, Node
-from sweepopt.process.sweeping import Sweeping, by_index, label
+from sweepopt.process.sweeping import Sweeping, by_index
 
 Term: TypeAlias = Any  # a Pyomo expression or one of its nodes, or a number
 

@@ -25,6 +25,7 @@ from sweepopt.process.components import (
     at,
     indices_without_time,
     is_deleted,
+    label,
     require_room_for_pairs,
     stored,
     time_set,
@@ -213,10 +214,6 @@ def by_index(items: Any) -> dict[tuple, Any]:
         single = isinstance(items, NumericValue) or not isinstance(items, Iterable)
         items = dict(enumerate([items] if single else items))
     return {key if isinstance(key, tuple) else (key,): item for key, item in items.items()}
-
-
-def label(gap: tuple) -> str:
-    return ",".join(map(str, gap))
 
 
 def _with_slope_at_zero(node: Node) -> Node:

@@ -86,6 +86,11 @@ class Tables:
                 self.of_bounds.setdefault(track, {})[side] = table
         return self.of_bounds.get(track, {})
 
+    def require_numbers(self) -> None:
+        for table in self.by_track.values():
+            for t in table.times:
+                table.at(t, quietly=True)
+
     def announce(self) -> None:
         if names := _names([table for table in self.used if not table.has_default]):
             log.warning(

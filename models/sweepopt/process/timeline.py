@@ -228,6 +228,7 @@ class Timeline:
             if not self._hold(track) and (
                 track.component.ctype is not pyo.Constraint or track.component.rule is not None
             ):
+                self.tables.require_numbers()  # a NaN differs from itself
                 raise InputError(edited_message(track.name, t))
         for key, found in self.tracks.items():
             self.tracks[key] = [track for track in found if not self._is_off(track)]

@@ -27,7 +27,9 @@ def solve_with_restarts(
     nlp, rng = mpcc.nlp, np.random.default_rng(settings.seed)
     found, is_stationary = solve_sides(mpcc, run, start)
     size, rows = np.maximum(np.abs(start.x), 1.0), len(run.program.rows)
-    if found.outcome == "infeasible" and (curved := _curved(nlp, nlp.g[:rows, 0])).any():
+    curved = _curved(nlp, nlp.g[:rows, 0]) if found.outcome == "infeasible" else np.zeros(0, bool)
+    curved = nlp.free if found.outcome == "failed" and len(mpcc.pairs) else curved
+    if curved.any():
         steps = [share * size * curved * rng.normal(size=len(size)) for share in _MOVES]
         for step in (sign * step for step in steps for sign in (1, -1)):
             other = solve_sides(mpcc, run, _moved(start, step))

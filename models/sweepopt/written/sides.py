@@ -56,6 +56,9 @@ class _Search:
         if best.cost == math.inf:
             loose = self._solve(start, {})
             best = self._by_relaxation(loose) if loose.outcome == "solved" else best
+        if len(self.pairs) > _FEW and best.cost > -math.inf:  # the user's start may be feasible
+            own = self._branch(start.x[self.pairs].argmin(axis=1), start)
+            best = own if own.beats(best) else best
         if len(self.pairs) <= (_MOST if best.cost == math.inf else _FEW):
             origin = best.found if math.isfinite(best.cost) else start
             for zero in _changes(best.zero, self.every):
@@ -70,7 +73,7 @@ class _Search:
         if loose is not None and loose.outcome == "infeasible" and not self.is_feasible:
             return loose, False
         # That some choices of sides fail is no evidence against the others.
-        cause = "no point was found at which the complementarities hold"
+        cause = "no point was found on its tables and complementarities; try other initial values"
         message = ITERATION_LIMIT if best.found.message == ITERATION_LIMIT else cause
         return replace(best.found, outcome="failed", message=message), False
 

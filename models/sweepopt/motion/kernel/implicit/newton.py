@@ -23,6 +23,8 @@ from sweepopt.motion.kernel.memory.arrays import (
 )
 from sweepopt.motion.kernel.stepping.records import Run, System
 
+_STALLED = 6  # iterations, after which Newton's method has done what it can
+
 
 @compiled
 def attempt(system: System, run: Run, step: Step, stages: Int) -> Bool:
@@ -57,6 +59,7 @@ def attempt(system: System, run: Run, step: Step, stages: Int) -> Bool:
         if not settled:
             _start_afresh(run, step, change)
         small: Bool = settled and iteration > 0 and is_small(run, step, change)
+        small = small or (settled and iteration >= _STALLED and _is_noise(run, step, change))
         if small:
             find_margins(run, step, change)
         for r in range(len(z)):
@@ -85,3 +88,16 @@ def is_small(run: Run, step: Step, change: Floats) -> Bool:
             if not abs(change[j * size + r]) <= 1e-6 * moved + 1e-12 * step.unit[r]:
                 return False
     return True
+
+
+@compiled
+def _is_noise(run: Run, step: Step, change: Floats) -> Bool:
+    """Where contacts tie, rounding errors are all that moves some states, and never settle."""
+    size, states, moved, most = len(step.closed), len(run.x), 0.0, 0.0
+    for j in range(step.stages):
+        for r in range(size - step.shape.contacts):
+            z = step.z[j * size + r]
+            moved = max(moved, abs(z - run.x[r]) if r < states else 0.0)
+            excess = abs(change[j * size + r]) - 1e-6 * abs(z - run.x[r] if r < states else z)
+            most = max(most, excess - 1e-12 * step.unit[r])
+    return most <= 1e-12 * moved
