@@ -14,7 +14,7 @@ from helpers import ROOT
 
 PACKAGE = ROOT / "models" / "sweepopt"
 LAYERS = [
-    "process",
+    "problem",
     "motion",
     "shooting",
     "collocation",
@@ -22,16 +22,13 @@ LAYERS = [
     "crowd",
     "io",
     "tasks",
-    "duals",
-    "sensitivity",
+    "multipliers",
     "result",
-    "written",
     "optimality",
     "api",
     "feedback",
     "pictures",
     "batch",
-    "plugin",
     "cli",
 ]
 

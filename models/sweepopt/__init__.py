@@ -14,9 +14,9 @@ from sweepopt.version import __version__ as __version__
 _HOMES = {
     "InputError": "errors",
     "SweepoptError": "errors",
-    "sweeping_process": "process.declare",
-    "free_final_time": "process.declare",
-    "mechanical_process": "process.mechanics",
+    "sweeping_process": "problem.declaring.sweeping_process",
+    "free_final_time": "problem.declaring.sweeping_process",
+    "mechanical_process": "problem.declaring.mechanical_process",
     "Scenario": "crowd.scenario",
     "crowd_model": "crowd.model",
     "two_participants": "crowd.closed_form",
@@ -54,9 +54,11 @@ if TYPE_CHECKING:  # editors and type checkers see these names, and no others
     from sweepopt.io.scenarios.scenario_file import read_scenario as read_scenario
     from sweepopt.optimality.verify import verify as verify
     from sweepopt.pictures.report import report as report
-    from sweepopt.process.declare import free_final_time as free_final_time
-    from sweepopt.process.declare import sweeping_process as sweeping_process
-    from sweepopt.process.mechanics import mechanical_process as mechanical_process
+    from sweepopt.problem.declaring.mechanical_process import (
+        mechanical_process as mechanical_process,
+    )
+    from sweepopt.problem.declaring.sweeping_process import free_final_time as free_final_time
+    from sweepopt.problem.declaring.sweeping_process import sweeping_process as sweeping_process
     from sweepopt.result.result import Result as Result
     from sweepopt.result.result import load_result as load_result
 else:

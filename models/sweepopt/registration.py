@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any
 
 NAME, DOC = "sweepopt", "Optimal control of sweeping processes and other pyomo.dae models"
-_SOLVERS = "sweepopt.plugin.solvers"  # importing it registers it with both factories
+_SOLVERS = "sweepopt.api.solver_factory.solvers"  # importing it registers it with both factories
 
 
 def _legacy_solver(**options: Any) -> Any:

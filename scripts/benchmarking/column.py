@@ -19,7 +19,7 @@ import sweepopt
 from benchmarking.tools import Row, least_seconds
 from sweepopt.motion.simulator import Simulator, Stepping
 from sweepopt.optimize.guesses import given_plan
-from sweepopt.process.reader import read_model
+from sweepopt.problem.reading.reader import read_model
 
 BALLS, DIAMETER, G = 100, 0.1, 9.81
 SICONOS = "/usr/bin/python3"  # Debian's python3-siconos; no wheel has it

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from sweepopt import Result, Scenario, read_scenario, simulate
-from sweepopt.crowd.placing import places
+from sweepopt.crowd.evacuation.placing import places
 from sweepopt.io.drawings.area import area_walls
 
 RADIUS, SPEED, STEP = 0.2, 1.34, 0.06

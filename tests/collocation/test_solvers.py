@@ -25,7 +25,7 @@ from sweepopt.collocation.ipopt import embedded
 from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.collocation.ipopt.idaes_setup import idaes_folder, idaes_options
 from sweepopt.collocation.ipopt.nlp import Nlp, trivial_nlp
-from sweepopt.process.formula import PYOMO
+from sweepopt.problem.formula import PYOMO
 from sweepopt.runtime import Budget, Stopped
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses shell scripts")

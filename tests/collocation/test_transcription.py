@@ -19,9 +19,9 @@ from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.collocation.ipopt.nl_file import NlFile
 from sweepopt.collocation.ipopt.nlp import trivial_nlp
 from sweepopt.collocation.scales import scales_of
-from sweepopt.process.discs import with_all_pairs
-from sweepopt.process.problem import Motion
-from sweepopt.process.reader import read_model
+from sweepopt.problem.definition import Motion
+from sweepopt.problem.discs import with_all_pairs
+from sweepopt.problem.reading.reader import read_model
 from sweepopt.runtime import Budget, Stopped
 from sweepopt.settings import Settings
 

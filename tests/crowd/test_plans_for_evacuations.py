@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import sweepopt
 from helpers import DATA, run
 from sweepopt.api.sampling import with_samples
-from sweepopt.crowd.instructions import Groups
-from sweepopt.crowd.samples import SHIFT, SPEED, distribution, is_worse, perturbed
+from sweepopt.crowd.evacuation.instructions import Groups
+from sweepopt.crowd.evacuation.samples import SHIFT, SPEED, distribution, is_worse, perturbed
 from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.motion.replay import replay
 from sweepopt.optimize.guesses import given_plan

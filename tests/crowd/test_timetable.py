@@ -11,16 +11,16 @@ from hypothesis import strategies as st
 
 from helpers import ROOT, scenario
 from sweepopt import read_scenario
-from sweepopt.crowd.evacuation_bound import cost_per_length, evacuation_bound
-from sweepopt.crowd.exits import Exits
-from sweepopt.crowd.routes.wayfinding import wayfinding
-from sweepopt.crowd.timetable import (
+from sweepopt.crowd.evacuation.bound import cost_per_length, evacuation_bound
+from sweepopt.crowd.evacuation.timetable import (
     balanced_exits,
     crossings_of,
     nearest_exits,
     paced_controls,
     timetable,
 )
+from sweepopt.crowd.exits import Exits
+from sweepopt.crowd.routes.wayfinding import wayfinding
 
 DATA = ROOT / "data"
 

@@ -10,7 +10,7 @@ from shapely import LineString, box
 from test_walking import leaving, room, rushing
 
 import sweepopt
-from sweepopt.crowd.samples import leaving_in_sample
+from sweepopt.crowd.evacuation.samples import leaving_in_sample
 from sweepopt.motion.replay import replay
 from sweepopt.motion.simulator import Stepping
 

@@ -11,8 +11,8 @@ from shapely import box
 
 import sweepopt
 from helpers import ROOT, scenario
+from sweepopt.crowd.evacuation.placing import places
 from sweepopt.crowd.exits import Exits, with_doorways
-from sweepopt.crowd.placing import places
 from sweepopt.io.drawings.area import area_walls
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import departures_of, replay

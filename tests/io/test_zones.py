@@ -14,9 +14,9 @@ from scipy import stats
 from helpers import ROOT
 from sweepopt import read_scenario
 from sweepopt.cli.main import main
-from sweepopt.crowd.distributions import Distribution
+from sweepopt.crowd.evacuation.distributions import Distribution
+from sweepopt.crowd.evacuation.zones import Zone, head_counts
 from sweepopt.crowd.routes.wayfinding import survey
-from sweepopt.crowd.zones import Zone, head_counts
 
 ROOMS = ROOT / "tests" / "cases" / "rooms"
 SLIT, EAST = ROOMS / "slit" / "plan.wkt", ROOMS / "slit" / "exits.csv"

@@ -14,7 +14,7 @@ import sweepopt
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import replay
 from sweepopt.motion.simulator import Simulator, Stepping
-from sweepopt.process.reader import read_model
+from sweepopt.problem.reading.reader import read_model
 
 UNITS = st.floats(-5, 5).map(lambda power: 10.0**power)
 

@@ -10,9 +10,9 @@ from pytest import approx
 
 import sweepopt
 from helpers import ROOT
-from sweepopt.process.convexity import is_convex_without_pairs
-from sweepopt.process.packing import is_packing
-from sweepopt.process.reader import read_model
+from sweepopt.problem.convexity import is_convex_without_pairs
+from sweepopt.problem.packing import is_packing
+from sweepopt.problem.reading.reader import read_model
 
 
 def case(name, *arguments):

@@ -17,7 +17,7 @@ from sweepopt.optimize.collocator import Approach, collocate
 from sweepopt.optimize.guesses import given_plan
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
-from sweepopt.tasks.contests import contest_for
+from sweepopt.tasks.pools import pool_for
 from sweepopt.tasks.subjects import task_of
 
 
@@ -80,9 +80,9 @@ def test_the_set_of_pairs_grows_until_none_overlaps():
     """Everyone stands still in the start, so no pair is held at first."""
     people = replace(crowd(5), start=3 * crowd(5).start)
     task, settings = task_of(people), Settings(scheme="euler", elements=15)
-    contest = contest_for(task, settings, Solver("embedded"), Budget(100))
-    still = contest.propose("", [given_plan(task.problem, contest.grid.boundaries)])[0]
-    found = collocate(contest, still, Approach(ROUGH))
+    pool = pool_for(task, settings, Solver("embedded"), Budget(100))
+    still = pool.propose("", [given_plan(task.problem, pool.grid.boundaries)])[0]
+    found = collocate(pool, still, Approach(ROUGH))
     x = found.attempt.solution.motion.values[:, task.problem.discs.centres]
     i, j = np.triu_indices(5, 1)
     assert found.solved and not still.replay.spells

@@ -14,7 +14,7 @@ from pytest import approx
 import sweepopt
 from helpers import DATA, ROOT, run
 from sweepopt import InputError
-from sweepopt.process import components
+from sweepopt.problem import components
 
 
 def case(name, *arguments):
@@ -179,7 +179,7 @@ def test_an_answer_that_is_the_guess_says_so():
 
 
 def test_a_misread_model_loses_optimal_by_its_own_rules(monkeypatch):
-    from sweepopt.process import trees
+    from sweepopt.problem.reading import trees
 
     def misread(high, low):
         return ("+", high, ("neg", ("*", 1.2, low))) if isinstance(low, tuple) else true(high, low)

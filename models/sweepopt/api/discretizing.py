@@ -5,19 +5,19 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from sweepopt import limits
+from sweepopt.api.discretized.export import Export
 from sweepopt.collocation.grid import even_grid
 from sweepopt.errors import InputError
 from sweepopt.motion.replay import replay
+from sweepopt.optimize.evaluation import Candidate
 from sweepopt.optimize.guesses import given_plan
-from sweepopt.optimize.judge import Candidate
-from sweepopt.process.discs import with_all_pairs
+from sweepopt.problem.discs import with_all_pairs
 from sweepopt.result.building.stored import motion_in, plan_in
 from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result
 from sweepopt.settings import Settings
 from sweepopt.tasks.subjects import Subject, task_in
 from sweepopt.tasks.task import first_guesses
-from sweepopt.written.export import Export
 
 
 def discretize(

@@ -12,7 +12,7 @@ from sweepopt.io.faults import quoted
 from sweepopt.io.guess_tables import read_modes, read_motion, suggestion
 from sweepopt.io.tables.table import Table, TableSource
 from sweepopt.optimize.mode_search import KeptModes
-from sweepopt.process.problem import Motion, Problem
+from sweepopt.problem.definition import Motion, Problem
 from sweepopt.result.building.modes import pairs_by_mode
 
 _ROUNDING = 1e-4  # of the horizon: times that a table rounds

@@ -4,7 +4,7 @@ import logging
 from dataclasses import replace
 
 from sweepopt import limits
-from sweepopt.crowd.samples import distribution, is_worse, sampled
+from sweepopt.crowd.evacuation.samples import distribution, is_worse, sampled
 from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
 from sweepopt.motion.replay import Replay, replay

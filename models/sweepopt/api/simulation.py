@@ -20,11 +20,11 @@ from sweepopt.io.scenarios.controls_file import read_controls, read_model_contro
 from sweepopt.motion.breaches import GAPS
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import replay
+from sweepopt.optimize.evaluation import VIOLATION, Candidate, Evaluation, allowed_violation
 from sweepopt.optimize.guesses import given_plan
-from sweepopt.optimize.judge import VIOLATION, Candidate, Judge, allowed_violation
 from sweepopt.optimize.start_checks import check_normals, check_start
 from sweepopt.optimize.violations import worst_breach
-from sweepopt.process.problem import Problem, Role
+from sweepopt.problem.definition import Problem, Role
 from sweepopt.result.building.crowd_facts import rushing_plan
 from sweepopt.result.building.evacuation import rush_facts
 from sweepopt.result.building.frames import close_from_the_start
@@ -74,7 +74,7 @@ def simulate(
         task = task_of(subject)
     check_samples(task, samples)
     wanted = checked_wanted(task, frame_interval, lines)
-    judge, problem = task.judge(budget, tolerance), task.problem
+    evaluation, problem = task.evaluation(budget, tolerance), task.problem
     if isinstance(subject, Scenario):
         plan = with_controls(problem, subject, given_plan(problem, _landmarks(problem)), given)
     else:
@@ -83,14 +83,14 @@ def simulate(
             check_start(problem, plan)
     if steps is None and frame_interval is not None:
         steps = _steps_for(task, plan, frame_interval)
-    answer = _simulated(task, judge, plan, steps, facts["notes"])
+    answer = _simulated(task, evaluation, plan, steps, facts["notes"])
     facts["steps"], compared = answer.replay.steps, controls is not None
     if not isinstance(subject, Scenario):
         facts |= _model_facts(problem, answer, facts["notes"], tolerance) | {"tolerance": tolerance}
     elif task.simulator.has_exits and compared:
         rush = replay(task.simulator, rushing_plan(task), facts["steps"], False)
         facts["rush"] = rush_facts(problem, rush)
-    result = result_of(task, judge, answer, facts, duals=False, wanted=wanted)
+    result = result_of(task, evaluation, answer, facts, duals=False, wanted=wanted)
     result = with_samples(result, task, answer.replay, samples, seed, rushing=compared)
     if isinstance(subject, Scenario):
         return replace(result, controls=given.table(subject.ids))
@@ -111,13 +111,13 @@ def _steps_for(task: Task, plan: Plan, frame_interval: float) -> int | None:
 
 
 def _simulated(
-    task: Task, judge: Judge, plan: Plan, steps: int | None, notes: list[str]
+    task: Task, evaluation: Evaluation, plan: Plan, steps: int | None, notes: list[str]
 ) -> Candidate:
     simulator, most = task.simulator, limits.PARTICIPANT_STEPS
     if steps is None and task.problem.discs is None:
         from sweepopt.optimize.steps.simulate import to_tolerance
 
-        answer, shortfall = to_tolerance(judge, plan)
+        answer, shortfall = to_tolerance(evaluation, plan)
         notes += [shortfall] * bool(shortfall)
         return answer
     people = 1 if task.problem.discs is None else len(task.problem.discs.radius)
@@ -127,7 +127,7 @@ def _simulated(
     other = count // 2 if count >= 2 * len(plan.controls) else 2 * len(plan.controls)
     frames = close_from_the_start(task, plan)
     jobs: tuple = (
-        lambda: replay(simulator, plan, count, judge.judging.all_ends, frames),
+        lambda: replay(simulator, plan, count, evaluation.rules.all_ends, frames),
         lambda: simulator.cost(plan, other),
     )
     try:
@@ -215,7 +215,7 @@ def _model_facts(
     crushed = any(
         name.startswith(GAPS) and by > VIOLATION for name, by in motion.violations.items()
     )
-    notes += problem.doubts
+    notes += problem.failed_checks
     return {
         "status": "simulated" if answer.followed and not crushed else "not_converged",
         "controls": "linear" if answer.plan.is_linear else "free",

@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import pandas as pd
 
+from sweepopt.api.discretized.solving import solve_as_written
 from sweepopt.api.known import kept_modes, with_guess
 from sweepopt.api.sampling import check_samples, with_samples
 from sweepopt.api.wanted import Lines, checked_wanted
@@ -13,22 +14,21 @@ from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.io.tables.table import TableSource
+from sweepopt.multipliers.sensitivity.answer import ReplayedAnswer
 from sweepopt.optimality.checks import gated
-from sweepopt.optimize.judge import Candidate
-from sweepopt.process.components import copy_model
-from sweepopt.process.discretized import TiedToGrid, is_discretized
+from sweepopt.optimize.evaluation import Candidate
+from sweepopt.problem.components import copy_model
+from sweepopt.problem.reading.discretized import TiedToGrid, is_discretized
 from sweepopt.result.building.crowd_facts import crowd_facts
 from sweepopt.result.building.results import result_of
 from sweepopt.result.building.solve_facts import solve_facts
 from sweepopt.result.building.stored import plan_in
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget
-from sweepopt.sensitivity.answer import ReplayedAnswer
 from sweepopt.settings import SETTINGS, Options, Settings, checked_settings
-from sweepopt.tasks.contests import contest_for, solver_for, winner_of
+from sweepopt.tasks.pools import pool_for, solver_for, winner_of
 from sweepopt.tasks.subjects import Loaded, Subject, load_subject, naming_file, task_of
 from sweepopt.tasks.task import Task
-from sweepopt.written.solving import solve_as_written
 
 _UNSETTLED = ("feasible", "not_converged", "infeasible")
 _LOST = 0.1  # of a constraint's size
@@ -105,25 +105,25 @@ class _Solving:
         wanted = checked_wanted(task, self.frame_interval, self.lines)
         if (grid := task.problem.stated_grid) is not None and grid.is_final:
             settings = replace(settings, elements=len(grid.boundaries) - 1)
-        contest = contest_for(task, settings, self.ipopt, self.budget)
+        pool = pool_for(task, settings, self.ipopt, self.budget)
         if isinstance(self.start, Result):
-            contest.earlier = replace(plan_in(self.start, task), anchors=None)
+            pool.earlier = replace(plan_in(self.start, task), anchors=None)
         elif self.start is not None:
-            contest.problem.guess = with_guess(contest.problem, self.start)
+            pool.problem.guess = with_guess(pool.problem, self.start)
         if self.modes is not None:
             if task.is_crowd:
                 raise InputError("modes are for a model's own complementarities, not for discs")
-            contest.search.kept = kept_modes(contest.problem, self.modes)
-        best = winner_of(task, contest)
-        facts = solve_facts(contest, best) | crowd_facts(task, contest, best)
-        result = result_of(task, contest.judge, best, facts, wanted=wanted)
+            pool.search.kept = kept_modes(pool.problem, self.modes)
+        best = winner_of(task, pool)
+        facts = solve_facts(pool, best) | crowd_facts(task, pool, best)
+        result = result_of(task, pool.evaluation, best, facts, wanted=wanted)
         if result.status == "optimal":
             model = None if task.unchanged or isinstance(self.subject, Scenario) else self.subject
-            result = gated(result, task, contest, best, model)
+            result = gated(result, task, pool, best, model)
             result.summary["seconds"] = self.budget.elapsed
         result = with_samples(result, task, best.replay, self.samples, settings.seed)
         result = with_model(result, task, self.subject, self.source)
-        return with_answer(result, task, self.subject, best, contest.shooting.kind_of(best.plan))
+        return with_answer(result, task, self.subject, best, pool.shooting.kind_of(best.plan))
 
     def discretized(self) -> Result:
         """In continuous time if that can be done. Without contacts, IPOPT alone is a fallback."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from sweepopt.cli import options
 from sweepopt.cli.scenario_output import checked_output, print_account
-from sweepopt.crowd.distributions import Distribution
+from sweepopt.crowd.evacuation.distributions import Distribution
 from sweepopt.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import shapely
 
+    from sweepopt.crowd.evacuation.zones import Zone
     from sweepopt.crowd.exits import Exits
-    from sweepopt.crowd.zones import Zone
     from sweepopt.io.scenarios.exits_file import read_exits
     from sweepopt.io.scenarios.population import counted_zones, people_in, usable_floor
     from sweepopt.io.scenarios.walls_file import read_walls

@@ -14,7 +14,7 @@ from casadi import SX
 from numpy.typing import ArrayLike
 
 from sweepopt.collocation.ipopt.nlp import Nlp
-from sweepopt.process.formula import algebra
+from sweepopt.problem.formula import algebra
 from sweepopt.runtime import Budget
 
 Column: TypeAlias = SX | casadi.DM | float
@@ -46,7 +46,7 @@ class Builder:
         self.pairs = np.zeros((0, 2), dtype=int)  # variables ≥ 0 whose product must vanish
         self.lateness = np.zeros(0)  # of each pair: from −1 to 1, divided by their number
         self.broken: list[str] = []  # what cannot hold on this grid, whatever IPOPT does
-        self.tether: Column = 0.0  # a faint cost that settles what no equation determines
+        self.regularisation: Column = 0.0  # a faint cost that settles what no equation determines
         self.elastic = np.zeros(0, dtype=int)  # variables ≥ 0 that must end at 0
         self.drift: Column = 0.0  # the mean squared relative change of the phases' lengths
         self.split = SMOOTH | {"abs": self._split_abs, "norm": self._lifted_norm}
@@ -140,7 +140,10 @@ class Builder:
                     rows.blame(row - rows.first)
                 self.broken.append(rows.name_of(row))
             g = g[self.kept.tolist(), 0]
-        bounds, cost = np.column_stack([low, high]), casadi.densify(SX(objective + self.tether))
+        bounds, cost = (
+            np.column_stack([low, high]),
+            casadi.densify(SX(objective + self.regularisation)),
+        )
         return Nlp(x, cost, g, guess, bounds, self._row_bounds[self.kept], free)
 
     def most_violated(self, nlp: Nlp, x: np.ndarray) -> list[str]:

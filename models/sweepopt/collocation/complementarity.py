@@ -14,8 +14,8 @@ from sweepopt.collocation.modes import friction_pairs
 from sweepopt.collocation.nodes import SUDDEN
 from sweepopt.collocation.places import Places
 from sweepopt.motion.evaluator import Evaluator
-from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Formula, Motion, Problem, Role
+from sweepopt.problem.definition import Formula, Motion, Problem, Role
+from sweepopt.problem.formula import series_in
 
 # A floor that bears a body from the start need not act from afar. Smoothed as widely as other
 # contacts, it would leave the body weightless.

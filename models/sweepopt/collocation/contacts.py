@@ -16,10 +16,10 @@ from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.collocation.modes import readings
 from sweepopt.collocation.nodes import Nodes
 from sweepopt.collocation.scales import Scales, runaway_states, shrunk
-from sweepopt.collocation.switches import settled
+from sweepopt.collocation.switches import solve_with_modes
 from sweepopt.collocation.transcription import Transcription
 from sweepopt.motion.evaluator import Evaluator
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
 
@@ -120,7 +120,10 @@ class Collocation:
     def with_switches(self, grid: Grid, replayed: Motion) -> Attempt:
         """Element ends on the switches of a replayed solution, as unknowns."""
         for phases in readings(self.problem, self.scales, replayed):
-            if (attempt := settled(self, grid, phases, replayed)).outcome in ("solved", "stopped"):
+            if (attempt := solve_with_modes(self, grid, phases, replayed)).outcome in (
+                "solved",
+                "stopped",
+            ):
                 break
         return attempt
 

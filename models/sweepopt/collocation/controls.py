@@ -11,7 +11,7 @@ from casadi import SX
 from sweepopt.collocation.builder import Builder, pick
 from sweepopt.collocation.grid import quadrature_weights
 from sweepopt.motion.plan import BROKEN
-from sweepopt.process.problem import Motion, Problem, Role, Series, SteadyBounds
+from sweepopt.problem.definition import Motion, Problem, Role, Series, SteadyBounds
 
 INNER = (0.25, 0.5, 0.75)  # the shares of an element at which a line meets a curved limit
 
@@ -76,7 +76,7 @@ class ControlPieces:
         pieces = Pieces(corners[:-1], corners[1:])
         if len(self.tau) == 1:  # one point sees only each line's mean, which a zigzag leaves alone
             rises = casadi.log(1 + ((pieces.end - pieces.begin) / self.scale[s]) ** 2)
-            self.builder.tether += 0.03 * casadi.sum1(rises) / len(begin)
+            self.builder.regularisation += 0.03 * casadi.sum1(rises) / len(begin)
         return self._clearing_bounds(s, pieces)
 
     def _clearing_bounds(self, s: int, pieces: Pieces) -> Pieces:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sweepopt.motion.evaluator import Evaluator
-from sweepopt.process.formula import Tree, substitute
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
+from sweepopt.problem.formula import Tree, substitute
 from sweepopt.timegrid import piece_at
 
 

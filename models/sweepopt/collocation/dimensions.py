@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweepopt.process.formula import LEAVES, Tree, leaves, series_in, signed_terms
-from sweepopt.process.problem import Problem, Role
+from sweepopt.problem.definition import Problem, Role
+from sweepopt.problem.formula import LEAVES, Tree, leaves, series_in, signed_terms
 
 _SEEN, _TERM, _HINT, _LAST_RESORT = 3.0, 1.0, 0.3, 1e-4  # the weights of the kinds of evidence
 _LIMIT = 0.1  # that of a limit on one variable, which may be there only to be safe

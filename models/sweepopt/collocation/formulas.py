@@ -10,8 +10,8 @@ from casadi import SX
 from sweepopt.collocation.builder import SMOOTH, Column
 from sweepopt.collocation.nodes import Nodes
 from sweepopt.collocation.places import Places
-from sweepopt.process.formula import Tree, evaluator, without_constants
-from sweepopt.process.problem import Formula
+from sweepopt.problem.definition import Formula
+from sweepopt.problem.formula import Tree, evaluator, without_constants
 
 _PROBE = 1e-4  # of the time between two landmarks: the step for the slopes of a rule's numbers
 

@@ -19,9 +19,9 @@ from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
-from sweepopt.process.discs import with_all_pairs, with_pairs
-from sweepopt.process.packing import is_packing
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
+from sweepopt.problem.discs import with_all_pairs, with_pairs
+from sweepopt.problem.packing import is_packing
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
 

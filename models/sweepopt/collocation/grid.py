@@ -8,7 +8,7 @@ import numpy as np
 
 from sweepopt.collocation.schemes import scheme_names
 from sweepopt.errors import InputError
-from sweepopt.process.problem import Problem, StatedGrid
+from sweepopt.problem.definition import Problem, StatedGrid
 from sweepopt.settings import require_choice
 from sweepopt.timegrid import subdivide
 

@@ -15,7 +15,7 @@ from sweepopt.collocation.mpcc import PRICES, Mpcc, MpccSolver
 from sweepopt.collocation.relaxations import RELAXATIONS
 from sweepopt.collocation.solution import GridSolution, read_solution
 from sweepopt.collocation.transcription import Transcription
-from sweepopt.process.problem import Problem
+from sweepopt.problem.definition import Problem
 from sweepopt.runtime import Budget
 
 COLD = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)

@@ -11,9 +11,9 @@ from sweepopt.collocation.grid import Phase
 from sweepopt.collocation.scales import Scales
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.replay import Replay
-from sweepopt.process.formula import series_in
-from sweepopt.process.impulses import impulses_of
-from sweepopt.process.problem import Formula, Motion, Problem, Role
+from sweepopt.problem.definition import Formula, Motion, Problem, Role
+from sweepopt.problem.formula import series_in
+from sweepopt.problem.impulses import impulses_of
 
 _CLEAR = 30.0  # times the other, a side is taken not to be the one that is 0
 _FAINT = 0.02  # of the hardest impact: the speed of a bounce that is not worth a phase

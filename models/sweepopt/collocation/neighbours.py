@@ -11,9 +11,9 @@ from sweepopt.collocation.modes import canonical, friction_pairs, joined, sides_
 from sweepopt.collocation.scales import Scales
 from sweepopt.collocation.switches import with_impacts
 from sweepopt.motion.evaluator import Evaluator
-from sweepopt.process.formula import leaves
-from sweepopt.process.impulses import impulses_of
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
+from sweepopt.problem.formula import leaves
+from sweepopt.problem.impulses import impulses_of
 
 _Change = tuple[Grid, frozenset[int] | None, float]  # with the mode that is new, and a time in it
 _TAKEN = 0.25  # the share of its length that a phase gives to a new one

@@ -17,8 +17,8 @@ from sweepopt.collocation.grid import (
 )
 from sweepopt.collocation.places import Layout, Places
 from sweepopt.collocation.scales import Scales
-from sweepopt.process.impulses import impulses_of
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
+from sweepopt.problem.impulses import impulses_of
 
 # In one solve a phase keeps this share of its length: at 0 its rates and forces are undetermined.
 SHORTEST = 0.02
@@ -79,7 +79,7 @@ class Nodes:
                 free = self.builder.variables(widths, span, (SHORTEST * widths, np.inf)).value
                 self.builder.require("", (casadi.sum1(free) - widths.sum()) / span, True)
                 # Holds a boundary that no equation determines, such as a release at a jump.
-                self.builder.tether += 1e-4 * casadi.sumsqr((free - widths) / span)
+                self.builder.regularisation += 1e-4 * casadi.sumsqr((free - widths) / span)
                 self.builder.drift += casadi.sumsqr(free / widths - 1) / len(grid.phases)
             own = np.diff(grid.boundaries[cuts[begin] : cuts[end] + 1])
             phase = np.repeat(np.arange(len(widths)), np.diff(cuts[begin : end + 1]))
@@ -172,7 +172,7 @@ class Nodes:
         self.builder.owners.append((s, layout.inner.time[rows], found.places))
         if is_force and layout.instants:  # no equation need determine a force at an instant
             at_instants = np.flatnonzero(rows >= len(layout.points))
-            self.builder.tether += 1e-5 * casadi.sum1(pick(found.scaled, at_instants))
+            self.builder.regularisation += 1e-5 * casadi.sum1(pick(found.scaled, at_instants))
         return found.places
 
     def value(self, s: int, places: Places) -> Column:

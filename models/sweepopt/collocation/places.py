@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweepopt.collocation.grid import Grid
-from sweepopt.process.problem import Problem
+from sweepopt.problem.definition import Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ def scholtes(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
 
 
 def penalty(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
-    builder.tether += casadi.dot(a, b) * 0.01 / epsilon**0.75
+    builder.regularisation += casadi.dot(a, b) * 0.01 / epsilon**0.75
     return np.zeros(0, dtype=int)
 
 
@@ -26,7 +26,7 @@ def ncp(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
 def smoothing(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
     """Every force acts from afar, so the cost has a slope towards modes that the guess lacks."""
     # If all times are alike, IPOPT would stay with a mixture of the modes. A tilt orders them.
-    builder.tether += 3 * epsilon**0.25 * casadi.dot(SX(builder.lateness), a - b)
+    builder.regularisation += 3 * epsilon**0.25 * casadi.dot(SX(builder.lateness), a - b)
     return builder.require("", a * b - epsilon, is_equality=True)
 
 

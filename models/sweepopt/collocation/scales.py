@@ -8,8 +8,8 @@ import numpy as np
 from sweepopt.collocation.dimensions import Sizes, far_origins, natural_sizes
 from sweepopt.motion.constraints import size_of
 from sweepopt.motion.evaluator import Evaluator
-from sweepopt.process.formula import FLOATS, Tree, evaluate, leaves, substitute
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
+from sweepopt.problem.formula import FLOATS, Tree, evaluate, leaves, substitute
 
 _FITTED_UP_TO = 400  # series. The fit of their natural sizes is dense
 
@@ -26,8 +26,8 @@ class Scales:
     cost: float
 
 
-def scales_of(problem: Problem, guess: Motion, cost: float, doubt: float = 1e-3) -> Scales:
-    """What is smaller in the guess than ``doubt`` times its natural size is given that size."""
+def scales_of(problem: Problem, guess: Motion, cost: float, negligible: float = 1e-3) -> Scales:
+    """What the guess shows at under ``negligible`` times its natural size is given that size."""
     size, states = np.abs(guess.values).max(axis=0), problem.having(Role.STATE)
     families: dict[object, list[int]] = {}
     for s, series in enumerate(problem.series):  # the coordinates of a geometry have one unit
@@ -42,10 +42,10 @@ def scales_of(problem: Problem, guess: Motion, cost: float, doubt: float = 1e-3)
         scale[[s for s in far if s not in problem.swept]] = 0.0  # their values are no sizes
         natural = _natural(problem, scale, guess.statics)
         for members in families.values():
-            if scale[members[0]] <= doubt * natural.series[members].min():
+            if scale[members[0]] <= negligible * natural.series[members].min():
                 scale[members] = natural.series[members].max()
         statics = np.where(statics > 1e-3 * natural.statics, statics, natural.statics)
-        cost = cost if abs(cost) > doubt**3 * natural.cost else natural.cost
+        cost = cost if abs(cost) > negligible**3 * natural.cost else natural.cost
     scale[scale == 0], statics[statics == 0] = 1.0, 1.0
     duration = problem.span * problem.stretch(guess.statics)
     for s, rate in zip(states, problem.rates_of(states), strict=True):

@@ -10,7 +10,7 @@ from sweepopt.collocation.builder import pick
 from sweepopt.collocation.ipopt.nlp import Iterate, Nlp
 from sweepopt.collocation.places import Places
 from sweepopt.collocation.transcription import Transcription
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
 
 
 @dataclass

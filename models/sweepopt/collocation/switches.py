@@ -12,8 +12,8 @@ from sweepopt.collocation.homotopy import WARM, Attempt
 from sweepopt.collocation.modes import joined
 from sweepopt.collocation.nodes import SHORTEST
 from sweepopt.collocation.scales import Scales
-from sweepopt.process.impulses import impulses_of
-from sweepopt.process.problem import Motion, Problem
+from sweepopt.problem.definition import Motion, Problem
+from sweepopt.problem.impulses import impulses_of
 from sweepopt.runtime import Stopped
 
 _ROUNDS = 12
@@ -27,13 +27,13 @@ class GridSolver(Protocol):
     def solve(self, grid: Grid, guess: Motion, epsilons: Sequence[float]) -> Attempt: ...
 
 
-def settled(solver: GridSolver, grid: Grid, phases: list[Phase], guess: Motion) -> Attempt:
+def solve_with_modes(solver: GridSolver, grid: Grid, phases: list[Phase], guess: Motion) -> Attempt:
     """``grid`` gives the scheme, the number of elements and where they are dense."""
     begun = with_phases(solver.problem, grid, phases)
-    return settled_from(solver, grid, begun, solver.solve(begun, guess, WARM))
+    return solve_with_modes_from(solver, grid, begun, solver.solve(begun, guess, WARM))
 
 
-def settled_from(solver: GridSolver, grid: Grid, begun: Grid, attempt: Attempt) -> Attempt:
+def solve_with_modes_from(solver: GridSolver, grid: Grid, begun: Grid, attempt: Attempt) -> Attempt:
     """Solve again until no phase vanishes, and the elements fit the phases that they came from."""
     problem, iterations, seconds = solver.problem, attempt.iterations, attempt.seconds
     timed, kept = _calls_rules_with_time(problem, grid.boundaries), solver.keeps_phases

@@ -18,8 +18,8 @@ from sweepopt.collocation.nodes import SUDDEN, Nodes
 from sweepopt.collocation.places import Places
 from sweepopt.errors import InputError
 from sweepopt.motion.plan import BROKEN
-from sweepopt.process.formula import Tree, alike, leaves, series_in
-from sweepopt.process.problem import Formula, Role
+from sweepopt.problem.definition import Formula, Role
+from sweepopt.problem.formula import Tree, alike, leaves, series_in
 
 # The objective is scaled to about this, so that IPOPT's multipliers are of order one.
 COST_SIZE = 100.0

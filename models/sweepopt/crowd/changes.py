@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from sweepopt.crowd.model import crowd_problem
 from sweepopt.crowd.scenario import Scenario
-from sweepopt.process.problem import Problem
+from sweepopt.problem.definition import Problem
 
 
 def current_scenario(model: pyo.ConcreteModel) -> Scenario | None:

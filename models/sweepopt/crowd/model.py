@@ -22,12 +22,12 @@ from pyomo.dae import ContinuousSet, Integral
 from sweepopt.crowd.overlap import disc_overlaps
 from sweepopt.crowd.scenario import EXIT_SOFTENING, Scenario, directions, lone_pace
 from sweepopt.errors import InputError
-from sweepopt.process.components import PairSet, PortableModel
-from sweepopt.process.declare import declare
-from sweepopt.process.disc_family import DiscFamily, Pairs
-from sweepopt.process.problem import Problem
-from sweepopt.process.reader import read_model
-from sweepopt.process.sweeping import Sweeping
+from sweepopt.problem.components import PairSet, PortableModel
+from sweepopt.problem.declaring.disc_family import DiscFamily, Pairs
+from sweepopt.problem.declaring.sweeping import Sweeping
+from sweepopt.problem.declaring.sweeping_process import declare
+from sweepopt.problem.definition import Problem
+from sweepopt.problem.reading.reader import read_model
 
 
 def crowd_model(

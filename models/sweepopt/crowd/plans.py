@@ -7,7 +7,7 @@ import numpy as np
 from sweepopt.crowd.controls import Controls
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.motion.plan import Plan
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
 
 
 def columns_of(problem: Problem, scenario: Scenario, family: str) -> list[int]:

@@ -24,18 +24,18 @@ from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay, replay
 from sweepopt.motion.simulator import Simulator
 from sweepopt.optimize.collocator import UNSTABLE
-from sweepopt.optimize.contest import Contest
+from sweepopt.optimize.evaluation import VIOLATION, Candidate
 from sweepopt.optimize.guesses import given_plan
-from sweepopt.optimize.judge import VIOLATION, Candidate
-from sweepopt.process.levels import require_no_levels
-from sweepopt.process.problem import Problem, Role
-from sweepopt.process.remainder import Past, Remainders
+from sweepopt.optimize.pool import SolutionPool
+from sweepopt.problem.definition import Problem, Role
+from sweepopt.problem.reading.levels import require_no_levels
+from sweepopt.problem.remainder import Past, Remainders
 from sweepopt.result.building.stored import plan_in
 from sweepopt.result.building.tables import controls_table
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, Stopped, progress_hidden
 from sweepopt.settings import Keywords, checked_settings
-from sweepopt.tasks.contests import contest_for, solver_for, winner_of
+from sweepopt.tasks.pools import pool_for, solver_for, winner_of
 from sweepopt.tasks.subjects import Subject, task_in
 from sweepopt.tasks.task import Task
 
@@ -257,21 +257,21 @@ class Controller:
         return replace(now.plan, controls=controls)
 
     def _solved(self, now: Moment, budget: Budget) -> tuple[Candidate, str]:
-        contest = contest_for(now.task, self._settings, self._solver, budget)
-        found = winner_of(now.task, contest)
-        return found, _fault(contest, found)
+        pool = pool_for(now.task, self._settings, self._solver, budget)
+        found = winner_of(now.task, pool)
+        return found, _fault(pool, found)
 
     def _improved(self, now: Moment, budget: Budget) -> tuple[Candidate, str]:
-        contest = contest_for(now.task, self._settings, self._solver, budget)
-        now.plan = contest.fitted(now.plan)
+        pool = pool_for(now.task, self._settings, self._solver, budget)
+        now.plan = pool.fitted(now.plan)
         share = now.task.problem.span / self._problem.span
-        contest.judge.steps = self._task.simulator.default_steps
-        found = improved(contest, now.task.scenario, now.plan, share)
-        return found, _fault(contest, found)
+        pool.evaluation.steps = self._task.simulator.default_steps
+        found = improved(pool, now.task.scenario, now.plan, share)
+        return found, _fault(pool, found)
 
 
-def _fault(contest: Contest, found: Candidate) -> str:
-    if found.solved and contest.growth > UNSTABLE:
+def _fault(pool: SolutionPool, found: Candidate) -> str:
+    if found.solved and pool.growth > UNSTABLE:
         return ""
     if not math.isfinite(found.replay.cost):
         return "the model's equations cannot be followed from here"

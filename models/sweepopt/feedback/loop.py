@@ -18,8 +18,8 @@ from sweepopt.feedback.plant import Plant
 from sweepopt.feedback.shifting import in_real_time
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
-from sweepopt.optimize.judge import VIOLATION, Candidate
-from sweepopt.process.problem import Role
+from sweepopt.optimize.evaluation import VIOLATION, Candidate
+from sweepopt.problem.definition import Role
 from sweepopt.result.building.evacuation import departures_table, evacuation_facts
 from sweepopt.result.building.frames import close_frames
 from sweepopt.result.building.results import result_of
@@ -27,7 +27,7 @@ from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result
 from sweepopt.runtime import Budget, progress_hidden
 from sweepopt.settings import Keywords, checked_settings
-from sweepopt.tasks.contests import contest_for, winner_of
+from sweepopt.tasks.pools import pool_for, winner_of
 from sweepopt.tasks.subjects import Subject, task_in
 from sweepopt.tasks.task import Task
 
@@ -62,7 +62,7 @@ def control(
     log.info("planning once, for the open loop")
     with progress_hidden():
         unhurried = replace(chosen, time_limit=None)
-        once = winner_of(task, contest_for(task, unhurried, controller._solver, Budget()))
+        once = winner_of(task, pool_for(task, unhurried, controller._solver, Budget()))
     open_loop, cold = in_real_time(task.problem, once.plan), budget.elapsed
     controller._earlier = open_loop if window is None else None
     steps = _run(controller, plant, open_loop, every, noise, chosen.seed)
@@ -83,10 +83,10 @@ def control(
         "step_seconds": float(steps["seconds"].median()),
         "notes": _notes(steps, happened),
     }
-    judge = true.judge(budget, chosen.tolerance)
-    result = result_of(true, judge, Candidate("control", happened), facts, duals=False)
+    evaluation = true.evaluation(budget, chosen.tolerance)
+    result = result_of(true, evaluation, Candidate("control", happened), facts, duals=False)
     if result.summary.get("frame_interval") and math.isfinite(unaided.cost):
-        unaided = close_frames(true, judge, unaided).replay
+        unaided = close_frames(true, evaluation, unaided).replay
     return with_model(
         _with_open_loop(replace(result, steps=steps), true, unaided), true, subject, source
     )

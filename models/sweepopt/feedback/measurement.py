@@ -15,7 +15,7 @@ from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.guesses import starting_in_set
 from sweepopt.optimize.start_checks import check_start
-from sweepopt.process.problem import Problem, Role
+from sweepopt.problem.definition import Problem, Role
 
 # A crowd's positions, or the values of any model's states by name.
 State: TypeAlias = ArrayLike | Mapping[str, float]

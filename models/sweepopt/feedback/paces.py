@@ -10,8 +10,8 @@ import numpy as np
 
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.replay import Replay
-from sweepopt.process.formula import Tree, substitute
-from sweepopt.process.problem import Discs, Problem
+from sweepopt.problem.definition import Discs, Problem
+from sweepopt.problem.formula import Tree, substitute
 
 _PLAUSIBLE = (0.5, 1.6)  # beyond, the disc was held up or carried
 _PRIOR = 0.05  # the error of speed that evidence must outweigh

@@ -10,7 +10,7 @@ from sweepopt.motion.replay import Replay, departures_of, replay
 from sweepopt.motion.simulator import Stepping
 from sweepopt.optimize.guesses import given_plan
 from sweepopt.optimize.start_checks import check_start
-from sweepopt.process.problem import Problem, Role
+from sweepopt.problem.definition import Problem, Role
 from sweepopt.tasks.task import Task
 
 

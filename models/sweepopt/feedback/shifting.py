@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from sweepopt.motion.plan import Plan
-from sweepopt.process.problem import Problem
+from sweepopt.problem.definition import Problem
 
 _PIECES = 30  # in a window
 _GRADING = 0.5  # a piece may be this share of its distance from now

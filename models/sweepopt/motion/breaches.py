@@ -14,8 +14,8 @@ from sweepopt.motion.constraints import size_of
 from sweepopt.motion.kernel import Step
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.simulator import Passage, Simulator, Stepping
-from sweepopt.process.formula import FLOATS, LEAVES, Tree, leaves, series_in
-from sweepopt.process.problem import Formula, Motion, Role
+from sweepopt.problem.definition import Formula, Motion, Role
+from sweepopt.problem.formula import FLOATS, LEAVES, Tree, leaves, series_in
 
 GAPS = "the gaps, which no impulse can open"
 JOINS = "the joins between elements"

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
 
-from sweepopt.process.formula import (
+from sweepopt.problem.definition import Formula, Problem, Role, Series
+from sweepopt.problem.formula import (
     FLOATS,
     Tree,
     difference,
@@ -13,7 +14,6 @@ from sweepopt.process.formula import (
     series_in,
     substitute,
 )
-from sweepopt.process.problem import Formula, Problem, Role, Series
 
 
 def path_constraints(problem: Problem) -> list[Formula]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from sweepopt.motion.evaluator import Function
 from sweepopt.motion.graph import Graph, Value
-from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Formula, Motion, Role
+from sweepopt.problem.definition import Formula, Motion, Role
+from sweepopt.problem.formula import series_in
 
 
 @dataclass

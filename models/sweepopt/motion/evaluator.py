@@ -7,7 +7,7 @@ import numpy as np
 
 from sweepopt.motion.graph import Graph, Value
 from sweepopt.motion.kernel import Table, fill_table
-from sweepopt.process.problem import Formula, Motion, Problem
+from sweepopt.problem.definition import Formula, Motion, Problem
 
 
 class Function:

@@ -12,8 +12,8 @@ import numpy as np
 
 from sweepopt.motion.kernel import OPERATIONS, Code, Program, Signals, operate
 from sweepopt.motion.signals import Signal, branches, slope_of
-from sweepopt.process.formula import LEAVES, Tree
-from sweepopt.process.problem import Formula, Problem
+from sweepopt.problem.definition import Formula, Problem
+from sweepopt.problem.formula import LEAVES, Tree
 
 Value: TypeAlias = Any  # int | float, but told apart by class, which mypy cannot follow
 _X, _Y, _Z = ("now", 0), ("now", 1), ("now", 2)  # the operands and the result

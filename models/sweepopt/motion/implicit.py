@@ -5,8 +5,8 @@ import numpy as np
 from sweepopt.motion import kernel
 from sweepopt.motion.equations import Equations
 from sweepopt.motion.graph import Graph, Value
-from sweepopt.process.formula import series_in
-from sweepopt.process.impulses import impulses_of
+from sweepopt.problem.formula import series_in
+from sweepopt.problem.impulses import impulses_of
 
 _NARROW = 40  # entries of a stage. For so few, their order does not matter
 

@@ -13,8 +13,8 @@ from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.simulator import Passage, Simulator, Stepping
 from sweepopt.motion.ways import Departures, departures_in
-from sweepopt.process.formula import FLOATS, evaluate
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
+from sweepopt.problem.formula import FLOATS, evaluate
 
 _MOMENT = 1e-7  # of the first piece
 _IMPULSIVE = 100.0  # times the forces of the first step

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from sweepopt.motion.kernel import DEGREE
-from sweepopt.process.formula import Tree, without_constants
+from sweepopt.problem.formula import Tree, without_constants
 
 _NODES = chebyshev.chebpts1(DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))

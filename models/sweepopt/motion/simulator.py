@@ -23,8 +23,8 @@ from sweepopt.motion.kernel import (
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.system import Programs
 from sweepopt.motion.ways import Ways
-from sweepopt.process.packing import is_packing
-from sweepopt.process.problem import Problem
+from sweepopt.problem.definition import Problem
+from sweepopt.problem.packing import is_packing
 from sweepopt.timegrid import Steps, subdivide
 
 HARD = 1e9  # the stiffness ρ of disc contacts in every replay

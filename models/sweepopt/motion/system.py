@@ -10,9 +10,9 @@ from sweepopt.motion.graph import Graph, Value
 from sweepopt.motion.implicit import Implicit
 from sweepopt.motion.kernel import Bodies, System
 from sweepopt.motion.ways import Ways
-from sweepopt.process.discs import with_all_pairs
-from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Discs, Formula, Problem, Role
+from sweepopt.problem.definition import Discs, Formula, Problem, Role
+from sweepopt.problem.discs import with_all_pairs
+from sweepopt.problem.formula import series_in
 
 _FAR = 1e100  # the slack of an inequality at the times that it skips
 IMPLICIT_UP_TO = 100  # states. Beyond this, implicit steps only where they must be

@@ -6,7 +6,7 @@ import numpy as np
 
 from sweepopt.motion import kernel
 from sweepopt.motion.graph import Graph
-from sweepopt.process.problem import Discs, Problem
+from sweepopt.problem.definition import Discs, Problem
 
 
 class Ways(NamedTuple):

@@ -10,9 +10,9 @@ from sweepopt.optimality.mechanics import mechanics_rows
 from sweepopt.optimality.own_rules import own_rules
 from sweepopt.optimality.primal import PrimalCheck
 from sweepopt.optimality.rows import Row, Verification
-from sweepopt.optimize.contest import Contest
-from sweepopt.optimize.judge import ATTAINED, Candidate
-from sweepopt.process.problem import Role
+from sweepopt.optimize.evaluation import ATTAINED, Candidate
+from sweepopt.optimize.pool import SolutionPool
+from sweepopt.problem.definition import Role
 from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result
 from sweepopt.tasks.task import Task
@@ -21,14 +21,14 @@ from sweepopt.tasks.task import Task
 def checked(
     result: Result,
     task: Task,
-    contest: Contest,
+    pool: SolutionPool,
     answer: Candidate,
     model: ConcreteModel | None,
     descent: bool = True,
 ) -> Verification:
     """Check a result against ``answer``, the replay of its controls, and against the model."""
     problem, summary, theorem = task.problem, result.summary, theorem_for(task)
-    rows = PrimalCheck(result, task, contest.judge, answer).rows()
+    rows = PrimalCheck(result, task, pool.evaluation, answer).rows()
     rows += mechanics_rows(result, problem, answer.replay)
     if model is not None:
         table = Tables(task, answer).replayed()
@@ -45,10 +45,10 @@ def checked(
         return Verification._of(theorem, [*rows, Row("optimality", note=reason)], None)
     conditions, adjoints = condition_rows(result, task, answer.replay)
     rows += conditions
-    if not problem.having(Role.CONTROL) and not contest.shooting.space(answer.plan).size:
+    if not problem.having(Role.CONTROL) and not pool.shooting.space(answer.plan).size:
         rows.append(Row(DESCENT, note="nothing is controlled"))
     elif descent:
-        rows.append(descent_row(contest, answer, summary.get("stage") == "collocation"))
+        rows.append(descent_row(pool, answer, summary.get("stage") == "collocation"))
     else:
         rows.append(Row(DESCENT, note="not searched here; `sweepopt verify` does"))
     bound = task.lower_bound
@@ -57,14 +57,14 @@ def checked(
 
 
 def gated(
-    result: Result, task: Task, contest: Contest, answer: Candidate, model: ConcreteModel | None
+    result: Result, task: Task, pool: SolutionPool, answer: Candidate, model: ConcreteModel | None
 ) -> Result:
     """Return the result, with a lower status and a note if it fails a check."""
-    found = checked(result, task, contest, answer, model)
+    found = checked(result, task, pool, answer, model)
     if found.failed and result.summary.get("adjoints_from") == "ipopt":
         # The conditions ask only that some multipliers exist, and IPOPT's need not be those.
         other = replace(result, summary=result.summary | {"adjoints_from": "simulator"})
-        fitted = checked(other, task, contest, answer, model)
+        fitted = checked(other, task, pool, answer, model)
         if fitted.passed and fitted.adjoints is not result.adjoints:
             return replace(other, adjoints=fitted.adjoints)
     table = found.table

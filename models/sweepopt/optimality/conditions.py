@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sweepopt.duals.arc import Arc, Duals, masses, tail_sums
+from sweepopt.multipliers.arcs.arc import Arc, Duals, masses, tail_sums
 from sweepopt.optimality.rows import EXACT, Row
 
 LOOSEST = 0.05

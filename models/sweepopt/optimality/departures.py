@@ -6,7 +6,7 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.motion.replay import Replay
 from sweepopt.optimality.rows import EXACT, Row
-from sweepopt.process.problem import Problem
+from sweepopt.problem.definition import Problem
 from sweepopt.result.building.evacuation import (
     by_the_wrong_door,
     departures_table,

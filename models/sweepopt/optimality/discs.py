@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sweepopt.crowd.scenario import Scenario
-from sweepopt.duals.table import by_time_and_id
 from sweepopt.errors import InputError
 from sweepopt.motion.kernel import EDGING
 from sweepopt.motion.pairs import Pairs
+from sweepopt.multipliers.arcs.table import by_time_and_id
 from sweepopt.optimality.rows import EXACT, Row
-from sweepopt.process.problem import Discs
+from sweepopt.problem.definition import Discs
 from sweepopt.result.result import Result
 from sweepopt.timegrid import piece_at, subdivide
 

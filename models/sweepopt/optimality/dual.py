@@ -3,21 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from sweepopt.duals.arc import Arc, Duals, complete
-from sweepopt.duals.of_motion import (
+from sweepopt.errors import InputError
+from sweepopt.motion.replay import Replay
+from sweepopt.multipliers.arcs.arc import Arc, Duals, complete
+from sweepopt.multipliers.arcs.of_motion import (
     arc_of,
     cell_edges,
     differential,
     outside_problem_p,
     plain_controls,
 )
-from sweepopt.duals.table import adjoints_table, duals_in
-from sweepopt.errors import InputError
-from sweepopt.motion.replay import Replay
+from sweepopt.multipliers.arcs.table import adjoints_table, duals_in
 from sweepopt.optimality.conditions import CROWD_NAMES, MODEL_NAMES, dual_rows, dual_size
 from sweepopt.optimality.rows import Row, not_applicable
-from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Role
+from sweepopt.problem.definition import Role
+from sweepopt.problem.formula import series_in
 from sweepopt.result.result import Result
 from sweepopt.shooting.limits import ControlLimits
 from sweepopt.tasks.task import Task

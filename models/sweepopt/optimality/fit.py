@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from sweepopt.duals.arc import Arc, Slopes
+from sweepopt.multipliers.arcs.arc import Arc, Slopes
 from sweepopt.optimality.conditions import control_residual
 
 _Equations = tuple[sparse.sparray, np.ndarray]

@@ -9,8 +9,8 @@ import pandas as pd
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.replay import Impact, Replay
 from sweepopt.optimality.rows import EXACT, Row
-from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Formula, Mechanism, Motion, Problem
+from sweepopt.problem.definition import Formula, Mechanism, Motion, Problem
+from sweepopt.problem.formula import series_in
 from sweepopt.result.building.mechanics import gap_name, impacts_table
 from sweepopt.result.building.stored import motion_in
 from sweepopt.result.result import Result

@@ -18,12 +18,12 @@ from pyomo.core.base.var import VarData
 from pyomo.dae import Integral
 
 from sweepopt.optimality.rows import Row
-from sweepopt.process.breaks import GOLDEN
-from sweepopt.process.components import as_tuple, copy_model, derivative_of
-from sweepopt.process.lookups import Lookup, as_lookup, looked_up
-from sweepopt.process.problem import SteadyBounds
-from sweepopt.process.timeline import CONDITIONS, VARIABLES, Timeline
-from sweepopt.process.tracks import Parts, Track, bounds_of, stored_parts
+from sweepopt.problem.components import as_tuple, copy_model, derivative_of
+from sweepopt.problem.definition import SteadyBounds
+from sweepopt.problem.lookups import Lookup, as_lookup, looked_up
+from sweepopt.problem.reading.breaks import GOLDEN
+from sweepopt.problem.reading.timeline import CONDITIONS, VARIABLES, Timeline
+from sweepopt.problem.reading.tracks import Parts, Track, bounds_of, stored_parts
 
 TOLERANCES = {"equations": 1e-2, "constraints": 1e-2, "bounds": 1e-2, "cost": 5e-3}
 TRIALS = 16  # values within the table's uncertainty, for what has no running time

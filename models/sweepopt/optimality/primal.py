@@ -13,10 +13,10 @@ from sweepopt.optimality.conditions import grid_tolerance
 from sweepopt.optimality.departures import departure_rows
 from sweepopt.optimality.discs import contact_rows, disc_rows, tracks_in
 from sweepopt.optimality.rows import EXACT, Row
-from sweepopt.optimize.judge import Candidate, Judge, allowed_violation
-from sweepopt.process.formula import left_side, series_in
-from sweepopt.process.impulses import impulses_of
-from sweepopt.process.problem import Motion, Role
+from sweepopt.optimize.evaluation import Candidate, Evaluation, allowed_violation
+from sweepopt.problem.definition import Motion, Role
+from sweepopt.problem.formula import left_side, series_in
+from sweepopt.problem.impulses import impulses_of
 from sweepopt.result.building.mechanics import friction_pairs
 from sweepopt.result.building.stored import model_times, motion_in
 from sweepopt.result.building.tables import Tables
@@ -31,11 +31,18 @@ _FIRST_ORDER = 2e-2  # what a result without a replay_scheme may be off by: it t
 
 
 class PrimalCheck:
-    def __init__(self, result: Result, task: Task, judge: Judge, answer: Candidate) -> None:
-        self.result, self.judge, self.answer, self.replay = result, judge, answer, answer.replay
+    def __init__(
+        self, result: Result, task: Task, evaluation: Evaluation, answer: Candidate
+    ) -> None:
+        self.result, self.evaluation, self.answer, self.replay = (
+            result,
+            evaluation,
+            answer,
+            answer.replay,
+        )
         self.task, self.problem, self.summary = task, task.problem, result.summary
         problem, plan, discs = self.problem, answer.plan, self.problem.discs
-        self.scales = scales_of(problem, self.replay.motion, judge.size(answer))
+        self.scales = scales_of(problem, self.replay.motion, evaluation.size(answer))
         self.states, self.loose = problem.having(Role.STATE), grid_tolerance(plan.boundaries)
         self.discs = (
             None if discs is None or result.trajectories is None else disc_rows(result, discs)
@@ -59,7 +66,7 @@ class PrimalCheck:
             crowd and not self.task.simulator.programs.drifts
         )
         exact = EXACT if same_scheme else _FIRST_ORDER
-        cost = abs(result.cost - replay.cost) / self.judge.size(self.answer)
+        cost = abs(result.cost - replay.cost) / self.evaluation.size(self.answer)
         rows = [Row(REPLAY, self._copies(), exact * (100 if crowd else 1))]
         if not crowd:
             rows.append(
@@ -71,8 +78,8 @@ class PrimalCheck:
             )
         rows.append(Row("cost is that of the replay", cost, exact))
         if not crowd:
-            allowed = allowed_violation(self.judge.tolerance)
-            worst = "" if self.judge.holds(self.answer) else next(iter(replay.violations))
+            allowed = allowed_violation(self.evaluation.tolerance)
+            worst = "" if self.evaluation.holds(self.answer) else next(iter(replay.violations))
             rows.append(Row("constraints hold in the replay", replay.violation, allowed, worst))
         if self.task.scenario is not None:
             rows += departure_rows(result, problem, self.task.scenario, replay)

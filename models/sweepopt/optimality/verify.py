@@ -15,14 +15,14 @@ from sweepopt.optimality.checks import checked, theorem_for
 from sweepopt.optimality.descent import SECONDS
 from sweepopt.optimality.discs import contact_rows, disc_rows
 from sweepopt.optimality.rows import Row, Verification, not_applicable
-from sweepopt.optimize.judge import Candidate
+from sweepopt.optimize.evaluation import Candidate
 from sweepopt.optimize.mode_search import KeptModes
-from sweepopt.process.problem import Discs
+from sweepopt.problem.definition import Discs
 from sweepopt.result.building.stored import frames_in, plan_in
 from sweepopt.result.result import Result, load_result
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings, require_count
-from sweepopt.tasks.contests import contest_for
+from sweepopt.tasks.pools import pool_for
 from sweepopt.tasks.subjects import task_of
 from sweepopt.tasks.task import Task
 
@@ -86,19 +86,19 @@ def _verified(
     asked = {name: summary[name] for name in ("controls", "tolerance") if name in summary}
     if plan_in(result, task).is_broken:  # as only free controls are
         asked["controls"] = "free"
-    contest = contest_for(task, Settings(**asked), Solver("embedded"), Budget(SECONDS))
+    pool = pool_for(task, Settings(**asked), Solver("embedded"), Budget(SECONDS))
     task.simulator.even_steps = closed_loop = summary.get("method") == "control"
     plan, frames = plan_in(result, task), frames_in(result, task)
     answer = Candidate("", replay(task.simulator, plan, steps, not task.unchanged, frames))
-    contest.judge.steps = steps
+    pool.evaluation.steps = steps
     if "modes_kept" in summary:
-        contest.search.kept = KeptModes([], frozenset(summary["modes_kept"]))
+        pool.search.kept = KeptModes([], frozenset(summary["modes_kept"]))
     if descent and task.simulator.has_exits and not closed_loop:
-        contest.judge.vary(answer)
-    contest.judge.cost_scale = summary.get("cost_scale", 0.0)
+        pool.evaluation.vary(answer)
+    pool.evaluation.cost_scale = summary.get("cost_scale", 0.0)
     if not math.isfinite(answer.replay.cost):
         note = f"the equations cannot be followed past t = {answer.replay.motion.times[-1]:.6g}"
         return Verification._of(
             theorem_for(task), [Row("the controls can be replayed", 1.0, 0.0, note)], None
         )
-    return checked(result, task, contest, answer, model, descent)
+    return checked(result, task, pool, answer, model, descent)

@@ -1,1 +1,1 @@
-"""The strategy: a recipe of steps proposes plans, a judge replays them, and the best one wins."""
+"""The strategy: the steps of a recipe propose plans, and the best replay is the answer."""

@@ -1,4 +1,4 @@
-"""Give IPOPT an NLP, and enter its answer in the contest."""
+"""Give IPOPT an NLP, and enter its answer in the pool."""
 
 import logging
 import math
@@ -9,8 +9,8 @@ from sweepopt.collocation.from_replay import Approach, Collocator
 from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.motion.plan import Plan
-from sweepopt.optimize.contest import Candidate, Contest
 from sweepopt.optimize.grid_errors import anchored, growth
+from sweepopt.optimize.pool import Candidate, SolutionPool
 
 log = logging.getLogger("sweepopt")
 
@@ -19,53 +19,51 @@ OPEN_LOOP_UP_TO = 1e7  # growth. Beyond it, rounding errors alone lead any repla
 
 
 def collocate(
-    contest: Contest,
+    pool: SolutionPool,
     start: Candidate,
     approach: Approach,
     grid: Grid | None = None,
     kind: str | None = None,
 ) -> Candidate:
-    """Give IPOPT one NLP, and enter what comes of it in the contest."""
-    grid, judge = grid or contest.grid, contest.judge
+    """Give IPOPT one NLP, and enter what comes of it in the pool."""
+    grid, evaluation = grid or pool.grid, pool.evaluation
     what = f"{grid.scheme}, {grid.elements} elements"
     log.info(f"collocation: {'finding the switches' if approach.switches else what}")
-    kind = kind or contest.shooting.kind_of(start.plan)
-    collocator = Collocator(contest.problem, contest.settings, contest.solver, contest.budget, kind)
-    size = judge.size(start)
-    size = min(max(size, 1e-3 * judge.cost_scale), 1e3 * size)
+    kind = kind or pool.shooting.kind_of(start.plan)
+    collocator = Collocator(pool.problem, pool.settings, pool.solver, pool.budget, kind)
+    size = evaluation.size(start)
+    size = min(max(size, 1e-3 * evaluation.cost_scale), 1e3 * size)
     attempt = collocator.solve(grid, start.replay, size if math.isfinite(size) else 1.0, approach)
-    return enter(contest, attempt, start.plan)
+    return enter(pool, attempt, start.plan)
 
 
-def plan_of(contest: Contest, attempt: Attempt) -> Plan:
+def plan_of(pool: SolutionPool, attempt: Attempt) -> Plan:
     solution = attempt.solution
-    first = solution.motion.values[0, : len(contest.problem.series)]
-    return contest.fitted(
-        Plan(solution.boundaries, solution.controls, first, solution.motion.statics)
-    )
+    first = solution.motion.values[0, : len(pool.problem.series)]
+    return pool.fitted(Plan(solution.boundaries, solution.controls, first, solution.motion.statics))
 
 
-def enter(contest: Contest, attempt: Attempt, otherwise: Plan) -> Candidate:
+def enter(pool: SolutionPool, attempt: Attempt, otherwise: Plan) -> Candidate:
     """Replay IPOPT's answer; or the plan given, if it has none."""
-    contest.attempts.append(attempt)
-    contest.diverged |= "diverg" in attempt.message.lower()
-    judge, solution, solved = contest.judge, attempt.solution, attempt.solved
+    pool.attempts.append(attempt)
+    pool.diverged |= "diverg" in attempt.message.lower()
+    evaluation, solution, solved = pool.evaluation, attempt.solution, attempt.solved
     stage = "collocation" if solved else "unfinished collocation"
-    plan = plan_of(contest, attempt) if np.isfinite(solution.controls).all() else otherwise
-    found = judge.judged(stage, [plan], [solution.cost])[0]
-    close = judge.apart(found) <= 1e-4
-    if solved and not contest.shooting.rugged and not (close and found.replay.violation < 1e-4):
-        contest.growth = growth(contest.problem, solution)
-        if contest.growth > OPEN_LOOP_UP_TO:
-            found = judge.judged(stage, [anchored(plan, solution)], [solution.cost])[0]
+    plan = plan_of(pool, attempt) if np.isfinite(solution.controls).all() else otherwise
+    found = evaluation.evaluate(stage, [plan], [solution.cost])[0]
+    close = evaluation.apart(found) <= 1e-4
+    if solved and not pool.shooting.rugged and not (close and found.replay.violation < 1e-4):
+        pool.growth = growth(pool.problem, solution)
+        if pool.growth > OPEN_LOOP_UP_TO:
+            found = evaluation.evaluate(stage, [anchored(plan, solution)], [solution.cost])[0]
     worst = next(iter(found.replay.violations), "nothing")
     log.debug(
         f"  {solution.cost:.8g} replays at {found.replay.cost:.8g}, of the size "
-        f"{judge.size(found):.3g}, and breaks {worst} by {found.replay.violation:.1e}"
+        f"{evaluation.size(found):.3g}, and breaks {worst} by {found.replay.violation:.1e}"
     )
     found.attempt, found.grid, found.switches = attempt, attempt.grid, bool(attempt.grid.phases)
-    contest.candidates.append(found)
-    if solved and found is judge.best(contest.solved):
+    pool.candidates.append(found)
+    if solved and found is evaluation.best(pool.solved):
         duals = zip(solution.problem.points, solution.point_duals.tolist(), strict=True)
-        judge.prices = {formula.name: abs(dual) for formula, dual in duals}
+        evaluation.prices = {formula.name: abs(dual) for formula, dual in duals}
     return found

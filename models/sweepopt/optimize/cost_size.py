@@ -9,8 +9,8 @@ import numpy as np
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
 from sweepopt.motion.simulator import Simulator, Stepping
-from sweepopt.process.formula import FLOATS, evaluate, leaves, signed_terms
-from sweepopt.process.problem import Problem
+from sweepopt.problem.definition import Problem
+from sweepopt.problem.formula import FLOATS, evaluate, leaves, signed_terms
 
 _BOLD = 1 / 3  # of the controls' range, or of the states': how far a trial plan is from the plan
 _TIMID = 1e-4  # of the controls: the trial that tells how the states respond

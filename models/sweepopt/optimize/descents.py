@@ -10,7 +10,7 @@ from sweepopt.collocation.homotopy import WARM
 from sweepopt.errors import InputError
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.collocator import collocate
-from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.pool import Candidate, SolutionPool
 from sweepopt.shooting.repair import can_repair
 from sweepopt.shooting.search import Descent
 
@@ -21,46 +21,51 @@ _MOST_VALUES = 5000  # on the grid of IPOPT's descent. A larger one takes longer
 
 
 def polish(
-    contest: Contest, stage: str, plans: list[Plan], about: Candidate, length: float, seconds: float
+    pool: SolutionPool,
+    stage: str,
+    plans: list[Plan],
+    about: Candidate,
+    length: float,
+    seconds: float,
 ) -> list[Candidate]:
-    shooting, size = contest.shooting, contest.judge.size(about)
-    if contest.budget.spent():
-        return contest.propose(stage, plans[:1])
-    found = shooting.polish(plans, about.replay, size, contest.settings.seed, length, seconds)
+    shooting, size = pool.shooting, pool.evaluation.size(about)
+    if pool.budget.spent():
+        return pool.propose(stage, plans[:1])
+    found = shooting.polish(plans, about.replay, size, pool.settings.seed, length, seconds)
     if not shooting.rugged:
         found += shooting.converge([d.plan for d in found], about.replay, size, 1000)
-    return propose_descents(contest, stage, found)
+    return propose_descents(pool, stage, found)
 
 
-def propose_descents(contest: Contest, stage: str, descents: list[Descent]) -> list[Candidate]:
-    contest.candidates += (found := _judged(contest, stage, descents))
+def propose_descents(pool: SolutionPool, stage: str, descents: list[Descent]) -> list[Candidate]:
+    pool.candidates += (found := _evaluated(pool, stage, descents))
     return found
 
 
 def challenge(
-    contest: Contest, candidate: Candidate, is_ipopts: bool
+    pool: SolutionPool, candidate: Candidate, is_ipopts: bool
 ) -> tuple[float, Candidate | None]:
     """Return what a descent gains without breaking a constraint further, and where it ends best.
 
     ``solve`` and ``verify`` both use it. Unless the plan ``is_ipopts``, IPOPT descends too.
     """
-    shooting, judge, found = contest.shooting, contest.judge, list[Candidate]()
+    shooting, evaluation, found = pool.shooting, pool.evaluation, list[Candidate]()
     if not candidate.followed or not shooting.space(candidate.plan).size:
         return 0.0, None
     if candidate.plan.anchors is None:  # or there is no true motion to descend on
         effort = _THOROUGH * min(_THOROUGH_UP_TO / shooting.bodies, 1) if shooting.rugged else 1
-        descents = shooting.challenge(candidate.replay, judge.size(candidate), effort)
+        descents = shooting.challenge(candidate.replay, evaluation.size(candidate), effort)
         descended = "shooting" in candidate.stage or "polish" in candidate.stage
         stage = candidate.stage if descended else f"{candidate.stage}, then polish"
-        found = _judged(contest, stage, descents)
-    for rival in found if candidate.varied and judge.judging.averaged else ():
-        judge.vary(rival)
-    if not is_ipopts and contest.problem.discs is None and not shooting.rugged:
-        found += _by_ipopt(contest, candidate)
-    if (kept := contest.search.kept) is not None:
+        found = _evaluated(pool, stage, descents)
+    for rival in found if candidate.varied and evaluation.rules.averaged else ():
+        evaluation.vary(rival)
+    if not is_ipopts and pool.problem.discs is None and not shooting.rugged:
+        found += _by_ipopt(pool, candidate)
+    if (kept := pool.search.kept) is not None:
         own = _sequence(candidate, kept.pairs)
         found = [rival for rival in found if _sequence(rival, kept.pairs) == own]
-    return contest.gain(candidate, found), min(found, key=judge.score, default=None)
+    return pool.gain(candidate, found), min(found, key=evaluation.score, default=None)
 
 
 def _sequence(candidate: Candidate, pairs: frozenset[int]) -> list[list[bool]]:
@@ -75,30 +80,30 @@ def _sequence(candidate: Candidate, pairs: frozenset[int]) -> list[list[bool]]:
     return found
 
 
-def _by_ipopt(contest: Contest, candidate: Candidate) -> list[Candidate]:
+def _by_ipopt(pool: SolutionPool, candidate: Candidate) -> list[Candidate]:
     """Return IPOPT's answer on the same pieces, without entering it."""
     plan, points = candidate.plan, 3 if candidate.plan.anchors is None else 5
-    if len(plan.controls) * points * len(contest.problem.series) > _MOST_VALUES:
+    if len(plan.controls) * points * len(pool.problem.series) > _MOST_VALUES:
         return []
     try:
         grid = Grid("radau", points, plan.boundaries)
-        found = collocate(contest, candidate, Approach(WARM, iterations=200), grid)
+        found = collocate(pool, candidate, Approach(WARM, iterations=200), grid)
     except InputError:  # such as a formula without a value on the grid
         return []
-    contest.forget(found)
+    pool.forget(found)
     return [found] if found.followed else []
 
 
-def _judged(contest: Contest, stage: str, descents: list[Descent]) -> list[Candidate]:
-    """Each, or its repair if that is better. One grid's cost is no figure for an average."""
-    shooting, judge = contest.shooting, contest.judge
-    figures = [] if judge.judging.averaged else [d.cost for d in descents]
-    found = judge.judged(stage, [d.plan for d in descents], figures)
-    for _ in range(2 if shooting.rugged and can_repair(judge.simulator, shooting.kind) else 0):
-        broken = [k for k, c in enumerate(found) if c.followed and not judge.holds(c)]
-        if not broken or contest.budget.remaining <= 0:
+def _evaluated(pool: SolutionPool, stage: str, descents: list[Descent]) -> list[Candidate]:
+    """Each, or its repair if that is better. One grid's cost is no objective for an average."""
+    shooting, evaluation = pool.shooting, pool.evaluation
+    objectives = [] if evaluation.rules.averaged else [d.cost for d in descents]
+    found = evaluation.evaluate(stage, [d.plan for d in descents], objectives)
+    for _ in range(2 if shooting.rugged and can_repair(evaluation.simulator, shooting.kind) else 0):
+        broken = [k for k, c in enumerate(found) if c.followed and not evaluation.holds(c)]
+        if not broken or pool.budget.remaining <= 0:
             break
         plans = shooting.repair([found[k].replay for k in broken])
-        for k, repair in zip(broken, judge.judged(stage, plans), strict=True):
-            found[k] = min(found[k], repair, key=judge.score)
+        for k, repair in zip(broken, evaluation.evaluate(stage, plans), strict=True):
+            found[k] = min(found[k], repair, key=evaluation.score)
     return found

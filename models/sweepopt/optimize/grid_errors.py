@@ -8,7 +8,7 @@ from sweepopt.collocation.solution import GridSolution
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
-from sweepopt.process.problem import Problem, Role
+from sweepopt.problem.definition import Problem, Role
 from sweepopt.timegrid import piece_at
 
 _MOST_PARTS = 6  # into which one round splits a piece

@@ -7,8 +7,8 @@ import numpy as np
 from sweepopt.collocation.from_replay import held
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.plan import Plan, stepwise
-from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
+from sweepopt.problem.formula import series_in
 from sweepopt.shooting.space import Space
 
 GIVEN = "starting guess"

@@ -7,8 +7,8 @@ import numpy as np
 
 from sweepopt.collocation.scales import Scales
 from sweepopt.motion.plan import Plan, stepwise
-from sweepopt.process.formula import FLOATS, Tree, evaluate, leaves
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
+from sweepopt.problem.formula import FLOATS, Tree, evaluate, leaves
 from sweepopt.timegrid import subdivide
 
 

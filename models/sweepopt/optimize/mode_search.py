@@ -22,7 +22,9 @@ class KeptModes(NamedTuple):
 @dataclass
 class ModeSearch:
     kept: KeptModes | None = None
-    sketches: list[Attempt] = field(default_factory=list)  # the sequences that IPOPT has solved
+    coarse_solves: list[Attempt] = field(
+        default_factory=list
+    )  # the sequences that IPOPT has solved
     confirmed: bool = False  # whether two starts have led to the best of them
     drawn: bool = False  # whether random plans have been simulated
     level: int = 0  # how fine their grids must be

@@ -13,15 +13,15 @@ from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.homotopy import TIGHT, WARM, Attempt
 from sweepopt.collocation.modes import phases_of_replay
 from sweepopt.collocation.neighbours import order_of
-from sweepopt.collocation.switches import settled, settled_from
+from sweepopt.collocation.switches import solve_with_modes, solve_with_modes_from
 from sweepopt.motion.plan import BROKEN
 from sweepopt.optimize import grid_errors
+from sweepopt.optimize.coarse_solves import collocation_near, outcome, told
 from sweepopt.optimize.collocator import UNSTABLE, collocate, enter
-from sweepopt.optimize.contest import Contest, Doubt
 from sweepopt.optimize.descents import polish, propose_descents
-from sweepopt.optimize.judge import Candidate
-from sweepopt.optimize.sketches import collocation_near, outcome, told
-from sweepopt.process.problem import Role
+from sweepopt.optimize.evaluation import Candidate
+from sweepopt.optimize.pool import FailedCheck, SolutionPool
+from sweepopt.problem.definition import Role
 
 log = logging.getLogger("sweepopt")
 
@@ -35,27 +35,27 @@ _LOST = (0.75, 0.25)  # the replay's distance from the grid's cost: at first, an
 _MOST_WORK = 1.5e6  # IPOPT's iterations × variables, which take about 20 µs each
 
 
-def refined(contest: Contest, current: Candidate) -> Doubt | None:
+def refined(pool: SolutionPool, current: Candidate) -> FailedCheck | None:
     """What a round gains tells how much the control errors that are left are worth."""
-    settings, problem, judge = contest.settings, contest.problem, contest.judge
+    settings, problem, evaluation = pool.settings, pool.problem, pool.evaluation
     if settings.elements is not None or settings.method == "plain":
         return None
     tolerance, to_gain, work, setbacks = settings.tolerance, math.inf, 0.0, 0
     for round_ in range(12):
-        if (other := _with_the_replays_modes(contest, current)) is not current:
+        if (other := _with_the_replays_modes(pool, current)) is not current:
             current, to_gain = other, math.inf
         switches = [phase.end for phase in current.grid.phases] if current.grid else []
         errors = grid_errors.control_errors(problem, current.plan, switches)
         coarse = errors.any() and settings.controls != "constant" and to_gain > tolerance / 2
-        astray = current.solved and not judge.bears_out(current, 0.2)
-        if astray and round_ >= _EAGER_ROUNDS and judge.holds(current):
-            astray = max(judge.apart(current), judge.bought(current)) > 0.2 * tolerance
-        if judge.attains_bound(current) or not (coarse or astray):
+        astray = current.solved and not evaluation.bears_out(current, 0.2)
+        if astray and round_ >= _EAGER_ROUNDS and evaluation.holds(current):
+            astray = max(evaluation.apart(current), evaluation.bought(current)) > 0.2 * tolerance
+        if evaluation.attains_bound(current) or not (coarse or astray):
             return None
         # With contacts, the grid's optimum may be a balancing act that no finer grid makes true.
-        lost = astray and judge.apart(current) > _LOST[min(round_, 1)]
+        lost = astray and evaluation.apart(current) > _LOST[min(round_, 1)]
         # With its switches located, it may be an unstable motion that a higher order follows.
-        is_unstable = contest.growth > UNSTABLE or bool(switches and contest.problem.discs is None)
+        is_unstable = pool.growth > UNSTABLE or bool(switches and pool.problem.discs is None)
         if lost and current.replay.spells and not (is_unstable and round_ < _LOST_ROUNDS):
             return None
         parts = np.ones(len(errors), dtype=int)
@@ -63,131 +63,141 @@ def refined(contest: Contest, current: Candidate) -> Doubt | None:
             goal = 1 / 3 if to_gain == math.inf else tolerance / 3 / to_gain
             parts = grid_errors.parts_for(errors, goal)
         if astray:
-            by_motion = grid_errors.parts_for(_motion_errors(contest, current) ** 2 + 1e-300, 0.1)
+            by_motion = grid_errors.parts_for(_motion_errors(pool, current) ** 2 + 1e-300, 0.1)
             parts = np.maximum(parts, by_motion)
-        if higher := _of_higher_order(contest, current, astray, int(parts.sum())):
+        if higher := _of_higher_order(pool, current, astray, int(parts.sum())):
             log.info(f"refining to {higher[0].points} points, with {higher[1]} controls")
-            finer = _on_grid(contest, current, *higher)
+            finer = _on_grid(pool, current, *higher)
             if finer.solved:
                 to_gain = math.inf if finer.plan.is_linear != current.plan.is_linear else to_gain
                 current = finer
                 continue
-            contest.forget(finer)
+            pool.forget(finer)
         too_large = parts.sum() > min(_LARGEST / len(problem.series), limits.ELEMENTS)
         if too_large or work > _MOST_WORK * 1e-3 / min(tolerance, 1e-3) or setbacks == 2:
             break
         log.info(f"refining to {parts.sum()} elements")
-        finer = _on_finer_pieces(contest, current, parts)
-        figure = current.replay.cost if current.figure is None else current.figure
-        if finer.figure is None or (current.solved and not finer.solved):
+        finer = _on_finer_pieces(pool, current, parts)
+        objective = current.replay.cost if current.objective is None else current.objective
+        if finer.objective is None or (current.solved and not finer.solved):
             break
         work += (
             finer.attempt.iterations * finer.attempt.variables
             if finer.attempt
-            else _descent_work(contest, finer)
+            else _descent_work(pool, finer)
         )
-        gain = abs(figure - finer.figure) / max(judge.size(finer), 1e-300)
+        gain = abs(objective - finer.objective) / max(evaluation.size(finer), 1e-300)
         if coarse:
             left = min(math.sqrt(np.sum(errors / parts**2) / errors.sum()), 0.9)
             to_gain = gain * left / (1 - left)
         if not round_ and not astray and gain < tolerance / 4:
             # Good enough. But a contact that began in the wrong element may have moved.
-            moved = current.replay.spells and contest.gain(current, [finer]) > tolerance / 100
+            moved = current.replay.spells and pool.gain(current, [finer]) > tolerance / 100
             if not moved:
-                contest.forget(finer)
+                pool.forget(finer)
             return None
-        setbacks += astray and gain < tolerance and judge.apart(finer) > 0.7 * judge.apart(current)
+        setbacks += (
+            astray
+            and gain < tolerance
+            and evaluation.apart(finer) > 0.7 * evaluation.apart(current)
+        )
         current = finer
-    return Doubt(
+    return FailedCheck(
         f"Refinement stopped at {len(current.plan.controls)} elements, short of the tolerance.",
         "Try more --elements, or --controls linear.",
     )
 
 
-def _descent_work(contest: Contest, found: Candidate) -> float:
+def _descent_work(pool: SolutionPool, found: Candidate) -> float:
     """Return the work of a descent among switches, in the units of IPOPT's."""
-    values = len(found.plan.controls) * len(contest.problem.series)
-    return _DESCENT_ITERATIONS * values if contest.jumps else 0.0
+    values = len(found.plan.controls) * len(pool.problem.series)
+    return _DESCENT_ITERATIONS * values if pool.jumps else 0.0
 
 
-def _restarted(contest: Contest, answer: Candidate) -> Candidate:
+def _restarted(pool: SolutionPool, answer: Candidate) -> Candidate:
     """With each element begun from the grid's states."""
     assert answer.attempt is not None
-    return contest.judge.judged("", [grid_errors.anchored(answer.plan, answer.attempt.solution)])[0]
+    return pool.evaluation.evaluate(
+        "", [grid_errors.anchored(answer.plan, answer.attempt.solution)]
+    )[0]
 
 
-def _motion_errors(contest: Contest, answer: Candidate) -> np.ndarray:
+def _motion_errors(pool: SolutionPool, answer: Candidate) -> np.ndarray:
     assert answer.attempt is not None
-    restarted = _restarted(contest, answer).replay
-    return grid_errors.motion_errors(contest.problem, answer.attempt.solution, restarted)
+    restarted = _restarted(pool, answer).replay
+    return grid_errors.motion_errors(pool.problem, answer.attempt.solution, restarted)
 
 
-def _on_finer_pieces(contest: Contest, current: Candidate, parts: np.ndarray) -> Candidate:
+def _on_finer_pieces(pool: SolutionPool, current: Candidate, parts: np.ndarray) -> Candidate:
     """By the method that gave the candidate."""
     boundaries = grid_errors.split(current.plan.boundaries, parts)
     if current.attempt is None or current.grid is None:
-        plans, shooting = [current.plan.on(boundaries)], contest.shooting
+        plans, shooting = [current.plan.on(boundaries)], pool.shooting
         if shooting.rugged:
-            return polish(contest, current.stage, plans, current, 1.0, contest.budget.remaining)[0]
-        found = shooting.converge(plans, current.replay, contest.judge.size(current), 400)
-        return propose_descents(contest, current.stage, found)[0]
+            return polish(pool, current.stage, plans, current, 1.0, pool.budget.remaining)[0]
+        found = shooting.converge(plans, current.replay, pool.evaluation.size(current), 400)
+        return propose_descents(pool, current.stage, found)[0]
     grid = replace(current.grid, boundaries=boundaries)
-    return _on_grid(contest, current, grid, contest.shooting.kind_of(current.plan))
+    return _on_grid(pool, current, grid, pool.shooting.kind_of(current.plan))
 
 
 def _of_higher_order(
-    contest: Contest, current: Candidate, astray: bool, elements: int
+    pool: SolutionPool, current: Candidate, astray: bool, elements: int
 ) -> tuple[Grid, str] | None:
     """Return a grid and a kind of control that do better than so many elements would, if any."""
-    settings, grid, kind = contest.settings, current.grid, contest.shooting.kind_of(current.plan)
-    if grid is None or contest.problem.discs is not None or settings.scheme or settings.points:
+    settings, grid, kind = pool.settings, current.grid, pool.shooting.kind_of(current.plan)
+    if grid is None or pool.problem.discs is not None or settings.scheme or settings.points:
         return None
-    many = elements > _MANY_ELEMENTS and kind == "free" and contest.problem.having(Role.CONTROL)
+    many = elements > _MANY_ELEMENTS and kind == "free" and pool.problem.having(Role.CONTROL)
     if grid.points < _POINTS and (astray or many):
         grid = replace(grid, scheme="radau", points=_POINTS)
     return (grid, BROKEN if many else kind) if many or grid is not current.grid else None
 
 
-def _on_grid(contest: Contest, current: Candidate, grid: Grid, kind: str) -> Candidate:
+def _on_grid(pool: SolutionPool, current: Candidate, grid: Grid, kind: str) -> Candidate:
     """Solve again on another grid, from IPOPT's answer."""
     assert current.attempt is not None
-    start, settings = current, contest.settings
-    if contest.growth > UNSTABLE:
-        start = _restarted(contest, current)
+    start, settings = current, pool.settings
+    if pool.growth > UNSTABLE:
+        start = _restarted(pool, current)
         grid = grid if settings.scheme or settings.points else replace(grid, points=5)
-    if not grid.phases or contest.problem.discs is not None:
-        return collocate(contest, start, Approach(WARM, switches=current.switches), grid, kind)
+    if not grid.phases or pool.problem.discs is not None:
+        return collocate(pool, start, Approach(WARM, switches=current.switches), grid, kind)
     attempt, motion = current.attempt, current.attempt.solution.motion
-    collocation = _like(contest, current, attempt)
+    collocation = _like(pool, current, attempt)
     collocation.controls = kind
-    attempt = settled_from(collocation, grid, grid, collocation.solve(grid, motion, WARM))
-    if attempt.outcome == "failed" and not contest.jumps:  # then the modes need no element ends
-        contest.count(attempt)
-        return collocate(contest, start, Approach(TIGHT), replace(grid, phases=()), kind)
-    return enter(contest, attempt, current.plan)
+    attempt = solve_with_modes_from(collocation, grid, grid, collocation.solve(grid, motion, WARM))
+    if attempt.outcome == "failed" and not pool.jumps:  # then the modes need no element ends
+        pool.count(attempt)
+        return collocate(pool, start, Approach(TIGHT), replace(grid, phases=()), kind)
+    return enter(pool, attempt, current.plan)
 
 
-def _with_the_replays_modes(contest: Contest, current: Candidate) -> Candidate:
+def _with_the_replays_modes(pool: SolutionPool, current: Candidate) -> Candidate:
     """A brief mode of the replay may be what the grid lacks, and no finer grid would find it."""
-    attempt, judge = current.attempt, contest.judge
-    if attempt is None or not attempt.grid.phases or contest.problem.discs is not None:
+    attempt, evaluation = current.attempt, pool.evaluation
+    if attempt is None or not attempt.grid.phases or pool.problem.discs is not None:
         return current
-    if contest.search.kept or judge.bears_out(current, 0.05) or not judge.bears_out(current, 50):
+    if (
+        pool.search.kept
+        or evaluation.bears_out(current, 0.05)
+        or not evaluation.bears_out(current, 50)
+    ):
         return current
-    collocation, grid = _like(contest, current, attempt), attempt.grid
-    phases = phases_of_replay(contest.problem, collocation.scales, current.replay)
+    collocation, grid = _like(pool, current, attempt), attempt.grid
+    phases = phases_of_replay(pool.problem, collocation.scales, current.replay)
     if not len(order_of(grid.phases)) < len(phases) <= 2 * len(grid.phases) + 2:
         return current
-    other = settled(collocation, grid, phases, attempt.solution.motion)
+    other = solve_with_modes(collocation, grid, phases, attempt.solution.motion)
     log.debug(f"  {told(phases)} → {told(other.grid.phases)}: {outcome(other)}")
     if other.solved and order_of(other.grid.phases) != order_of(grid.phases):
-        return enter(contest, other, current.plan)
-    contest.count(other)
+        return enter(pool, other, current.plan)
+    pool.count(other)
     return current
 
 
-def _like(contest: Contest, current: Candidate, attempt: Attempt) -> Collocation:
-    kind = contest.shooting.kind_of(current.plan)
-    collocation = collocation_near(contest, attempt.solution.motion, attempt.solution.cost, kind)
+def _like(pool: SolutionPool, current: Candidate, attempt: Attempt) -> Collocation:
+    kind = pool.shooting.kind_of(current.plan)
+    collocation = collocation_near(pool, attempt.solution.motion, attempt.solution.cost, kind)
     collocation.max_iterations = 300
     return collocation

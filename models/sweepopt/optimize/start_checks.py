@@ -9,8 +9,8 @@ from sweepopt.errors import InputError
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
-from sweepopt.process.formula import FLOATS, evaluate, series_in
-from sweepopt.process.problem import Formula, Motion, Problem, Role
+from sweepopt.problem.definition import Formula, Motion, Problem, Role
+from sweepopt.problem.formula import FLOATS, evaluate, series_in
 
 
 def check_start(problem: Problem, plan: Plan) -> None:

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from sweepopt.motion.replay import Replay
-from sweepopt.optimize.judge import allowed_violation
-from sweepopt.process.problem import Problem
+from sweepopt.optimize.evaluation import allowed_violation
+from sweepopt.problem.definition import Problem
 
 _LISTED = 5
 

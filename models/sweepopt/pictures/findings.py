@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from sweepopt.crowd.samples import SHIFT, SPEED
+from sweepopt.crowd.evacuation.samples import SHIFT, SPEED
 from sweepopt.result import wording
 from sweepopt.result.building.mechanics import IMPACT_COLUMNS
 from sweepopt.result.result import Result

@@ -7,8 +7,8 @@ import numpy as np
 
 from sweepopt.motion.constraints import probe_times
 from sweepopt.motion.evaluator import Evaluator
-from sweepopt.process.formula import leaves
-from sweepopt.process.problem import Formula, Motion, Problem, Role
+from sweepopt.problem.definition import Formula, Motion, Problem, Role
+from sweepopt.problem.formula import leaves
 
 
 class Ties(NamedTuple):

@@ -16,7 +16,7 @@ import numpy as np
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
 from sweepopt.motion.simulator import HARD, Simulator, Stepping
-from sweepopt.process.packing import bodies_in, is_packing
+from sweepopt.problem.packing import bodies_in, is_packing
 from sweepopt.runtime import Budget, cores, in_threads
 from sweepopt.shooting.adam import Adam, Schedule
 from sweepopt.shooting.limits import ControlLimits

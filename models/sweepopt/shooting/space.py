@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sweepopt.motion.plan import BROKEN, Plan, stepwise
-from sweepopt.process.problem import Problem, Role
+from sweepopt.problem.definition import Problem, Role
 from sweepopt.shooting.limits import ControlLimits
 
 

@@ -18,9 +18,9 @@ from sweepopt.io.model_file import read_model_file
 from sweepopt.io.scenarios.scenario_file import read_scenario
 from sweepopt.motion.simulator import Simulator
 from sweepopt.motion.ways import Ways
-from sweepopt.process.checks import check_model
-from sweepopt.process.components import copy_model
-from sweepopt.process.reader import read_model
+from sweepopt.problem.components import copy_model
+from sweepopt.problem.reading.checks import check_model
+from sweepopt.problem.reading.reader import read_model
 from sweepopt.runtime import Budget, Stopped
 from sweepopt.tasks.task import Task
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sweepopt.crowd.scenario import Scenario
+from sweepopt.crowd.strategy.evaluation_rules import crowd_rules
 from sweepopt.crowd.strategy.guesses import crowd_guesses
-from sweepopt.crowd.strategy.judging import crowd_judging
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.simulator import Simulator
+from sweepopt.optimize.evaluation import Evaluation
+from sweepopt.optimize.evaluation_rules import EvaluationRules, plain_rules
 from sweepopt.optimize.guesses import GIVEN
-from sweepopt.optimize.judge import Judge
-from sweepopt.optimize.judging import Judging, plain_judging
-from sweepopt.process.problem import Problem
+from sweepopt.problem.definition import Problem
 from sweepopt.runtime import Budget
 
 
@@ -31,16 +31,16 @@ class Task:
 
     @property
     def lower_bound(self) -> float | None:
-        return self._judging.lower_bound()
+        return self._rules.lower_bound()
 
-    def judge(self, budget: Budget, tolerance: float) -> Judge:
-        return Judge(self.simulator, self._judging, budget, tolerance)
+    def evaluation(self, budget: Budget, tolerance: float) -> Evaluation:
+        return Evaluation(self.simulator, self._rules, budget, tolerance)
 
     @cached_property
-    def _judging(self) -> Judging:
+    def _rules(self) -> EvaluationRules:
         if not self.is_crowd:
-            return plain_judging(self.simulator)
-        return crowd_judging(self.simulator, self.scenario if self.unchanged else None)
+            return plain_rules(self.simulator)
+        return crowd_rules(self.simulator, self.scenario if self.unchanged else None)
 
 
 def first_guesses(task: Task, given: Plan) -> dict[str, Plan]:

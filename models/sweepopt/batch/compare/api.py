@@ -21,8 +21,8 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.io.results.folder import KeptElsewhere, check_output, staged_folder
 from sweepopt.io.writing import write_table
-from sweepopt.process.components import pickled
-from sweepopt.process.levels import require_no_levels
+from sweepopt.problem.components import pickled
+from sweepopt.problem.reading.levels import require_no_levels
 from sweepopt.settings import RELAXATIONS, SearchKeywords, Settings, checked_settings
 from sweepopt.tasks.subjects import Subject, load_subject, task_of
 

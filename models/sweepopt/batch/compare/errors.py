@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sweepopt.collocation.solution import GridSolution
-from sweepopt.process.problem import Problem, Role
+from sweepopt.problem.definition import Problem, Role
 
 _SAMPLES = 20_000
 

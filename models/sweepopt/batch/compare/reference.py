@@ -12,18 +12,18 @@ from sweepopt.collocation.contacts import FEW_CONTACTS
 from sweepopt.collocation.homotopy import WARM
 from sweepopt.collocation.modes import phases_of_replay
 from sweepopt.collocation.solution import GridSolution
-from sweepopt.collocation.switches import settled
+from sweepopt.collocation.switches import solve_with_modes
 from sweepopt.motion.plan import Plan
+from sweepopt.optimize.coarse_solves import collocation_near
 from sweepopt.optimize.collocator import Approach, collocate, enter
-from sweepopt.optimize.contest import Contest
-from sweepopt.optimize.judge import Candidate
-from sweepopt.optimize.sketches import collocation_near
-from sweepopt.process.problem import Formula, Problem, Role
+from sweepopt.optimize.evaluation import Candidate
+from sweepopt.optimize.pool import SolutionPool
+from sweepopt.problem.definition import Formula, Problem, Role
 from sweepopt.result.building.stored import plan_in
 from sweepopt.result.result import FINISHED
 from sweepopt.runtime import Budget, Stopped
 from sweepopt.settings import Settings
-from sweepopt.tasks.contests import contest_for, solver_for
+from sweepopt.tasks.pools import pool_for, solver_for
 from sweepopt.tasks.subjects import Subject
 from sweepopt.tasks.task import Task
 
@@ -67,13 +67,13 @@ def reference_for(subject: Subject, task: Task, base: Settings, elements: int) -
         elements=min(2 * elements if controlled else max(elements, 40), limits.ELEMENTS),
         detect_switches=contacts <= _SWITCHING_CONTACTS if controlled else few,
     )
-    contest = contest_for(task, settings, solver_for(base), Budget(base.time_limit))
+    pool = pool_for(task, settings, solver_for(base), Budget(base.time_limit))
     start = plan_in(first, task)
-    with contest.budget.catching_interrupt():
-        found = solve_from(contest, start, NEAR_THE_START if few else WARM)
-    if contest.budget.interrupted:
+    with pool.budget.catching_interrupt():
+        found = solve_from(pool, start, NEAR_THE_START if few else WARM)
+    if pool.budget.interrupted:
         raise KeyboardInterrupt
-    motion = contest.candidates[0].replay.motion
+    motion = pool.candidates[0].replay.motion
     size = float(np.ptp(motion.values[:, problem.having(Role.STATE)], axis=0).max())
     if (
         found is None
@@ -100,24 +100,24 @@ def reference_for(subject: Subject, task: Task, base: Settings, elements: int) -
     return Reference(replace(solution, problem=plain), found.replay.cost, start, size, controlled)
 
 
-def solve_from(contest: Contest, start: Plan, epsilons: tuple[float, ...]) -> Candidate | None:
+def solve_from(pool: SolutionPool, start: Plan, epsilons: tuple[float, ...]) -> Candidate | None:
     """None if time ran out before there was anything to show."""
-    first, kind = contest.propose("start", [start])[0], contest.settings.controls
+    first, kind = pool.propose("start", [start])[0], pool.settings.controls
     try:
-        if contest.simulator.programs.stops:
-            return _by_phases(contest, first)
-        found = collocate(contest, first, Approach(epsilons), kind=kind)
-        if contest.settings.detect_switches and found.solved:
-            moved = collocate(contest, found, Approach(WARM, switches=True), kind=kind)
+        if pool.simulator.programs.stops:
+            return _by_phases(pool, first)
+        found = collocate(pool, first, Approach(epsilons), kind=kind)
+        if pool.settings.detect_switches and found.solved:
+            moved = collocate(pool, found, Approach(WARM, switches=True), kind=kind)
             return moved if moved.solved else found
         return found
     except Stopped:
         return None
 
 
-def _by_phases(contest: Contest, first: Candidate) -> Candidate:
+def _by_phases(pool: SolutionPool, first: Candidate) -> Candidate:
     """An even grid knows no impacts, so the elements end on them, whatever was asked."""
     motion = first.replay.motion
-    collocation = collocation_near(contest, motion, first.replay.cost)
-    phases = phases_of_replay(contest.problem, collocation.scales, first.replay)
-    return enter(contest, settled(collocation, contest.grid, phases, motion), first.plan)
+    collocation = collocation_near(pool, motion, first.replay.cost)
+    phases = phases_of_replay(pool.problem, collocation.scales, first.replay)
+    return enter(pool, solve_with_modes(collocation, pool.grid, phases, motion), first.plan)

@@ -10,12 +10,12 @@ from sweepopt.batch.compare.errors import first_contact, motion_errors
 from sweepopt.batch.compare.reference import NEAR_THE_START, Reference, solve_from
 from sweepopt.collocation.ipopt.choice import choose_solver
 from sweepopt.collocation.ipopt.nlp import trivial_nlp
-from sweepopt.optimize.contest import Contest
-from sweepopt.optimize.judge import VIOLATION, Candidate
+from sweepopt.optimize.evaluation import VIOLATION, Candidate
+from sweepopt.optimize.pool import SolutionPool
 from sweepopt.result.building.solve_facts import attempt_facts
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
-from sweepopt.tasks.contests import contest_for, solver_for
+from sweepopt.tasks.pools import pool_for, solver_for
 from sweepopt.tasks.subjects import task_of
 from sweepopt.tasks.task import Task
 
@@ -31,10 +31,10 @@ def run_trial(trial: Trial) -> dict[str, Any]:
     reference, task = trial.reference, _task_in(trial.model)
     _warm_up(trial.settings.solver)
     settings = trial.settings
-    contest = contest_for(task, settings, solver_for(settings), Budget(settings.time_limit))
-    found = solve_from(contest, reference.start, NEAR_THE_START)
-    row = attempt_facts(contest.attempts) | _verdict(contest, found)
-    row["seconds"] = sum(attempt.seconds for attempt in contest.attempts) or math.nan
+    pool = pool_for(task, settings, solver_for(settings), Budget(settings.time_limit))
+    found = solve_from(pool, reference.start, NEAR_THE_START)
+    row = attempt_facts(pool.attempts) | _verdict(pool, found)
+    row["seconds"] = sum(attempt.seconds for attempt in pool.attempts) or math.nan
     if row["status"] != "optimal":
         return row
     assert found is not None and found.attempt is not None
@@ -51,16 +51,16 @@ def run_trial(trial: Trial) -> dict[str, Any]:
     return row
 
 
-def _verdict(contest: Contest, found: Candidate | None) -> dict[str, Any]:
+def _verdict(pool: SolutionPool, found: Candidate | None) -> dict[str, Any]:
     """Here ``optimal`` is the optimum of the run's own grid: its error is what is measured."""
     status = "not_converged"
-    if contest.budget.status is not None or found is None or found.attempt is None:
+    if pool.budget.status is not None or found is None or found.attempt is None:
         status, message = "time_limit", "The time limit ran out."
     elif not found.solved:
         status = "infeasible" if found.attempt.outcome == "infeasible" else status
         message = f"IPOPT: {found.attempt.message}."
-    elif contest.settings.detect_switches and not found.switches:
-        message = f"With moving element ends, IPOPT says: {contest.attempts[-1].message}."
+    elif pool.settings.detect_switches and not found.switches:
+        message = f"With moving element ends, IPOPT says: {pool.attempts[-1].message}."
     elif not math.isfinite(found.replay.cost):
         message = "The replay could not follow the model's equations under these controls."
     elif found.replay.violation > VIOLATION:

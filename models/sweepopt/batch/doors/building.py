@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from sweepopt.crowd.evacuation.outline import filled, footprint
 from sweepopt.crowd.exits import ON_A_WALL
-from sweepopt.crowd.outline import filled, footprint
 from sweepopt.crowd.routes.geometry import lines_of
 from sweepopt.crowd.scenario import Scenario
 

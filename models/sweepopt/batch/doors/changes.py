@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 
 from sweepopt.batch.doors.building import building_of, doorways
+from sweepopt.crowd.evacuation.outline import DOOR
 from sweepopt.crowd.exits import ON_A_WALL, Exits, on_the_outline, with_doorways
 from sweepopt.crowd.names import Names
-from sweepopt.crowd.outline import DOOR
 from sweepopt.crowd.routes.geometry import grown, segments_of
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.io.scenarios.starts import moved_apart

@@ -7,8 +7,8 @@ from scipy.stats import wilcoxon
 
 from sweepopt.batch.doors.changes import with_exit_closed
 from sweepopt.batch.doors.runs import ranking_times, rushed
+from sweepopt.crowd.evacuation.samples import distribution
 from sweepopt.crowd.routes.notes import without_a_way
-from sweepopt.crowd.samples import distribution
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.strategy.guesses import RUSH
 

@@ -9,8 +9,8 @@ from shapely.geometry.base import BaseGeometry
 
 from sweepopt.batch.doors.building import building_of
 from sweepopt.batch.doors.changes import with_exits
+from sweepopt.crowd.evacuation.outline import THICKEST
 from sweepopt.crowd.exits import ON_A_WALL, with_doorways
-from sweepopt.crowd.outline import THICKEST
 from sweepopt.crowd.routes.geometry import lines_of, segments_of
 from sweepopt.crowd.routes.reach import reached_from
 from sweepopt.crowd.scenario import Scenario

@@ -10,8 +10,8 @@ import numpy as np
 
 from sweepopt.batch.doors.changes import with_exits
 from sweepopt.batch.doors.places import Places
+from sweepopt.crowd.evacuation.timetable import crossings_of, timetable
 from sweepopt.crowd.routes.wayfinding import survey
-from sweepopt.crowd.timetable import crossings_of, timetable
 
 _LANDMARKS = 100  # people whose distances tell how far apart two places are on foot
 

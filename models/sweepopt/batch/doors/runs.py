@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from sweepopt.crowd.samples import sampled
+from sweepopt.crowd.evacuation.samples import sampled
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.optimize.guesses import given_plan

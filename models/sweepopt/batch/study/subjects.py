@@ -21,8 +21,8 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
 from sweepopt.io.model_file import modules_in, read_model_file
 from sweepopt.io.scenarios.scenario_file import read_scenario
-from sweepopt.process.checks import check_model
-from sweepopt.process.components import pickled
+from sweepopt.problem.components import pickled
+from sweepopt.problem.reading.checks import check_model
 from sweepopt.result.result import Result
 
 SCENARIO_OPTIONS = tuple(

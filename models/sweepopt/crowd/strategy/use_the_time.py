@@ -1,10 +1,10 @@
 """A search that the time limit hurried goes on for as long as it may."""
 
-from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import polish
+from sweepopt.optimize.pool import SolutionPool
 
 
-def use_the_time(contest: Contest) -> None:
-    while contest.shooting.hurried and not contest.budget.spent():
-        best, contest.shooting.hurried = contest.best, False
-        polish(contest, "shooting", [best.plan], best, 4.0, contest.budget.remaining)
+def use_the_time(pool: SolutionPool) -> None:
+    while pool.shooting.hurried and not pool.budget.spent():
+        best, pool.shooting.hurried = pool.best, False
+        polish(pool, "shooting", [best.plan], best, 4.0, pool.budget.remaining)

@@ -8,18 +8,18 @@ from sweepopt.crowd.plans import columns_of
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.strategy.guesses import CLEAR_GAIN
 from sweepopt.motion.plan import Plan
-from sweepopt.optimize.contest import Contest
-from sweepopt.process.problem import Problem, Role
+from sweepopt.optimize.pool import SolutionPool
+from sweepopt.problem.definition import Problem, Role
 
 
-def walk_alone(contest: Contest, scenario: Scenario | None) -> None:
-    first = contest.origin
-    alone = contest.shooting.without_contacts(first.replay, contest.judge.size(first))
-    contest.origin = first = contest.propose(first.stage, [alone])[0]
-    if contest.problem.contacts and scenario is not None:
-        others = [contest.fitted(plan) for plan in _retimed(contest.problem, scenario, alone)]
-        best = min(contest.propose("at another pace", others), key=contest.judge.score)
-        contest.origin = best if contest.gain(first, [best]) > CLEAR_GAIN else first
+def walk_alone(pool: SolutionPool, scenario: Scenario | None) -> None:
+    first = pool.origin
+    alone = pool.shooting.without_contacts(first.replay, pool.evaluation.size(first))
+    pool.origin = first = pool.propose(first.stage, [alone])[0]
+    if pool.problem.contacts and scenario is not None:
+        others = [pool.fitted(plan) for plan in _retimed(pool.problem, scenario, alone)]
+        best = min(pool.propose("at another pace", others), key=pool.evaluation.score)
+        pool.origin = best if pool.gain(first, [best]) > CLEAR_GAIN else first
 
 
 def _retimed(problem: Problem, scenario: Scenario, plan: Plan) -> list[Plan]:

@@ -9,10 +9,9 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from sweepopt import limits
-from sweepopt.crowd.distributions import Distribution, decimals
-from sweepopt.crowd.exits import Exits, with_doorways
-from sweepopt.crowd.placing import places
-from sweepopt.crowd.rooms import (
+from sweepopt.crowd.evacuation.distributions import Distribution, decimals
+from sweepopt.crowd.evacuation.placing import places
+from sweepopt.crowd.evacuation.rooms import (
     are_enclosed,
     floor_of,
     have_a_way,
@@ -20,9 +19,10 @@ from sweepopt.crowd.rooms import (
     rooms_of,
     standing_room,
 )
+from sweepopt.crowd.evacuation.zones import Zone, head_counts, on_the_floor
+from sweepopt.crowd.exits import Exits, with_doorways
 from sweepopt.crowd.routes.geometry import lines_of
 from sweepopt.crowd.walls import Walls
-from sweepopt.crowd.zones import Zone, head_counts, on_the_floor
 from sweepopt.errors import InputError
 from sweepopt.io.faults import notice, quoted
 from sweepopt.io.scenarios.thick_walls import pierced

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from sweepopt.crowd.evacuation.outline import CAVITY, THICKEST
 from sweepopt.crowd.exits import ON_A_WALL, PARALLEL, Exits, with_doorways
-from sweepopt.crowd.outline import CAVITY, THICKEST
 from sweepopt.crowd.routes.geometry import lines_of, segments_of
 from sweepopt.crowd.routes.reach import open_widths, reached_from
 from sweepopt.crowd.walls import Walls, offset_from_segment

@@ -8,8 +8,8 @@ from itertools import groupby
 import shapely
 
 from sweepopt import limits
+from sweepopt.crowd.evacuation.zones import Zone
 from sweepopt.crowd.names import folded
-from sweepopt.crowd.zones import Zone
 from sweepopt.errors import InputError
 from sweepopt.io.drawings.drawing import read_drawing
 from sweepopt.io.drawings.formats import opened

@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from sweepopt import limits
-from sweepopt.process.formula import FLOATS, evaluate, leaves, series_in
-from sweepopt.process.problem import Formula, Problem
+from sweepopt.problem.definition import Formula, Problem
+from sweepopt.problem.formula import FLOATS, evaluate, leaves, series_in
 
 _MOST_SETTINGS = 4096  # of the controls that constraints tie together
 _ROUNDING = 1e-9  # by which a setting may miss a bound or a constraint

@@ -10,18 +10,18 @@ from sweepopt.collocation.from_replay import held
 from sweepopt.errors import InputError
 from sweepopt.motion.plan import Plan, stepwise
 from sweepopt.motion.simulator import Simulator
-from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.evaluation import Evaluation
+from sweepopt.optimize.evaluation_rules import plain_rules
 from sweepopt.optimize.general import general_recipe
-from sweepopt.optimize.judge import Judge
-from sweepopt.optimize.judging import plain_judging
 from sweepopt.optimize.on_off.channels import channels_of, course_of
 from sweepopt.optimize.on_off.relaxation import relaxed
 from sweepopt.optimize.on_off.rounding import Rounding
 from sweepopt.optimize.on_off.search import Search
 from sweepopt.optimize.on_off.trials import Trials
+from sweepopt.optimize.pool import Candidate, SolutionPool
 from sweepopt.optimize.recipe import Recipe, follow
 from sweepopt.optimize.verdict import verdict
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
 
 log = logging.getLogger("sweepopt")
 
@@ -32,8 +32,8 @@ _FINER = 1 / 3  # of the tolerance: that of the relaxed problem, whose error is 
 ROUNDED, TIMED = "rounding", "switching times"
 
 
-def on_off_recipe(contest: Contest) -> Recipe:
-    settings, problem = contest.settings, contest.problem
+def on_off_recipe(pool: SolutionPool) -> Recipe:
+    settings, problem = pool.settings, pool.problem
     name = problem.series[min(problem.levels)].name
     if problem.discs is not None or (problem.stated_grid and problem.stated_grid.is_final):
         raise InputError(
@@ -45,56 +45,56 @@ def on_off_recipe(contest: Contest) -> Recipe:
             f"m.{name} takes only some values, so its switching times are found by collocation: "
             "leave controls and method at their defaults"
         )
-    if contest.search.kept is not None:
+    if pool.search.kept is not None:
         raise InputError(f"modes cannot be kept beside m.{name}, which takes only some values")
     return [switch]
 
 
-def switch(contest: Contest) -> None:
+def switch(pool: SolutionPool) -> None:
     """Relax, round and time. Whenever it is stopped, the plan's controls are on their levels."""
-    problem, limit = contest.problem, contest.settings.max_switches
+    problem, limit = pool.problem, pool.settings.max_switches
     loose, weights = relaxed(problem)
-    inner, found = _solved_relaxed(contest, loose)
+    inner, found = _solved_relaxed(pool, loose)
     status = verdict(inner, found)[0]
     motion = found.replay.motion if found.followed else held(loose, found.plan)
-    trials = Trials(contest, channels_of(problem), _in_own_series(problem, found, motion, loose))
+    trials = Trials(pool, channels_of(problem), _in_own_series(problem, found, motion, loose))
     roundings = [Rounding(channel, motion, weights) for channel in trials.channels]
-    bound = inner.judge.expected(found) if inner.judge.holds(found) else -math.inf
+    bound = inner.evaluation.expected(found) if inner.evaluation.holds(found) else -math.inf
     search = Search(trials, roundings, bound, MOST_SWITCHES if limit is None else limit)
     steady = tuple(course_of([0], problem.landmarks[-1:]) for _ in trials.channels)
     rounded = trials.plan_of(search.rounded(search.most) or steady, trials.relaxed.plan)
-    contest.origin = contest.propose(ROUNDED, [rounded])[0]
+    pool.origin = pool.propose(ROUNDED, [rounded])[0]
     if status == "infeasible":  # and so is every schedule
-        contest.attempts, contest.relaxed_infeasible = inner.attempts, bool(inner.attempts)
+        pool.attempts, pool.relaxed_infeasible = inner.attempts, bool(inner.attempts)
         return
     try:
-        if contest.earlier is not None:
-            trials.solve(trials.schedule_in(contest.earlier))
+        if pool.earlier is not None:
+            trials.solve(trials.schedule_in(pool.earlier))
         search.run()
     finally:
         if (best := search.best) is not None and best.candidate.attempt is not None:
             best.candidate.stage = TIMED
-            contest.candidates.append(best.candidate)
-            contest.attempts.append(best.candidate.attempt)
-            contest.iterations -= best.candidate.attempt.iterations
+            pool.candidates.append(best.candidate)
+            pool.attempts.append(best.candidate.attempt)
+            pool.iterations -= best.candidate.attempt.iterations
     if best is not None:  # the plain rounding may be cheaper, but only with more switches
-        contest.forget(contest.origin)
-    _conclude(contest, search, status == "optimal")
+        pool.forget(pool.origin)
+    _conclude(pool, search, status == "optimal")
 
 
-def retiming_gain(contest: Contest, answer: Candidate) -> float:
+def retiming_gain(pool: SolutionPool, answer: Candidate) -> float:
     """Return what other times of the same switches gain, as a share of the cost."""
-    trials = Trials(contest, channels_of(contest.problem), answer)
+    trials = Trials(pool, channels_of(pool.problem), answer)
     found = trials.solve(trials.schedule_in(answer.plan))
-    return 0.0 if found is None else contest.gain(answer, [found.candidate])
+    return 0.0 if found is None else pool.gain(answer, [found.candidate])
 
 
-def _solved_relaxed(contest: Contest, loose: Problem) -> tuple[Contest, Candidate]:
+def _solved_relaxed(pool: SolutionPool, loose: Problem) -> tuple[SolutionPool, Candidate]:
     """It may take half of the time that is left."""
-    budget, simulator = contest.budget, Simulator(loose)
-    settings = replace(contest.settings, tolerance=max(_FINER * contest.settings.tolerance, 1e-9))
-    judge = Judge(simulator, plain_judging(simulator), budget, settings.tolerance)
-    inner, deadline = Contest(judge, settings, contest.solver), budget.deadline
+    budget, simulator = pool.budget, Simulator(loose)
+    settings = replace(pool.settings, tolerance=max(_FINER * pool.settings.tolerance, 1e-9))
+    evaluation = Evaluation(simulator, plain_rules(simulator), budget, settings.tolerance)
+    inner, deadline = SolutionPool(evaluation, settings, pool.solver), budget.deadline
     log.info("solving with the stepped controls relaxed")
     if math.isfinite(budget.remaining):
         budget.deadline -= max(budget.remaining, 0.0) / 2
@@ -102,8 +102,8 @@ def _solved_relaxed(contest: Contest, loose: Problem) -> tuple[Contest, Candidat
         found = follow(general_recipe(inner), inner)
     finally:
         budget.deadline = deadline
-    contest.iterations += inner.iterations + sum(attempt.iterations for attempt in inner.attempts)
-    contest.judge.cost_scale, contest.starts = judge.cost_scale, inner.starts
+    pool.iterations += inner.iterations + sum(attempt.iterations for attempt in inner.attempts)
+    pool.evaluation.cost_scale, pool.starts = evaluation.cost_scale, inner.starts
     return inner, found
 
 
@@ -120,26 +120,28 @@ def _in_own_series(problem: Problem, found: Candidate, motion: Motion, loose: Pr
     return Candidate("", replace(found.replay, plan=own, motion=motion))
 
 
-def _conclude(contest: Contest, search: Search, is_bound: bool) -> None:
+def _conclude(pool: SolutionPool, search: Search, is_bound: bool) -> None:
     """Say how far the answer is from the relaxed cost. ``is_bound`` if that is an optimum."""
-    limit, relaxed_cost = contest.settings.max_switches, contest.problem.sense * search.bound
+    limit, relaxed_cost = pool.settings.max_switches, pool.problem.sense * search.bound
     if (best := search.best) is None:
-        contest.notes.append(
+        pool.notes.append(
             f"No schedule with at most {search.most} switches of each control was found that meets "
             "the constraints. Try a greater max_switches."
         )
         return
-    contest.descent_left = 0.0  # IPOPT has converged on the switching times
+    pool.descent_left = 0.0  # IPOPT has converged on the switching times
     count, cost = int(best.switches.sum()), best.candidate.replay.cost
     said = f"With {count} switch{'' if count == 1 else 'es'}, the cost is"
     gap = f"{said} {cost:.6g}; with the controls relaxed it is {relaxed_cost:.6g}."
     if not is_bound:
-        contest.doubt("With the controls relaxed there was no optimum, so more switches may gain.")
+        pool.fail_check(
+            "With the controls relaxed there was no optimum, so more switches may gain."
+        )
     elif search.meets(best):
-        contest.notes.append(f"{said} within the tolerance of the relaxed one, {relaxed_cost:.6g}.")
+        pool.notes.append(f"{said} within the tolerance of the relaxed one, {relaxed_cost:.6g}.")
     elif limit is None:
-        contest.doubt(gap, "Set max_switches to as many as you allow.")
+        pool.fail_check(gap, "Set max_switches to as many as you allow.")
     elif not search.is_complete:
-        contest.doubt(gap, "The search among other schedules was cut short.")
+        pool.fail_check(gap, "The search among other schedules was cut short.")
     else:
-        contest.notes.append(gap)
+        pool.notes.append(gap)

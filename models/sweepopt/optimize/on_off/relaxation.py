@@ -9,8 +9,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from sweepopt.process.formula import Tree, degree, difference, leaves, series_in, substitute
-from sweepopt.process.problem import Formula, Problem, Role, Series, SteadyBounds
+from sweepopt.problem.definition import Formula, Problem, Role, Series, SteadyBounds
+from sweepopt.problem.formula import Tree, degree, difference, leaves, series_in, substitute
 
 
 def without_levels(problem: Problem) -> Problem:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sweepopt.optimize.on_off.channels import Channel, Course, course_of
 from sweepopt.optimize.on_off.relaxation import instant_of
-from sweepopt.process.problem import Motion, SteadyBounds
+from sweepopt.problem.definition import Motion, SteadyBounds
 
 _CELLS = 1024  # the switching times are optimised afterwards, so this need only tell them apart
 _BISECTIONS = 14

@@ -35,10 +35,10 @@ class Search:
 
     def gap(self, answer: Answer) -> float:
         """Return how far it is from the relaxed cost, as a share of the cost's size."""
-        return (answer.cost - self.bound) / self.trials.contest.judge.size(answer.candidate)
+        return (answer.cost - self.bound) / self.trials.pool.evaluation.size(answer.candidate)
 
     def meets(self, answer: Answer | None) -> bool:
-        tolerance = self.trials.contest.settings.tolerance
+        tolerance = self.trials.pool.settings.tolerance
         return answer is not None and self.gap(answer) <= (1 - _RELAXED_SHARE) * tolerance
 
     def run(self) -> None:
@@ -68,7 +68,7 @@ class Search:
 
     @property
     def _begin(self) -> float:
-        return self.trials.contest.problem.landmarks[0]
+        return self.trials.pool.problem.landmarks[0]
 
     def _round(self, count: int) -> None:
         if (schedule := self.rounded(count)) is None or self.meets(self.trials.solve(schedule)):
@@ -106,11 +106,11 @@ class Search:
     def _refine(self) -> None:
         """A coarse grid for the continuous controls may be what keeps the cost up."""
         while self.trials.is_mixed and (best := self.best) and not self.meets(best):
-            if self.trials.contest.settings.elements or not (finer := self.trials.refined(best)):
+            if self.trials.pool.settings.elements or not (finer := self.trials.refined(best)):
                 return
             if not self._beats(finer, best):
                 return
 
     def _beats(self, one: Answer, other: Answer) -> bool:
-        judge = self.trials.contest.judge
-        return one.cost < other.cost - judge.tolerance / 4 * judge.size(other.candidate)
+        evaluation = self.trials.pool.evaluation
+        return one.cost < other.cost - evaluation.tolerance / 4 * evaluation.size(other.candidate)

@@ -21,7 +21,7 @@ from sweepopt.optimize.on_off.channels import (
     rules_among_levels,
 )
 from sweepopt.optimize.on_off.relaxation import without_levels
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
 
 _TOGETHER = 1e-7  # of the horizon: switches that are nearer are at one time
 

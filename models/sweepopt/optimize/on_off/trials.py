@@ -11,14 +11,14 @@ from sweepopt.collocation.contacts import Collocation
 from sweepopt.collocation.grid import Grid, Phase, even_grid
 from sweepopt.collocation.modes import phases_of_replay
 from sweepopt.collocation.scales import scales_of
-from sweepopt.collocation.switches import settled
+from sweepopt.collocation.switches import solve_with_modes
 from sweepopt.motion.plan import BROKEN, Plan
 from sweepopt.optimize.collocator import enter
-from sweepopt.optimize.contest import Candidate, Contest
 from sweepopt.optimize.grid_errors import split
 from sweepopt.optimize.on_off.channels import Channel, Schedule, course_of
 from sweepopt.optimize.on_off.timing import Timing, timed_problem
-from sweepopt.process.problem import Motion, Role
+from sweepopt.optimize.pool import Candidate, SolutionPool
+from sweepopt.problem.definition import Motion, Role
 
 log = logging.getLogger("sweepopt")
 
@@ -38,14 +38,14 @@ class Answer(NamedTuple):
 
 @dataclass
 class Trials:
-    contest: Contest
+    pool: SolutionPool
     channels: list[Channel]
     relaxed: Candidate  # the start of each, in the problem's own series
     answers: list[Answer] = field(default_factory=list)  # those that meet the constraints
     tried: set[tuple] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        problem = self.contest.problem
+        problem = self.pool.problem
         self.timed, self.controls = timed_problem(problem), problem.having(Role.CONTROL)
         ranges = (problem.series[s].bounds(problem.landmarks[-1]) for s in self.controls)
         free = (s for s, (low, high) in zip(self.controls, ranges, strict=True) if low < high)
@@ -79,11 +79,11 @@ class Trials:
         if (key := self._key(schedule)) in self.tried:
             return None
         self.tried.add(key)
-        grid, judge = self._first_grid(schedule), self.contest.judge
+        grid, evaluation = self._first_grid(schedule), self.pool.evaluation
         for _ in range(_REFINEMENTS):
             if (answer := self._on_grid(schedule, near, grid)) is None:
                 return None
-            if judge.bears_out(answer.candidate, _AGREEMENT):
+            if evaluation.bears_out(answer.candidate, _AGREEMENT):
                 break
             schedule, near, grid = answer.schedule, answer.candidate, _finer(answer.candidate)
         assert answer is not None
@@ -95,42 +95,42 @@ class Trials:
         return finer and self._kept(finer)
 
     def _kept(self, answer: Answer) -> Answer | None:
-        if not self.contest.judge.bears_out(answer.candidate):
+        if not self.pool.evaluation.bears_out(answer.candidate):
             return None
         log.info(f"  {answer.switches.sum()} switches: {answer.candidate.replay.cost:.7g}")
         self.answers.append(answer)
         return answer
 
     def _on_grid(self, schedule: Schedule, near: Candidate, grid: Grid) -> Answer | None:
-        contest, problem, judge = self.contest, self.contest.problem, self.contest.judge
+        pool, problem, evaluation = self.pool, self.pool.problem, self.pool.evaluation
         guess, modes = _motion_of(near), [Phase(frozenset(), problem.landmarks[-1])]
         scales = scales_of(self.timed, guess, self._size(near))
         if problem.contacts or problem.exclusions:
-            if not (start := judge.judged("", [self.plan_of(schedule, near.plan)])[0]).followed:
+            if not (
+                start := evaluation.evaluate("", [self.plan_of(schedule, near.plan)])[0]
+            ).followed:
                 return None
             guess = start.replay.motion
             modes = phases_of_replay(self.timed, scales, start.replay)
-        collocation = Collocation(
-            self.timed, scales, contest.settings, contest.solver, contest.budget
-        )
+        collocation = Collocation(self.timed, scales, pool.settings, pool.solver, pool.budget)
         collocation.max_iterations = _ITERATIONS
         collocation.controls = BROKEN if self.is_mixed and self.relaxed.plan.is_linear else "free"
         timing = Timing(problem, self.channels, collocation)
-        attempt = settled(timing, grid, timing.phases_of(schedule, modes), guess)
-        contest.count(attempt)
+        attempt = solve_with_modes(timing, grid, timing.phases_of(schedule, modes), guess)
+        pool.count(attempt)
         if not attempt.solved:
             return None
-        contest.forget(found := enter(contest, attempt, near.plan))
+        pool.forget(found := enter(pool, attempt, near.plan))
         schedule = timing.schedule_of(attempt.grid.phases)
-        return Answer(schedule, self.switches(schedule), found, judge.expected(found))
+        return Answer(schedule, self.switches(schedule), found, evaluation.expected(found))
 
     def _size(self, near: Candidate) -> float:
-        size = max(self.contest.judge.size(near), _LEAST_SIZE * self.contest.judge.cost_scale)
+        size = max(self.pool.evaluation.size(near), _LEAST_SIZE * self.pool.evaluation.cost_scale)
         return size if math.isfinite(size) else 1.0
 
     def _first_grid(self, schedule: Schedule) -> Grid:
         """Continuous controls need the elements that they needed in the relaxed problem."""
-        settings, landmarks = self.contest.settings, self.contest.problem.landmarks
+        settings, landmarks = self.pool.settings, self.pool.problem.landmarks
         phases = sum(len(each.ends) for each in schedule) + len(landmarks)
         points = settings.points or (None if settings.scheme or self.is_mixed else _POINTS)
         elements = settings.elements or _ELEMENTS + phases
@@ -141,7 +141,7 @@ class Trials:
 
     def _key(self, schedule: Schedule) -> tuple:
         """Return the order of all switches, with the tenth of the horizon in which each falls."""
-        problem = self.contest.problem
+        problem = self.pool.problem
         events = sorted(
             (t, c, k) for c, each in enumerate(schedule) for k, t in zip(*each, strict=True)
         )

@@ -1,1 +1,1 @@
-"""One step to a file. A step proposes plans to the contest, and knows no other step."""
+"""One step to a file. A step proposes plans to the pool, and knows no other step."""

@@ -8,83 +8,85 @@ import numpy as np
 
 from sweepopt.collocation.from_replay import Approach, Undefined, undefined_along
 from sweepopt.collocation.homotopy import COLD, ROUGH, TIGHT, WARM
+from sweepopt.optimize.coarse_solves import collocation_near
 from sweepopt.optimize.collocator import collocate, enter
-from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.evaluation import EARLIER
 from sweepopt.optimize.grid_errors import split
 from sweepopt.optimize.guesses import random_plan
-from sweepopt.optimize.judge import EARLIER
 from sweepopt.optimize.lines import guessed_motion
-from sweepopt.optimize.sketches import collocation_near
+from sweepopt.optimize.pool import Candidate, SolutionPool
 
 log = logging.getLogger("sweepopt")
 
 
-def collocate_guesses(contest: Contest, starts: int, trusted: bool = False) -> None:
+def collocate_guesses(pool: SolutionPool, starts: int, trusted: bool = False) -> None:
     """A ``trusted`` guess, like an earlier result, begins with a tighter relaxation."""
-    settings, judge, earlier = contest.settings, contest.judge, contest.named(EARLIER)
-    first, plain = earlier[0] if earlier else contest.best, settings.method == "plain"
+    settings, evaluation, earlier = pool.settings, pool.evaluation, pool.named(EARLIER)
+    first, plain = earlier[0] if earlier else pool.best, settings.method == "plain"
     trusted = not plain and (bool(earlier) or trusted)
-    space, rng = contest.shooting.space(first.plan), np.random.default_rng(settings.seed)
-    contest.starts = starts = settings.starts or (starts if space.size and not earlier else 1)
-    if not earlier and _from_guessed_motion(contest) and not settings.starts:
+    space, rng = pool.shooting.space(first.plan), np.random.default_rng(settings.seed)
+    pool.starts = starts = settings.starts or (starts if space.size and not earlier else 1)
+    if not earlier and _from_guessed_motion(pool) and not settings.starts:
         starts = max(starts - 1, 1)
     for k in range(starts):
         log.info(f"collocation: start {k + 1} of {starts}")
-        start = judge.judged("", [random_plan(space, rng)])[0] if k else first
+        start = evaluation.evaluate("", [random_plan(space, rng)])[0] if k else first
         epsilons = ROUGH if trusted and not k else COLD
         try:
-            collocate(contest, start, Approach(epsilons, iterations=3000 if plain else 1000))
+            collocate(pool, start, Approach(epsilons, iterations=3000 if plain else 1000))
         except Undefined:
-            if k == starts - 1 and not contest.attempts:
+            if k == starts - 1 and not pool.attempts:
                 raise
-    if contest.problem.contacts and starts > 1 and not trusted and _stuck_at(contest, first):
-        _leave_plateau(contest, first, rng)
-    if trusted and contest.solved and not judge.bears_out(contest.best):
+    if pool.problem.contacts and starts > 1 and not trusted and _stuck_at(pool, first):
+        _leave_plateau(pool, first, rng)
+    if trusted and pool.solved and not evaluation.bears_out(pool.best):
         # A loose relaxation can buckle a balanced push, in a way only the grid allows.
-        collocate(contest, first, Approach(TIGHT))
+        collocate(pool, first, Approach(TIGHT))
     # Before the model is called infeasible, see whether that is our grid's fault.
-    if _none_feasible(contest) and settings.controls == "free" and space.count:
+    if _none_feasible(pool) and settings.controls == "free" and space.count:
         log.info("collocation: no constant pieces meet the constraints; trying linear ones")
-        collocate(contest, first, Approach(COLD), kind="linear")
-    if _none_feasible(contest) and settings.elements is None and not plain:
-        finer = split(contest.grid.boundaries, np.full(contest.grid.elements, 4))
-        collocate(contest, first, Approach(COLD), replace(contest.grid, boundaries=finer))
-    if contest.all_infeasible and not contest.is_infeasible:
-        grid = contest.attempts[-1].grid
-        relaxed = collocate(contest, first, Approach(TIGHT, relaxation="dropped"), grid)
-        contest.forget(relaxed)
-        contest.relaxed_infeasible = getattr(relaxed.attempt, "outcome", "") == "infeasible"
+        collocate(pool, first, Approach(COLD), kind="linear")
+    if _none_feasible(pool) and settings.elements is None and not plain:
+        finer = split(pool.grid.boundaries, np.full(pool.grid.elements, 4))
+        collocate(pool, first, Approach(COLD), replace(pool.grid, boundaries=finer))
+    if pool.all_infeasible and not pool.is_infeasible:
+        grid = pool.attempts[-1].grid
+        relaxed = collocate(pool, first, Approach(TIGHT, relaxation="dropped"), grid)
+        pool.forget(relaxed)
+        pool.relaxed_infeasible = getattr(relaxed.attempt, "outcome", "") == "infeasible"
 
 
-def _from_guessed_motion(contest: Contest) -> bool:
+def _from_guessed_motion(pool: SolutionPool) -> bool:
     """Start from the user's guess for the states, and tell whether that led anywhere."""
-    problem, like = contest.problem, contest.origin.plan
+    problem, like = pool.problem, pool.origin.plan
     if (guess := guessed_motion(problem, like)) is None or undefined_along(problem, guess):
         return False
     log.info("collocation: from the guess for the motion")
-    collocation = collocation_near(contest, guess, 0.0, doubt=0.1)
-    found = enter(contest, collocation.solve(contest.grid, guess, ROUGH), like)
+    collocation = collocation_near(pool, guess, 0.0, negligible=0.1)
+    found = enter(pool, collocation.solve(pool.grid, guess, ROUGH), like)
     if not found.solved:
-        contest.forget(found)
+        pool.forget(found)
     return found.solved
 
 
-def _none_feasible(contest: Contest) -> bool:
-    outcomes = {attempt.outcome for attempt in contest.attempts}
+def _none_feasible(pool: SolutionPool) -> bool:
+    outcomes = {attempt.outcome for attempt in pool.attempts}
     return "infeasible" in outcomes and "solved" not in outcomes
 
 
-def _stuck_at(contest: Contest, first: Candidate) -> bool:
+def _stuck_at(pool: SolutionPool, first: Candidate) -> bool:
     feasible = first.replay.violation < 1e-4
-    return feasible and contest.gain(first, contest.solved) < contest.settings.tolerance
+    return feasible and pool.gain(first, pool.solved) < pool.settings.tolerance
 
 
-def _leave_plateau(contest: Contest, first: Candidate, rng: np.random.Generator) -> None:
+def _leave_plateau(pool: SolutionPool, first: Candidate, rng: np.random.Generator) -> None:
     """Under dry friction or out of reach of a contact, a small control does nothing."""
-    space, judge = contest.shooting.space(first.plan), contest.judge
+    space, evaluation = pool.shooting.space(first.plan), pool.evaluation
     plans = [random_plan(space, rng, bold) for bold in np.geomspace(1, 1000, 48)]
-    costs = [contest.problem.sense * judge.simulator.cost(plan, 100) for plan in plans]
-    drawn = judge.judged("random guess", [plans[np.nan_to_num(costs, nan=math.inf).argmin()]])[0]
-    if contest.gain(first, [drawn]) > contest.settings.tolerance:
-        contest.candidates.append(drawn)
-        collocate(contest, drawn, Approach(WARM))
+    costs = [pool.problem.sense * evaluation.simulator.cost(plan, 100) for plan in plans]
+    drawn = evaluation.evaluate(
+        "random guess", [plans[np.nan_to_num(costs, nan=math.inf).argmin()]]
+    )[0]
+    if pool.gain(first, [drawn]) > pool.settings.tolerance:
+        pool.candidates.append(drawn)
+        collocate(pool, drawn, Approach(WARM))

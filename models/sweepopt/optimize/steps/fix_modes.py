@@ -6,10 +6,10 @@ import numpy as np
 
 from sweepopt.collocation.grid import even_grid
 from sweepopt.collocation.homotopy import Attempt
-from sweepopt.collocation.switches import settled
-from sweepopt.optimize import sketches
+from sweepopt.collocation.switches import solve_with_modes
+from sweepopt.optimize import coarse_solves
 from sweepopt.optimize.collocator import enter
-from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.pool import Candidate, SolutionPool
 from sweepopt.optimize.refinement import refined
 
 log = logging.getLogger("sweepopt")
@@ -18,49 +18,51 @@ _ELEMENTS = 40
 _MOST_TRIED = 3
 
 
-def fix_modes(contest: Contest) -> None:
+def fix_modes(pool: SolutionPool) -> None:
     """The next best has its turn if it is close, or if no replay has borne out a better one."""
-    ranked = sketches.ranked_sketches(contest)
-    contest.search.sketches = ranked[_MOST_TRIED:]
-    borne_out, error = False, contest.search.error
-    for sketch in ranked[:_MOST_TRIED]:
+    ranked = coarse_solves.ranked_solves(pool)
+    pool.search.coarse_solves = ranked[_MOST_TRIED:]
+    borne_out, error = False, pool.search.error
+    for coarse_solve in ranked[:_MOST_TRIED]:
         close = (
-            contest.settings.tolerance / 2 < sketches.gain(contest, sketch, ranked[0]) < error / 10
+            pool.settings.tolerance / 2
+            < coarse_solves.gain(pool, coarse_solve, ranked[0])
+            < error / 10
         )
         if borne_out and not close:
             return
-        known, first = len(contest.candidates), _on_the_users_grid(contest, sketch)
-        doubt = refined(contest, first) if first.solved else None
-        answers = [c for c in contest.candidates[known:] if c.solved]
+        known, first = len(pool.candidates), _on_the_users_grid(pool, coarse_solve)
+        doubt = refined(pool, first) if first.solved else None
+        answers = [c for c in pool.candidates[known:] if c.solved]
         # The finest grid knows best what this sequence costs.
-        contest.search.sketches.append(answers[-1].attempt or sketch if answers else sketch)
-        if answers and contest.judge.bears_out(contest.judge.best(answers)):
-            contest.doubts += (
-                [doubt] if doubt and contest.best in contest.candidates[known:] else []
-            )
+        pool.search.coarse_solves.append(
+            answers[-1].attempt or coarse_solve if answers else coarse_solve
+        )
+        if answers and pool.evaluation.bears_out(pool.evaluation.best(answers)):
+            pool.failed_checks += [doubt] if doubt and pool.best in pool.candidates[known:] else []
             borne_out = True
 
 
-def _on_the_users_grid(contest: Contest, sketch: Attempt) -> Candidate:
-    phases, guess, grid = list(sketch.grid.phases), sketch.solution.motion, contest.grid
-    is_ours = contest.settings.elements is None and contest.problem.stated_grid is None
+def _on_the_users_grid(pool: SolutionPool, coarse_solve: Attempt) -> Candidate:
+    phases, guess, grid = list(coarse_solve.grid.phases), coarse_solve.solution.motion, pool.grid
+    is_ours = pool.settings.elements is None and pool.problem.stated_grid is None
     if (
         is_ours
-        and np.nan_to_num(sketch.solution.costates).any()
-        and sketches.is_large(contest, len(phases))
+        and np.nan_to_num(coarse_solve.solution.costates).any()
+        and coarse_solves.is_large(pool, len(phases))
     ):
-        return enter(contest, sketch, contest.origin.plan)
-    if contest.problem.stated_grid is None:
-        points = 3 if contest.search.error > 5e-3 else sketch.grid.points
-        elements = contest.settings.elements or max(_ELEMENTS, 3 * len(phases))
-        grid = even_grid(contest.problem.landmarks, "radau", points, elements)
+        return enter(pool, coarse_solve, pool.origin.plan)
+    if pool.problem.stated_grid is None:
+        points = 3 if pool.search.error > 5e-3 else coarse_solve.grid.points
+        elements = pool.settings.elements or max(_ELEMENTS, 3 * len(phases))
+        grid = even_grid(pool.problem.landmarks, "radau", points, elements)
     log.info(f"collocation: {len(phases)} phases, {grid.elements} elements")
-    collocation = sketches.collocation_near(contest, guess, sketch.solution.cost)
+    collocation = coarse_solves.collocation_near(pool, guess, coarse_solve.solution.cost)
     collocation.max_iterations = 300
-    attempt = settled(collocation, grid, phases, guess)
-    if attempt.outcome in ("failed", "infeasible") and contest.settings.controls == "free":
+    attempt = solve_with_modes(collocation, grid, phases, guess)
+    if attempt.outcome in ("failed", "infeasible") and pool.settings.controls == "free":
         log.info("collocation: no constant pieces meet the constraints; trying linear ones")
-        contest.count(attempt)
+        pool.count(attempt)
         collocation.controls = "linear"
-        attempt = settled(collocation, grid, phases, guess)
-    return enter(contest, attempt, contest.origin.plan)
+        attempt = solve_with_modes(collocation, grid, phases, guess)
+    return enter(pool, attempt, pool.origin.plan)

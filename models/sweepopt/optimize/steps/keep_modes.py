@@ -5,34 +5,34 @@ from collections.abc import Iterator
 
 from sweepopt.collocation.grid import Phase
 from sweepopt.collocation.modes import canonical, joined, phases_of_replay
-from sweepopt.collocation.switches import settled
+from sweepopt.collocation.switches import solve_with_modes
 from sweepopt.errors import SweepoptError
-from sweepopt.optimize import sketches
-from sweepopt.optimize.contest import Contest
+from sweepopt.optimize import coarse_solves
 from sweepopt.optimize.lines import guessed_motion, straight_lines
 from sweepopt.optimize.mode_search import KeptModes
+from sweepopt.optimize.pool import SolutionPool
 from sweepopt.optimize.steps.smooth_start import smoothed
-from sweepopt.process.problem import Motion
+from sweepopt.problem.definition import Motion
 
 log = logging.getLogger("sweepopt")
 
 
-def keep_modes(contest: Contest) -> None:
+def keep_modes(pool: SolutionPool) -> None:
     """Sketch the sequence, from the first guess that leads to it. Other plans cannot win."""
-    kept, problem = contest.search.kept, contest.problem
+    kept, problem = pool.search.kept, pool.problem
     assert kept is not None
     log.info(f"keeping the {len(kept.phases)} phases that were given")
-    for motion, others in _guesses(contest):
+    for motion, others in _guesses(pool):
         phases = joined([canonical(problem, phase) for phase in _merged(kept, others)])
-        attempt = settled(
-            sketches.sketcher(contest, motion, 0.0),
-            sketches.sketch_grid(contest, phases),
+        attempt = solve_with_modes(
+            coarse_solves.coarse_collocation(pool, motion, 0.0),
+            coarse_solves.coarse_grid(pool, phases),
             phases,
             motion,
         )
-        contest.count(attempt)
+        pool.count(attempt)
         if attempt.solved:
-            contest.search.sketches.append(attempt)
+            pool.search.coarse_solves.append(attempt)
             return
     raise SweepoptError(
         f"no motion was found in the modes that were given ({attempt.message}). Check their "
@@ -40,20 +40,20 @@ def keep_modes(contest: Contest) -> None:
     )
 
 
-def only_kept(contest: Contest) -> None:
+def only_kept(pool: SolutionPool) -> None:
     """Take out the guesses, which do not keep the modes."""
-    contest.candidates = [c for c in contest.candidates if c.attempt is not None]
+    pool.candidates = [c for c in pool.candidates if c.attempt is not None]
 
 
-def _guesses(contest: Contest) -> Iterator[tuple[Motion, list[Phase]]]:
+def _guesses(pool: SolutionPool) -> Iterator[tuple[Motion, list[Phase]]]:
     """Yield motions to start from, each with modes for the pairs that the user has left out."""
-    problem, origin = contest.problem, contest.origin
+    problem, origin = pool.problem, pool.origin
     lines = guessed_motion(problem, origin.plan) or straight_lines(problem, origin.plan)
-    scales, unsaid = sketches.sketcher(contest, lines, 0.0).scales, list[Phase]()
+    scales, unsaid = coarse_solves.coarse_collocation(pool, lines, 0.0).scales, list[Phase]()
     count = len(problem.contacts) + len(problem.exclusions)
-    if contest.search.kept is not None and len(contest.search.kept.pairs) == count:
+    if pool.search.kept is not None and len(pool.search.kept.pairs) == count:
         yield lines, unsaid
-    if found := smoothed(contest, lines, "smoothing", 0.2):
+    if found := smoothed(pool, lines, "smoothing", 0.2):
         solution, candidate = found
         followed = phases_of_replay(problem, scales, candidate.replay) if candidate.followed else []
         yield solution.motion, followed

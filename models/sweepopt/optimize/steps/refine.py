@@ -1,23 +1,23 @@
 """Refine the best answer so far."""
 
-from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.pool import Candidate, SolutionPool
 from sweepopt.optimize.refinement import refined
 from sweepopt.settings import Settings
 
 
-def refine(contest: Contest) -> None:
+def refine(pool: SolutionPool) -> None:
     """IPOPT's best answer."""
-    if contest.solved:
-        _refine(contest, contest.judge.best(contest.solved))
+    if pool.solved:
+        _refine(pool, pool.evaluation.best(pool.solved))
 
 
-def refine_searched(contest: Contest) -> None:
+def refine_searched(pool: SolutionPool) -> None:
     """The best plan of a search. Among many contacts, that pays only at a tight tolerance."""
-    worth_it = not contest.shooting.rugged or contest.settings.tolerance < Settings.tolerance
-    if worth_it and contest.named("shooting"):
-        _refine(contest, contest.best)
+    worth_it = not pool.shooting.rugged or pool.settings.tolerance < Settings.tolerance
+    if worth_it and pool.named("shooting"):
+        _refine(pool, pool.best)
 
 
-def _refine(contest: Contest, candidate: Candidate) -> None:
-    if doubt := refined(contest, candidate):
-        contest.doubt(*doubt)
+def _refine(pool: SolutionPool, candidate: Candidate) -> None:
+    if doubt := refined(pool, candidate):
+        pool.fail_check(*doubt)

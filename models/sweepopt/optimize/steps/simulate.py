@@ -9,10 +9,10 @@ from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
 from sweepopt.motion.simulator import Simulator, Stepping
-from sweepopt.optimize.contest import Contest
-from sweepopt.optimize.judge import Candidate, Judge
+from sweepopt.optimize.evaluation import Candidate, Evaluation
+from sweepopt.optimize.pool import SolutionPool
 from sweepopt.optimize.start_checks import by_the_rule
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
 
 log = logging.getLogger("sweepopt")
 
@@ -22,47 +22,47 @@ _PROBED_VALUES = 2e5
 _MOST_VALUES = 3e7  # series × steps
 
 
-def nothing_to_choose(contest: Contest) -> bool:
+def nothing_to_choose(pool: SolutionPool) -> bool:
     """After the guess. Whoever names a method or a grid wants to see what that gives."""
-    settings, origin = contest.settings, contest.origin
+    settings, origin = pool.settings, pool.origin
     named = settings.scheme or settings.points or settings.elements or settings.detect_switches
     if named or settings.method not in ("auto", "shooting") or not origin.followed:
         return False
-    low, high = contest.shooting.space(origin.plan).bounds
+    low, high = pool.shooting.space(origin.plan).bounds
     return bool((low >= high).all())
 
 
-def simulate(contest: Contest) -> None:
-    answer, shortfall = to_tolerance(contest.judge, contest.origin.plan)
-    contest.candidates = [answer]
-    if not contest.budget.status:
-        contest.descent_left = 0.0
+def simulate(pool: SolutionPool) -> None:
+    answer, shortfall = to_tolerance(pool.evaluation, pool.origin.plan)
+    pool.candidates = [answer]
+    if not pool.budget.status:
+        pool.descent_left = 0.0
     if shortfall:
-        contest.doubt(shortfall, "Try a shorter horizon, or a looser --tolerance.")
+        pool.fail_check(shortfall, "Try a shorter horizon, or a looser --tolerance.")
 
 
-def to_tolerance(judge: Judge, plan: Plan) -> tuple[Candidate, str]:
+def to_tolerance(evaluation: Evaluation, plan: Plan) -> tuple[Candidate, str]:
     """On ever more steps, until the states and the cost have settled.
 
     With the reason, if they have not.
     """
-    simulator, most = judge.simulator, _MOST_VALUES / len(judge.simulator.problem.series)
-    fine = judge.replayed(plan, max(simulator.default_steps, 2 * len(plan.controls)))
+    simulator, most = evaluation.simulator, _MOST_VALUES / len(evaluation.simulator.problem.series)
+    fine = evaluation.replayed(plan, max(simulator.default_steps, 2 * len(plan.controls)))
     while True:
-        coarse, fine = fine, judge.replayed(plan, int(_FINER * fine.steps))
-        if judge.budget.spent() and not np.isfinite(fine.cost):
+        coarse, fine = fine, evaluation.replayed(plan, int(_FINER * fine.steps))
+        if evaluation.budget.spent() and not np.isfinite(fine.cost):
             return Candidate(SIMULATION, coarse, varied=True), ""
         others = {f"{coarse.steps} steps": coarse.cost}
         answer = Candidate(SIMULATION, fine, variations=others, varied=True)
         if not answer.followed and _ends_alike(coarse, fine):
             return answer, ""
-        error = max(_apart(simulator, coarse, fine), judge.error(answer))
+        error = max(_apart(simulator, coarse, fine), evaluation.error(answer))
         # The error of the finer one is at most about 0.6 of their difference.
-        if error <= judge.tolerance / 2:
-            error = _missed(judge, fine)
-        if error <= judge.tolerance / 2:
-            return answer, _misfit(simulator.problem, fine.motion, judge.tolerance)
-        if _FINER * fine.steps > min(limits.STEPS, most) or judge.budget.spent():
+        if error <= evaluation.tolerance / 2:
+            error = _missed(evaluation, fine)
+        if error <= evaluation.tolerance / 2:
+            return answer, _misfit(simulator.problem, fine.motion, evaluation.tolerance)
+        if _FINER * fine.steps > min(limits.STEPS, most) or evaluation.budget.spent():
             moved = f"by {error:.1e} of its size" if error < np.inf else "altogether"
             said = f"The motion has not settled: from {coarse.steps} to {fine.steps} steps"
             return answer, f"{said} it changes {moved}." if answer.followed else ""
@@ -82,11 +82,11 @@ def _apart(simulator: Simulator, coarse: Replay, fine: Replay) -> float:
     return float(np.nan_to_num(shares, nan=np.inf, posinf=np.inf).max(initial=0.0))
 
 
-def _missed(judge: Judge, found: Replay) -> float:
+def _missed(evaluation: Evaluation, found: Replay) -> float:
     """Long steps damp a quick oscillation away, so two grids can agree. A far finer one tells."""
-    simulator, motion = judge.simulator, found.motion
+    simulator, motion = evaluation.simulator, found.motion
     steps = int(_PROBED_VALUES / len(simulator.problem.series))
-    if steps < _FINER * found.steps or judge.budget.spent():
+    if steps < _FINER * found.steps or evaluation.budget.spent():
         return 0.0
     probe = simulator.run(found.plan.on(motion.times), Stepping(steps))
     if not np.isfinite(probe.cost):

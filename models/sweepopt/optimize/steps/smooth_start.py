@@ -12,13 +12,13 @@ from sweepopt.collocation.grid import even_grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.scales import runaway_states, scales_of
 from sweepopt.collocation.solution import GridSolution
-from sweepopt.optimize import sketches
+from sweepopt.optimize import coarse_solves
 from sweepopt.optimize.collocator import plan_of
-from sweepopt.optimize.contest import Candidate, Contest
 from sweepopt.optimize.lines import guessed_motion, shaken, straight_lines
+from sweepopt.optimize.pool import Candidate, SolutionPool
 from sweepopt.optimize.recipe import Step
-from sweepopt.process.formula import leaves
-from sweepopt.process.problem import Motion
+from sweepopt.problem.definition import Motion
+from sweepopt.problem.formula import leaves
 
 log = logging.getLogger("sweepopt")
 
@@ -31,77 +31,81 @@ _MOST_STARTS = 6
 # In turn. A wide smoothing forgets its start; a narrow one, or a relaxation, keeps to it.
 _BEGINNINGS = (("smoothing", 1.0), ("smoothing", 0.04), ("scholtes", 0.2))
 _NARROWING, _NARROW, _LAST_WIDTHS = 0.2, 2e-4, (1e-5, 1e-7)
-_ALIKE = 5e-3  # of the cost: two sketches this close are taken for one optimum
+_ALIKE = 5e-3  # of the cost: two coarse_solves this close are taken for one optimum
 _NEARLY_FEASIBLE = 0.1  # of a constraint's size
 
 
-def smooth_start(contest: Contest, otherwise: Step) -> None:
+def smooth_start(pool: SolutionPool, otherwise: Step) -> None:
     """Start again and again, until two starts agree on the best or the work is spent.
 
     A named number of starts is kept to. ``otherwise`` follows a first start that finds nothing.
     """
-    problem, settings, search = contest.problem, contest.settings, contest.search
+    problem, settings, search = pool.problem, pool.settings, pool.search
     moved = False  # whether a sequence is known in which something switches
-    for known in [candidate for candidate in contest.candidates if candidate.followed]:
+    for known in [candidate for candidate in pool.candidates if candidate.followed]:
         replay = known.replay
         if replay.violation < _NEARLY_FEASIBLE or replay.impacts:
-            sketch = sketches.sketch_like(contest, replay.motion, replay.cost, replay)
-            moved |= sketch is not None and len(sketch.grid.phases) >= len(problem.landmarks)
-    if (guessed := guessed_motion(problem, contest.origin.plan)) is not None:
+            coarse_solve = coarse_solves.solve_modes_of(pool, replay.motion, replay.cost, replay)
+            moved |= coarse_solve is not None and len(coarse_solve.grid.phases) >= len(
+                problem.landmarks
+            )
+    if (guessed := guessed_motion(problem, pool.origin.plan)) is not None:
         log.info("smoothing: from the guess for the motion")
-        _hardened(contest, guessed, *_BEGINNINGS[-1])
-    bases, found = [straight_lines(problem, contest.origin.plan)], []
-    if contest.origin.followed and not runaway_states(problem, contest.origin.replay.motion):
-        bases.append(contest.origin.replay.motion)  # a line may lead through an obstacle
+        _hardened(pool, guessed, *_BEGINNINGS[-1])
+    bases, found = [straight_lines(problem, pool.origin.plan)], []
+    if pool.origin.followed and not runaway_states(problem, pool.origin.replay.motion):
+        bases.append(pool.origin.replay.motion)  # a line may lead through an obstacle
     for k in range(settings.starts or _MOST_STARTS):
-        work = _ITERATIONS * _steps(contest) * len(problem.series)
-        moved |= any(map(contest.judge.holds, contest.named(SMOOTHED)))
+        work = _ITERATIONS * _steps(pool) * len(problem.series)
+        moved |= any(map(pool.evaluation.holds, pool.named(SMOOTHED)))
         if moved and not settings.starts and not search.affords(work):
             return
         log.info(
             f"smoothing: start {k + 1}" + (f" of {settings.starts}" if settings.starts else "")
         )
-        contest.starts = k + 1
+        pool.starts = k + 1
         guess, rng = bases[k // 2 % len(bases)], np.random.default_rng([settings.seed, k])
         if k not in (0, 2):
             guess = shaken(problem, guess, scales_of(problem, guess, 0.0, 1.0), rng)
-        if sketch := _hardened(contest, guess, *_BEGINNINGS[k % len(_BEGINNINGS)]):
-            found.append(sketch)
+        if coarse_solve := _hardened(pool, guess, *_BEGINNINGS[k % len(_BEGINNINGS)]):
+            found.append(coarse_solve)
         elif not k and not moved:
-            otherwise(contest)
-        best, moved = sketches.ranked_sketches(contest)[:1], bool(search.sketches) or k > 1
-        agreeing = sum(sketches.gain(contest, sketch, best[0]) < _ALIKE for sketch in found)
+            otherwise(pool)
+        best, moved = coarse_solves.ranked_solves(pool)[:1], bool(search.coarse_solves) or k > 1
+        agreeing = sum(
+            coarse_solves.gain(pool, coarse_solve, best[0]) < _ALIKE for coarse_solve in found
+        )
         search.confirmed = agreeing >= 2
         if search.confirmed and not settings.starts:
             return
 
 
-def _steps(contest: Contest) -> int:
-    problem = contest.problem
+def _steps(pool: SolutionPool) -> int:
+    problem = pool.problem
     named = {leaf[2] for f in problem.points for leaf in leaves(f.typical) if leaf[0] == "at"}
     legs = len(named | {problem.landmarks[0], problem.landmarks[-1]}) - 1
     wanted = max(_STEPS_PER_LEG * legs, 2 * len(problem.landmarks))
     return max(_STEPS, min(wanted, int(_MOST_VALUES / len(problem.series))))
 
 
-def _hardened(contest: Contest, guess: Motion, relaxation: str, width: float) -> Attempt | None:
-    if (found := smoothed(contest, guess, relaxation, width)) is None:
+def _hardened(pool: SolutionPool, guess: Motion, relaxation: str, width: float) -> Attempt | None:
+    if (found := smoothed(pool, guess, relaxation, width)) is None:
         return None
-    return sketches.sketch_like(contest, found[0].motion, found[0].cost, found[1].replay)
+    return coarse_solves.solve_modes_of(pool, found[0].motion, found[0].cost, found[1].replay)
 
 
 def smoothed(
-    contest: Contest, guess: Motion, relaxation: str, width: float
+    pool: SolutionPool, guess: Motion, relaxation: str, width: float
 ) -> tuple[GridSolution, Candidate] | None:
     """Return the end of one homotopy on an even grid of Euler steps, and its replay."""
-    if undefined_along(contest.problem, guess):
+    if undefined_along(pool.problem, guess):
         return None
-    collocation = sketches.collocation_near(contest, guess, 0.0, doubt=1.0)
+    collocation = coarse_solves.collocation_near(pool, guess, 0.0, negligible=1.0)
     collocation.relaxation, collocation.max_iterations = relaxation, _ITERATIONS
     collocation.finishes = collocation.with_duals = False
     widths = width * _NARROWING ** np.arange(np.log(_NARROW / width) / np.log(_NARROWING))
-    grid = even_grid(contest.problem.landmarks, "euler", 1, _steps(contest))
+    grid = even_grid(pool.problem.landmarks, "euler", 1, _steps(pool))
     attempt = collocation.solve(grid, guess, [*widths, *_LAST_WIDTHS])
-    found = contest.propose(SMOOTHED, [plan_of(contest, attempt)]) if attempt.solved else []
-    contest.count(attempt)
+    found = pool.propose(SMOOTHED, [plan_of(pool, attempt)]) if attempt.solved else []
+    pool.count(attempt)
     return (attempt.solution, found[0]) if found else None

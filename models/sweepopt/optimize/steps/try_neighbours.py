@@ -4,9 +4,9 @@ import logging
 
 from sweepopt.collocation.homotopy import WARM, Attempt
 from sweepopt.collocation.neighbours import Neighbours, order_of
-from sweepopt.collocation.switches import settled_from
-from sweepopt.optimize import sketches
-from sweepopt.optimize.contest import Contest
+from sweepopt.collocation.switches import solve_with_modes_from
+from sweepopt.optimize import coarse_solves
+from sweepopt.optimize.pool import SolutionPool
 
 log = logging.getLogger("sweepopt")
 
@@ -14,47 +14,48 @@ _ROUNDS = 8
 _LEAST_WORK, _MOST_WORK = 1.6e5, 5e5  # in a round
 
 
-def try_neighbours(contest: Contest) -> None:
+def try_neighbours(pool: SolutionPool) -> None:
     """A round takes the likeliest first, and may work as much as a start did."""
-    work = min(max(contest.search.work / contest.starts, _LEAST_WORK), _MOST_WORK)
-    tried = {order_of(sketch.grid.phases) for sketch in contest.search.sketches}
+    work = min(max(pool.search.work / pool.starts, _LEAST_WORK), _MOST_WORK)
+    tried = {order_of(coarse_solve.grid.phases) for coarse_solve in pool.search.coarse_solves}
     gain = 0.0
-    for _ in range(_ROUNDS if contest.search.sketches else 0):
-        if not (contest.search.affords() or gain > contest.settings.tolerance / 2):
+    for _ in range(_ROUNDS if pool.search.coarse_solves else 0):
+        if not (pool.search.affords() or gain > pool.settings.tolerance / 2):
             return
-        best = sketches.ranked_sketches(contest)[0]
-        if (better := _better_neighbour(contest, best, tried, contest.search.work + work)) is None:
+        best = coarse_solves.ranked_solves(pool)[0]
+        if (better := _better_neighbour(pool, best, tried, pool.search.work + work)) is None:
             return
         log.info(f"a neighbouring sequence of modes costs {better.solution.cost:.6g}")
-        contest.search.sketches.append(better)
-        gain = sketches.gain(contest, best, better)
-    if gain > contest.settings.tolerance:
-        contest.doubt(
+        pool.search.coarse_solves.append(better)
+        gain = coarse_solves.gain(pool, best, better)
+    if gain > pool.settings.tolerance:
+        pool.fail_check(
             "Each further switch still lowered the cost, so the best control may chatter.",
             "Go on from this result with start=, or charge for a control's rate.",
         )
 
 
 def _better_neighbour(
-    contest: Contest, best: Attempt, tried: set[tuple], most_work: float
+    pool: SolutionPool, best: Attempt, tried: set[tuple], most_work: float
 ) -> Attempt | None:
-    problem, motion = contest.problem, best.solution.motion
-    collocation = sketches.sketcher(contest, motion, best.solution.cost)
+    problem, motion = pool.problem, best.solution.motion
+    collocation = coarse_solves.coarse_collocation(pool, motion, best.solution.cost)
     collocation.max_iterations, collocation.ceiling = 60, problem.sense * best.solution.cost
     for begun in Neighbours(problem, collocation.scales).of(best.grid, motion):
-        if order_of(begun.phases) in tried or contest.search.work > most_work:
+        if order_of(begun.phases) in tried or pool.search.work > most_work:
             continue
         tried.add(order_of(begun.phases))
         attempt = collocation.solve(begun, motion, WARM)
-        enough = contest.settings.tolerance / 4
-        if attempt.solved and sketches.gain(contest, best, attempt) > enough:
-            grid = sketches.sketch_grid(contest, list(begun.phases))
-            attempt = settled_from(collocation, grid, begun, attempt)
-        contest.count(attempt)
-        log.debug(f"  neighbour {sketches.told(attempt.grid.phases)}: {sketches.outcome(attempt)}")
+        enough = pool.settings.tolerance / 4
+        if attempt.solved and coarse_solves.gain(pool, best, attempt) > enough:
+            grid = coarse_solves.coarse_grid(pool, list(begun.phases))
+            attempt = solve_with_modes_from(collocation, grid, begun, attempt)
+        pool.count(attempt)
+        phases = coarse_solves.told(attempt.grid.phases)
+        log.debug(f"  neighbour {phases}: {coarse_solves.outcome(attempt)}")
         changed = order_of(attempt.grid.phases) != order_of(best.grid.phases)
-        if attempt.solved and changed and sketches.gain(contest, best, attempt) > enough:
+        if attempt.solved and changed and coarse_solves.gain(pool, best, attempt) > enough:
             return attempt
         if attempt.solved and changed and len(order_of(begun.phases)) <= len(best.grid.phases):
-            contest.search.sketches.append(attempt)  # on a finer grid it may yet be the better
+            pool.search.coarse_solves.append(attempt)  # on a finer grid it may yet be the better
     return None

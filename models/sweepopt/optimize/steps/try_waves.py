@@ -7,10 +7,10 @@ import numpy as np
 
 from sweepopt.collocation.scales import scales_of
 from sweepopt.motion.plan import Plan, stepwise
-from sweepopt.optimize.contest import Contest
 from sweepopt.optimize.descents import propose_descents
-from sweepopt.process.breaks import distinct
-from sweepopt.process.problem import Problem
+from sweepopt.optimize.pool import SolutionPool
+from sweepopt.problem.definition import Problem
+from sweepopt.problem.reading.breaks import distinct
 
 log = logging.getLogger("sweepopt")
 
@@ -20,47 +20,47 @@ _PATIENCE = 6  # waves, after the best so far
 _DESCENTS, _EVALUATIONS = 3, 150
 
 
-def try_waves(contest: Contest) -> bool:
+def try_waves(pool: SolutionPool) -> bool:
     """Descend from square waves that beat the best plan, and tell whether that gained.
 
     It serves where any controls within their bounds are allowed.
     """
-    problem, simulator, judge, best = (
-        contest.problem,
-        contest.simulator,
-        contest.judge,
-        contest.best,
+    problem, simulator, evaluation, best = (
+        pool.problem,
+        pool.simulator,
+        pool.evaluation,
+        pool.best,
     )
     if simulator.programs.points or not len(simulator.controls) or not best.followed:
         return False
-    if contest.settings.elements or contest.settings.controls == "constant":
+    if pool.settings.elements or pool.settings.controls == "constant":
         return False
     sizes = scales_of(problem, best.replay.motion, 0.0, 1.0).series[simulator.controls]
-    rng, drawn = np.random.default_rng(contest.settings.seed), list[tuple[float, Plan]]()
+    rng, drawn = np.random.default_rng(pool.settings.seed), list[tuple[float, Plan]]()
     for strokes in _STROKES:
         if drawn and len(drawn) - np.argmin([cost for cost, _ in drawn]) > _PATIENCE:
             break
-        contest.budget.check()
+        pool.budget.check()
         signs = rng.choice([-1.0, 1.0], len(sizes))
         for sign in (1, -1):
-            plan = contest.fitted(_wave(problem, best.plan, strokes, 2 * sign * signs * sizes))
+            plan = pool.fitted(_wave(problem, best.plan, strokes, 2 * sign * signs * sizes))
             cost = problem.sense * simulator.cost(plan, len(plan.controls))
             drawn.append((cost if math.isfinite(cost) else math.inf, plan))
-    enough = judge.expected(best) - contest.settings.tolerance * judge.size(best)
+    enough = evaluation.expected(best) - pool.settings.tolerance * evaluation.size(best)
     leaders = [plan for cost, plan in sorted(drawn, key=lambda pair: pair[0]) if cost < enough]
     if leaders:
         log.info("controls that swing to and fro do better; descending from them")
-        found = contest.shooting.converge(
-            leaders[:_DESCENTS], best.replay, judge.size(best), _EVALUATIONS
+        found = pool.shooting.converge(
+            leaders[:_DESCENTS], best.replay, evaluation.size(best), _EVALUATIONS
         )
-        propose_descents(contest, "shooting", found)
+        propose_descents(pool, "shooting", found)
     if leaders and len(drawn) == 2 * len(_STROKES) and any(leaders[0] is p for _, p in drawn[-2:]):
-        contest.doubt(
+        pool.fail_check(
             f"The quickest wave tried, of {_STROKES[-1]} strokes, was the best, so the best "
             "control may chatter.",
             "Charge for the control's rate.",
         )
-    return contest.best is not best
+    return pool.best is not best
 
 
 def _wave(problem: Problem, like: Plan, strokes: int, heights: np.ndarray) -> Plan:

@@ -9,8 +9,8 @@ from sweepopt.crowd.controls import is_instructed
 from sweepopt.crowd.plans import controls_of
 from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.motion.plan import Plan
-from sweepopt.optimize.contest import Candidate, Contest
 from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.pool import Candidate, SolutionPool
 from sweepopt.result.building.evacuation import rush_facts
 from sweepopt.tasks.task import Task, first_guesses
 
@@ -23,18 +23,18 @@ def rushing_plan(task: Task) -> Plan:
     return first_guesses(task, given_plan(task.problem, np.array(task.problem.landmarks)))[RUSH]
 
 
-def crowd_facts(task: Task, contest: Contest, best: Candidate) -> dict[str, Any]:
+def crowd_facts(task: Task, pool: SolutionPool, best: Candidate) -> dict[str, Any]:
     if task.scenario is None or not task.simulator.has_exits:
         return {}
     facts: dict[str, Any] = {}
-    rush = next(c for c in (contest.origin, *contest.candidates) if c.stage == RUSH)
+    rush = next(c for c in (pool.origin, *pool.candidates) if c.stage == RUSH)
     runs = [best.replay if best.stage == RUSH else rush.replay]
-    if best.stage != RUSH and contest.budget.remaining > 0:
-        runs.append(contest.judge.replayed(rushing_plan(task), best.replay.steps))
+    if best.stage != RUSH and pool.budget.remaining > 0:
+        runs.append(pool.evaluation.replayed(rushing_plan(task), best.replay.steps))
     if followed := [run for run in runs if math.isfinite(run.cost)]:
         facts["rush"] = rush_facts(task.problem, followed[-1])
     if is_instructed(task.scenario):
-        from sweepopt.crowd.instructions import instructions_in
+        from sweepopt.crowd.evacuation.instructions import instructions_in
 
         controls = controls_of(task.problem, task.scenario, best.plan)
         facts["instructions"] = instructions_in(task.scenario, controls)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sweepopt.crowd.scenario import Scenario, allowed_exits
 from sweepopt.motion.replay import Replay
-from sweepopt.process.problem import Problem
+from sweepopt.problem.definition import Problem
 
 
 def leaving_times(problem: Problem, replay: Replay) -> np.ndarray:

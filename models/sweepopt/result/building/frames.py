@@ -1,6 +1,6 @@
 """The frames of a crowd's motion: which steps of its replay a result keeps.
 
-A replay spreads its frames over the horizon. That serves to judge a plan, but a building may be
+A replay spreads its frames over the horizon. That serves to rank a plan, but a building may be
 empty long before, and a line between two such frames leads through walls. So the answer is run
 once more, on the same steps, with frames at an interval.
 """
@@ -17,8 +17,8 @@ import pandas as pd
 from sweepopt.crowd.plans import controls_of
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Choice, Replay, replay
-from sweepopt.optimize.judge import Judge
-from sweepopt.process.problem import Motion, Problem
+from sweepopt.optimize.evaluation import Evaluation
+from sweepopt.problem.definition import Motion, Problem
 from sweepopt.result.building.evacuation import leaving_times
 from sweepopt.runtime import in_threads
 from sweepopt.tasks.task import Task
@@ -58,12 +58,12 @@ def close_from_the_start(task: Task, plan: Plan) -> Choice | None:
     return lambda times, _: _multiples(times, interval, busy)
 
 
-def close_frames(task: Task, judge: Judge, run: Replay) -> Frames:
+def close_frames(task: Task, evaluation: Evaluation, run: Replay) -> Frames:
     """Replay with frames so close that no line between two of them crosses a wall."""
     least = max(_least_interval(task.problem, run), _step(task.problem, run))
     interval = max(_default_interval(task, run.plan, run.motion), least)
     for _ in range(1 + _HALVINGS):
-        frames = _framed(task, judge, run, interval)
+        frames = _framed(task, evaluation, run, interval)
         if frames.interval is None or not crosses_a_wall(task, frames.replay):
             return frames
         if (interval := interval / 2) < least:
@@ -72,10 +72,10 @@ def close_frames(task: Task, judge: Judge, run: Replay) -> Frames:
     return frames._replace(notes=(note,))
 
 
-def frames_at(task: Task, judge: Judge, run: Replay, interval: float) -> Frames:
+def frames_at(task: Task, evaluation: Evaluation, run: Replay, interval: float) -> Frames:
     """Replay with frames at the interval that was asked for, or say why they are further apart."""
     least, step = _least_interval(task.problem, run), _step(task.problem, run)
-    frames = _framed(task, judge, run, max(interval, least, step))
+    frames = _framed(task, evaluation, run, max(interval, least, step))
     if frames.interval is None or frames.interval < 1.001 * interval:
         return frames
     cause = "so many people's frames would fill the memory" if least > step else "so are the steps"
@@ -129,7 +129,7 @@ def _multiples(times: np.ndarray, interval: float, busy: float) -> np.ndarray:
     return keep
 
 
-def _framed(task: Task, judge: Judge, run: Replay, interval: float) -> Frames:
+def _framed(task: Task, evaluation: Evaluation, run: Replay, interval: float) -> Frames:
     busy, hidden = _busy_time(task.problem, run), list[float]()
     if not needs_usual_frames(task):
         grid = task.simulator.grid(run.plan.boundaries, run.steps).times
@@ -146,7 +146,8 @@ def _framed(task: Task, judge: Judge, run: Replay, interval: float) -> Frames:
         return keep | usual
 
     again = _in_time(
-        judge, lambda: replay(task.simulator, run.plan, run.steps, judge.judging.all_ends, choose)
+        evaluation,
+        lambda: replay(task.simulator, run.plan, run.steps, evaluation.rules.all_ends, choose),
     )
     if math.isfinite(again.cost):
         return Frames(again, interval, tuple(hidden))
@@ -161,11 +162,11 @@ def _busy_time(problem: Problem, run: Replay) -> float:
     return float(min(out, last) - first or last - first)
 
 
-def _in_time(judge: Judge, run: Callable[[], Replay]) -> Replay:
+def _in_time(evaluation: Evaluation, run: Callable[[], Replay]) -> Replay:
     """Make a run of the simulator, which the time limit and Ctrl-C can end early."""
-    budget, stop, soonest = judge.budget, judge.simulator.stop, time.monotonic() + _GRACE
+    budget, stop, soonest = evaluation.budget, evaluation.simulator.stop, time.monotonic() + _GRACE
     # Close frames take about twice as long to write as the usual ones.
-    latest = budget.deadline + _OVERRUN * budget.limit - 2 * judge.judging.writing_seconds
+    latest = budget.deadline + _OVERRUN * budget.limit - 2 * evaluation.rules.writing_seconds
 
     def watch() -> None:
         stop[0] = time.monotonic() > (soonest if budget.interrupted else max(latest, soonest))

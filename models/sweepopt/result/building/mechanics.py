@@ -3,7 +3,7 @@
 import pandas as pd
 
 from sweepopt.motion.replay import Replay
-from sweepopt.process.problem import Problem
+from sweepopt.problem.definition import Problem
 
 IMPACT_COLUMNS = ["t", "gap", "impulse", "speed_before", "speed_after"]
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.replay import Replay
-from sweepopt.process.formula import series_in
-from sweepopt.process.problem import Contact, Problem
+from sweepopt.problem.definition import Contact, Problem
+from sweepopt.problem.formula import series_in
 from sweepopt.result.building.mechanics import friction_mode, friction_pairs
 
 Span: TypeAlias = tuple[float, float]

@@ -8,7 +8,7 @@ import pandas as pd
 from sweepopt.crowd.exits import Exits
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.motion.replay import Replay
-from sweepopt.process.problem import Problem
+from sweepopt.problem.definition import Problem
 from sweepopt.result.building.crossings import crossings_table
 from sweepopt.result.building.density import cells_of, density_table
 from sweepopt.result.building.evacuation import departures_table

@@ -10,13 +10,13 @@ import pandas as pd
 
 from sweepopt.crowd.exits import Exits
 from sweepopt.crowd.scenario import Scenario
-from sweepopt.duals.arc import complete
-from sweepopt.duals.of_motion import arc_of, cell_edges, differential, outside_problem_p
-from sweepopt.duals.table import adjoints_table
 from sweepopt.motion.replay import Replay
-from sweepopt.optimize.judge import Candidate, Judge
+from sweepopt.multipliers.arcs.arc import complete
+from sweepopt.multipliers.arcs.of_motion import arc_of, cell_edges, differential, outside_problem_p
+from sweepopt.multipliers.arcs.table import adjoints_table
+from sweepopt.optimize.evaluation import Candidate, Evaluation
 from sweepopt.optimize.violations import breaches
-from sweepopt.process.problem import Role
+from sweepopt.problem.definition import Role
 from sweepopt.result.building.evacuation import by_the_wrong_door, evacuation_facts
 from sweepopt.result.building.frames import Frames, close_frames, crosses_a_wall, frames_at
 from sweepopt.result.building.mechanics import impacts_table
@@ -41,14 +41,14 @@ class Wanted(NamedTuple):
 
 def result_of(
     task: Task,
-    judge: Judge,
+    evaluation: Evaluation,
     answer: Candidate,
     facts: dict[str, Any],
     duals: bool = True,
     wanted: Wanted | None = None,
 ) -> Result:
     """Build the Result. A crowd's ``answer`` is left with a replay on the result's frames."""
-    frames, seen = _recorded(task, judge, answer.replay, wanted or Wanted())
+    frames, seen = _recorded(task, evaluation, answer.replay, wanted or Wanted())
     answer.replay = replay = frames.replay
     plan = answer.plan
     problem, scenario, tables = task.problem, task.scenario, Tables(task, answer)
@@ -61,15 +61,15 @@ def result_of(
     horizon = float(problem.real_time(plan.boundaries[-1], plan.statics))
     facts = facts | {
         "cost": replay.cost if math.isfinite(replay.cost) else None,
-        "lower_bound": judge.lower_bound if problem.sense > 0 else None,
+        "lower_bound": evaluation.lower_bound if problem.sense > 0 else None,
         "min_gap": tables.least_gap(),
         "complementarity": residual,
         "replay_steps": replay.steps,
         "replay_scheme": "radau" if task.simulator.programs.implicit else "catching-up",
         "replay_variations": answer.variations,
-        "cost_scale": judge.cost_scale,
+        "cost_scale": evaluation.cost_scale,
         "horizon": horizon,
-        "violations": breaches(problem, replay, judge.tolerance),
+        "violations": breaches(problem, replay, evaluation.tolerance),
         "notes": notes,
     }
     if scenario is not None:
@@ -84,7 +84,7 @@ def result_of(
     if replay.departures is not None and task.simulator.ways is not None:
         facts["peak_force_window"] = task.simulator.ways.force_window
     if scenario is not None and math.isfinite(replay.cost):
-        notes += _route_notes(task, judge, scenario, replay)
+        notes += _route_notes(task, evaluation, scenario, replay)
     if not task.unchanged:
         facts |= {
             "changed_model": True,
@@ -100,11 +100,11 @@ def result_of(
             "boundaries": plan.boundaries.tolist(),
             "element_by_element": plan.anchors is not None,
         }
-    adjoints = _adjoints(task, judge, answer) if duals and math.isfinite(replay.cost) else None
+    adjoints = _adjoints(task, evaluation, answer) if duals and math.isfinite(replay.cost) else None
     if adjoints is not None:
         facts |= {"adjoints_from": "ipopt" if answer.solved else "simulator", "lambda": 1.0}
     result = Result(
-        finished_summary(facts, judge.size(answer), judge.attained),
+        finished_summary(facts, evaluation.size(answer), evaluation.attained),
         tables.controls(),
         frames.shown(tables.multipliers),
         tables.contacts(),
@@ -119,11 +119,13 @@ def result_of(
         density=seen.density,
         crossings=seen.crossings,
     )
-    result.summary["seconds"] = judge.budget.elapsed
+    result.summary["seconds"] = evaluation.budget.elapsed
     return result
 
 
-def _recorded(task: Task, judge: Judge, replay: Replay, wanted: Wanted) -> tuple[Frames, Observed]:
+def _recorded(
+    task: Task, evaluation: Evaluation, replay: Replay, wanted: Wanted
+) -> tuple[Frames, Observed]:
     """Return the frames to show, and the measurements, which do not depend on those."""
     shown = close = Frames(replay)
     if task.scenario is None:
@@ -131,15 +133,17 @@ def _recorded(task: Task, judge: Judge, replay: Replay, wanted: Wanted) -> tuple
     if math.isfinite(replay.cost):
         too_coarse = replay.departures is not None or crosses_a_wall(task, replay)
         if too_coarse or wanted.lines is not None:
-            close = close_frames(task, judge, replay)
+            close = close_frames(task, evaluation, replay)
         if wanted.frame_interval is not None and wanted.frame_interval != close.interval:
-            shown = frames_at(task, judge, replay, wanted.frame_interval)
+            shown = frames_at(task, evaluation, replay, wanted.frame_interval)
         elif too_coarse or wanted.frame_interval is not None:
             shown = close
     return shown, observed(task.problem, task.scenario, close.replay, wanted.lines)
 
 
-def _route_notes(task: Task, judge: Judge, scenario: Scenario, replay: Replay) -> list[str]:
+def _route_notes(
+    task: Task, evaluation: Evaluation, scenario: Scenario, replay: Replay
+) -> list[str]:
     """Who ends far from the exit. Whoever changed the cost may want just that."""
     notes, final = [], replay.motion.values[-1, task.problem.swept].reshape(-1, 2)
     if replay.departures is not None:
@@ -151,13 +155,16 @@ def _route_notes(task: Task, judge: Judge, scenario: Scenario, replay: Replay) -
     from sweepopt.crowd.routes.notes import LAST, route_notes
 
     with suppress(Stopped):
-        budget, times = Budget(min(max(judge.budget.remaining, 0.5), 30.0)), replay.motion.times
+        budget, times = (
+            Budget(min(max(evaluation.budget.remaining, 0.5), 30.0)),
+            replay.motion.times,
+        )
         earlier = replay.motion.sampled(times[-1:] - LAST * np.ptp(times))[0, task.problem.swept]
         notes += route_notes(scenario, final, budget, earlier.reshape(-1, 2), replay.entered)
     return notes
 
 
-def _adjoints(task: Task, judge: Judge, answer: Candidate) -> pd.DataFrame | None:
+def _adjoints(task: Task, evaluation: Evaluation, answer: Candidate) -> pd.DataFrame | None:
     """From IPOPT's multipliers if it gave the answer, else from the simulator's adjoint."""
     plan = answer.plan
     problem, edges = task.problem, plan.boundaries if answer.solved else cell_edges(plan)
@@ -167,7 +174,7 @@ def _adjoints(task: Task, judge: Judge, answer: Candidate) -> pd.DataFrame | Non
         q = np.einsum("eps,p->es", by_point, solution.weights)
     elif answer.replay.constrained or task.simulator.has_exits:
         return None  # the simulator knows no multiplier of a constraint
-    elif (q := judge.costates(plan.on(edges), answer.replay.steps // 6)) is None:
+    elif (q := evaluation.costates(plan.on(edges), answer.replay.steps // 6)) is None:
         return None
     q = q[:, differential(problem)]
     arc = None if outside_problem_p(problem) else arc_of(problem, answer.replay, edges)

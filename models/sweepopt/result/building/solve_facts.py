@@ -4,17 +4,17 @@ from dataclasses import asdict
 from typing import Any
 
 from sweepopt.collocation.homotopy import Attempt
-from sweepopt.optimize.contest import Candidate, Contest
+from sweepopt.optimize.pool import Candidate, SolutionPool
 from sweepopt.optimize.verdict import descent_left, verdict
 
 
-def solve_facts(contest: Contest, best: Candidate) -> dict[str, Any]:
-    settings, grid = contest.settings, best.grid or contest.grid
-    status, notes = verdict(contest, best)
-    ipopt_ran = bool(contest.attempts or contest.iterations)
+def solve_facts(pool: SolutionPool, best: Candidate) -> dict[str, Any]:
+    settings, grid = pool.settings, best.grid or pool.grid
+    status, notes = verdict(pool, best)
+    ipopt_ran = bool(pool.attempts or pool.iterations)
     by_ipopt = "collocation" if settings.method == "auto" else settings.method
     # In the order in which the stages came, each with its best.
-    stages = {c.stage: c for c in contest.candidates + contest.ranked[::-1]}
+    stages = {c.stage: c for c in pool.candidates + pool.ranked[::-1]}
     facts: dict[str, Any] = asdict(settings) | {
         "status": status,
         "notes": notes,
@@ -23,19 +23,19 @@ def solve_facts(contest: Contest, best: Candidate) -> dict[str, Any]:
         "scheme": grid.scheme,
         "points": grid.points,
         "elements": len(best.plan.controls),
-        "starts": contest.starts,
-        "solver": contest.solver.name if ipopt_ran else None,
+        "starts": pool.starts,
+        "solver": pool.solver.name if ipopt_ran else None,
         "switches_found": best.switches,
-        "cost_grid": best.figure,
+        "cost_grid": best.objective,
         "stage": best.stage,
         "stages": {stage: c.replay.cost for stage, c in stages.items() if c.followed},
-        "descent_left": descent_left(contest, best),
+        "descent_left": descent_left(pool, best),
     }
-    if contest.search.kept is not None:
-        facts["modes_kept"] = sorted(contest.search.kept.pairs)
-    facts |= attempt_facts(contest.attempts, best.attempt)
+    if pool.search.kept is not None:
+        facts["modes_kept"] = sorted(pool.search.kept.pairs)
+    facts |= attempt_facts(pool.attempts, best.attempt)
     if ipopt_ran:
-        facts["iterations"] = facts.get("iterations", 0) + contest.iterations
+        facts["iterations"] = facts.get("iterations", 0) + pool.iterations
     return facts
 
 

@@ -11,7 +11,7 @@ from sweepopt.io.scenarios.controls_file import read_controls
 from sweepopt.motion.plan import Plan, stepwise
 from sweepopt.motion.replay import Choice
 from sweepopt.optimize.guesses import given_plan
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.problem.definition import Motion, Problem, Role
 from sweepopt.result.building.frames import needs_usual_frames
 from sweepopt.result.result import Result
 from sweepopt.tasks.task import Task

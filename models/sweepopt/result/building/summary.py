@@ -7,7 +7,7 @@ from importlib.metadata import version
 from typing import Any
 
 from sweepopt.callers import for_caller
-from sweepopt.optimize.judge import ATTAINED, REPLAY_ACCURACY
+from sweepopt.optimize.evaluation import ATTAINED, REPLAY_ACCURACY
 from sweepopt.result.result import FINISHED
 from sweepopt.version import __version__
 

@@ -11,8 +11,8 @@ from sweepopt.crowd.plans import controls_of
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.plan import Plan
-from sweepopt.optimize.judge import Candidate
-from sweepopt.process.problem import Motion, Problem, Role
+from sweepopt.optimize.evaluation import Candidate
+from sweepopt.problem.definition import Motion, Problem, Role
 from sweepopt.result.building.evacuation import until_leaving, yet_to_enter
 from sweepopt.result.building.mechanics import friction_pairs
 from sweepopt.tasks.task import Task

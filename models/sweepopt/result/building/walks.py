@@ -10,7 +10,7 @@ from sweepopt.crowd.plans import controls_of
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.motion.pairs import Pairs
 from sweepopt.motion.replay import Replay
-from sweepopt.process.problem import Problem
+from sweepopt.problem.definition import Problem
 from sweepopt.result.building.evacuation import leaving_times, yet_to_enter
 
 _COMPANY = 10.0  # radii between two bodies, within which one may hold the other up

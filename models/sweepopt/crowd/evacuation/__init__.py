@@ -1,0 +1,1 @@
+"""Evacuations: placing people, sampling runs, and planning who goes where and when."""

@@ -1,0 +1,1 @@
+"""The dual arcs of the paper's optimality conditions."""

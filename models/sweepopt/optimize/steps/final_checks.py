@@ -1,0 +1,56 @@
+"""Doubts that no single step can have: how the answer looks beside all else that was tried."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweepopt.collocation.scales import scales_of
+from sweepopt.optimize.coarse_solves import unreached_cost
+from sweepopt.optimize.evaluation import EARLIER
+from sweepopt.optimize.pool import Candidate, FailedCheck, SolutionPool
+from sweepopt.optimize.steps.leave_guess import stood_still
+from sweepopt.problem.formula import leaves
+
+_MORE = "Try other initial values for the controls, or more --starts."
+
+
+def final_checks(pool: SolutionPool) -> None:
+    best, problem = pool.best, pool.problem
+    if not best.followed or not any(leaves(problem.objective)):
+        return
+    if pool.evaluation.attains_bound(best):
+        pool.failed_checks = [*map(FailedCheck, problem.failed_checks)]  # no plan is better
+        pool.notes += ["The answer is the guess."] if stood_still(pool) else []
+    elif (promised := unreached_cost(pool)) is not None:
+        pool.fail_check(
+            f"On its grid IPOPT found the cost {promised:.6g}, "
+            "with switches that the replay does not follow.",
+            "A better plan may exist; try more --elements or --starts.",
+        )
+    elif not stood_still(pool):
+        return
+    elif pool.jumps and not pool.search.coarse_solves:
+        pool.fail_check("Nothing moved: small changes of the guess do not reach a switch.", _MORE)
+    elif not pool.search.coarse_solves and _is_flat(pool, best):
+        pool.fail_check(
+            "Nothing moved: the cost has no slope at the guess, and no minimum there.", _MORE
+        )
+    elif not pool.named(EARLIER):
+        pool.notes.append("The answer is the guess: no change, small or large, did better.")
+
+
+def _is_flat(pool: SolutionPool, best: Candidate) -> bool:
+    """At a strict minimum, every change raises the cost or breaks a constraint."""
+    plan, simulator, rng = best.plan, pool.simulator, np.random.default_rng(0)
+    scales, nudged = scales_of(pool.problem, best.replay.motion, 0.0, negligible=1.0), []
+    for _ in range(2):
+        by = 0.03 * scales.series[simulator.controls] * rng.normal(size=len(simulator.controls))
+        statics = 0.03 * scales.statics * rng.normal(size=len(plan.statics))
+        for sign in (1, -1):
+            moved = replace(plan, controls=plan.controls + sign * by)
+            moved = pool.fitted(replace(moved, statics=plan.statics + sign * statics))
+            changes = (moved.controls - plan.controls, moved.statics - plan.statics)
+            nudged += [moved] * any(np.abs(change).max(initial=0.0) > 0 for change in changes)
+    level = pool.evaluation.expected(best) + 1e-12 * pool.evaluation.size(best)
+    rivals = pool.evaluation.evaluate("", nudged)
+    return any(c.replay.violation < 1e-6 and pool.evaluation.expected(c) <= level for c in rivals)

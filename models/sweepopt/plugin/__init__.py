@@ -1,1 +1,0 @@
-"""The solver for Pyomo's two SolverFactories."""

@@ -1,0 +1,1 @@
+"""An optimal control problem as formulas, and what follows from their structure."""

@@ -1,0 +1,1 @@
+"""Add a sweeping or a mechanical process to a Pyomo model."""

@@ -1,0 +1,1 @@
+"""Read a Pyomo model into a Problem."""

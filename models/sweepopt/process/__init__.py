@@ -1,1 +1,0 @@
-"""A controlled sweeping process as a Pyomo model. Knows nothing of crowds."""

@@ -1,1 +1,0 @@
-"""Discretized Pyomo models: solving one as it is written, and writing one."""
