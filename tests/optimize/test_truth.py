@@ -4,17 +4,23 @@ import math
 import runpy
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from benchmarking.families.parts import always, contact, minimise, model
 from pyomo.dae import ContinuousSet
 from pyomo.network import Arc, Port
 from pytest import approx
+from scipy.interpolate import interp1d
 
 import sweepopt
 from helpers import DATA, ROOT, run
 from sweepopt import InputError
 from sweepopt.problem import components
+
+STEP = interp1d([0, 51.71, 51.72, 100], [0, 6, 0, 0], kind="previous")
+PEAK = interp1d([0, 51.71, 51.72, 51.73, 100], [0, 0, 6, 0, 0])
+METER = pd.Series([0, 6, 0], [0, 51.71, 51.72])
 
 
 def case(name, *arguments):
@@ -67,6 +73,9 @@ def test_the_answer_is_right_and_passes_verify(name, arguments, cost):
         (lambda t: math.exp(-(((t - 37.3) / 0.01) ** 2)), 0.01 * math.sqrt(math.pi)),
         (lambda t: 1 if math.sin(t / 5) > 0.99 else 0, 3 * 10 * math.acos(0.99)),
         (lambda t: [0, 7, 0][np.searchsorted([20.2, 20.5], t)], 2.1),
+        (lambda t: float(STEP(t)), 0.06),
+        (lambda t: float(PEAK(t)), 0.06),
+        (lambda t: float(METER.asof(t)), 0.06),
     ],
 )
 def test_a_pulse_between_the_samples_is_found(rate, total):

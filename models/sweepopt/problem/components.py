@@ -429,6 +429,13 @@ def _rules(component: Component) -> list:
     return [] if rule is None else [rule]
 
 
+def rules_of(component: Component) -> list:
+    """Return the objects that hold a component's rules."""
+    if component.ctype is Integral:
+        return [integrand_of(component)]
+    return [component._rule_bounds] if isinstance(component, pyo.Var) else _rules(component)
+
+
 def by_rule(component: Component, key: Key) -> Any:
     """What an entry would be if it were built now; None without a rule."""
     rules = _rules(component)

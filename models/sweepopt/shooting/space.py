@@ -9,6 +9,8 @@ from sweepopt.motion.plan import BROKEN, Plan, stepwise
 from sweepopt.problem.definition import Problem, Role
 from sweepopt.shooting.limits import ControlLimits
 
+_HUGE = 1e100  # where the cost has no bound, a descent stops short of an overflow
+
 
 def kind_of(plan: Plan, asked: str) -> str:
     """Return the kind of a plan's controls. Free ones may have become lines."""
@@ -45,7 +47,8 @@ class Space:
 
     def vector(self, plan: Plan) -> np.ndarray:
         """Of a plan on these pieces, moved into the bounds."""
-        values = (plan.controls - self.ties.offset) / self.ties.factor
+        controls = np.clip(plan.controls, -_HUGE, _HUGE)
+        values = (controls - self.ties.offset) / self.ties.factor
         rows = self._by_leader(self._rows(values, np.mean)) / np.bincount(self.column)
         return self.clip(np.r_[rows.ravel(), plan.start[self.free], plan.statics] / self.scale)
 
@@ -129,7 +132,7 @@ class Space:
             own = (family == k) & (self.bounds[0] < self.bounds[1])
             if own.any() and name not in angles:
                 room = np.median((self.bounds[1] - self.bounds[0])[own])
-                size = np.sqrt(np.mean(np.clip(values[own], -1e150, 1e150) ** 2))
+                size = np.sqrt(np.mean(values[own].clip(-_HUGE, _HUGE) ** 2))
                 guess = room / 4 if room < np.inf else reach if own[self.count :].any() else 1.0
                 sizes[k] = size if size > 1e-4 * guess else guess
         # Rounded, so that a rounding error in the plan does not change the course of a search.

@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet
 
+from sweepopt.problem.components import rules_of
 from sweepopt.problem.reading.breaks import (
     GOLDEN,
     MOST_BREAKS,
@@ -16,6 +17,7 @@ from sweepopt.problem.reading.breaks import (
     distinct,
     watch,
 )
+from sweepopt.problem.reading.hidden_tables import times_behind
 from sweepopt.problem.reading.scanning import as_number, computes_with_time, sudden_changes
 from sweepopt.problem.reading.tracks import Track
 
@@ -64,6 +66,7 @@ def landmarks_of(
             count = max(samples // len(alike), _LEAST_SAMPLES)
             even = named[0] + (named[-1] - named[0]) * (np.arange(count) + GOLDEN) / count
             hints = each.centres | each.knots | (held if len(held) <= 2 * count else set())
+            hints |= times_behind(rules_of(track.component), named[0], named[-1])
             known = {*named, *found}
             if len(times := distinct({*even.tolist(), *hints}, sorted(known))) < 4:
                 continue

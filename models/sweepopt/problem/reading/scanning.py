@@ -104,7 +104,15 @@ def sudden_changes(number: Callable[[float], float], times: np.ndarray, known: s
             jumps.add(end)
         elif width < min(_NARROW * span, (times[k + 1] - times[k]) / 2):
             flanks.append((begin - 4 * width, end + 4 * width))
+        elif times[k + 1] - times[k] < _NARROW * span / 2 and k not in (0, len(times) - 2):
+            flanks += [(times[k], times[k + 1])] if _is_straight(number, *times[k : k + 2]) else []
     return jumps.union(*flanks) if len(flanks) <= _MOST_FLANKS else jumps
+
+
+def _is_straight(number: Callable[[float], float], begin: float, end: float) -> bool:
+    """Tell whether the rule is one line between two samples, which are then a table's knots."""
+    first, middle, last = (number(float(t)) for t in (begin, (begin + end) / 2, end))
+    return abs(first + last - 2 * middle) <= 1e-9 * abs(last - first)
 
 
 def _steepest(
