@@ -14,7 +14,7 @@ _ARGUMENTS = (
 _WORDS = "route free linear constant euler penalty embedded shooting"
 _FLAG = re.compile(
     rf"(?<![\w`-])--({_ARGUMENTS.replace(' ', '|')})(?![\w-])"
-    rf"(?: (?:({_WORDS.replace(' ', '|')})\b|(\d+(?:\.\d+)?)\b))?"
+    rf"(?: (?:({_WORDS.replace(' ', '|')}|[a-z]+(?:,[a-z-]+)+)\b|(\d+(?:\.\d+)?)\b))?"
 )
 
 

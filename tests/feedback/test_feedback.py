@@ -208,7 +208,7 @@ def test_a_study_varies_the_noise_and_the_seed(tmp_path):
     quiet, noisy = table["cost"].to_numpy().reshape(2, 2)
     assert quiet == approx(queue_cost()) and noisy.min() > quiet[0] and noisy[0] != noisy[1]
     assert table["open_loop_cost"].to_numpy() == approx(queue_cost())
-    with pytest.raises(InputError, match="give --every too"):
+    with pytest.raises(InputError, match="give `every` too"):
         sweepopt.study(DATA / "example2.csv", out=tmp_path / "other", vary=vary)
 
 

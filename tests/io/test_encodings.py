@@ -24,7 +24,7 @@ def test_a_named_code_page_gives_the_ids(tmp_path, caplog, encoding, name):
 def test_the_notice_names_the_line_and_the_flag(tmp_path, caplog):
     (tmp_path / "a.csv").write_text(crowd("al", "Łukasz"), "cp1250")
     read_scenario(tmp_path / "a.csv")
-    assert all(part in caplog.text for part in ("a.csv, line 3", "'£ukasz'", "--encoding"))
+    assert all(part in caplog.text for part in ("a.csv, line 3", "'£ukasz'", "`encoding`"))
 
 
 @pytest.mark.parametrize("mark", [b"", b"\xef\xbb\xbf"])

@@ -135,7 +135,7 @@ def test_frames_are_never_taken_for_people(seed, n, stride):
     )
     flags = {"unit": "m", "frame_rate": 25, "radius": 1e-4}
     assert len(import_scenario(write("id frame x y", rows=rows), **flags)) == n
-    with pytest.raises(InputError, match="pass --columns frame,id,x,y"):
+    with pytest.raises(InputError, match='pass `columns="frame,id,x,y"`'):
         import_scenario(write("frame id x y", rows=rows), **flags)
 
 
@@ -149,7 +149,7 @@ def test_frames_are_never_taken_for_people(seed, n, stride):
         ("on id frame x y", "id frame x y", METRES, "4 names, but most rows have 5"),
         ("id frame x y", "id frame x/px y/px", METRES, "column x: 'px' is none of"),
         ("id frame x y", "id frame x/m y/cm", {"frame_rate": 10}, "the unit is cm"),
-        ("id frame x y", "id time x y", METRES, "pass --columns id,frame,x,y"),
+        ("id frame x y", "id time x y", METRES, 'pass `columns="id,frame,x,y"`'),
         ("id t xcm ycm", "id t x y", {}, "does not state its unit"),
         ("id t x y", "id frame x y", METRES, "line 5, column frame: '0.2' is not a whole"),
         ("id frame x y", "1 -2 oops oops", METRES, "line 1, column x: 'oops'"),

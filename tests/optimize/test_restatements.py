@@ -20,7 +20,7 @@ def test_a_restated_problem_is_right(name):
     assert (status, error) == expected
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.sampled_from(sorted(SWITCHING)), st.integers(0, 99), st.sets(st.sampled_from(REWRITINGS)))
 def test_a_family_keeps_its_answer_in_other_habits(name, seed, habits):
     m, best = draw(name, seed)

@@ -4,13 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from sweepopt.collocation.from_replay import Approach
+from sweepopt.collocation.homotopy import WARM
 from sweepopt.collocation.scales import scales_of
 from sweepopt.optimize.coarse_solves import unreached_cost
+from sweepopt.optimize.collocator import collocate
 from sweepopt.optimize.evaluation import EARLIER
+from sweepopt.optimize.grid_errors import split
 from sweepopt.optimize.pool import Candidate, FailedCheck, SolutionPool
 from sweepopt.optimize.steps.leave_guess import stood_still
 from sweepopt.problem.formula import leaves
 
+_COARSE = 0.05  # of the cost
 _MORE = "Try other initial values for the controls, or more --starts."
 
 
@@ -18,6 +23,7 @@ def final_checks(pool: SolutionPool) -> None:
     best, problem = pool.best, pool.problem
     if not best.followed or not any(leaves(problem.objective)):
         return
+    _note_a_coarse_grid(pool, best)
     if pool.evaluation.attains_bound(best):
         pool.failed_checks = [*map(FailedCheck, problem.failed_checks)]  # no plan is better
         pool.notes += ["The answer is the guess."] if stood_still(pool) else []
@@ -37,6 +43,22 @@ def final_checks(pool: SolutionPool) -> None:
         )
     elif not pool.named(EARLIER):
         pool.notes.append("The answer is the guess: no change, small or large, did better.")
+
+
+def _note_a_coarse_grid(pool: SolutionPool, best: Candidate) -> None:
+    """Say so if the elements that the user named cost much: twice as many tell."""
+    settings, grid = pool.settings, best.grid
+    if settings.elements is None or settings.controls == "constant" or settings.method != "auto":
+        return
+    if grid is None or not best.solved or pool.problem.contacts or pool.problem.exclusions:
+        return
+    finer = replace(grid, boundaries=split(grid.boundaries, np.full(grid.elements, 2)))
+    pool.forget(found := collocate(pool, best, Approach(WARM), finer))
+    if found.solved and pool.gain(best, [found]) > _COARSE:
+        pool.notes.append(
+            f"This is the best on these {grid.elements} elements, but twice as many reach the cost "
+            f"{found.replay.cost:.6g}. Without --elements, the grid is refined."
+        )
 
 
 def _is_flat(pool: SolutionPool, best: Candidate) -> bool:
