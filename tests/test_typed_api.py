@@ -3,9 +3,11 @@
 import ast
 import inspect
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
+from typing import NoReturn
 
 import pytest
 
@@ -51,3 +53,17 @@ def test_editors_see_every_public_name_and_every_setting():
     seen = {a.name for a in ast.walk(tree) if isinstance(a, ast.alias) and a.name == a.asname}
     assert seen == set(sweepopt.__all__)
     assert set(SETTINGS) < set(inspect.signature(sweepopt.solve).parameters)
+
+
+@pytest.mark.parametrize("name", [name for name in sweepopt.__all__ if name != "__version__"])
+def test_help_explains_every_argument(name):
+    public = getattr(sweepopt, name)
+    text = inspect.getdoc(public)
+    assert text
+    if not (inspect.isfunction(public) or public is sweepopt.Controller):
+        return
+    # A name counts in backquotes or in a table's first column, but not as a word of a sentence.
+    columns = re.findall(r"^(\w+(?:, \w+)*)  ", text, re.MULTILINE)
+    explained = {*re.findall(r"``(\w+)", text), *", ".join(columns).split(", ")}
+    parameters = inspect.signature(public).parameters.values()
+    assert {p.name for p in parameters if p.annotation is not NoReturn} <= explained

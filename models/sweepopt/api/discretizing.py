@@ -28,10 +28,16 @@ def discretize(
     points: int | None = None,
     start: Result | None = None,
 ) -> pyo.ConcreteModel:
-    """The MPCC on a grid, as a plain Pyomo model with ``pyomo.mpec`` complementarities.
+    """Return the MPCC on a grid, as a plain Pyomo model with ``pyomo.mpec`` complementarities.
 
     Its variables have the problem's names, with ``m.t`` as their last index, and its controls are
-    constant on each element. They hold the values of ``start``, or else of a first guess's motion.
+    constant on each element.
+
+    problem   a Scenario, a pyomo.dae model, a scenario's table, or a file holding either
+    scheme    "radau", "legendre" or "euler"
+    elements  the number of finite elements
+    points    the number of collocation points in each element
+    start     a Result whose values the variables take. Default: the motion of a first guess
     """
     Settings(elements=elements, points=points)  # for its checks
     if start is not None and not isinstance(start, Result):

@@ -55,13 +55,17 @@ def simulate(
     frame_interval: float | None = None,
     lines: Lines | None = None,
 ) -> Result:
-    """The motion of a Scenario, a Pyomo model, or a file holding either, under ``controls``.
+    """Return the motion and the forces under given controls.
 
-    They are a table or file like controls.csv, or a Result. Without them a crowd has a = 1, and a
-    model the values that its variables were given. A model gets the steps that ``tolerance``
-    needs. ``samples`` repeats an evacuation with starts and speeds changed a little, from ``seed``.
-    ``frame_interval`` is the time between the rows of a crowd's trajectories, and ``lines`` are
-    counting lines, in the form of exits.
+    scenario        a Scenario, a Pyomo model, a scenario's table, or a file holding either
+    controls        a table or file like controls.csv, or a Result. Without them a crowd has
+                    a = 1, and a model the values that its variables were given
+    steps           the number of time steps. Default for a model: as ``tolerance`` needs
+    tolerance       the relative error that a model's motion may have
+    samples         repeat an evacuation so many times, with starts and speeds changed a little
+    seed            of those changes
+    frame_interval  the time between the rows of a crowd's trajectories
+    lines           lines at which people are counted, in the form of exits
     """
     require_count("steps", steps, limits.STEPS)
     Settings(tolerance=tolerance, seed=seed)  # checks them

@@ -59,13 +59,37 @@ def solve(
     lines: Lines | None = None,
     **unknown: NoReturn,
 ) -> Result:
-    """Optimal controls for a Scenario, a pyomo.dae model, or a file holding either.
+    """Find optimal controls, and return them with the motion and the forces that they cause.
 
-    ``start`` is an earlier result to go on from, and ``options`` are IPOPT's own. ``samples``
-    compares an evacuation's plan with rushing, over that many slightly changed runs. With
-    ``as_written``, a discretized model is solved on its own grid alone. The other settings are the
-    flags of ``sweepopt solve``. The model is left as it was. A failure to converge is not an
-    exception: look at ``result.status``.
+    The model is left as it was. A failure to converge is not an exception: look at
+    ``result.status``. Bad input, such as an unknown keyword, raises InputError.
+
+    problem          a Scenario, a pyomo.dae model, a scenario's table, or a file holding either
+    start            an earlier Result to go on from, which is kept if nothing is better; or a
+                     table like ``result.replay``, or its path, as a guess
+    modes            a table like ``result.modes``, or its path, whose sequence is kept
+    controls         "free": one value for each element; "constant": one for the whole horizon;
+                     "linear": continuous and piecewise linear
+    scheme           "radau", "legendre" or "euler". Default: Radau, but Euler for crowds of five
+                     or more unless ``points`` is given
+    elements         the number of finite elements, which are also the control pieces.
+                     Default: 30, and then refined. A number that is given is not refined
+    points           the number of collocation points in each element
+    detect_switches  whether to move the ends of elements onto the contact times
+    relaxation       the treatment of complementarity: "scholtes", "penalty" or "ncp"
+    method           "collocation": IPOPT; "shooting": descent with the simulator's adjoint;
+                     "plain": IPOPT on all pairs from a cold start; "auto": chosen by the problem
+    solver           which IPOPT: "auto", "idaes", "embedded", or the path of an executable
+    starts           the least number of starting points. Default: by the problem's size
+    seed             of the random starts; it fixes the answer, unless time runs out
+    time_limit       in seconds, after which the best plan so far is returned
+    tolerance        the relative error of the cost that refinement aims for
+    max_switches     of each on-off or stepped control. Default: as few as meet the tolerance
+    options          IPOPT's own, such as ``{"max_iter": 500}``
+    samples          compare an evacuation's plan with rushing, over so many slightly changed runs
+    as_written       whether to solve a model that is already discretized on its own grid alone
+    frame_interval   the time between the rows of a crowd's trajectories
+    lines            lines at which people are counted, in the form of exits
     """
     given = locals()
     settings = checked_settings({name: given[name] for name in SETTINGS} | unknown)

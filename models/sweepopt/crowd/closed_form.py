@@ -26,7 +26,10 @@ class TwoParticipants:
 
 
 def two_participants(scenario: Scenario, *, case: str | None = None) -> TwoParticipants:
-    """The cheaper of the two cases, or the one named: "pushing" or "no force"."""
+    """Return the optimum of a ``scenario`` of two participants, in closed form.
+
+    ``case`` is "pushing" or "no force". Default: the cheaper of the two.
+    """
     if len(scenario) != 2 or scenario.heading != "fixed" or len(scenario.walls):
         raise InputError("the closed form needs two participants, fixed headings and no walls")
     if scenario.time_gap.any() or scenario.delay.any() or scenario.enter.any():

@@ -33,8 +33,9 @@ from sweepopt.problem.reading.reader import read_model
 def crowd_model(
     scenario: Scenario, *, heading: str | None = None, gaps: Callable[..., Any] | None = None
 ) -> pyo.ConcreteModel:
-    """The model, not yet discretized. ``heading`` overrides the scenario's.
+    """Return the Pyomo model of the crowd in ``scenario``, not yet discretized.
 
+    ``heading`` overrides the scenario's: "fixed", "exit", "route" or "free".
     ``gaps`` is a rule ``(m, z)`` or ``(m, z, t)`` for further gaps in the centres ``z[i, k]``.
     """
     if not isinstance(scenario, Scenario):

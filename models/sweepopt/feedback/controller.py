@@ -56,11 +56,12 @@ class Moment:
 
 
 class Controller:
-    """Model predictive control of a Scenario, a Pyomo model, or a file holding either.
+    """Model predictive control: each step plans again from a measured state.
 
-    The model is read once. Each plan runs to the horizon, or ``window`` ahead if that is sooner.
-    The settings are those of ``solve``, and ``time_limit`` holds for each step. The first step is
-    a whole solve, unless ``start`` gives an earlier result to go on from.
+    problem   a Scenario, a Pyomo model, or a file holding either. It is read once
+    window    how far each plan runs ahead, if that is sooner than the horizon
+    start     an earlier Result to go on from. Without it, the first step is a whole solve
+    settings  those of ``solve``; ``time_limit`` holds for each step
     """
 
     def __init__(

@@ -45,8 +45,12 @@ def control(
 ) -> Result:
     """Run a Controller against a simulated plant, and return what happened to the plant.
 
-    The plant is ``actual``, or else the problem itself. It is measured at intervals of ``every``,
-    and each state with a normal error of standard deviation ``noise``, drawn from ``seed``.
+    problem   what the controller plans with: a Scenario, a Pyomo model, or a file holding either
+    every     the time between measurements, at each of which it plans again
+    window    how far it plans ahead. Default: to the horizon
+    actual    the plant, in the same forms. Default: the problem itself
+    noise     the standard deviation of a normal error in each measured state, drawn from ``seed``
+    settings  those of ``solve``; ``time_limit`` holds for each step
     """
     chosen, budget = checked_settings(settings), Budget()
     check_loop(every=every, window=window, noise=noise)

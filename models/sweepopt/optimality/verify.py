@@ -36,6 +36,7 @@ def verify(
 ) -> Verification:
     """Check a result, or a result folder, for feasibility and optimality.
 
+    result     a Result, or the path of its folder
     model      the Pyomo model, for a saved result of a model that was built in Python
     descent    whether to search for cheaper controls, which takes the most time
     run_model  whether to run the folder's model.py; pass False for a folder you do not trust

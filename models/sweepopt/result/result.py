@@ -156,7 +156,7 @@ class Result:
 
 
 def load_result(path: FilePath) -> Result:
-    """Read a result folder back. Raises InputError if it is damaged. No code in it is run."""
+    """Read the result folder at ``path``, running no code in it. Raises InputError if damaged."""
     summary, tables, scenario, source = read_result(path)
     if "sensitivities" in tables:
         tables["_sensitivities"] = tables.pop("sensitivities").set_index("name")["value"]

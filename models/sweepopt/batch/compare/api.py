@@ -55,10 +55,21 @@ def compare(
     workers: int | None = None,
     **settings: Unpack[SearchKeywords],
 ) -> pd.DataFrame:
-    """One row for each combination of the listed values; a run that fails is a row too.
+    """Solve a problem on several discretizations, and return a row for each, also if it fails.
 
-    Further settings are those of ``solve``; ``time_limit`` holds for each run. With ``out``,
-    comparison.csv and a figure are written there.
+    Each argument from ``scheme`` to ``controls`` takes one value or a list, and all are combined.
+
+    problem          a Scenario, a pyomo.dae model, a scenario's table, or a file holding either
+    scheme           "radau", "legendre" or "euler". Default: all three
+    points           the number of collocation points in each element
+    elements         the number of finite elements. Default: 10, 20, 40 and 80
+    relaxation       the treatment of complementarity: "scholtes", "penalty" or "ncp"
+    detect_switches  whether to move the ends of elements onto the contact times
+    controls         "free", "constant" or "linear", as in ``solve``
+    out              a folder for comparison.csv and a figure
+    force            whether to replace an earlier result in that folder
+    workers          the number of processes that share the runs
+    settings         the others of ``solve``; ``time_limit`` holds for each run
     """
     kinds = _listed(controls) or [Settings.controls]
     # The reference has the richest kind of control.

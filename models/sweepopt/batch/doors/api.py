@@ -45,13 +45,21 @@ def doors(
     out: FilePath | None = None,
     force: bool = False,
 ) -> pd.DataFrame:
-    """Compare an evacuation as drawn with each exit closed in turn, on the same ``samples``.
+    """Compare an evacuation as drawn with each exit closed in turn, and find places for a new door.
 
-    With ``add``, a width, also find the best places for one more door: on the outer walls, or on
-    the lines ``along``. Those are a table like the exits', or a drawing with its ``along_layer``
-    and ``unit``. Everyone rushes to the nearest exit.
-    Returns the rows of doors.csv, with the answer in words as ``attrs["answer"]`` and any cautions
-    as ``attrs["notes"]``. With ``out``, the table and a picture are written to that folder.
+    Everyone rushes to the nearest exit. Returns the rows of doors.csv, with the answer in words as
+    ``attrs["answer"]`` and any cautions as ``attrs["notes"]``.
+
+    scenario     a Scenario with exits
+    add          the width of one more door, whose best places are then sought
+    along        where that door may be: a table like the exits', or a drawing.
+                 Default: on the outer walls
+    along_layer  the layers of that drawing to use
+    unit         the unit of that drawing
+    samples      the number of slightly changed runs, which are the same for each layout
+    seed         of those changes
+    out          a folder for the table and a picture
+    force        whether to replace an earlier result in that folder
     """
     scenario = _checked(scenario)
     require_count("samples", 0 if samples is None else samples, limits.STUDY_RUNS)

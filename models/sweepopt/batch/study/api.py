@@ -57,7 +57,8 @@ def study(
 ) -> pd.DataFrame:
     """Solve each scenario or model for each combination of the values in ``vary``.
 
-    Each is a scenario file, a .py file, a Scenario or a Pyomo model; a mapping gives them names.
+    Each of ``scenarios`` is a scenario file, a .py file, a Scenario or a Pyomo model; a mapping
+    gives them names. ``encoding`` is the code page of the files that are not UTF-8.
     ``options`` and the keys of ``vary`` are keywords of ``read_scenario`` and settings of
     ``solve``. A key may also name a mutable Param, as "speed" does, or one entry, as "speed[2]".
     With ``every``, each run is a closed loop, and the keywords of ``control`` apply too.

@@ -52,8 +52,9 @@ def import_scenario(
     columns: str | Sequence[str] | None = None,
     encoding: str | None = None,
 ) -> Scenario:
-    """The people in one frame of a trajectory file or DataFrame, in metres and seconds.
+    """Return the people in one frame of a recording as a Scenario, in metres and seconds.
 
+    path        a trajectory file or a DataFrame
     frame       default: the first
     unit        "m", "cm", "mm" or "ft", if the file does not say
     frame_rate  frames a second, if the file does not say

@@ -54,7 +54,7 @@ def read_scenario(
     exit_layer: str | Sequence[str] = (),
     unit: str | None = None,
 ) -> Scenario:
-    """Read a scenario from a CSV or .xlsx file, or a DataFrame.
+    """Read a scenario from ``path``: a CSV or .xlsx file, or a DataFrame.
 
     ``horizon``, ``radius``, ``effort`` and ``time_gap`` override their columns. ``heading`` is
     "fixed", "exit", "route" or "free". ``walls`` and ``exits`` are tables of lines, or drawings in
