@@ -55,6 +55,35 @@ class Settings:
         if not (isinstance(self.tolerance, Real) and 1e-9 <= self.tolerance < 1):
             raise InputError(f"the tolerance must be from 1e-9 to under 1, not {self.tolerance}")
 
+    @property
+    def names_scheme(self) -> bool:
+        """Whether the scheme or its points were named, so that no other may be used."""
+        return bool(self.scheme or self.points)
+
+    @property
+    def names_elements(self) -> bool:
+        """Whether the number of elements was named, so that it is not refined."""
+        return self.elements is not None
+
+    @property
+    def names_grid(self) -> bool:
+        return self.names_scheme or self.names_elements
+
+    @property
+    def names_method(self) -> bool:
+        """Whether a method was named. Switch detection names one too, since it needs IPOPT."""
+        return self.method != "auto" or self.detect_switches
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether IPOPT gets all pairs from a cold start, as a baseline."""
+        return self.method == "plain"
+
+    @property
+    def only_shoots(self) -> bool:
+        """Whether IPOPT is ruled out."""
+        return self.method == "shooting"
+
 
 class SearchKeywords(TypedDict, total=False):
     """The settings as keyword arguments, less those that ``compare`` takes as lists."""

@@ -13,9 +13,9 @@ from helpers import DATA, run
 from sweepopt.api.sampling import with_samples
 from sweepopt.crowd.evacuation.instructions import Groups
 from sweepopt.crowd.evacuation.samples import SHIFT, SPEED, distribution, is_worse, perturbed
-from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.motion.replay import replay
 from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.stages import Stage
 from sweepopt.tasks.subjects import task_of
 from sweepopt.tasks.task import first_guesses
 
@@ -78,7 +78,7 @@ def test_samples_need_exits():
 def test_changed_starts_never_overlap(seed, pitch):
     x, y = 3 + pitch * (np.arange(12) % 4), 0.2 + pitch * (np.arange(12) // 4)
     task = task_of(corridor(x=x + 1e-9 * np.arange(12), y=y + 1e-9 * np.arange(1, 13)))
-    plan = first_guesses(task, given_plan(task.problem, np.array([0.0, 20.0])))[RUSH]
+    plan = first_guesses(task, given_plan(task.problem, np.array([0.0, 20.0])))[Stage.RUSH]
     moved = perturbed(task.problem, task.scenario, plan, np.random.default_rng(seed))
     start, (i, j) = moved.start[task.problem.discs.centres], np.triu_indices(12, 1)
     assert np.linalg.norm(start[i] - start[j], axis=1).min() >= 0.4 - 1e-9
@@ -112,7 +112,7 @@ def test_instructions_that_are_slower_than_rushing_are_not_announced():
 
 def test_instructions_that_their_own_samples_refute_are_withdrawn():
     task = task_of(people := corridor(x=[3.0], group=["one"]))
-    rush = first_guesses(task, given_plan(task.problem, np.array([0.0, 20.0])))[RUSH]
+    rush = first_guesses(task, given_plan(task.problem, np.array([0.0, 20.0])))[Stage.RUSH]
     solved, east = sweepopt.solve(people), replace(rush, doors=np.array([1]))
     assert [told["exit"] for told in solved.summary["instructions"]] == ["west"]
     summary = with_samples(solved, task, replay(task.simulator, east, 500), 3, 0).summary

@@ -15,6 +15,7 @@ from sweepopt.collocation.homotopy import ROUGH
 from sweepopt.collocation.ipopt.choice import Solver
 from sweepopt.optimize.collocator import Approach, collocate
 from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.stages import Stage
 from sweepopt.runtime import Budget
 from sweepopt.settings import Settings
 from sweepopt.tasks.pools import pool_for
@@ -81,7 +82,7 @@ def test_the_set_of_pairs_grows_until_none_overlaps():
     people = replace(crowd(5), start=3 * crowd(5).start)
     task, settings = task_of(people), Settings(scheme="euler", elements=15)
     pool = pool_for(task, settings, Solver("embedded"), Budget(100))
-    still = pool.propose("", [given_plan(task.problem, pool.grid.boundaries)])[0]
+    still = pool.propose(Stage.UNNAMED, [given_plan(task.problem, pool.grid.boundaries)])[0]
     found = collocate(pool, still, Approach(ROUGH))
     x = found.attempt.solution.motion.values[:, task.problem.discs.centres]
     i, j = np.triu_indices(5, 1)

@@ -11,6 +11,7 @@ from sweepopt.errors import InputError
 from sweepopt.motion.replay import replay
 from sweepopt.optimize.evaluation import Candidate
 from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.discs import with_all_pairs
 from sweepopt.result.building.stored import motion_in, plan_in
 from sweepopt.result.building.tables import Tables
@@ -58,7 +59,7 @@ def discretize(
         plan = plan_in(start, task)
     if (table := None if start is None else start.states) is None:
         motion = replay(task.simulator, plan, task.simulator.default_steps)
-        table = Tables(task, Candidate("", motion)).replayed()
+        table = Tables(task, Candidate(Stage.UNNAMED, motion)).replayed()
     if len(table) < 2:  # the guess cannot be followed
         table = table.loc[[0, 0]].assign(t=whole.real_time(grid.boundaries[[0, -1]], plan.statics))
     with PauseGC():

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from sweepopt import limits
 from sweepopt.crowd.evacuation.samples import distribution, is_worse, sampled
-from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
 from sweepopt.motion.replay import Replay, replay
+from sweepopt.optimize.stages import Stage
 from sweepopt.result.building.crowd_facts import rushing_plan
 from sweepopt.result.building.evacuation import rush_facts
 from sweepopt.result.result import Result
@@ -36,7 +36,7 @@ def with_samples(
     try:
         table = sampled(task.simulator, task.scenario, plans, count, seed, answer.steps)
         # A time limit may have left the summary with the search's own run.
-        if rushing and summary.get("stage") != RUSH:
+        if rushing and summary.get("stage") != Stage.RUSH:
             rush = replay(task.simulator, plans["rushing"], answer.steps, False)
             summary["rush"] = rush_facts(task.problem, rush)
     except KeyboardInterrupt:
@@ -46,7 +46,7 @@ def with_samples(
     if rushing:
         summary["rushing_samples"] = distribution(table, "rushing")
         worse = is_worse(distribution(table, "plan"), distribution(table, "rushing"))
-        if worse and summary.get("stage") != RUSH:
+        if worse and summary.get("stage") != Stage.RUSH:
             summary |= _withdrawn(result)
     return replace(result, summary=summary, samples=table)
 

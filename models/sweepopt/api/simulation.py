@@ -22,6 +22,7 @@ from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import replay
 from sweepopt.optimize.evaluation import VIOLATION, Candidate, Evaluation, allowed_violation
 from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.stages import Stage
 from sweepopt.optimize.start_checks import check_normals, check_start
 from sweepopt.optimize.violations import worst_breach
 from sweepopt.problem.definition import Problem, Role
@@ -139,7 +140,7 @@ def _simulated(
     except KeyboardInterrupt:
         simulator.stop[0] = True  # let the threads end
         raise
-    return Candidate("simulation", motion, variations={f"{other} steps": check})
+    return Candidate(Stage.SIMULATION, motion, variations={f"{other} steps": check})
 
 
 def _crowd_controls(

@@ -13,6 +13,7 @@ from sweepopt.collocation.builder import Builder
 from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.homotopy import WARM, Attempt, Homotopy
 from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.collocation.ipopt.nlp import Outcome
 from sweepopt.collocation.modes import readings
 from sweepopt.collocation.nodes import Nodes
 from sweepopt.collocation.scales import Scales, runaway_states, shrunk
@@ -73,7 +74,7 @@ class Collocation:
             patterns = [[k in phase.closed for k in contacts] for phase in grid.phases]
             closed = np.repeat(np.array(patterns, dtype=bool), np.diff(grid.cuts), axis=0)
         held = np.ones((grid.elements, len(contacts)), dtype=bool)
-        if self.prunes and len(contacts) > FEW_CONTACTS and self.settings.method != "plain":
+        if self.prunes and len(contacts) > FEW_CONTACTS and not self.settings.is_plain:
             held = self._least_gaps(grid.boundaries, guess) < self.near
         if closed is not None:
             closed = (closed[:, None] if closed.ndim == 2 else closed).astype(bool)
@@ -103,7 +104,9 @@ class Collocation:
                 self.scales, guess, rescalings = scales, found.motion, rescalings + 1
                 if rescalings < RESCALINGS:
                     continue
-                attempt = replace(attempt, outcome="failed", message="the states' size is unclear")
+                attempt = replace(
+                    attempt, outcome=Outcome.FAILED, message="the states' size is unclear"
+                )
                 break
             if held.all():
                 break
@@ -120,10 +123,8 @@ class Collocation:
     def with_switches(self, grid: Grid, replayed: Motion) -> Attempt:
         """Element ends on the switches of a replayed solution, as unknowns."""
         for phases in readings(self.problem, self.scales, replayed):
-            if (attempt := solve_with_modes(self, grid, phases, replayed)).outcome in (
-                "solved",
-                "stopped",
-            ):
+            attempt = solve_with_modes(self, grid, phases, replayed)
+            if attempt.outcome in (Outcome.SOLVED, Outcome.STOPPED):
                 break
         return attempt
 

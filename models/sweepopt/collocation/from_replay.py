@@ -13,6 +13,7 @@ from sweepopt.collocation.defects import correction, with_integrals_shifted
 from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.collocation.ipopt.nlp import Outcome
 from sweepopt.collocation.scales import scales_of
 from sweepopt.errors import InputError
 from sweepopt.motion.evaluator import Evaluator
@@ -47,7 +48,7 @@ class Approach:
 def require_room(problem: Problem, grid: Grid, settings: Settings) -> None:
     pairs = 0
     if (discs := problem.discs) is not None:
-        n, plain = len(discs.radius), settings.method == "plain"
+        n, plain = len(discs.radius), settings.is_plain
         pairs = math.comb(n, 2) + n * len(discs.walls) if plain else 3 * n
     size = (len(problem.series) + 2 * pairs) * grid.elements * grid.points
     advice = "Use fewer elements, or the method shooting."
@@ -69,7 +70,7 @@ class Collocator:
         iterations = 0
         while True:
             self.budget.check()
-            plain = self.settings.method == "plain"
+            plain = self.settings.is_plain
             problem = with_all_pairs(self.problem) if plain else with_pairs(self.problem, pairs)
             guess = self._guess(problem, start)
             if undefined := undefined_along(problem, guess):
@@ -100,7 +101,7 @@ class Collocator:
                 attempt = collocation.solve(grid, guess, approach.epsilons)
             attempt.iterations = iterations = iterations + attempt.iterations
             rows = attempt.solution.motion.values
-            if plain or attempt.outcome != "solved" or self._pairs_near(rows, 0.0) <= pairs:
+            if plain or attempt.outcome != Outcome.SOLVED or self._pairs_near(rows, 0.0) <= pairs:
                 return attempt
             log.info("  further pairs can touch; solving again")
             pairs |= self._pairs_near(rows, 2 * NEAR)

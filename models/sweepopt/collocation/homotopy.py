@@ -10,7 +10,7 @@ import numpy as np
 from sweepopt.collocation.builder import pick
 from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.ipopt.choice import Solver
-from sweepopt.collocation.ipopt.nlp import Iterate
+from sweepopt.collocation.ipopt.nlp import Iterate, Outcome
 from sweepopt.collocation.mpcc import PRICES, Mpcc, MpccSolver
 from sweepopt.collocation.relaxations import RELAXATIONS
 from sweepopt.collocation.solution import GridSolution, read_solution
@@ -29,7 +29,7 @@ _FEW_PHASES = 5
 @dataclass
 class Attempt:
     solution: GridSolution
-    outcome: str  # solved, infeasible, stopped or failed
+    outcome: Outcome
     message: str
     complementarity: float
     iterations: int
@@ -43,7 +43,7 @@ class Attempt:
 
     @property
     def solved(self) -> bool:
-        return self.outcome == "solved"
+        return self.outcome == Outcome.SOLVED
 
 
 @dataclass
@@ -68,7 +68,9 @@ class Homotopy:
         nlp = mpcc.nlp
         if builder.broken:
             message = f"no values on this grid can meet {builder.broken[0]}"
-            return self._attempt(replace(nlp.start(), outcome="infeasible", message=message), 0)
+            return self._attempt(
+                replace(nlp.start(), outcome=Outcome.INFEASIBLE, message=message), 0
+            )
         solver = MpccSolver(mpcc, self.solver.prepare(nlp, self.budget), self.max_iterations)
         solver.ceiling = self.ceiling / self.transcription.cost_unit
         solver.is_near = bool(self.transcription.nodes.grid.phases)
@@ -108,7 +110,7 @@ class Homotopy:
         solution = read_solution(self.transcription, nlp, found, self.with_duals)
         duals = np.zeros(builder.row_count)
         duals[builder.kept], violated = found.row_duals, builder.broken
-        if found.outcome == "infeasible" and not violated:
+        if found.outcome == Outcome.INFEASIBLE and not violated:
             violated = builder.most_violated(nlp, found.x)
         return Attempt(
             solution,

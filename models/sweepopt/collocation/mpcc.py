@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import casadi
 import numpy as np
 
-from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Run
+from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Outcome, Run
 
 log = logging.getLogger("sweepopt")
 
@@ -67,26 +67,31 @@ class MpccSolver:
         if not len(self.mpcc.pairs):
             return self._finished(start)
         found = self._tightened(start, epsilons, finish)
-        return self._finished(found) if finish and found.outcome == "solved" else found
+        return self._finished(found) if finish and found.outcome == Outcome.SOLVED else found
 
     def _tightened(self, current: Iterate, epsilons: Sequence[float], finish: bool) -> Iterate:
         """Where products must be exactly ε, a wide ε may be out of reach."""
         failures = 0
         for epsilon in epsilons:
             self.nlp.bounds[self.mpcc.widths] = epsilon
-            if self.mpcc.is_smoothed and current.outcome != "solved":
+            if self.mpcc.is_smoothed and current.outcome != Outcome.SOLVED:
                 current = self._centred(self.nlp.start(), epsilon)
             tolerance = max(epsilon, 1e-7) ** 0.75
             found = self._priced(f"ε = {epsilon:g}", current, tolerance, 1e-2)
-            if found.outcome != "solved" and (current.outcome == "solved" or not finish):
+            if found.outcome != Outcome.SOLVED and (
+                current.outcome == Outcome.SOLVED or not finish
+            ):
                 # A smaller ε, or else the finish, may still succeed from the last that did.
                 failures, self.barrier = failures + 1, min(self.barrier, max(epsilon / 100, 1e-8))
-                current = current if current.outcome == "solved" else found
-                if found.outcome == "stopped" or failures == 2 + (current is found):
+                current = current if current.outcome == Outcome.SOLVED else found
+                if found.outcome == Outcome.STOPPED or failures == 2 + (current is found):
                     break
                 continue
             current, self.barrier = found, min(1e-3, max(epsilon, 1e-8))
-            if found.outcome in ("stopped", "infeasible") or self.mpcc.residual(found) < 1e-9:
+            if (
+                found.outcome in (Outcome.STOPPED, Outcome.INFEASIBLE)
+                or self.mpcc.residual(found) < 1e-9
+            ):
                 break
         return current
 
@@ -107,17 +112,17 @@ class MpccSolver:
         if mpcc.stiffness is not None:
             current = self._with_stiff_phases(current)
         found = self._priced("active set", current, 1e-9, 1e-6)
-        if found.outcome == "solved" and self.mpcc.give(found) > 1e-6:
+        if found.outcome == Outcome.SOLVED and self.mpcc.give(found) > 1e-6:
             found = replace(
-                found, outcome="failed", message="these modes cannot meet all conditions"
+                found, outcome=Outcome.FAILED, message="these modes cannot meet all conditions"
             )
         # In a jam the closed gaps are dependent and IPOPT may balk; a tight relaxation will do.
         tight = (
             len(pairs) > 0 and max(mpcc.residual(current), mpcc.give(current)) <= COMPLEMENTARITY
         )
-        if found.outcome == "infeasible" and (len(pairs) or len(mpcc.elastic)):
-            found = replace(found, outcome="failed")  # these modes are; others may not be
-        return current if found.outcome != "solved" and tight else found
+        if found.outcome == Outcome.INFEASIBLE and (len(pairs) or len(mpcc.elastic)):
+            found = replace(found, outcome=Outcome.FAILED)  # these modes are; others may not be
+        return current if found.outcome != Outcome.SOLVED and tight else found
 
     def _with_stiff_phases(self, start: Iterate) -> Iterate:
         """Return a better start, with multipliers: the answer if the switches could hardly move.
@@ -128,7 +133,7 @@ class MpccSolver:
         bounds[stiffness] = _STIFFNESS
         found = self.step("stiff phases", start, 0.1, 1e-2)
         bounds[stiffness] = 0.0
-        return found if found.outcome == "solved" else start
+        return found if found.outcome == Outcome.SOLVED else start
 
     def _priced(self, label: str, start: Iterate, tolerance: float, allowed: float) -> Iterate:
         """The elastic rows get dearer for as long as that makes them give much less."""
@@ -137,14 +142,16 @@ class MpccSolver:
         if price is None:
             return found
         for dearer in (higher for higher in PRICES if higher > nlp.bounds[price, 0]):
-            if found.outcome != "solved" or self.mpcc.give(found) <= allowed:
+            if found.outcome != Outcome.SOLVED or self.mpcc.give(found) <= allowed:
                 break
             merit = float(casadi.Function("f", [nlp.x], [nlp.f])(found.x))
             if merit > self.ceiling:
                 break
             paid, nlp.bounds[price] = nlp.bounds[price, 0], dearer
             again = self.step(label, found, self.barrier, tolerance)
-            if again.outcome != "solved" or self.mpcc.give(again) > 0.7 * self.mpcc.give(found):
+            if again.outcome != Outcome.SOLVED or self.mpcc.give(again) > 0.7 * self.mpcc.give(
+                found
+            ):
                 nlp.bounds[price] = paid
                 break
             found = again
@@ -175,10 +182,10 @@ class _Steps:
 
         if self.remedy is None and self.max_iterations > 2 * PATIENCE:
             found = solve(PATIENCE, self.tests[0])
-            if found.outcome != "failed" or found.iterations < PATIENCE:
+            if found.outcome != Outcome.FAILED or found.iterations < PATIENCE:
                 return found
             self.remedy = self.tests[1]
-            if (found := solve(PATIENCE, self.remedy)).outcome in ("solved", "stopped"):
+            if (found := solve(PATIENCE, self.remedy)).outcome in (Outcome.SOLVED, Outcome.STOPPED):
                 return found
             self.remedy = {}
         return solve(self.max_iterations, self.remedy or {})
@@ -196,7 +203,7 @@ def _options(start: Iterate, barrier: float, tolerance: float, max_iterations: i
         "acceptable_constr_viol_tol": 1e-7,
         "honor_original_bounds": "yes",
     }
-    if start.outcome == "solved":
+    if start.outcome == Outcome.SOLVED:
         names = (
             "bound_push",
             "bound_frac",

@@ -190,7 +190,7 @@ class Controller:
                 return given_plan(ahead, edges)
             return shifted(self._earlier, ahead, None)
         interval = ahead.landmarks[0] - last.t or self._interval
-        kept = self._settings.elements is not None
+        kept = self._settings.names_elements
         return shifted(
             in_real_time(last.task.problem, last.plan), ahead, None if kept else interval
         )

@@ -19,6 +19,7 @@ from sweepopt.feedback.shifting import in_real_time
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay
 from sweepopt.optimize.evaluation import VIOLATION, Candidate
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.definition import Role
 from sweepopt.result.building.evacuation import departures_table, evacuation_facts
 from sweepopt.result.building.frames import close_frames
@@ -88,7 +89,7 @@ def control(
         "notes": _notes(steps, happened),
     }
     evaluation = true.evaluation(budget, chosen.tolerance)
-    result = result_of(true, evaluation, Candidate("control", happened), facts, duals=False)
+    result = result_of(true, evaluation, Candidate(Stage.CONTROL, happened), facts, duals=False)
     if result.summary.get("frame_interval") and math.isfinite(unaided.cost):
         unaided = close_frames(true, evaluation, unaided).replay
     return with_model(
@@ -149,7 +150,7 @@ def _notes(steps: pd.DataFrame, happened: Replay) -> list[str]:
 
 
 def _with_open_loop(result: Result, task: Task, unaided: Replay) -> Result:
-    tables = Tables(task, Candidate("", unaided))
+    tables = Tables(task, Candidate(Stage.UNNAMED, unaided))
     if task.scenario is not None and unaided.departures is not None:
         left = departures_table(task.problem, task.scenario, unaided)
         assert left is not None

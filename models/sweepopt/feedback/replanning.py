@@ -15,9 +15,9 @@ from sweepopt.optimize.descents import polish
 from sweepopt.optimize.evaluation import VIOLATION, Candidate
 from sweepopt.optimize.general import modes_first
 from sweepopt.optimize.pool import SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.optimize.steps.fix_modes import fix_modes
 
-SHIFTED = "shifted plan"
 _LEAST_STEPS = 60
 
 
@@ -27,21 +27,21 @@ def improved(pool: SolutionPool, scenario: Scenario | None, plan: Plan, share: f
     pool.budget.check()
     if simulator.has_exits:
         evaluation.steps = max(round(share * evaluation.steps / 2), _LEAST_STEPS)
-        _evacuate(pool, scenario, pool.propose(SHIFTED, [plan])[0])
+        _evacuate(pool, scenario, pool.propose(Stage.SHIFTED, [plan])[0])
     elif pool.shooting.rugged:
         _descend(
             pool, plan, max(round(share * evaluation.steps / 8), _LEAST_STEPS), pool.settings.seed
         )
-    elif simulator.programs.stops and pool.settings.method != "shooting":
-        _keep_modes(pool, pool.propose(SHIFTED, [plan])[0])
+    elif simulator.programs.stops and not pool.settings.only_shoots:
+        _keep_modes(pool, pool.propose(Stage.SHIFTED, [plan])[0])
     else:
-        _converge(pool, pool.propose(SHIFTED, [plan])[0])
+        _converge(pool, pool.propose(Stage.SHIFTED, [plan])[0])
     return _trusted(pool) or pool.best
 
 
 def _descend(pool: SolutionPool, plan: Plan, steps: int, seed: int) -> None:
     simulator, budget = pool.evaluation.simulator, pool.budget
-    first = Candidate(SHIFTED, replay(simulator, plan, steps, False))
+    first = Candidate(Stage.SHIFTED, replay(simulator, plan, steps, False))
     pool.candidates.append(first)
     for length in (1.0, 8.0):  # the second only for constraints that a short descent left broken
         best = pool.best
@@ -49,7 +49,7 @@ def _descend(pool: SolutionPool, plan: Plan, steps: int, seed: int) -> None:
         for descent in pool.shooting.adjust(best.replay, size, seed, length, seconds):
             budget.check()
             pool.candidates.append(
-                Candidate("shooting", replay(simulator, descent.plan, steps, False))
+                Candidate(Stage.SHOOTING, replay(simulator, descent.plan, steps, False))
             )
         if pool.best.replay.violation <= VIOLATION:
             break
@@ -57,7 +57,7 @@ def _descend(pool: SolutionPool, plan: Plan, steps: int, seed: int) -> None:
 
 def _converge(pool: SolutionPool, first: Candidate) -> None:
     evaluation, budget = pool.evaluation, pool.budget
-    if pool.settings.method != "shooting" and evaluation.simulator.ways is None:
+    if not pool.settings.only_shoots and evaluation.simulator.ways is None:
         for epsilons in (WARM, ROUGH):
             with suppress(InputError):  # a formula has no value along the shifted plan
                 grid = replace(pool.grid, boundaries=first.plan.boundaries)
@@ -70,7 +70,7 @@ def _converge(pool: SolutionPool, first: Candidate) -> None:
         best = pool.best
         found = pool.shooting.converge([best.plan], best.replay, evaluation.size(best), 150)
         budget.check()
-        if pool.gain(best, pool.propose("shooting", [found[0].plan])) < 1e-3:
+        if pool.gain(best, pool.propose(Stage.SHOOTING, [found[0].plan])) < 1e-3:
             break
 
 
@@ -108,4 +108,4 @@ def _evacuate(pool: SolutionPool, scenario: Scenario | None, first: Candidate) -
     budget.check()
     ranked = pool.ranked
     leaders = [candidate.plan for candidate in ranked[:2]]
-    polish(pool, "shooting", leaders, ranked[0], 0.25, budget.remaining / 2)
+    polish(pool, Stage.SHOOTING, leaders, ranked[0], 0.25, budget.remaining / 2)

@@ -12,6 +12,7 @@ from sweepopt.optimality.primal import PrimalCheck
 from sweepopt.optimality.rows import Row, Verification
 from sweepopt.optimize.evaluation import ATTAINED, Candidate
 from sweepopt.optimize.pool import SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.definition import Role
 from sweepopt.result.building.tables import Tables
 from sweepopt.result.result import Result
@@ -48,7 +49,7 @@ def checked(
     if not problem.having(Role.CONTROL) and not pool.shooting.space(answer.plan).size:
         rows.append(Row(DESCENT, note="nothing is controlled"))
     elif descent:
-        rows.append(descent_row(pool, answer, summary.get("stage") == "collocation"))
+        rows.append(descent_row(pool, answer, summary.get("stage") == Stage.COLLOCATION))
     else:
         rows.append(Row(DESCENT, note="not searched here; `sweepopt verify` does"))
     bound = task.lower_bound

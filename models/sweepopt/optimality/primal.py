@@ -14,6 +14,7 @@ from sweepopt.optimality.departures import departure_rows
 from sweepopt.optimality.discs import contact_rows, disc_rows, tracks_in
 from sweepopt.optimality.rows import EXACT, Row
 from sweepopt.optimize.evaluation import Candidate, Evaluation, allowed_violation
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.definition import Motion, Role
 from sweepopt.problem.formula import left_side, series_in
 from sweepopt.problem.impulses import impulses_of
@@ -52,7 +53,7 @@ class PrimalCheck:
             for name in ("states", "replay")
             if (table := getattr(result, name)) is not None
         }
-        self.on_grid = "states" in self.stored and self.summary.get("stage") == "collocation"
+        self.on_grid = "states" in self.stored and self.summary.get("stage") == Stage.COLLOCATION
         nodes = 1 + (self.summary.get("elements") or 0) * (self.summary.get("points") or 0)
         if self.on_grid and len(self.stored["states"].times) != nodes:
             raise InputError(

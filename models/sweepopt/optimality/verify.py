@@ -17,6 +17,7 @@ from sweepopt.optimality.discs import contact_rows, disc_rows
 from sweepopt.optimality.rows import Row, Verification, not_applicable
 from sweepopt.optimize.evaluation import Candidate
 from sweepopt.optimize.mode_search import KeptModes
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.definition import Discs
 from sweepopt.result.building.stored import frames_in, plan_in
 from sweepopt.result.result import Result, load_result
@@ -90,7 +91,9 @@ def _verified(
     pool = pool_for(task, Settings(**asked), Solver("embedded"), Budget(SECONDS))
     task.simulator.even_steps = closed_loop = summary.get("method") == "control"
     plan, frames = plan_in(result, task), frames_in(result, task)
-    answer = Candidate("", replay(task.simulator, plan, steps, not task.unchanged, frames))
+    answer = Candidate(
+        Stage.UNNAMED, replay(task.simulator, plan, steps, not task.unchanged, frames)
+    )
     pool.evaluation.steps = steps
     if "modes_kept" in summary:
         pool.search.kept = KeptModes([], frozenset(summary["modes_kept"]))

@@ -8,9 +8,11 @@ import numpy as np
 from sweepopt.collocation.from_replay import Approach, Collocator
 from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.homotopy import Attempt
+from sweepopt.collocation.ipopt.nlp import Outcome
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.grid_errors import anchored, growth
 from sweepopt.optimize.pool import Candidate, SolutionPool
+from sweepopt.optimize.stages import Stage
 
 log = logging.getLogger("sweepopt")
 
@@ -46,9 +48,9 @@ def plan_of(pool: SolutionPool, attempt: Attempt) -> Plan:
 def enter(pool: SolutionPool, attempt: Attempt, otherwise: Plan) -> Candidate:
     """Replay IPOPT's answer; or the plan given, if it has none."""
     pool.attempts.append(attempt)
-    pool.diverged |= "diverg" in attempt.message.lower()
+    pool.diverged |= attempt.outcome == Outcome.DIVERGED
     evaluation, solution, solved = pool.evaluation, attempt.solution, attempt.solved
-    stage = "collocation" if solved else "unfinished collocation"
+    stage = Stage.COLLOCATION if solved else Stage.UNFINISHED
     plan = plan_of(pool, attempt) if np.isfinite(solution.controls).all() else otherwise
     found = evaluation.evaluate(stage, [plan], [solution.cost])[0]
     close = evaluation.apart(found) <= 1e-4

@@ -11,6 +11,7 @@ from sweepopt.errors import InputError
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.collocator import collocate
 from sweepopt.optimize.pool import Candidate, SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.shooting.repair import can_repair
 from sweepopt.shooting.search import Descent
 
@@ -22,7 +23,7 @@ _MOST_VALUES = 5000  # on the grid of IPOPT's descent. A larger one takes longer
 
 def polish(
     pool: SolutionPool,
-    stage: str,
+    stage: Stage,
     plans: list[Plan],
     about: Candidate,
     length: float,
@@ -37,7 +38,7 @@ def polish(
     return propose_descents(pool, stage, found)
 
 
-def propose_descents(pool: SolutionPool, stage: str, descents: list[Descent]) -> list[Candidate]:
+def propose_descents(pool: SolutionPool, stage: Stage, descents: list[Descent]) -> list[Candidate]:
     pool.candidates += (found := _evaluated(pool, stage, descents))
     return found
 
@@ -55,9 +56,7 @@ def challenge(
     if candidate.plan.anchors is None:  # or there is no true motion to descend on
         effort = _THOROUGH * min(_THOROUGH_UP_TO / shooting.bodies, 1) if shooting.rugged else 1
         descents = shooting.challenge(candidate.replay, evaluation.size(candidate), effort)
-        descended = "shooting" in candidate.stage or "polish" in candidate.stage
-        stage = candidate.stage if descended else f"{candidate.stage}, then polish"
-        found = _evaluated(pool, stage, descents)
+        found = _evaluated(pool, candidate.stage.polished, descents)
     for rival in found if candidate.varied and evaluation.rules.averaged else ():
         evaluation.vary(rival)
     if not is_ipopts and pool.problem.discs is None and not shooting.rugged:
@@ -94,7 +93,7 @@ def _by_ipopt(pool: SolutionPool, candidate: Candidate) -> list[Candidate]:
     return [found] if found.followed else []
 
 
-def _evaluated(pool: SolutionPool, stage: str, descents: list[Descent]) -> list[Candidate]:
+def _evaluated(pool: SolutionPool, stage: Stage, descents: list[Descent]) -> list[Candidate]:
     """Each, or its repair if that is better. One grid's cost is no objective for an average."""
     shooting, evaluation = pool.shooting, pool.evaluation
     objectives = [] if evaluation.rules.averaged else [d.cost for d in descents]

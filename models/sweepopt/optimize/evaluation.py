@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sweepopt.collocation.ipopt.nlp import Outcome
 from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import Replay, replay
 from sweepopt.motion.simulator import Simulator
 from sweepopt.optimize.cost_size import cost_size
 from sweepopt.optimize.evaluation_rules import EvaluationRules
+from sweepopt.optimize.stages import Stage
 from sweepopt.runtime import Budget, cores, in_threads
 
 if TYPE_CHECKING:  # a simulation needs no IPOPT
     from sweepopt.collocation.grid import Grid
     from sweepopt.collocation.homotopy import Attempt
 
-EARLIER = "earlier result"
 ATTAINED = 1e-5  # a cost within this share of the lower bound counts as globally optimal
 REPLAY_ACCURACY = 1e-3  # what other step counts may move the cost by
 VIOLATION = 1e-2  # of a constraint's size: a search goes on from a plan that breaks it by less
@@ -37,7 +38,7 @@ def allowed_violation(tolerance: float) -> float:
 
 @dataclass(eq=False)
 class Candidate:
-    stage: str
+    stage: Stage
     replay: Replay
     objective: float | None = None  # the cost, as the stage that proposed it saw it
     attempt: "Attempt | None" = None
@@ -60,7 +61,7 @@ class Candidate:
 
     @property
     def solved(self) -> bool:
-        return self.attempt is not None and self.attempt.outcome == "solved"
+        return self.attempt is not None and self.attempt.outcome == Outcome.SOLVED
 
 
 class Evaluation:
@@ -76,7 +77,7 @@ class Evaluation:
         self._fewest = 60  # steps; fewer save no time
         self._timed = (1, 0.0)  # the steps and the seconds of the last replay
 
-    def evaluate_first(self, stage: str, plan: Plan) -> Candidate:
+    def evaluate_first(self, stage: Stage, plan: Plan) -> Candidate:
         """Its time tells how many steps the time limit allows."""
         self._fewest, wanted = self.rules.fewest_steps(plan), self.steps
         if math.isfinite(limit := self.budget.limit) and self.rules.chaotic:
@@ -88,7 +89,7 @@ class Evaluation:
         return self.evaluate(stage, [plan])[0]
 
     def evaluate(
-        self, stage: str, plans: list[Plan], objectives: Sequence[float] = ()
+        self, stage: Stage, plans: list[Plan], objectives: Sequence[float] = ()
     ) -> list[Candidate]:
         for _ in range(2):  # after a Ctrl-C, again on the few steps that are then affordable
             interrupted = self.budget.interrupted
@@ -185,7 +186,10 @@ class Evaluation:
     def best(self, candidates: list[Candidate]) -> Candidate:
         leader = min(candidates, key=self.score)
         violation, cost = self.score(leader)
-        enough = violation, cost + self.size(leader) * (1e-7 if leader.stage == EARLIER else TIE)
+        enough = (
+            violation,
+            cost + self.size(leader) * (1e-7 if leader.stage == Stage.EARLIER else TIE),
+        )
         tied = [c for c in candidates if c.solved and self.score(c) <= enough]
         return min(tied, key=self.score, default=leader)
 
@@ -246,7 +250,7 @@ class Evaluation:
             return None
         return self._together([partial(self.simulator.costates, plan, steps)])[0]
 
-    def _evaluated(self, stage: str, plan: Plan) -> Candidate:
+    def _evaluated(self, stage: Stage, plan: Plan) -> Candidate:
         plan = self.rules.as_stored(plan)
         steps = max(self.steps, (2 if self.rules.chaotic else 6) * len(plan.controls))
         for _ in range(4):

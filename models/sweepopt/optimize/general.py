@@ -42,7 +42,7 @@ def general_recipe(pool: SolutionPool) -> Recipe:
         search, *rest = [*search_first(Effort(starts, draws=True), collocates), final_descent]
         steps: Recipe = [search, *rest, partial(further_starts, search=search, then=rest)]
     else:
-        steps = collocation_first(pool, 1 if pool.settings.method == "plain" else 3)
+        steps = collocation_first(pool, 1 if pool.settings.is_plain else 3)
         steps = modes_first(steps) if _seeks_modes(pool) else steps
     far = when(stood_still, [leave_guess, when(stood_still, [], [refine_searched, final_descent])])
     return [
@@ -69,7 +69,7 @@ def collocation_first(pool: SolutionPool, starts: int, trusted: bool = False) ->
     settings = pool.settings
     from_guesses = partial(collocate_guesses, starts=starts, trusted=trusted)
     # Whoever asks for collocation or names a scheme wants to see what that gives.
-    if settings.method != "auto" or settings.scheme or settings.points or settings.detect_switches:
+    if settings.names_method or settings.names_scheme:
         return [from_guesses, detect_switches, refine, partial(final_descent, follows=False)]
     return [
         from_guesses,
@@ -87,13 +87,13 @@ def search_first(effort: Effort, collocates: bool) -> Recipe:
 
 def searches_first(pool: SolutionPool) -> bool:
     """Many contacts make a maze of local optima, in which IPOPT finds only the nearest."""
-    return pool.shooting.rugged and pool.settings.method != "plain"
+    return pool.shooting.rugged and not pool.settings.is_plain
 
 
 def wants_ipopt(pool: SolutionPool, affordable: bool) -> bool:
     """Refuses at once an NLP that was asked for and is too large."""
     settings = pool.settings
-    wanted = settings.method != "shooting"
+    wanted = not settings.only_shoots
     if settings.method == "auto":
         wanted = affordable or settings.detect_switches
     if wanted:
@@ -104,10 +104,10 @@ def wants_ipopt(pool: SolutionPool, affordable: bool) -> bool:
 def _seeks_modes(pool: SolutionPool) -> bool:
     """A named treatment is used as it is; named elements stay even, unless something jumps."""
     problem, settings = pool.problem, pool.settings
-    named = settings.scheme or settings.points or settings.relaxation != Settings.relaxation
-    if named or settings.method == "plain" or not (problem.contacts or problem.exclusions):
+    named = settings.names_scheme or settings.relaxation != Settings.relaxation
+    if named or settings.is_plain or not (problem.contacts or problem.exclusions):
         return False
-    return settings.elements is None or pool.jumps
+    return not settings.names_elements or pool.jumps
 
 
 def _attains_bound(pool: SolutionPool) -> bool:

@@ -11,9 +11,6 @@ from sweepopt.problem.definition import Motion, Problem, Role
 from sweepopt.problem.formula import series_in
 from sweepopt.shooting.space import Space
 
-GIVEN = "starting guess"
-GUESSED = "guessed controls"  # those that the user gave as functions of time
-
 
 def given_plan(problem: Problem, boundaries: np.ndarray) -> Plan:
     """The values that the variables were given, held for all time.

@@ -9,15 +9,16 @@ from sweepopt import limits
 from sweepopt.collocation.grid import even_grid, stated_grid
 from sweepopt.collocation.homotopy import Attempt
 from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.collocation.ipopt.nlp import Outcome
 from sweepopt.collocation.scales import runaway_states, scales_of
 from sweepopt.errors import InputError
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.cost_size import fixed_part
 from sweepopt.optimize.evaluation import Candidate as Candidate
 from sweepopt.optimize.evaluation import Evaluation
-from sweepopt.optimize.guesses import GIVEN
 from sweepopt.optimize.lines import straight_lines
 from sweepopt.optimize.mode_search import ModeSearch
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.impulses import impulses_of
 from sweepopt.settings import Settings
 from sweepopt.shooting.search import Shooting
@@ -37,7 +38,7 @@ class SolutionPool:
     origin: Candidate  # the guess that searches start from
 
     def __init__(self, evaluation: Evaluation, settings: Settings, solver: Solver) -> None:
-        if settings.method == "shooting" and settings.detect_switches:
+        if settings.only_shoots and settings.detect_switches:
             raise InputError("switch detection needs the method collocation or auto, not shooting")
         self.evaluation, self.settings, self.solver = evaluation, settings, solver
         self.simulator, self.budget = evaluation.simulator, evaluation.budget
@@ -47,7 +48,7 @@ class SolutionPool:
         euler = self.shooting.rugged and settings.points is None
         scheme = settings.scheme or ("euler" if euler else "radau")
         self.grid = even_grid(self.problem.landmarks, scheme, settings.points, settings.elements)
-        if (stated := self.problem.stated_grid) and not (settings.scheme or settings.points):
+        if (stated := self.problem.stated_grid) and not settings.names_scheme:
             self.grid = stated_grid(self.problem, stated, settings.elements)
         unknowns = len(self.simulator.controls) * self.grid.elements
         limits.require_at_most(
@@ -83,8 +84,15 @@ class SolutionPool:
     def all_infeasible(self) -> bool:
         """IPOPT converged to a least violation above 0, from every start that it finished."""
         outcomes = [attempt.outcome for attempt in self.attempts]
-        sure = outcomes.count("infeasible") > len(outcomes) / 2 and outcomes[-1] == "infeasible"
-        return sure and not self.search.coarse_solves and {"solved", "stopped"}.isdisjoint(outcomes)
+        sure = (
+            outcomes.count(Outcome.INFEASIBLE) > len(outcomes) / 2
+            and outcomes[-1] == Outcome.INFEASIBLE
+        )
+        return (
+            sure
+            and not self.search.coarse_solves
+            and {Outcome.SOLVED, Outcome.STOPPED}.isdisjoint(outcomes)
+        )
 
     @property
     def is_infeasible(self) -> bool:
@@ -111,7 +119,7 @@ class SolutionPool:
     def size_near(self, cost: float) -> float:
         """Return the size of a cost that no replay has given, by the latest that has one."""
         size = min(abs(cost), abs(cost - fixed_part(self.problem)))
-        for known in [c for c in self.candidates if c.followed and c.stage != GIVEN][-1:]:
+        for known in [c for c in self.candidates if c.followed and c.stage != Stage.GIVEN][-1:]:
             if (movable := self.evaluation.size(known)) < abs(known.replay.cost) / 2:
                 return min(size, movable + abs(cost - known.replay.cost))
         return size
@@ -119,15 +127,15 @@ class SolutionPool:
     def count(self, attempt: Attempt) -> None:
         """The work of an NLP whose answer is no candidate."""
         self.iterations += attempt.iterations
-        self.diverged |= "diverg" in attempt.message.lower()
+        self.diverged |= attempt.outcome == Outcome.DIVERGED
         self.search.count(attempt)
         self.budget.check()
 
-    def named(self, stage: str) -> list[Candidate]:
+    def named(self, stage: Stage) -> list[Candidate]:
         return [candidate for candidate in self.candidates if candidate.stage == stage]
 
     def propose(
-        self, stage: str, plans: list[Plan], objectives: Sequence[float] = ()
+        self, stage: Stage, plans: list[Plan], objectives: Sequence[float] = ()
     ) -> list[Candidate]:
         """``objectives`` are their costs as the proposer saw them."""
         found = self.evaluation.evaluate(stage, plans, objectives)

@@ -9,6 +9,7 @@ from sweepopt.optimize.coarse_solves import ranked_solves
 from sweepopt.optimize.collocator import plan_of
 from sweepopt.optimize.evaluation import allowed_violation
 from sweepopt.optimize.pool import Candidate, SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.optimize.start_checks import check_normals
 from sweepopt.optimize.violations import worst_breach
 from sweepopt.runtime import Stopped
@@ -39,7 +40,7 @@ def follow(recipe: Recipe, pool: SolutionPool) -> Candidate:
         if not pool.candidates:
             raise
         for coarse_solve in ranked_solves(pool)[:1]:  # it has not been replayed yet
-            pool.propose("fixed modes", [plan_of(pool, coarse_solve)])
+            pool.propose(Stage.FIXED_MODES, [plan_of(pool, coarse_solve)])
     log.info("replaying the controls")
     best = _within_tolerance(pool)
     check_normals(pool.problem, best.replay.motion)

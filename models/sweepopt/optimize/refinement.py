@@ -11,6 +11,7 @@ from sweepopt.collocation.contacts import Collocation
 from sweepopt.collocation.from_replay import Approach
 from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.homotopy import TIGHT, WARM, Attempt
+from sweepopt.collocation.ipopt.nlp import Outcome
 from sweepopt.collocation.modes import phases_of_replay
 from sweepopt.collocation.neighbours import order_of
 from sweepopt.collocation.switches import solve_with_modes, solve_with_modes_from
@@ -21,6 +22,7 @@ from sweepopt.optimize.collocator import UNSTABLE, collocate, enter
 from sweepopt.optimize.descents import polish, propose_descents
 from sweepopt.optimize.evaluation import Candidate
 from sweepopt.optimize.pool import FailedCheck, SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.definition import Role
 
 log = logging.getLogger("sweepopt")
@@ -38,7 +40,7 @@ _MOST_WORK = 1.5e6  # IPOPT's iterations × variables, which take about 20 µs e
 def refined(pool: SolutionPool, current: Candidate) -> FailedCheck | None:
     """What a round gains tells how much the control errors that are left are worth."""
     settings, problem, evaluation = pool.settings, pool.problem, pool.evaluation
-    if settings.elements is not None or settings.method == "plain":
+    if settings.names_elements or settings.is_plain:
         return None
     tolerance, to_gain, work, setbacks = settings.tolerance, math.inf, 0.0, 0
     for round_ in range(12):
@@ -118,7 +120,7 @@ def _restarted(pool: SolutionPool, answer: Candidate) -> Candidate:
     """With each element begun from the grid's states."""
     assert answer.attempt is not None
     return pool.evaluation.evaluate(
-        "", [grid_errors.anchored(answer.plan, answer.attempt.solution)]
+        Stage.UNNAMED, [grid_errors.anchored(answer.plan, answer.attempt.solution)]
     )[0]
 
 
@@ -146,7 +148,7 @@ def _of_higher_order(
 ) -> tuple[Grid, str] | None:
     """Return a grid and a kind of control that do better than so many elements would, if any."""
     settings, grid, kind = pool.settings, current.grid, pool.shooting.kind_of(current.plan)
-    if grid is None or pool.problem.discs is not None or settings.scheme or settings.points:
+    if grid is None or pool.problem.discs is not None or settings.names_scheme:
         return None
     many = elements > _MANY_ELEMENTS and kind == "free" and pool.problem.having(Role.CONTROL)
     if grid.points < _POINTS and (astray or many):
@@ -160,14 +162,14 @@ def _on_grid(pool: SolutionPool, current: Candidate, grid: Grid, kind: str) -> C
     start, settings = current, pool.settings
     if pool.growth > UNSTABLE:
         start = _restarted(pool, current)
-        grid = grid if settings.scheme or settings.points else replace(grid, points=5)
+        grid = grid if settings.names_scheme else replace(grid, points=5)
     if not grid.phases or pool.problem.discs is not None:
         return collocate(pool, start, Approach(WARM, switches=current.switches), grid, kind)
     attempt, motion = current.attempt, current.attempt.solution.motion
     collocation = _like(pool, current, attempt)
     collocation.controls = kind
     attempt = solve_with_modes_from(collocation, grid, grid, collocation.solve(grid, motion, WARM))
-    if attempt.outcome == "failed" and not pool.jumps:  # then the modes need no element ends
+    if attempt.outcome == Outcome.FAILED and not pool.jumps:  # then the modes need no element ends
         pool.count(attempt)
         return collocate(pool, start, Approach(TIGHT), replace(grid, phases=()), kind)
     return enter(pool, attempt, current.plan)

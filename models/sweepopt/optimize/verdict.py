@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 
+from sweepopt.collocation.ipopt.nlp import Outcome
 from sweepopt.optimize.evaluation import REPLAY_ACCURACY, Candidate
 from sweepopt.optimize.pool import FailedCheck, SolutionPool
-from sweepopt.optimize.steps.simulate import SIMULATION
+from sweepopt.optimize.stages import Stage
 from sweepopt.optimize.violations import worst_breach
 
 GRID_AGREEMENT = 5e-3  # between cost_grid and cost
@@ -18,7 +19,7 @@ def verdict(pool: SolutionPool, best: Candidate) -> tuple[str, list[str]]:
     evaluation, settings, replay = pool.evaluation, pool.settings, best.replay
     left, notes, holds = descent_left(pool, best), list(pool.notes), evaluation.holds(best)
     breach = worst_breach(pool.problem, replay, settings.tolerance)
-    if pool.named(SIMULATION) and best.followed and not holds and not pool.failed_checks:
+    if pool.named(Stage.SIMULATION) and best.followed and not holds and not pool.failed_checks:
         return "infeasible", [f"There is nothing to choose, and the motion breaks {breach}."]
     if pool.is_infeasible and replay.violation > 1e-4 and not pool.budget.status:
         advice = "IPOPT ended there from every start. Loosen these, or try more --starts."
@@ -37,7 +38,7 @@ def verdict(pool: SolutionPool, best: Candidate) -> tuple[str, list[str]]:
         notes.append(f"The model's equations could not be followed past t = {reached:.6g}.")
     elif best.followed and not holds:
         notes.append(f"The replay breaks {breach}{'; try more --elements' if best.solved else ''}.")
-    cut_off = not pool.solved and any(a.outcome == "stopped" for a in pool.attempts)
+    cut_off = not pool.solved and any(a.outcome == Outcome.STOPPED for a in pool.attempts)
     if pool.budget.status is not None and (left is None or cut_off):
         stopped = "Stopped early: this is the best result so far. Allow more time to improve it."
         if not best.followed:
@@ -47,8 +48,8 @@ def verdict(pool: SolutionPool, best: Candidate) -> tuple[str, list[str]]:
     failed_checks = [*pool.failed_checks, *_doubts_of_the_replay(pool, best, left)]
     notes += map(str, failed_checks)
     settled = left is not None and left <= max(settings.tolerance, 1e-4)
-    failed = pool.attempts and all(attempt.outcome != "solved" for attempt in pool.attempts)
-    named = settings.method != "auto" or settings.solver != "auto" or settings.detect_switches
+    failed = pool.attempts and all(attempt.outcome != Outcome.SOLVED for attempt in pool.attempts)
+    named = settings.names_method or settings.solver != "auto"
     if pool.all_infeasible and not holds:
         notes.append(
             "No plan that was found meets the constraints, though one may exist. Violated most: "
@@ -59,7 +60,7 @@ def verdict(pool: SolutionPool, best: Candidate) -> tuple[str, list[str]]:
     other = (
         "--relaxation penalty" if problem.contacts or problem.discs else "bounds on the controls"
     )
-    if failed and (not holds or named or not (settled or pool.named("shooting"))):
+    if failed and (not holds or named or not (settled or pool.named(Stage.SHOOTING))):
         notes.append(
             f"IPOPT did not converge ({pool.attempts[-1].message}). Try more --starts, other "
             f"--elements, --scheme euler or {other}."
@@ -81,7 +82,7 @@ def descent_left(pool: SolutionPool, best: Candidate) -> float | None:
 
 def _most_violated(pool: SolutionPool, best: Candidate) -> str:
     broken = [name for name, share in best.replay.violations.items() if share > 1e-6][:5]
-    attempt = next(a for a in pool.attempts if a.outcome == "infeasible")
+    attempt = next(a for a in pool.attempts if a.outcome == Outcome.INFEASIBLE)
     return ", ".join(dict.fromkeys([*broken, *attempt.violated[:5]]))
 
 

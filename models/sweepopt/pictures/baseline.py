@@ -8,8 +8,8 @@ import numpy as np
 from sweepopt.api.simulation import simulate
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.starts import as_controls, ignoring_contacts, rushing
-from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.errors import InputError
+from sweepopt.optimize.stages import Stage
 from sweepopt.pictures.scene import Scene, scene_of
 from sweepopt.result import wording
 from sweepopt.result.result import Result
@@ -50,7 +50,7 @@ def contacts_ignored(result: Result, scenario: Scenario) -> tuple[Scene | None, 
 def _rushing(result: Result, scenario: Scenario) -> tuple[Scene | None, str]:
     if "rush" not in result.summary:
         return None, ""
-    if result.summary.get("stage") == RUSH:
+    if result.summary.get("stage") == Stage.RUSH:
         return None, "No plan did better than everyone rushing, which is the run shown."
     if "rushing_samples" not in result.summary:
         return None, "This is one run. With --samples, it is compared with everyone rushing."

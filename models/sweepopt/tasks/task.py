@@ -10,7 +10,7 @@ from sweepopt.motion.plan import Plan
 from sweepopt.motion.simulator import Simulator
 from sweepopt.optimize.evaluation import Evaluation
 from sweepopt.optimize.evaluation_rules import EvaluationRules, plain_rules
-from sweepopt.optimize.guesses import GIVEN
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.definition import Problem
 from sweepopt.runtime import Budget
 
@@ -43,8 +43,8 @@ class Task:
         return crowd_rules(self.simulator, self.scenario if self.unchanged else None)
 
 
-def first_guesses(task: Task, given: Plan) -> dict[str, Plan]:
+def first_guesses(task: Task, given: Plan) -> dict[Stage, Plan]:
     """By name. A scenario knows better ones than the model's own values."""
     if task.scenario is None:
-        return {GIVEN: given}
+        return {Stage.GIVEN: given}
     return crowd_guesses(task.simulator, task.scenario, given)

@@ -1,6 +1,5 @@
 """IPOPT on a model as written, whose answers are checked in the model's own units."""
 
-import re
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +10,7 @@ from sweepopt.api.discretized.program import Program
 from sweepopt.api.discretized.refusals import FIXED_TOLERANCE
 from sweepopt.api.discretized.suffixes import ScaledRun, scales_of
 from sweepopt.collocation.ipopt.choice import Solver
-from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Options, Run
+from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Options, Outcome, Run
 from sweepopt.collocation.ipopt.options import USER_SCALING
 from sweepopt.runtime import Budget
 
@@ -24,7 +23,6 @@ _OPTIONS: Options = {
 _VIOLATION = 1e-4  # IPOPT's default for constr_viol_tol
 _ROUNDING = 1e-7  # the share of a row's terms by which it may be off besides
 _NO_BOUND = -1e15  # a cost below this ran off with the iterates, which IPOPT stops at 1e20
-_SQUARE = re.compile(r"\bFeasible [Pp]oint")  # what the restoration finds for a square system
 
 
 class CheckedRun:
@@ -39,19 +37,27 @@ class CheckedRun:
 
     def __call__(self, start: Iterate, options: Options) -> Iterate:
         if crossed := self._crossed_limits():
-            return start.unsolved("infeasible", f"m.{crossed} has a lower bound above its upper")
+            return start.unsolved(
+                Outcome.INFEASIBLE, f"m.{crossed} has a lower bound above its upper"
+            )
         if not self.nlp.free.any():
-            found = replace(start, x=self.nlp.bounds[:, 0].copy(), outcome="solved")
+            found = replace(start, x=self.nlp.bounds[:, 0].copy(), outcome=Outcome.SOLVED)
             broken = self.broken(found)
-            return found.unsolved("infeasible", f"the bounds break m.{broken}") if broken else found
+            return (
+                found.unsolved(Outcome.INFEASIBLE, f"the bounds break m.{broken}")
+                if broken
+                else found
+            )
         found = self._solve(self._as_asked, start, options)
-        if found.outcome == "solved" and self.broken(found):
+        if found.outcome == Outcome.SOLVED and self.broken(found):
             # A small scale hid the row, or a steep one magnified the relaxation of the bounds.
             found = self._solve(self._unscaled, found, {**options, "bound_relax_factor": 0})
-        if found.outcome in ("solved", "diverged") and (broken := self.broken(found)):
-            return replace(found, outcome="failed", message=f"its last point breaks m.{broken}")
-        if found.outcome == "diverged" and not float(self.cost(found.x)) < _NO_BOUND:
-            return replace(found, outcome="failed")
+        if found.outcome in (Outcome.SOLVED, Outcome.DIVERGED) and (broken := self.broken(found)):
+            return replace(
+                found, outcome=Outcome.FAILED, message=f"its last point breaks m.{broken}"
+            )
+        if found.outcome == Outcome.DIVERGED and not float(self.cost(found.x)) < _NO_BOUND:
+            return replace(found, outcome=Outcome.FAILED)
         return found
 
     def broken(self, point: Iterate) -> str:
@@ -78,8 +84,7 @@ class CheckedRun:
     def _solve(self, run: Run, start: Iterate, options: Options) -> Iterate:
         found = run(start, {**_OPTIONS, **options})
         self.iterations += found.iterations
-        is_root = found.outcome == "failed" and _SQUARE.search(found.message)
-        return replace(found, outcome="solved") if is_root else found
+        return replace(found, outcome=Outcome.SOLVED) if found.is_root else found
 
     def _crossed_limits(self) -> str:
         sources = self.program.variables, [row.source for row in self.program.rows]

@@ -7,7 +7,7 @@ import numpy as np
 
 from sweepopt.api.discretized.checked import CheckedRun
 from sweepopt.api.discretized.sides import solve_sides
-from sweepopt.collocation.ipopt.nlp import Iterate, Nlp
+from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Outcome
 from sweepopt.collocation.mpcc import Mpcc
 from sweepopt.settings import Settings
 
@@ -27,23 +27,30 @@ def solve_with_restarts(
     nlp, rng = mpcc.nlp, np.random.default_rng(settings.seed)
     found, is_stationary = solve_sides(mpcc, run, start)
     size, rows = np.maximum(np.abs(start.x), 1.0), len(run.program.rows)
-    curved = _curved(nlp, nlp.g[:rows, 0]) if found.outcome == "infeasible" else np.zeros(0, bool)
-    curved = nlp.free if found.outcome == "failed" and len(mpcc.pairs) else curved
+    curved = (
+        _curved(nlp, nlp.g[:rows, 0]) if found.outcome == Outcome.INFEASIBLE else np.zeros(0, bool)
+    )
+    curved = nlp.free if found.outcome == Outcome.FAILED and len(mpcc.pairs) else curved
     if curved.any():
         steps = [share * size * curved * rng.normal(size=len(size)) for share in _MOVES]
         for step in (sign * step for step in steps for sign in (1, -1)):
             other = solve_sides(mpcc, run, _moved(start, step))
-            if other[0].outcome in ("solved", "diverged", "stopped"):
+            if other[0].outcome in (Outcome.SOLVED, Outcome.DIVERGED, Outcome.STOPPED):
                 return other
     is_square = np.sum(np.diff(nlp.row_bounds[:rows]) == 0) + len(mpcc.pairs) >= nlp.free.sum()
     still = np.abs(found.x - start.x) <= _STILL * size
-    if found.outcome == "solved" and not is_square and not nlp.f.is_constant() and still.any():
+    if (
+        found.outcome == Outcome.SOLVED
+        and not is_square
+        and not nlp.f.is_constant()
+        and still.any()
+    ):
         still &= _curved(nlp, casadi.vertcat(nlp.f, nlp.g[:rows, 0]))
         if still.any():
             step = _MOVES[0] * size * still * rng.normal(size=len(size))
             other, cost = solve_sides(mpcc, run, _moved(found, step)), float(run.cost(found.x))
             is_cheaper = float(run.cost(other[0].x)) < cost - _GAIN * max(abs(cost), 1.0)
-            if other[0].outcome in ("solved", "diverged") and is_cheaper:
+            if other[0].outcome in (Outcome.SOLVED, Outcome.DIVERGED) and is_cheaper:
                 return other
     return found, is_stationary
 
@@ -56,4 +63,4 @@ def _curved(nlp: Nlp, values: casadi.SX) -> np.ndarray:
 
 
 def _moved(point: Iterate, step: np.ndarray) -> Iterate:
-    return replace(point, x=point.x + step, outcome="failed")
+    return replace(point, x=point.x + step, outcome=Outcome.FAILED)

@@ -12,7 +12,7 @@ import numpy as np
 
 from sweepopt.api.discretized.checked import MAX_ITERATIONS
 from sweepopt.collocation.homotopy import COLD
-from sweepopt.collocation.ipopt.nlp import ITERATION_LIMIT, Iterate, Options, Run
+from sweepopt.collocation.ipopt.nlp import ITERATION_LIMIT, Iterate, Options, Outcome, Run
 from sweepopt.collocation.mpcc import Mpcc, MpccSolver
 
 _FEW = 4  # pairs, all of whose choices of sides are always compared
@@ -55,7 +55,7 @@ class _Search:
         best, loose = self._by_relaxation(start), None
         if best.cost == math.inf:
             loose = self._solve(start, {})
-            best = self._by_relaxation(loose) if loose.outcome == "solved" else best
+            best = self._by_relaxation(loose) if loose.outcome == Outcome.SOLVED else best
         if len(self.pairs) > _FEW and best.cost > -math.inf:  # the user's start may be feasible
             own = self._branch(start.x[self.pairs].argmin(axis=1), start)
             best = own if own.beats(best) else best
@@ -69,13 +69,13 @@ class _Search:
         if best.cost < math.inf:
             return self._descend(best)
         if self.stopped:
-            return replace(best.found, outcome="stopped", message="stopped"), False
-        if loose is not None and loose.outcome == "infeasible" and not self.is_feasible:
+            return replace(best.found, outcome=Outcome.STOPPED, message="stopped"), False
+        if loose is not None and loose.outcome == Outcome.INFEASIBLE and not self.is_feasible:
             return loose, False
         # That some choices of sides fail is no evidence against the others.
         cause = "no point was found on its tables and complementarities; try other initial values"
         message = ITERATION_LIMIT if best.found.message == ITERATION_LIMIT else cause
-        return replace(best.found, outcome="failed", message=message), False
+        return replace(best.found, outcome=Outcome.FAILED, message=message), False
 
     def _by_relaxation(self, start: Iterate) -> _Branch:
         self._hold(None, relaxed=True)
@@ -111,7 +111,7 @@ class _Search:
                 if (other := self._branch(zero, best.found)).beats(best):
                     best = other
                     break
-                is_complete &= other.found.outcome in ("solved", "infeasible")
+                is_complete &= other.found.outcome in (Outcome.SOLVED, Outcome.INFEASIBLE)
             else:
                 return best.found, is_complete or not len(self._pulling(best, _TIE))
         return best.found, False
@@ -129,9 +129,9 @@ class _Search:
 
     def _branch(self, zero: np.ndarray, start: Iterate, options: Options | None = None) -> _Branch:
         found = self._solve(start, options or {}, held=self.pairs[self.every, zero])
-        if found.outcome == "solved":
+        if found.outcome == Outcome.SOLVED:
             return _Branch(zero, found, float(self.cost(found.x)))
-        return _Branch(zero, found, -math.inf if found.outcome == "diverged" else math.inf)
+        return _Branch(zero, found, -math.inf if found.outcome == Outcome.DIVERGED else math.inf)
 
     def _solve(self, start: Iterate, options: Options, held: np.ndarray | None = None) -> Iterate:
         """Solve without the products, and with the sides ``held`` at 0."""
@@ -146,8 +146,8 @@ class _Search:
 
     def _noted(self, start: Iterate, options: Options) -> Iterate:
         found = self.run(start, options)
-        self.is_feasible |= found.outcome in ("solved", "diverged")
-        self.stopped |= found.outcome == "stopped"
+        self.is_feasible |= found.outcome in (Outcome.SOLVED, Outcome.DIVERGED)
+        self.stopped |= found.outcome == Outcome.STOPPED
         return found
 
     @cached_property

@@ -18,6 +18,7 @@ from sweepopt.api.discretized.program import Program
 from sweepopt.api.discretized.restarts import solve_with_restarts
 from sweepopt.api.discretized.suffixes import first_iterate
 from sweepopt.collocation.ipopt.choice import Solver
+from sweepopt.collocation.ipopt.nlp import Outcome
 from sweepopt.errors import InputError, SweepoptError
 from sweepopt.io.results.result_tables import TABLES
 from sweepopt.problem.components import as_tuple, copy_model, time_position
@@ -29,7 +30,11 @@ from sweepopt.settings import Settings
 log = logging.getLogger("sweepopt")
 
 METHOD = "as written"
-_STATUSES = {"solved": "optimal", "infeasible": "infeasible", "diverged": "unbounded"}
+_STATUSES = {
+    Outcome.SOLVED: "optimal",
+    Outcome.INFEASIBLE: "infeasible",
+    Outcome.DIVERGED: "unbounded",
+}
 
 
 def solve_as_written(
@@ -65,7 +70,7 @@ def solve_block(block: pyo.Block, settings: Settings, solver: Solver, budget: Bu
     except Stopped:
         raise SweepoptError("stopped before IPOPT could begin. Allow more time.") from None
     status, notes = _STATUSES.get(found.outcome, "not_converged"), []
-    if found.outcome != "solved":
+    if found.outcome != Outcome.SOLVED:
         notes.append(f"IPOPT: {found.message.rstrip('.')}.")
     elif not is_stationary:
         status = "feasible"
@@ -75,7 +80,7 @@ def solve_block(block: pyo.Block, settings: Settings, solver: Solver, budget: Bu
     cost = program.sense * float(casadi.Function("f", [nlp.x], [nlp.f])(found.x))
     answer = WrittenAnswer(program, found)
     facts = asdict(settings) | {
-        "status": status if found.outcome != "stopped" else budget.status or "time_limit",
+        "status": status if found.outcome != Outcome.STOPPED else budget.status or "time_limit",
         "cost": None,
         "notes": notes,
         "method": METHOD,

@@ -18,6 +18,7 @@ from sweepopt.optimize.coarse_solves import collocation_near
 from sweepopt.optimize.collocator import Approach, collocate, enter
 from sweepopt.optimize.evaluation import Candidate
 from sweepopt.optimize.pool import SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.definition import Formula, Problem, Role
 from sweepopt.result.building.stored import plan_in
 from sweepopt.result.result import FINISHED
@@ -102,7 +103,7 @@ def reference_for(subject: Subject, task: Task, base: Settings, elements: int) -
 
 def solve_from(pool: SolutionPool, start: Plan, epsilons: tuple[float, ...]) -> Candidate | None:
     """None if time ran out before there was anything to show."""
-    first, kind = pool.propose("start", [start])[0], pool.settings.controls
+    first, kind = pool.propose(Stage.START, [start])[0], pool.settings.controls
     try:
         if pool.simulator.programs.stops:
             return _by_phases(pool, first)

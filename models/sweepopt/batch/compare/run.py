@@ -9,7 +9,7 @@ from typing import Any
 from sweepopt.batch.compare.errors import first_contact, motion_errors
 from sweepopt.batch.compare.reference import NEAR_THE_START, Reference, solve_from
 from sweepopt.collocation.ipopt.choice import choose_solver
-from sweepopt.collocation.ipopt.nlp import trivial_nlp
+from sweepopt.collocation.ipopt.nlp import Outcome, trivial_nlp
 from sweepopt.optimize.evaluation import VIOLATION, Candidate
 from sweepopt.optimize.pool import SolutionPool
 from sweepopt.result.building.solve_facts import attempt_facts
@@ -57,7 +57,7 @@ def _verdict(pool: SolutionPool, found: Candidate | None) -> dict[str, Any]:
     if pool.budget.status is not None or found is None or found.attempt is None:
         status, message = "time_limit", "The time limit ran out."
     elif not found.solved:
-        status = "infeasible" if found.attempt.outcome == "infeasible" else status
+        status = "infeasible" if found.attempt.outcome == Outcome.INFEASIBLE else status
         message = f"IPOPT: {found.attempt.message}."
     elif pool.settings.detect_switches and not found.switches:
         message = f"With moving element ends, IPOPT says: {pool.attempts[-1].message}."

@@ -10,7 +10,7 @@ from sweepopt.batch.doors.runs import ranking_times, rushed
 from sweepopt.crowd.evacuation.samples import distribution
 from sweepopt.crowd.routes.notes import without_a_way
 from sweepopt.crowd.scenario import Scenario
-from sweepopt.crowd.strategy.guesses import RUSH
+from sweepopt.optimize.stages import Stage
 
 _SIGNIFICANCE = 0.05
 _FEWEST_FOR_P95 = 20  # samples, so that one of them lies beyond it
@@ -38,7 +38,7 @@ class Outcome:
 
     def sample(self, scenario: Scenario, count: int, seed: int) -> "Outcome":
         samples = rushed(scenario, count, seed)
-        figures, self.times = distribution(samples, RUSH), ranking_times(scenario, samples)
+        figures, self.times = distribution(samples, Stage.RUSH), ranking_times(scenario, samples)
         self.median, self.p95, self.clogged = (figures[k] for k in ("median", "p95", "clogged"))
         if count < _FEWEST_FOR_P95:
             self.p95 = None

@@ -8,8 +8,8 @@ from tqdm import tqdm
 
 from sweepopt.crowd.evacuation.samples import sampled
 from sweepopt.crowd.scenario import Scenario
-from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.stages import Stage
 from sweepopt.tasks.subjects import task_of
 from sweepopt.tasks.task import first_guesses
 
@@ -25,9 +25,11 @@ def progress(stage: str, runs: int) -> tqdm:
 def rushed(scenario: Scenario, count: int, seed: int) -> pd.DataFrame:
     """Return a row for each sample. The samples depend on the seed, and not on the exits."""
     task = task_of(scenario)
-    plan = first_guesses(task, given_plan(task.problem, np.array(task.problem.landmarks)))[RUSH]
+    plan = first_guesses(task, given_plan(task.problem, np.array(task.problem.landmarks)))[
+        Stage.RUSH
+    ]
     return sampled(
-        task.simulator, scenario, {RUSH: plan}, count, seed, task.simulator.default_steps
+        task.simulator, scenario, {Stage.RUSH: plan}, count, seed, task.simulator.default_steps
     )
 
 

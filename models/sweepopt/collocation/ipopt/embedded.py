@@ -7,19 +7,19 @@ from collections.abc import Callable
 import casadi
 import numpy as np
 
-from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Options
+from sweepopt.collocation.ipopt.nlp import Iterate, Nlp, Options, Outcome
 from sweepopt.collocation.ipopt.options import OUTPUT
 from sweepopt.collocation.ipopt.processes import CAN_FORK, Died, within_budget
 from sweepopt.runtime import Budget
 
 _OUTCOMES = {
-    "Solve_Succeeded": "solved",
-    "Solved_To_Acceptable_Level": "solved",
-    "Infeasible_Problem_Detected": "infeasible",
-    "Diverging_Iterates": "diverged",
-    "User_Requested_Stop": "stopped",
-    "Maximum_CpuTime_Exceeded": "stopped",
-    "Maximum_WallTime_Exceeded": "stopped",
+    "Solve_Succeeded": Outcome.SOLVED,
+    "Solved_To_Acceptable_Level": Outcome.SOLVED,
+    "Infeasible_Problem_Detected": Outcome.INFEASIBLE,
+    "Diverging_Iterates": Outcome.DIVERGED,
+    "User_Requested_Stop": Outcome.STOPPED,
+    "Maximum_CpuTime_Exceeded": Outcome.STOPPED,
+    "Maximum_WallTime_Exceeded": Outcome.STOPPED,
 }
 _FUNCTIONS = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
 _POINT = ("x", "lam_g", "lam_x")
@@ -44,14 +44,14 @@ class EmbeddedRun:
         self.watch = _Watch(budget, dict(zip(_POINT, sizes, strict=True)) if self.forks else {})
 
     def __call__(self, start: Iterate, options: Options) -> Iterate:
-        stopped = start.unsolved("stopped", "stopped")
+        stopped = start.unsolved(Outcome.STOPPED, "stopped")
         if self.budget.spent():
             return stopped
         solver = self._solver(options)
 
         def reporting(report: Callable[[Iterate], None]) -> Iterate:
             self.watch.report = lambda point, count: report(
-                Iterate(*self._whole(point), "stopped", count, "stopped")
+                Iterate(*self._whole(point), Outcome.STOPPED, count, "stopped")
             )
             return self._solve(solver, start)
 
@@ -61,8 +61,10 @@ class EmbeddedRun:
             else:
                 found = self._solve(solver, start)
         except Died:
-            return start.unsolved("failed", "IPOPT's process died, perhaps for lack of memory")
-        self.budget.cut_short |= found.outcome == "stopped"
+            return start.unsolved(
+                Outcome.FAILED, "IPOPT's process died, perhaps for lack of memory"
+            )
+        self.budget.cut_short |= found.outcome == Outcome.STOPPED
         return found
 
     def _solver(self, options: Options) -> casadi.Function:
@@ -109,10 +111,11 @@ class EmbeddedRun:
         stats = solver.stats()
         status = stats["return_status"]
         point = self._whole([found[name].full().ravel() for name in _POINT])
-        outcome = _OUTCOMES.get(status, "failed")
+        outcome = _OUTCOMES.get(status, Outcome.FAILED)
         # iter_count is uninitialised when IPOPT refuses to start.
         iterations = stats["iter_count"] if "iterations" in stats else 0
-        return Iterate(*point, outcome, iterations, status.replace("_", " "))
+        is_root = status == "Feasible_Point_Found"
+        return Iterate(*point, outcome, iterations, status.replace("_", " "), is_root)
 
     def _whole(self, point: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """IPOPT's point and multipliers, with the parameters among the variables again."""

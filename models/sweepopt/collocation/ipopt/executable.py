@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sweepopt.collocation.ipopt.nl_file import NlFile
-from sweepopt.collocation.ipopt.nlp import ITERATION_LIMIT, Iterate, Options
+from sweepopt.collocation.ipopt.nlp import ITERATION_LIMIT, Iterate, Options, Outcome
 from sweepopt.collocation.ipopt.options import OUTPUT
 from sweepopt.collocation.ipopt.processes import POLL, group_that_ends_with_us
 from sweepopt.errors import InputError
 from sweepopt.runtime import Budget
 
 _GRACE = 0.5  # seconds past the time limit in which IPOPT may still write its last iterate
+_FEASIBLE_POINT = 2  # of a square system; it is only roughly feasible
 _OUT_OF_ITERATIONS, _OUT_OF_TIME = 400, 401  # AMPL's solve_result_num
 _CAUSE = re.compile(r"error|can't|cannot|not (a )?valid|unknown|not found|exception message", re.I)
 
@@ -32,7 +33,7 @@ class ExecutableRun:
     environment: dict[str, str]
 
     def __call__(self, start: Iterate, options: Options) -> Iterate:
-        stopped = start.unsolved("stopped", "stopped")
+        stopped = start.unsolved(Outcome.STOPPED, "stopped")
         if self.budget.spent():
             return stopped
         with tempfile.TemporaryDirectory() as name:
@@ -59,14 +60,14 @@ class ExecutableRun:
                 found, code = self.file.solution(text, start)
             except (OSError, ValueError, IndexError):
                 message = f"{self.path.name} ended with no solution: {_cause(output, status)}"
-                return start.unsolved("failed", message)
-        found.outcome = _outcome(code)
+                return start.unsolved(Outcome.FAILED, message)
+        found.outcome, found.is_root = _outcome(code), code == _FEASIBLE_POINT
         if code == _OUT_OF_ITERATIONS:
             found.message = ITERATION_LIMIT
-        self.budget.cut_short |= found.outcome == "stopped"
+        self.budget.cut_short |= found.outcome == Outcome.STOPPED
         if counted := re.search(r"Number of Iterations\.*:\s*(\d+)", output):
             return replace(found, iterations=int(counted[1]))
-        if found.outcome == "failed":  # it never began, as with a bad option in idaes.conf
+        if found.outcome == Outcome.FAILED:  # it never began, as with a bad option in idaes.conf
             found.message += f": {_cause(output, status)}"
         return found
 
@@ -98,13 +99,13 @@ class ExecutableRun:
                 process.wait()
 
 
-def _outcome(code: int) -> str:
-    """Of AMPL's solve_result_num. IPOPT's 2 is only roughly feasible."""
-    if code < 200 and code != 2:
-        return "solved"
+def _outcome(code: int) -> Outcome:
+    """Return the outcome that AMPL's solve_result_num stands for."""
+    if code < 200 and code != _FEASIBLE_POINT:
+        return Outcome.SOLVED
     if code == _OUT_OF_TIME:
-        return "stopped"
-    return {2: "infeasible", 3: "diverged"}.get(code // 100, "failed")
+        return Outcome.STOPPED
+    return {2: Outcome.INFEASIBLE, 3: Outcome.DIVERGED}.get(code // 100, Outcome.FAILED)
 
 
 def start_fault(path: Path, environment: dict[str, str]) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from typing import TypeAlias
 
 import numpy as np
@@ -12,6 +13,16 @@ Options: TypeAlias = Mapping[str, str | float]
 ITERATION_LIMIT = "Maximum Iterations Exceeded"  # the message of a solve that failed for that
 
 
+class Outcome(StrEnum):
+    """How a solve of an NLP ended, whichever IPOPT ran it."""
+
+    SOLVED = "solved"
+    INFEASIBLE = "infeasible"  # at a local minimum of the violation
+    DIVERGED = "diverged"
+    STOPPED = "stopped"  # by the time limit or by Ctrl-C
+    FAILED = "failed"
+
+
 @dataclass
 class Iterate:
     """Multipliers are those of f + λᵀg + νᵀx: positive at an upper bound."""
@@ -19,13 +30,14 @@ class Iterate:
     x: np.ndarray
     row_duals: np.ndarray
     bound_duals: np.ndarray
-    outcome: str = "failed"  # solved, infeasible, diverged, stopped or failed
+    outcome: Outcome = Outcome.FAILED
     iterations: int = 0
     message: str = ""
+    is_root: bool = False  # IPOPT's restoration ended at a feasible point of a square system
 
-    def unsolved(self, outcome: str, message: str) -> "Iterate":
+    def unsolved(self, outcome: Outcome, message: str) -> "Iterate":
         """The same point, as the answer of a solve that made no step from it."""
-        return replace(self, outcome=outcome, iterations=0, message=message)
+        return replace(self, outcome=outcome, iterations=0, message=message, is_root=False)
 
 
 @dataclass

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from sweepopt.crowd.evacuation.instruct_groups import (
-    INSTRUCTED,
     PATIENCE,
     SHARES,
     first_exits,
@@ -19,9 +18,9 @@ from sweepopt.crowd.evacuation.instructions import Groups, Instructions
 from sweepopt.crowd.evacuation.sampled_times import SampledTimes
 from sweepopt.crowd.scenario import Scenario, lone_pace
 from sweepopt.crowd.starts import rushing
-from sweepopt.crowd.strategy.guesses import RUSH, along_routes
-from sweepopt.optimize.evaluation import EARLIER
+from sweepopt.crowd.strategy.guesses import along_routes
 from sweepopt.optimize.pool import SolutionPool
+from sweepopt.optimize.stages import Stage
 
 log = logging.getLogger("sweepopt")
 
@@ -40,24 +39,24 @@ def instruct_for_time(pool: SolutionPool, scenario: Scenario) -> None:
     """Leave one plan in the pool: the instructions if they beat rushing, and else rushing."""
     groups, times = Groups(scenario), SampledTimes(pool, scenario)
     pool.origin = rush = pool.candidates[0]
-    if pool.named(EARLIER):
+    if pool.named(Stage.EARLIER):
         pool.notes.append("The earlier result was not used: it may split the groups.")
     pool.candidates = [rush]
     # On one piece, as ``simulate`` has it: other pieces round the times of the steps differently.
     at_once = rushing(scenario, rush.plan.boundaries[[0, -1]])
-    times.plans[RUSH] = along_routes(pool.simulator, scenario, rush.plan, at_once)
+    times.plans[Stage.RUSH] = along_routes(pool.simulator, scenario, rush.plan, at_once)
     log.info(f"trying instructions for {len(groups.members)} groups")
-    if not times.run([RUSH], _SCREENING) or not (leaders := _search(pool, groups, times)):
+    if not times.run([Stage.RUSH], _SCREENING) or not (leaders := _search(pool, groups, times)):
         return
     count = int(np.clip(_FINAL_WORK // len(scenario), _FEWEST, _MOST))
     samples = range(_SCREENING.stop, _SCREENING.stop + count)
-    if not times.run([RUSH, *leaders], samples):
+    if not times.run([Stage.RUSH, *leaders], samples):
         samples = _SCREENING
     best = _clearly_best(times, leaders, samples)
     if _beats_rushing(times, best, samples) or _is_rushing(groups, best):
-        found = pool.evaluation.evaluate(INSTRUCTED, [times.plans[best]])
+        found = pool.evaluation.evaluate(Stage.INSTRUCTED, [times.plans[best]])
     else:
-        found = pool.evaluation.evaluate(RUSH, [times.plans[RUSH]])
+        found = pool.evaluation.evaluate(Stage.RUSH, [times.plans[Stage.RUSH]])
         pool.notes.append(_RUSHING_IS_AS_GOOD)
     if found[0].followed:
         pool.candidates = found
@@ -103,7 +102,7 @@ def _clearly_best(times: SampledTimes, rivals: list[Instructions], samples: rang
 
 
 def _beats_rushing(times: SampledTimes, told: Instructions, samples: range) -> bool:
-    return times.score(told, samples) < (1 - _WORTH_ANNOUNCING) * times.score(RUSH, samples)
+    return times.score(told, samples) < (1 - _WORTH_ANNOUNCING) * times.score(Stage.RUSH, samples)
 
 
 def _is_rushing(groups: Groups, told: Instructions) -> bool:

@@ -13,12 +13,11 @@ from sweepopt.crowd.evacuation.instructions import Groups, Instructions
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.strategy.guesses import along_routes
 from sweepopt.motion.plan import Plan
-from sweepopt.optimize.evaluation import EARLIER
 from sweepopt.optimize.pool import Candidate, SolutionPool
+from sweepopt.optimize.stages import Stage
 
 log = logging.getLogger("sweepopt")
 
-INSTRUCTED = "group instructions"
 SHARES = (0.0, 0.5, 0.75, 0.9, 1.0)  # of the wait that would leave no queue
 _WORTH = 1e-3  # of the cost: what a trial must gain on average, for the search to go on
 _LATER = 1.03  # waiting saves effort, but may delay the last one out only by this factor
@@ -36,7 +35,7 @@ def instruct_groups(pool: SolutionPool, scenario: Scenario, patience: int = PATI
         for instructions in trials:
             if instructions not in tried and not (tried and pool.budget.spent()):
                 plan = plan_for(pool, groups, instructions, origin.plan)
-                tried[instructions] = pool.propose(INSTRUCTED, [plan])[0]
+                tried[instructions] = pool.propose(Stage.INSTRUCTED, [plan])[0]
         at_once = [found for told, found in tried.items() if not any(told.waits)]
         latest = _LATER * _last_out(min(at_once, key=evaluation.score))
         kept = [told for told in tried if not any(told.waits) or _last_out(tried[told]) <= latest]
@@ -44,7 +43,7 @@ def instruct_groups(pool: SolutionPool, scenario: Scenario, patience: int = PATI
         return min(kept, key=lambda told: evaluation.score(tried[told]))
 
     log.info(f"trying instructions for {len(groups.members)} groups")
-    if pool.named(EARLIER):
+    if pool.named(Stage.EARLIER):
         pool.notes.append("The earlier result was not used: it may split the groups.")
     choices, shares = first_exits(groups, patience), SHARES if can_wait else SHARES[:1]
     exits = best_after(groups.staggered(exits, 0.0) for exits in choices).exits

@@ -4,6 +4,7 @@ import logging
 
 from sweepopt.optimize.descents import polish
 from sweepopt.optimize.pool import SolutionPool
+from sweepopt.optimize.stages import Stage
 
 log = logging.getLogger("sweepopt")
 
@@ -19,7 +20,7 @@ def polish_leaders(pool: SolutionPool) -> None:
         before, ranked = pool.vetted(), pool.ranked
         log.info(f"shooting from the best so far, which costs {before.replay.cost:.6g}")
         leaders = [candidate.plan for candidate in ranked[: pool.starts]]
-        polish(pool, "shooting", leaders, ranked[0], 1.0, pool.budget.remaining / 2)
+        polish(pool, Stage.SHOOTING, leaders, ranked[0], 1.0, pool.budget.remaining / 2)
         gain = pool.evaluation.score(before)[1] - pool.evaluation.score(pool.vetted())[1]
         if gain < _WORTH * pool.shooting.bodies * pool.evaluation.size(before):
             return

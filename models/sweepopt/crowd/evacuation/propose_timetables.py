@@ -12,6 +12,7 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.strategy.guesses import along_routes
 from sweepopt.optimize.evaluation import Candidate
 from sweepopt.optimize.pool import SolutionPool
+from sweepopt.optimize.stages import Stage
 
 log = logging.getLogger("sweepopt")
 
@@ -35,18 +36,18 @@ def propose_timetables(
     crossings = timetable.crossings_of(scenario, ways)
     nearest = timetable.nearest_exits(scenario, ways)
     balanced = timetable.balanced_exits(scenario, ways, crossings)
-    choices = {"timetable": nearest}
+    choices = {Stage.TIMETABLE: nearest}
     if (balanced != nearest).any():
-        choices = {"timetable with other exits": balanced} | choices
+        choices = {Stage.OTHER_EXITS: balanced} | choices
 
-    def evaluate(stage: str, choice: np.ndarray, power: float, run_up: int) -> Candidate:
+    def evaluate(stage: Stage, choice: np.ndarray, power: float, run_up: int) -> Candidate:
         slots = timetable.timetable(scenario, crossings, choice, _SPACING**power)
         paces = timetable.paced_controls(scenario, slots, choice, times, _RUN_UPS[run_up])
         plan = along_routes(pool.simulator, scenario, first.plan, paces)
         return pool.propose(stage, [pool.fitted(plan)])[0]
 
     for stage, choice in choices.items():
-        log.info(f"trying {stage.replace('timetable', 'timetables')}")
+        log.info("trying timetables" + (" with other exits" if stage == Stage.OTHER_EXITS else ""))
         if choice is not nearest:  # with a time gap, the exits matter more than the paces
             evaluate(stage, choice, -math.inf, 0)
         tried: dict[tuple[int, int], Candidate] = {}

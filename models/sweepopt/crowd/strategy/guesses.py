@@ -16,10 +16,10 @@ from sweepopt.motion.plan import Plan
 from sweepopt.motion.replay import replay
 from sweepopt.motion.simulator import Simulator
 from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.stages import Stage
 from sweepopt.runtime import Budget, Stopped
 from sweepopt.timegrid import piece_at
 
-RUSH, ROUTES = "everyone rushing", "along the routes"
 CLEAR_GAIN = 0.1  # of the cost: what another guess must gain, for the search to start there
 
 
@@ -29,22 +29,22 @@ def crowd_guesses(
     given: Plan,
     budget: Budget | None = None,
     keep_pieces: bool = True,
-) -> dict[str, Plan]:
+) -> dict[Stage, Plan]:
     """By name. Without ``keep_pieces``, one may have further pieces where the routes turn."""
     times = given.boundaries
     guesses, plans = {}, {}
     if simulator.has_exits:
-        plans[RUSH] = along_routes(simulator, scenario, given, rushing(scenario, times))
+        plans[Stage.RUSH] = along_routes(simulator, scenario, given, rushing(scenario, times))
     else:
         efforts = ignoring_contacts(scenario, times, budget)
-        guesses["contacts ignored"] = as_controls(scenario, times, efforts)
+        guesses[Stage.NO_CONTACTS] = as_controls(scenario, times, efforts)
     with suppress(InputError):  # most scenarios have no closed form
         a = np.tile(two_participants(scenario).controls, (len(times) - 1, 1))
-        guesses["closed form"] = Controls(times, a)
+        guesses[Stage.CLOSED_FORM] = Controls(times, a)
     if scenario.heading == "free" and len(scenario.walls) and not keep_pieces:
         with suppress(Stopped):
             if (clear := clear_of_corners(scenario, times, budget)) is not None:
-                guesses[ROUTES] = clear
+                guesses[Stage.ROUTES] = clear
     return plans | {
         k: with_controls(simulator.problem, scenario, given, c) for k, c in guesses.items()
     }

@@ -46,15 +46,15 @@ def crowd_recipe(pool: SolutionPool, scenario: Scenario | None, unchanged: bool)
     guesses = [_guess(pool, scenario), take_routes]
     if simulator.has_exits:
         return [*guesses, *_evacuation(pool, scenario, unchanged)]
-    if not unchanged and pool.problem.discs is not None and settings.method != "plain":
+    if not unchanged and pool.problem.discs is not None and not settings.is_plain:
         guesses.append(partial(walk_alone, scenario=scenario))
     if not collocates or searches_first(pool):
         return [*guesses, *_search(pool, scenario, collocates)]
 
     statics = len(pool.problem.statics) - (pool.problem.final_time is not None)
-    guessed_well = (scenario is not None and not statics) or settings.method == "plain"
+    guessed_well = (scenario is not None and not statics) or settings.is_plain
     steps = collocation_first(pool, 1 if guessed_well else 3, trusted=scenario is not None)
-    if settings.method != "auto" or settings.detect_switches:
+    if settings.names_method:
         return [*guesses, *steps]
     # IPOPT's even grid would cut the corners of the routes.
     return [*guesses, when(routes_pay, _search(pool, scenario, False), steps)]
@@ -93,7 +93,7 @@ def _guess(pool: SolutionPool, scenario: Scenario | None) -> Step:
     if scenario is None:
         return guess
     settings = pool.settings
-    keep_pieces = settings.elements is not None or settings.controls == "constant"
+    keep_pieces = settings.names_elements or settings.controls == "constant"
     known = partial(
         crowd_guesses, pool.simulator, scenario, budget=pool.budget, keep_pieces=keep_pieces
     )

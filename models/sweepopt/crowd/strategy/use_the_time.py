@@ -2,9 +2,10 @@
 
 from sweepopt.optimize.descents import polish
 from sweepopt.optimize.pool import SolutionPool
+from sweepopt.optimize.stages import Stage
 
 
 def use_the_time(pool: SolutionPool) -> None:
     while pool.shooting.hurried and not pool.budget.spent():
         best, pool.shooting.hurried = pool.best, False
-        polish(pool, "shooting", [best.plan], best, 4.0, pool.budget.remaining)
+        polish(pool, Stage.SHOOTING, [best.plan], best, 4.0, pool.budget.remaining)

@@ -9,6 +9,7 @@ from sweepopt.crowd.scenario import Scenario
 from sweepopt.crowd.strategy.guesses import CLEAR_GAIN
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.pool import SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.definition import Problem, Role
 
 
@@ -18,7 +19,7 @@ def walk_alone(pool: SolutionPool, scenario: Scenario | None) -> None:
     pool.origin = first = pool.propose(first.stage, [alone])[0]
     if pool.problem.contacts and scenario is not None:
         others = [pool.fitted(plan) for plan in _retimed(pool.problem, scenario, alone)]
-        best = min(pool.propose("at another pace", others), key=pool.evaluation.score)
+        best = min(pool.propose(Stage.RETIMED, others), key=pool.evaluation.score)
         pool.origin = best if pool.gain(first, [best]) > CLEAR_GAIN else first
 
 

@@ -20,6 +20,7 @@ from sweepopt.optimize.on_off.search import Search
 from sweepopt.optimize.on_off.trials import Trials
 from sweepopt.optimize.pool import Candidate, SolutionPool
 from sweepopt.optimize.recipe import Recipe, follow
+from sweepopt.optimize.stages import Stage
 from sweepopt.optimize.verdict import verdict
 from sweepopt.problem.definition import Motion, Problem, Role
 
@@ -29,7 +30,6 @@ MOST_SWITCHES = (
     64  # of each control, unless more are asked for. An error of 1/N would need thousands
 )
 _FINER = 1 / 3  # of the tolerance: that of the relaxed problem, whose error is mostly far below it
-ROUNDED, TIMED = "rounding", "switching times"
 
 
 def on_off_recipe(pool: SolutionPool) -> Recipe:
@@ -63,7 +63,7 @@ def switch(pool: SolutionPool) -> None:
     search = Search(trials, roundings, bound, MOST_SWITCHES if limit is None else limit)
     steady = tuple(course_of([0], problem.landmarks[-1:]) for _ in trials.channels)
     rounded = trials.plan_of(search.rounded(search.most) or steady, trials.relaxed.plan)
-    pool.origin = pool.propose(ROUNDED, [rounded])[0]
+    pool.origin = pool.propose(Stage.ROUNDED, [rounded])[0]
     if status == "infeasible":  # and so is every schedule
         pool.attempts, pool.relaxed_infeasible = inner.attempts, bool(inner.attempts)
         return
@@ -73,7 +73,7 @@ def switch(pool: SolutionPool) -> None:
         search.run()
     finally:
         if (best := search.best) is not None and best.candidate.attempt is not None:
-            best.candidate.stage = TIMED
+            best.candidate.stage = Stage.TIMED
             pool.candidates.append(best.candidate)
             pool.attempts.append(best.candidate.attempt)
             pool.iterations -= best.candidate.attempt.iterations
@@ -117,7 +117,7 @@ def _in_own_series(problem: Problem, found: Candidate, motion: Motion, loose: Pr
     ]
     own = Plan(plan.boundaries, np.stack(columns, axis=2), plan.start[:count], plan.statics)
     motion = replace(motion, values=motion.values[:, :count])
-    return Candidate("", replace(found.replay, plan=own, motion=motion))
+    return Candidate(Stage.UNNAMED, replace(found.replay, plan=own, motion=motion))
 
 
 def _conclude(pool: SolutionPool, search: Search, is_bound: bool) -> None:

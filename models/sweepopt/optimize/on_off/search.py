@@ -106,7 +106,7 @@ class Search:
     def _refine(self) -> None:
         """A coarse grid for the continuous controls may be what keeps the cost up."""
         while self.trials.is_mixed and (best := self.best) and not self.meets(best):
-            if self.trials.pool.settings.elements or not (finer := self.trials.refined(best)):
+            if self.trials.pool.settings.names_elements or not (finer := self.trials.refined(best)):
                 return
             if not self._beats(finer, best):
                 return

@@ -18,6 +18,7 @@ from sweepopt.optimize.grid_errors import split
 from sweepopt.optimize.on_off.channels import Channel, Schedule, course_of
 from sweepopt.optimize.on_off.timing import Timing, timed_problem
 from sweepopt.optimize.pool import Candidate, SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.definition import Motion, Role
 
 log = logging.getLogger("sweepopt")
@@ -107,7 +108,7 @@ class Trials:
         scales = scales_of(self.timed, guess, self._size(near))
         if problem.contacts or problem.exclusions:
             if not (
-                start := evaluation.evaluate("", [self.plan_of(schedule, near.plan)])[0]
+                start := evaluation.evaluate(Stage.UNNAMED, [self.plan_of(schedule, near.plan)])[0]
             ).followed:
                 return None
             guess = start.replay.motion
@@ -135,7 +136,11 @@ class Trials:
         points = settings.points or (None if settings.scheme or self.is_mixed else _POINTS)
         elements = settings.elements or _ELEMENTS + phases
         grid = even_grid(landmarks, settings.scheme or "radau", points, elements)
-        if self.is_mixed and not settings.elements and len(self.relaxed.plan.controls) > elements:
+        if (
+            self.is_mixed
+            and not settings.names_elements
+            and len(self.relaxed.plan.controls) > elements
+        ):
             return replace(grid, boundaries=self.relaxed.plan.boundaries)
         return grid
 

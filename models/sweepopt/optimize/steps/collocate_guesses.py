@@ -8,21 +8,22 @@ import numpy as np
 
 from sweepopt.collocation.from_replay import Approach, Undefined, undefined_along
 from sweepopt.collocation.homotopy import COLD, ROUGH, TIGHT, WARM
+from sweepopt.collocation.ipopt.nlp import Outcome
 from sweepopt.optimize.coarse_solves import collocation_near
 from sweepopt.optimize.collocator import collocate, enter
-from sweepopt.optimize.evaluation import EARLIER
 from sweepopt.optimize.grid_errors import split
 from sweepopt.optimize.guesses import random_plan
 from sweepopt.optimize.lines import guessed_motion
 from sweepopt.optimize.pool import Candidate, SolutionPool
+from sweepopt.optimize.stages import Stage
 
 log = logging.getLogger("sweepopt")
 
 
 def collocate_guesses(pool: SolutionPool, starts: int, trusted: bool = False) -> None:
     """A ``trusted`` guess, like an earlier result, begins with a tighter relaxation."""
-    settings, evaluation, earlier = pool.settings, pool.evaluation, pool.named(EARLIER)
-    first, plain = earlier[0] if earlier else pool.best, settings.method == "plain"
+    settings, evaluation, earlier = pool.settings, pool.evaluation, pool.named(Stage.EARLIER)
+    first, plain = earlier[0] if earlier else pool.best, settings.is_plain
     trusted = not plain and (bool(earlier) or trusted)
     space, rng = pool.shooting.space(first.plan), np.random.default_rng(settings.seed)
     pool.starts = starts = settings.starts or (starts if space.size and not earlier else 1)
@@ -30,7 +31,7 @@ def collocate_guesses(pool: SolutionPool, starts: int, trusted: bool = False) ->
         starts = max(starts - 1, 1)
     for k in range(starts):
         log.info(f"collocation: start {k + 1} of {starts}")
-        start = evaluation.evaluate("", [random_plan(space, rng)])[0] if k else first
+        start = evaluation.evaluate(Stage.UNNAMED, [random_plan(space, rng)])[0] if k else first
         epsilons = ROUGH if trusted and not k else COLD
         try:
             collocate(pool, start, Approach(epsilons, iterations=3000 if plain else 1000))
@@ -46,14 +47,16 @@ def collocate_guesses(pool: SolutionPool, starts: int, trusted: bool = False) ->
     if _none_feasible(pool) and settings.controls == "free" and space.count:
         log.info("collocation: no constant pieces meet the constraints; trying linear ones")
         collocate(pool, first, Approach(COLD), kind="linear")
-    if _none_feasible(pool) and settings.elements is None and not plain:
+    if _none_feasible(pool) and not settings.names_elements and not plain:
         finer = split(pool.grid.boundaries, np.full(pool.grid.elements, 4))
         collocate(pool, first, Approach(COLD), replace(pool.grid, boundaries=finer))
     if pool.all_infeasible and not pool.is_infeasible:
         grid = pool.attempts[-1].grid
         relaxed = collocate(pool, first, Approach(TIGHT, relaxation="dropped"), grid)
         pool.forget(relaxed)
-        pool.relaxed_infeasible = getattr(relaxed.attempt, "outcome", "") == "infeasible"
+        pool.relaxed_infeasible = (
+            relaxed.attempt is not None and relaxed.attempt.outcome == Outcome.INFEASIBLE
+        )
 
 
 def _from_guessed_motion(pool: SolutionPool) -> bool:
@@ -71,7 +74,7 @@ def _from_guessed_motion(pool: SolutionPool) -> bool:
 
 def _none_feasible(pool: SolutionPool) -> bool:
     outcomes = {attempt.outcome for attempt in pool.attempts}
-    return "infeasible" in outcomes and "solved" not in outcomes
+    return Outcome.INFEASIBLE in outcomes and Outcome.SOLVED not in outcomes
 
 
 def _stuck_at(pool: SolutionPool, first: Candidate) -> bool:
@@ -84,9 +87,9 @@ def _leave_plateau(pool: SolutionPool, first: Candidate, rng: np.random.Generato
     space, evaluation = pool.shooting.space(first.plan), pool.evaluation
     plans = [random_plan(space, rng, bold) for bold in np.geomspace(1, 1000, 48)]
     costs = [pool.problem.sense * evaluation.simulator.cost(plan, 100) for plan in plans]
-    drawn = evaluation.evaluate(
-        "random guess", [plans[np.nan_to_num(costs, nan=math.inf).argmin()]]
-    )[0]
+    drawn = evaluation.evaluate(Stage.RANDOM, [plans[np.nan_to_num(costs, nan=math.inf).argmin()]])[
+        0
+    ]
     if pool.gain(first, [drawn]) > pool.settings.tolerance:
         pool.candidates.append(drawn)
         collocate(pool, drawn, Approach(WARM))

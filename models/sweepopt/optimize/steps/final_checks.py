@@ -9,9 +9,9 @@ from sweepopt.collocation.homotopy import WARM
 from sweepopt.collocation.scales import scales_of
 from sweepopt.optimize.coarse_solves import unreached_cost
 from sweepopt.optimize.collocator import collocate
-from sweepopt.optimize.evaluation import EARLIER
 from sweepopt.optimize.grid_errors import split
 from sweepopt.optimize.pool import Candidate, FailedCheck, SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.optimize.steps.leave_guess import stood_still
 from sweepopt.problem.formula import leaves
 
@@ -41,14 +41,14 @@ def final_checks(pool: SolutionPool) -> None:
         pool.fail_check(
             "Nothing moved: the cost has no slope at the guess, and no minimum there.", _MORE
         )
-    elif not pool.named(EARLIER):
+    elif not pool.named(Stage.EARLIER):
         pool.notes.append("The answer is the guess: no change, small or large, did better.")
 
 
 def _note_a_coarse_grid(pool: SolutionPool, best: Candidate) -> None:
     """Say so if the elements that the user named cost much: twice as many tell."""
     settings, grid = pool.settings, best.grid
-    if settings.elements is None or settings.controls == "constant" or settings.method != "auto":
+    if not settings.names_elements or settings.controls == "constant" or settings.method != "auto":
         return
     if grid is None or not best.solved or pool.problem.contacts or pool.problem.exclusions:
         return
@@ -74,5 +74,5 @@ def _is_flat(pool: SolutionPool, best: Candidate) -> bool:
             changes = (moved.controls - plan.controls, moved.statics - plan.statics)
             nudged += [moved] * any(np.abs(change).max(initial=0.0) > 0 for change in changes)
     level = pool.evaluation.expected(best) + 1e-12 * pool.evaluation.size(best)
-    rivals = pool.evaluation.evaluate("", nudged)
+    rivals = pool.evaluation.evaluate(Stage.UNNAMED, nudged)
     return any(c.replay.violation < 1e-6 and pool.evaluation.expected(c) <= level for c in rivals)

@@ -30,7 +30,7 @@ def final_descent(pool: SolutionPool, follows: bool = True, regrids: bool = Fals
         settled = left <= enough and evaluation.holds(best)
         if settled and evaluation.rules.averaged:
             return  # a plan that is a hair better may well have a descent of its own
-        if found.solved and pool.settings.method == "shooting":
+        if found.solved and pool.settings.only_shoots:
             return
         pool.candidates.append(found)
         if regrids and best.solved and best.grid and not pool.jumps:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sweepopt.collocation.grid import even_grid
 from sweepopt.collocation.homotopy import Attempt
+from sweepopt.collocation.ipopt.nlp import Outcome
 from sweepopt.collocation.switches import solve_with_modes
 from sweepopt.optimize import coarse_solves
 from sweepopt.optimize.collocator import enter
@@ -45,7 +46,7 @@ def fix_modes(pool: SolutionPool) -> None:
 
 def _on_the_users_grid(pool: SolutionPool, coarse_solve: Attempt) -> Candidate:
     phases, guess, grid = list(coarse_solve.grid.phases), coarse_solve.solution.motion, pool.grid
-    is_ours = pool.settings.elements is None and pool.problem.stated_grid is None
+    is_ours = not pool.settings.names_elements and pool.problem.stated_grid is None
     if (
         is_ours
         and np.nan_to_num(coarse_solve.solution.costates).any()
@@ -60,7 +61,7 @@ def _on_the_users_grid(pool: SolutionPool, coarse_solve: Attempt) -> Candidate:
     collocation = coarse_solves.collocation_near(pool, guess, coarse_solve.solution.cost)
     collocation.max_iterations = 300
     attempt = solve_with_modes(collocation, grid, phases, guess)
-    if attempt.outcome in ("failed", "infeasible") and pool.settings.controls == "free":
+    if attempt.outcome in (Outcome.FAILED, Outcome.INFEASIBLE) and pool.settings.controls == "free":
         log.info("collocation: no constant pieces meet the constraints; trying linear ones")
         pool.count(attempt)
         collocation.controls = "linear"

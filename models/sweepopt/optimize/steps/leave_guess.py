@@ -8,6 +8,7 @@ from sweepopt.motion.replay import replay
 from sweepopt.optimize.descents import propose_descents
 from sweepopt.optimize.guesses import random_plan
 from sweepopt.optimize.pool import Candidate, SolutionPool
+from sweepopt.optimize.stages import Stage
 
 log = logging.getLogger("sweepopt")
 
@@ -30,11 +31,13 @@ def leave_guess(pool: SolutionPool) -> None:
     rng, drawn = np.random.default_rng(pool.settings.seed), []
     for bold in _BOLDNESS:
         pool.budget.check()
-        drawn.append(Candidate("", replay(pool.simulator, random_plan(space, rng, bold), _STEPS)))
+        drawn.append(
+            Candidate(Stage.UNNAMED, replay(pool.simulator, random_plan(space, rng, bold), _STEPS))
+        )
     leaders = [c for c in sorted(drawn, key=evaluation.score)[:_DESCENTS] if c.followed]
     for leader in leaders:
         size = evaluation.size(leader)
         found = pool.shooting.converge([leader.plan], leader.replay, size, _EVALUATIONS)
-        for each in propose_descents(pool, "shooting", found):
+        for each in propose_descents(pool, Stage.SHOOTING, found):
             if pool.gain(pool.origin, [each]) < pool.settings.tolerance:
                 pool.forget(each)

@@ -2,6 +2,7 @@
 
 from sweepopt.optimize.pool import Candidate, SolutionPool
 from sweepopt.optimize.refinement import refined
+from sweepopt.optimize.stages import Stage
 from sweepopt.settings import Settings
 
 
@@ -14,7 +15,7 @@ def refine(pool: SolutionPool) -> None:
 def refine_searched(pool: SolutionPool) -> None:
     """The best plan of a search. Among many contacts, that pays only at a tight tolerance."""
     worth_it = not pool.shooting.rugged or pool.settings.tolerance < Settings.tolerance
-    if worth_it and pool.named("shooting"):
+    if worth_it and pool.named(Stage.SHOOTING):
         _refine(pool, pool.best)
 
 

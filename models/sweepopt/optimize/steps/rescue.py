@@ -7,6 +7,7 @@ from sweepopt.optimize.coarse_solves import unreached_cost
 from sweepopt.optimize.descents import propose_descents
 from sweepopt.optimize.pool import SolutionPool
 from sweepopt.optimize.recipe import Step
+from sweepopt.optimize.stages import Stage
 from sweepopt.optimize.steps.refine import refine_searched
 
 log = logging.getLogger("sweepopt")
@@ -39,7 +40,7 @@ def _descend(pool: SolutionPool) -> None:
         found = pool.shooting.converge(
             [a.plan for a in starts], starts[0].replay, size, _EVALUATIONS
         )
-        propose_descents(pool, "collocation, then polish", found)
+        propose_descents(pool, Stage.COLLOCATION_POLISHED, found)
 
 
 def descend_from_leaders(pool: SolutionPool) -> None:
@@ -49,5 +50,5 @@ def descend_from_leaders(pool: SolutionPool) -> None:
         pool.budget.check()
         size, effort = pool.evaluation.size(leader), _EVALUATIONS / pool.shooting.bodies**0.5
         found = pool.shooting.converge([leader.plan], leader.replay, size, int(effort))
-        propose_descents(pool, "shooting", found)
+        propose_descents(pool, Stage.SHOOTING, found)
     refine_searched(pool)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweepopt.optimize.descents import polish, propose_descents
-from sweepopt.optimize.evaluation import EARLIER
 from sweepopt.optimize.guesses import random_plan
 from sweepopt.optimize.pool import SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.shooting.search import Descent
 
 log = logging.getLogger("sweepopt")
@@ -36,14 +36,16 @@ def shoot(pool: SolutionPool, effort: Effort) -> None:
         return _gently(pool, starts, share * budget.remaining)
     found = _search(pool, starts, effort.length, share * budget.remaining)[:2]
     if not budget.spent():  # a polish may fall off a cliff
-        propose_descents(pool, "shooting", found[:1])
+        propose_descents(pool, Stage.SHOOTING, found[:1])
     leaders = [descent.plan for descent in found]
     if effort.draws:
         space, rng = shooting.space(first.plan), np.random.default_rng(settings.seed)
-        drawn = evaluation.evaluate("", [random_plan(space, rng) for _ in range(2 * starts)])
+        drawn = evaluation.evaluate(
+            Stage.UNNAMED, [random_plan(space, rng) for _ in range(2 * starts)]
+        )
         leaders.append(min(drawn, key=evaluation.score).plan)
-    leaders += [candidate.plan for candidate in pool.named(EARLIER)]
-    polish(pool, "shooting", leaders, first, effort.polish, 1.3 * share * budget.remaining)
+    leaders += [candidate.plan for candidate in pool.named(Stage.EARLIER)]
+    polish(pool, Stage.SHOOTING, leaders, first, effort.polish, 1.3 * share * budget.remaining)
 
 
 def _search(pool: SolutionPool, starts: int, length: float, seconds: float) -> list[Descent]:
@@ -58,7 +60,7 @@ def _search(pool: SolutionPool, starts: int, length: float, seconds: float) -> l
         gain = pool.problem.sense * (about.replay.cost - descents[0].cost) / size
         if not gain > 0.1 or deadline - time.monotonic() < (time.monotonic() - began) / 2:
             break
-        about = pool.propose("shooting", [descents[0].plan], [descents[0].cost])[0]
+        about = pool.propose(Stage.SHOOTING, [descents[0].plan], [descents[0].cost])[0]
     return found
 
 
@@ -67,7 +69,7 @@ def _gently(pool: SolutionPool, starts: int, seconds: float) -> None:
     first, seed = pool.origin, pool.settings.seed
     size = pool.evaluation.size(first)
     found = pool.shooting.search_gently(first.replay, size, starts, seed, seconds / 2)
-    propose_descents(pool, "shooting", found[: max(starts // 2, 2)])
+    propose_descents(pool, Stage.SHOOTING, found[: max(starts // 2, 2)])
     for count in (max(starts // 4, 2), 2, 2):
         leaders = [candidate.plan for candidate in pool.ranked[:count]]
-        polish(pool, "shooting", leaders, first, 1.0, pool.budget.remaining / 3)
+        polish(pool, Stage.SHOOTING, leaders, first, 1.0, pool.budget.remaining / 3)

@@ -11,12 +11,12 @@ from sweepopt.motion.replay import Replay
 from sweepopt.motion.simulator import Simulator, Stepping
 from sweepopt.optimize.evaluation import Candidate, Evaluation
 from sweepopt.optimize.pool import SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.optimize.start_checks import by_the_rule
 from sweepopt.problem.definition import Motion, Problem, Role
 
 log = logging.getLogger("sweepopt")
 
-SIMULATION = "simulation"
 _FINER = 2.71  # no simple fraction, so that two grids do not sample a periodic source alike
 _PROBED_VALUES = 2e5
 _MOST_VALUES = 3e7  # series × steps
@@ -25,7 +25,7 @@ _MOST_VALUES = 3e7  # series × steps
 def nothing_to_choose(pool: SolutionPool) -> bool:
     """After the guess. Whoever names a method or a grid wants to see what that gives."""
     settings, origin = pool.settings, pool.origin
-    named = settings.scheme or settings.points or settings.elements or settings.detect_switches
+    named = settings.names_grid or settings.detect_switches
     if named or settings.method not in ("auto", "shooting") or not origin.followed:
         return False
     low, high = pool.shooting.space(origin.plan).bounds
@@ -51,9 +51,9 @@ def to_tolerance(evaluation: Evaluation, plan: Plan) -> tuple[Candidate, str]:
     while True:
         coarse, fine = fine, evaluation.replayed(plan, int(_FINER * fine.steps))
         if evaluation.budget.spent() and not np.isfinite(fine.cost):
-            return Candidate(SIMULATION, coarse, varied=True), ""
+            return Candidate(Stage.SIMULATION, coarse, varied=True), ""
         others = {f"{coarse.steps} steps": coarse.cost}
-        answer = Candidate(SIMULATION, fine, variations=others, varied=True)
+        answer = Candidate(Stage.SIMULATION, fine, variations=others, varied=True)
         if not answer.followed and _ends_alike(coarse, fine):
             return answer, ""
         error = max(_apart(simulator, coarse, fine), evaluation.error(answer))

@@ -17,12 +17,12 @@ from sweepopt.optimize.collocator import plan_of
 from sweepopt.optimize.lines import guessed_motion, shaken, straight_lines
 from sweepopt.optimize.pool import Candidate, SolutionPool
 from sweepopt.optimize.recipe import Step
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.definition import Motion
 from sweepopt.problem.formula import leaves
 
 log = logging.getLogger("sweepopt")
 
-SMOOTHED = "smoothing"
 _STEPS = 60  # at least
 _STEPS_PER_LEG = 24  # between two conditions: a mode that lasts fewer hardly changes the cost
 _MOST_VALUES = 2e4  # on the grid, unless the least steps take more
@@ -57,7 +57,7 @@ def smooth_start(pool: SolutionPool, otherwise: Step) -> None:
         bases.append(pool.origin.replay.motion)  # a line may lead through an obstacle
     for k in range(settings.starts or _MOST_STARTS):
         work = _ITERATIONS * _steps(pool) * len(problem.series)
-        moved |= any(map(pool.evaluation.holds, pool.named(SMOOTHED)))
+        moved |= any(map(pool.evaluation.holds, pool.named(Stage.SMOOTHED)))
         if moved and not settings.starts and not search.affords(work):
             return
         log.info(
@@ -106,6 +106,6 @@ def smoothed(
     widths = width * _NARROWING ** np.arange(np.log(_NARROW / width) / np.log(_NARROWING))
     grid = even_grid(pool.problem.landmarks, "euler", 1, _steps(pool))
     attempt = collocation.solve(grid, guess, [*widths, *_LAST_WIDTHS])
-    found = pool.propose(SMOOTHED, [plan_of(pool, attempt)]) if attempt.solved else []
+    found = pool.propose(Stage.SMOOTHED, [plan_of(pool, attempt)]) if attempt.solved else []
     pool.count(attempt)
     return (attempt.solution, found[0]) if found else None

@@ -9,6 +9,7 @@ from sweepopt.collocation.scales import scales_of
 from sweepopt.motion.plan import Plan, stepwise
 from sweepopt.optimize.descents import propose_descents
 from sweepopt.optimize.pool import SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.definition import Problem
 from sweepopt.problem.reading.breaks import distinct
 
@@ -33,7 +34,7 @@ def try_waves(pool: SolutionPool) -> bool:
     )
     if simulator.programs.points or not len(simulator.controls) or not best.followed:
         return False
-    if pool.settings.elements or pool.settings.controls == "constant":
+    if pool.settings.names_elements or pool.settings.controls == "constant":
         return False
     sizes = scales_of(problem, best.replay.motion, 0.0, 1.0).series[simulator.controls]
     rng, drawn = np.random.default_rng(pool.settings.seed), list[tuple[float, Plan]]()
@@ -53,7 +54,7 @@ def try_waves(pool: SolutionPool) -> bool:
         found = pool.shooting.converge(
             leaders[:_DESCENTS], best.replay, evaluation.size(best), _EVALUATIONS
         )
-        propose_descents(pool, "shooting", found)
+        propose_descents(pool, Stage.SHOOTING, found)
     if leaders and len(drawn) == 2 * len(_STROKES) and any(leaders[0] is p for _, p in drawn[-2:]):
         pool.fail_check(
             f"The quickest wave tried, of {_STROKES[-1]} strokes, was the best, so the best "

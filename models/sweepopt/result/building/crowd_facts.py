@@ -7,10 +7,10 @@ import numpy as np
 
 from sweepopt.crowd.controls import is_instructed
 from sweepopt.crowd.plans import controls_of
-from sweepopt.crowd.strategy.guesses import RUSH
 from sweepopt.motion.plan import Plan
 from sweepopt.optimize.guesses import given_plan
 from sweepopt.optimize.pool import Candidate, SolutionPool
+from sweepopt.optimize.stages import Stage
 from sweepopt.result.building.evacuation import rush_facts
 from sweepopt.tasks.task import Task, first_guesses
 
@@ -20,16 +20,18 @@ def rushing_plan(task: Task) -> Plan:
 
     On other pieces the times of the steps differ in their last digit, which a jam magnifies.
     """
-    return first_guesses(task, given_plan(task.problem, np.array(task.problem.landmarks)))[RUSH]
+    return first_guesses(task, given_plan(task.problem, np.array(task.problem.landmarks)))[
+        Stage.RUSH
+    ]
 
 
 def crowd_facts(task: Task, pool: SolutionPool, best: Candidate) -> dict[str, Any]:
     if task.scenario is None or not task.simulator.has_exits:
         return {}
     facts: dict[str, Any] = {}
-    rush = next(c for c in (pool.origin, *pool.candidates) if c.stage == RUSH)
-    runs = [best.replay if best.stage == RUSH else rush.replay]
-    if best.stage != RUSH and pool.budget.remaining > 0:
+    rush = next(c for c in (pool.origin, *pool.candidates) if c.stage == Stage.RUSH)
+    runs = [best.replay if best.stage == Stage.RUSH else rush.replay]
+    if best.stage != Stage.RUSH and pool.budget.remaining > 0:
         runs.append(pool.evaluation.replayed(rushing_plan(task), best.replay.steps))
     if followed := [run for run in runs if math.isfinite(run.cost)]:
         facts["rush"] = rush_facts(task.problem, followed[-1])

@@ -27,8 +27,8 @@ def solve_facts(pool: SolutionPool, best: Candidate) -> dict[str, Any]:
         "solver": pool.solver.name if ipopt_ran else None,
         "switches_found": best.switches,
         "cost_grid": best.objective,
-        "stage": best.stage,
-        "stages": {stage: c.replay.cost for stage, c in stages.items() if c.followed},
+        "stage": best.stage.value,
+        "stages": {stage.value: c.replay.cost for stage, c in stages.items() if c.followed},
         "descent_left": descent_left(pool, best),
     }
     if pool.search.kept is not None:

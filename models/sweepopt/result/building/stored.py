@@ -11,6 +11,7 @@ from sweepopt.io.scenarios.controls_file import read_controls
 from sweepopt.motion.plan import Plan, stepwise
 from sweepopt.motion.replay import Choice
 from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.stages import Stage
 from sweepopt.problem.definition import Motion, Problem, Role
 from sweepopt.result.building.frames import needs_usual_frames
 from sweepopt.result.result import Result
@@ -26,7 +27,7 @@ def plan_in(result: Result, task: Task) -> Plan:
     shares = _shares(table["t"].to_numpy(float))
     if "boundaries" in summary:
         edges = np.array(summary["boundaries"], dtype=float)
-    elif summary.get("stage") == "collocation":
+    elif summary.get("stage") == Stage.COLLOCATION:
         edges = table["t"].to_numpy(float)[:: summary["points"]]
     else:
         edges = subdivide(np.array(problem.landmarks), summary["elements"]).times
