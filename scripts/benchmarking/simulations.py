@@ -11,6 +11,7 @@ from sweepopt import Scenario, read_scenario
 from sweepopt.crowd.scenario import directions
 from sweepopt.motion.simulator import Stepping
 from sweepopt.optimize.guesses import given_plan
+from sweepopt.optimize.stages import Stage
 from sweepopt.tasks.subjects import task_of
 from sweepopt.tasks.task import first_guesses
 
@@ -24,7 +25,7 @@ class Case:
         self.scenario = read_scenario(DATA / f"crowd{n}.csv")
         task = task_of(self.scenario)
         whole = given_plan(task.problem, np.array([0, self.scenario.horizon]))
-        self.simulator, self.plan = task.simulator, first_guesses(task, whole)["contacts ignored"]
+        self.simulator, self.plan = task.simulator, first_guesses(task, whole)[Stage.NO_CONTACTS]
         self.a = self.plan.controls[0, 0]
         self.drift = (self.scenario.speed * self.a)[:, None] * directions(self.scenario)
 

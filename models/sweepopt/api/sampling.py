@@ -31,7 +31,8 @@ def with_samples(
     plans = {"plan": answer.plan}
     if rushing:
         plans["rushing"] = rushing_plan(task)
-    log.info(f"running {count} samples" + ", and as many of everyone rushing" * rushing)
+    also = ", and as many of everyone rushing" if rushing else ""
+    log.info(f"running {count} samples{also}")
     summary: dict[str, object] = result.summary | {"seed": seed}
     try:
         table = sampled(task.simulator, task.scenario, plans, count, seed, answer.steps)

@@ -123,7 +123,8 @@ def _simulated(
         from sweepopt.optimize.steps.simulate import to_tolerance
 
         answer, shortfall = to_tolerance(evaluation, plan)
-        notes += [shortfall] * bool(shortfall)
+        if shortfall:
+            notes.append(shortfall)
         return answer
     people = 1 if task.problem.discs is None else len(task.problem.discs.radius)
     count = steps or min(simulator.default_steps, most // people)
@@ -186,7 +187,8 @@ def _model_plan(task: Task, controls: Given, notes: list[str]) -> Plan:
             del open_[problem.statics[problem.final_time].name]
     if open_:
         listed = ", ".join(f"{name} = {value:.6g}" for name, value in [*open_.items()][:6])
-        notes.append(f"Nothing gave these a value, so they are {listed}{', …' * (len(open_) > 6)}.")
+        more = ", …" if len(open_) > 6 else ""
+        notes.append(f"Nothing gave these a value, so they are {listed}{more}.")
     return plan
 
 

@@ -73,7 +73,7 @@ class Builder:
     def variables(
         self, guess: ArrayLike, scale: ArrayLike, bounds: Iterable[ArrayLike], offset: float = 0.0
     ) -> Unknowns:
-        """Where its two bounds are equal, a variable is a parameter."""
+        """Add scaled variables. One whose two bounds are equal is a parameter."""
         table = np.column_stack(np.broadcast_arrays(np.atleast_1d(guess), *bounds)).astype(float)
         table = (table - offset) / np.reshape(scale, (-1, 1))
         table[:, 0] = np.clip(np.nan_to_num(table[:, 0]), table[:, 1], table[:, 2])
@@ -87,7 +87,7 @@ class Builder:
         return self.variables(values, 1.0, (values, values))
 
     def slacks(self, guess: SX) -> Unknowns:
-        """Variables ≥ 0 that begin at the value of an expression."""
+        """Add variables ≥ 0 that begin at the value of an expression."""
         found = self.variables(np.zeros(guess.numel()), 1.0, POSITIVE)
         self._derived.append((found.places, guess))
         return found
@@ -105,7 +105,7 @@ class Builder:
         times: np.ndarray | None = None,
         blame: Callable[[int], None] | None = None,
     ) -> np.ndarray:
-        """``value`` ≥ 0, or = 0. Returns the rows' numbers."""
+        """Add the rows ``value`` ≥ 0, or = 0, and return their numbers."""
         self.budget.check()
         column, first = casadi.densify(SX(value)), len(self._row_bounds)
         bounds = np.zeros((column.numel(), 2))
@@ -117,12 +117,15 @@ class Builder:
         return first + np.arange(len(bounds))
 
     def complementary(self, one: np.ndarray, other: np.ndarray) -> None:
-        """They are in the order of time."""
+        """Declare pairs of variables complementary. They are in the order of time."""
         self.lateness = np.r_[self.lateness, np.linspace(-1, 1, len(one)) / len(one)]
         self.pairs = np.concatenate([self.pairs, np.column_stack([one, other])])
 
     def finished(self, objective: Column) -> Nlp:
-        """Rows that hold no unknown are checked here, and left out: ``kept`` has the others."""
+        """Return the NLP.
+
+        Rows that hold no unknown are checked here, and left out: ``kept`` has the others.
+        """
         x, (guess, low, high) = self.x, self._table.T.copy()
         if self._derived:
             places = np.concatenate([places for places, _ in self._derived])
@@ -156,7 +159,7 @@ class Builder:
         return next(rows for rows in reversed(self._rows) if rows.first <= row)
 
     def _lifted_norm(self, square: Column) -> Column:
-        """√e = r with r² = e and r ≥ 0, so that IPOPT's barrier keeps it off the tip for long."""
+        """Return √e as a variable r ≥ 0 with r² = e, which the barrier keeps off the tip."""
         if not isinstance(square, SX):
             return casadi.sqrt(square)
         root = self.slacks(casadi.sqrt(square)).scaled
@@ -164,7 +167,7 @@ class Builder:
         return root
 
     def _split_abs(self, argument: Column) -> Column:
-        """|e| = p + n with e = p − n and 0 ≤ p ⊥ n ≥ 0, which IPOPT can differentiate."""
+        """Return |e| as p + n with e = p − n and 0 ≤ p ⊥ n ≥ 0, which IPOPT can differentiate."""
         if not isinstance(argument, SX):
             return casadi.fabs(argument)
         up, down = self.slacks(argument), self.slacks(-argument)

@@ -42,7 +42,10 @@ class ContactRows:
         self.on_position = self.nodes.impulses.gaps.get(self.k)  # the gap, if it is of second order
 
     def add(self, held: np.ndarray, sequence_given: bool, sunk: SX) -> None:
-        """``held`` says in which elements. With a sequence, the gap is 0 where η is an unknown."""
+        """Add the contact's rows, in the elements that ``held`` marks.
+
+        With a given sequence of modes, the gap is 0 wherever η is an unknown.
+        """
         layout, series, name = self.layout, self.problem.series, self.contact.gap.name
         # These series have values only at the collocation points, so a gap that holds one is there.
         where = layout.points if self.roles & {Role.MULTIPLIER, Role.DEPENDENT} else layout.checked
@@ -89,7 +92,7 @@ class ContactRows:
         return self.formulas.rate(self.on_position, places) * (duration / self.scale)
 
     def _at_instants(self) -> None:
-        """That both modes hold at a switch is what ties it to the state."""
+        """Require both modes to hold at a switch, which is what ties its time to the state."""
         places, instants = self.layout.at_instants, self.layout.instants
         closed = np.array([self.k in instant.closed for instant in instants])
         impact = np.array([instant.is_impact for instant in instants])
@@ -110,7 +113,7 @@ class ContactRows:
             self._nearly(pick(rates, resting), closed[resting], places[resting])
 
     def _nearly(self, value: SX, is_equality: np.ndarray, places: Places) -> None:
-        """These rows repeat those of their neighbours, or may. Elastic, they are not degenerate."""
+        """Add rows as elastic ones, since they may repeat their neighbours' and be degenerate."""
         if not len(places):
             return
         give, name, equal = self.builder.elastics(len(places)), self.contact.gap.name, is_equality
@@ -120,7 +123,7 @@ class ContactRows:
         )
 
     def _fade(self) -> None:
-        """Without a control that can jump, a contact ends only as its force fades to 0."""
+        """Require the force to be 0 where a contact ends, unless a control can jump there."""
         grid, points = self.nodes.grid, len(self.nodes.tau)
         if self.roles - {Role.STATE} or self.nodes.pieces or self.on_position:
             return
@@ -135,7 +138,7 @@ class ContactRows:
 
 
 def add_exclusion(formulas: Formulas, k: int, places: Places) -> None:
-    """``places`` are those at which its product would be imposed."""
+    """Add the rows of exclusion k, at the ``places`` where its product would be imposed."""
     nodes, problem = formulas.nodes, formulas.problem
     builder, exclusion, grid = nodes.builder, problem.exclusions[k], nodes.grid
     scale = dict(zip(map(id, problem.path), nodes.scales.path, strict=True))

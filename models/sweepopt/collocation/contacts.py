@@ -61,7 +61,9 @@ class Collocation:
         defects: np.ndarray | None = None,
         closed: np.ndarray | None = None,
     ) -> Attempt:
-        """Left-out contacts that the solution violates join the model, and it is solved again.
+        """Solve on a grid with the contacts that are near.
+
+        Left-out contacts that the solution violates join the model, and it is solved again.
 
         ``defects[element, state]`` is added to that state's change, as a constant extra rate.
         ``closed[element, contact]``, or ``closed[element, point, contact]``, gives the contact
@@ -121,7 +123,7 @@ class Collocation:
         return replace(attempt, iterations=iterations, seconds=seconds, transcribe=transcribe)
 
     def with_switches(self, grid: Grid, replayed: Motion) -> Attempt:
-        """Element ends on the switches of a replayed solution, as unknowns."""
+        """Solve with element ends as unknowns, begun on the switches of a replayed solution."""
         for phases in readings(self.problem, self.scales, replayed):
             attempt = solve_with_modes(self, grid, phases, replayed)
             if attempt.outcome in (Outcome.SOLVED, Outcome.STOPPED):
@@ -139,7 +141,10 @@ class Collocation:
         problem: Problem,
         budget: Budget | None = None,
     ) -> Transcription:
-        """``problem`` may have further statics, which are fixed. Later calls have no budget."""
+        """Return the transcription on a grid.
+
+        ``problem`` may have further statics, which are fixed. Later calls have no budget.
+        """
         if problem.landmarks != (own := self.problem.landmarks):  # a Param has moved one
             grid = grid.moved(np.interp(grid.boundaries, own, problem.landmarks))
         given = np.array([static.bounds[0] for static in problem.statics[len(guess.statics) :]])
@@ -154,7 +159,7 @@ class Collocation:
         )
 
     def _least_gaps(self, boundaries: np.ndarray, motion: Motion) -> np.ndarray:
-        """By element and contact, scaled."""
+        """Return the least scaled gap, by element and contact."""
         times = motion.times
         if len(times) > 6 * len(boundaries):
             times = times[:: len(times) // (3 * len(boundaries))]

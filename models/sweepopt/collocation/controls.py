@@ -27,7 +27,7 @@ class Pieces(NamedTuple):
 
 
 def bounds_at(series: Series, times: np.ndarray) -> np.ndarray:
-    """The lower ones and the upper ones, each in the shape of ``times``."""
+    """Return the lower bounds and the upper ones, each in the shape of ``times``."""
     if isinstance(series.bounds, SteadyBounds):
         return np.multiply.outer(series.bounds(0.0), np.ones(times.shape))
     return np.array([*map(series.bounds, times.ravel().tolist())]).T.reshape(2, *times.shape)
@@ -43,7 +43,7 @@ class ControlPieces:
     scale: np.ndarray
 
     def of_kind(self, kind: str) -> dict[int, Pieces]:
-        """By series."""
+        """Add the unknowns for this kind of control, and return its pieces by series."""
         makers = {"free": self._steps, "constant": self._constant, "linear": self._lines}
         make = self._broken_lines if kind == BROKEN else makers[kind]
         edges = pairwise(self.boundaries.tolist())
@@ -80,7 +80,7 @@ class ControlPieces:
         return self._clearing_bounds(s, pieces)
 
     def _clearing_bounds(self, s: int, pieces: Pieces) -> Pieces:
-        """A bound may bulge between the ends of a line."""
+        """Require lines to meet their bounds also where those bulge between the ends."""
         series, shares = self.problem.series[s], np.array(INNER)
         times, ends = self._times(shares), bounds_at(series, self._within[:, ::2])
         for side, bound in enumerate(bounds_at(series, times)):
@@ -94,7 +94,10 @@ class ControlPieces:
         return pieces
 
     def _variables(self, s: int, guess: np.ndarray, bounds: np.ndarray) -> SX:
-        """Each must meet the bounds at several times, which are on the last axis."""
+        """Add a control's unknowns.
+
+        Each must meet the bounds at several times, which are on the last axis.
+        """
         low, high = bounds[0].max(axis=1), bounds[1].min(axis=1)
         for k in np.flatnonzero(low > high):
             when = f"near t = {self.boundaries[k]:.4g}" if len(low) > 1 else "at all times"
@@ -114,7 +117,7 @@ class ControlPieces:
         return held @ quadrature_weights(self.tau)
 
     def _fitted_lines(self, s: int) -> tuple[np.ndarray, np.ndarray]:
-        """The two ends of a line through the guess on each element."""
+        """Return the two ends of a least-squares line through the guess on each element."""
         shares = np.linspace(0.1, 0.9, 7)
         samples = np.interp(self._times(shares), self.guess.times, self.guess.values[:, s])
         rise, begin = np.polyfit(shares, np.nan_to_num(samples).T, 1)

@@ -25,7 +25,10 @@ class Sizes:
 
 
 def natural_sizes(problem: Problem, seen: np.ndarray, statics: np.ndarray) -> Sizes:
-    """``seen`` is what a motion shows of each series' size, or 0. ``statics`` are their values."""
+    """Estimate the size of each variable and of the cost, by dimensional analysis.
+
+    ``seen`` is what a motion shows of each series' size, or 0. ``statics`` are their values.
+    """
     fit, count = _Fit(problem, problem.span * problem.stretch(statics)), len(problem.series)
     last = problem.landmarks[-1]
     for s, series in enumerate(problem.series):
@@ -53,7 +56,10 @@ def natural_sizes(problem: Problem, seen: np.ndarray, statics: np.ndarray) -> Si
 
 
 class _Fit:
-    """A size is a vector: its powers of the unknown sizes, and the logarithm of its factor."""
+    """A fit of the logarithms of the unknown sizes, so that the terms of each sum are alike.
+
+    A size is a vector: its powers of the unknown sizes, and the logarithm of its factor.
+    """
 
     def __init__(self, problem: Problem, duration: float) -> None:
         self.problem, self.duration = problem, duration
@@ -77,7 +83,7 @@ class _Fit:
             self.alike(self.unknown(k), self.number(value), weight)
 
     def size(self, tree: Tree) -> np.ndarray | None:
-        """None for 0."""
+        """Return the size of an expression; None for 0."""
         match tree:
             case None:
                 return None
@@ -128,7 +134,7 @@ class _Fit:
         return [*parts, self.size(left) if abs(left) > 1e-12 * max(map(abs, numbers)) else None]
 
     def solved(self) -> np.ndarray:
-        """By least absolute misfit, so that one term that is truly small misleads no other."""
+        """Fit the logarithms by least absolute misfit, so that one small term misleads no other."""
         rows = np.vstack([*self.rows, np.eye(self.width - 1, self.width)])
         weights = np.r_[self.weights, np.full(self.width - 1, _LAST_RESORT)]
         trust = weights
@@ -139,7 +145,7 @@ class _Fit:
         return np.r_[np.clip(logs[:-1], -200, 200), 1.0]
 
     def largest_term(self, tree: Tree, logs: np.ndarray) -> float:
-        """Among those that vary."""
+        """Return the size of the largest term of a sum, among those that vary."""
         if isinstance(tree, tuple) and tree[0] in ("+", "neg"):
             return max(self.largest_term(term, logs) for term in tree[1:])
         size = self.size(tree) if isinstance(tree, tuple) else None

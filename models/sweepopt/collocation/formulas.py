@@ -24,7 +24,10 @@ class Formulas:
         self._shared = cache(lambda places, split: self._evaluator(places, split, []))
 
     def value(self, formula: Formula, places: Places, split: bool = False) -> SX:
-        """With ``split``, kinks get variables of their own. A skipped formula is 0."""
+        """Return a formula at the places.
+
+        With ``split``, kinks get variables of their own. A skipped formula is 0.
+        """
         if formula.varying is None:
             return _column(self._shared(places, split)(formula.typical), len(places))
         return self._by_shape(formula, places, split, 0.0)
@@ -33,7 +36,7 @@ class Formulas:
         return SX(self._shared(self.nodes.layout.start, True)(tree))
 
     def rate(self, formula: Formula, places: Places) -> SX:
-        """Of a formula in the states, in real time."""
+        """Return the rate of a formula in the states, in real time."""
         later = SX.sym("later")
         moved = self._by_shape(formula, places, False, later)
         return casadi.substitute(casadi.jtimes(moved, later, SX(1)), later, 0)
@@ -44,7 +47,10 @@ class Formulas:
         return places[np.array([formula.at(t) is not None for t in places.time.tolist()], bool)]
 
     def _by_shape(self, formula: Formula, places: Places, split: bool, later: Column) -> SX:
-        """A rule that computes with t gives trees that differ only in their numbers, mostly."""
+        """Evaluate a formula that varies with t, once for each shape of its tree.
+
+        A rule that computes with t gives trees that differ only in their numbers, mostly.
+        """
         groups: dict[Tree, list[tuple[int, list[float]]]] = {}
         for row, t in enumerate(places.time.tolist()):
             numbers: list[float] = []
@@ -71,7 +77,7 @@ class Formulas:
         return found
 
     def _slopes(self, formula: Formula, shape: Tree, t: float) -> np.ndarray:
-        """The first two Taylor coefficients of the numbers, from the side with more room."""
+        """Return the first two Taylor coefficients in t of a formula's numbers, by differences."""
         landmarks = self.problem.landmarks
         after = min(max(int(np.searchsorted(landmarks, t)), 1), len(landmarks) - 1)
         begin, end = landmarks[after - 1 : after + 1]

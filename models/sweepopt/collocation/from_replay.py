@@ -64,7 +64,10 @@ class Collocator:
     controls: str  # their kind
 
     def solve(self, grid: Grid, start: Replay, cost: float, approach: Approach) -> Attempt:
-        """``cost`` is the size of the cost. The solution's series begin with the problem's."""
+        """Solve from a replay, and again with more pairs for as long as further ones touch.
+
+        ``cost`` is the size of the cost. The solution's series begin with the problem's.
+        """
         discs, motion = self.problem.discs, start.motion
         pairs = self._pairs_near(motion.values[::-1][:: len(motion.times) // 100 + 1], 2 * NEAR)
         iterations = 0
@@ -114,7 +117,7 @@ class Collocator:
         return set(map(tuple, np.concatenate(found).tolist()))
 
     def _guess(self, problem: Problem, start: Replay) -> Motion:
-        """The replay, with a series for each pair's η; the plan alone if it cannot be followed."""
+        """Return the replay with a series for each pair's η, or the plan alone if it failed."""
         followed = math.isfinite(start.cost)
         motion = start.motion if followed else held(self.problem, start.plan)
         values = np.pad(
@@ -149,14 +152,14 @@ def _corrected(
 
 
 def held(problem: Problem, plan: Plan) -> Motion:
-    """The plan's controls, with all else left at its start."""
+    """Return a motion with the plan's controls, and all else left at its start."""
     values = np.tile(plan.start, (len(plan.boundaries), 1))
     values[:, problem.having(Role.CONTROL)] = plan.at(plan.boundaries)
     return Motion(plan.boundaries, values, plan.statics)
 
 
 def undefined_along(problem: Problem, motion: Motion) -> str | None:
-    """The name of a formula that has no value somewhere on the motion."""
+    """Return the name of a formula that has no value somewhere on the motion, or None."""
     formulas = [*problem.equations, *problem.integrands, *problem.path]
     finite = np.isfinite(Evaluator(problem, formulas).values(motion)).all(axis=0)
     return None if finite.all() else formulas[int(finite.argmin())].name

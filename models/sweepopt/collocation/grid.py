@@ -50,7 +50,7 @@ class Grid:
         return np.r_[0, np.searchsorted(self.boundaries, [phase.end for phase in self.phases])]
 
     def moved(self, boundaries: np.ndarray) -> "Grid":
-        """With the same elements in each phase."""
+        """Return the grid on other boundaries, with the same elements in each phase."""
         ends = boundaries[self.cuts[1:].astype(int)].tolist()
         phases = (replace(p, end=end) for p, end in zip(self.phases, ends, strict=True))
         return replace(self, boundaries=boundaries, phases=tuple(phases))
@@ -65,7 +65,7 @@ def points_taken(scheme: str) -> str:
     allowed = scheme_module(scheme).POINTS
     if len(allowed) > 1:
         return f"{allowed[0]} to {allowed[-1]} points"
-    return f"{allowed[0]} point" + "s" * (allowed[0] > 1)
+    return f"{allowed[0]} point" + ("s" if allowed[0] > 1 else "")
 
 
 def even_grid(
@@ -80,7 +80,7 @@ def even_grid(
 
 
 def stated_grid(problem: Problem, stated: StatedGrid, elements: int | None) -> Grid:
-    """That of a model that came discretized, unless another number of elements is asked for."""
+    """Return the grid of a model that came discretized, or an even one for other ``elements``."""
     points = min(stated.points, scheme_module(stated.scheme).POINTS[-1])
     if elements not in (None, len(stated.boundaries) - 1):
         return even_grid(problem.landmarks, stated.scheme, points, elements)
@@ -94,7 +94,7 @@ def interpolation_weights(nodes: np.ndarray, at: float) -> np.ndarray:
 
 
 def slope_weights(nodes: np.ndarray) -> np.ndarray:
-    """Row k gives the slope at node k of the polynomial through values at the nodes."""
+    """Return the differentiation matrix: row k gives the interpolant's slope at node k."""
     powers = np.vander(nodes, increasing=True)
     slopes = np.pad(powers[:, :-1] * np.arange(1, len(nodes)), ((0, 0), (1, 0)))
     return slopes @ np.linalg.inv(powers)

@@ -18,12 +18,14 @@ from sweepopt.collocation.transcription import Transcription
 from sweepopt.problem.definition import Problem
 from sweepopt.runtime import Budget
 
+# The ε of each relaxation in turn. The better the start, the tighter the first, since a wide one
+# lets IPOPT leave the start's modes.
 COLD = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 ROUGH = (1e-2, 1e-4, 1e-6, 1e-8)
 WARM = (1e-4, 1e-6, 1e-8)
 TIGHT = (1e-6, 1e-8)
 ANCHORED = (1e-5, 1e-8)
-_FEW_PHASES = 5
+_FEW_PHASES = 5  # with more, the switching times are held in a first solve
 
 
 @dataclass
@@ -48,7 +50,9 @@ class Attempt:
 
 @dataclass
 class Homotopy:
-    """``anchor`` weighs the states' mean squared distance from their guess.
+    """A transcription, solved under a sequence of ever tighter relaxations.
+
+    ``anchor`` weighs the states' mean squared distance from their guess.
 
     Where contacts are to be chosen, it does so only until they are.
     """
@@ -62,7 +66,10 @@ class Homotopy:
     with_duals: bool = True
 
     def solve(self, relaxation: str, epsilons: Sequence[float], finish: bool = True) -> Attempt:
-        """Without ``finish``, the last relaxation is the answer."""
+        """Solve for each ε in turn, and then with the active set fixed.
+
+        Without ``finish``, the last relaxation is the answer.
+        """
         builder = self.transcription.builder
         self.mpcc = mpcc = self._mpcc(relaxation, epsilons[0])
         nlp = mpcc.nlp

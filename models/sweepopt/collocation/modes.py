@@ -21,7 +21,7 @@ _IMPACT_ROWS = 3  # a step method spreads a bounce over up to this many
 
 
 def sides_of(problem: Problem) -> list[Formula]:
-    """Of each contact and each exclusion in turn, the side that is 0 when open, then the other."""
+    """Return the sides of each contact and exclusion: that which is 0 when open, then the other."""
     forces = [Formula("", ("now", contact.multiplier)) for contact in problem.contacts]
     firsts = forces + [exclusion.one for exclusion in problem.exclusions]
     seconds = [c.gap for c in problem.contacts] + [e.other for e in problem.exclusions]
@@ -29,7 +29,7 @@ def sides_of(problem: Problem) -> list[Formula]:
 
 
 def scaled_sides(problem: Problem, scales: Scales, motion: Motion) -> np.ndarray:
-    """By row, pair and side."""
+    """Return the scaled values of the sides, by row, pair and side."""
     by_formula = dict(zip(map(id, problem.path), scales.path, strict=True))
     units = [
         (scales.series[c.multiplier], g) for c, g in zip(problem.contacts, scales.gaps, strict=True)
@@ -40,13 +40,19 @@ def scaled_sides(problem: Problem, scales: Scales, motion: Motion) -> np.ndarray
 
 
 def readings(problem: Problem, scales: Scales, motion: Motion) -> list[list[Phase]]:
-    """The likelier first. A step in which a switch falls shows a mode between the two."""
+    """Return the sequences of modes that a motion may have, the likelier first.
+
+    A step in which a switch falls shows a mode between the two.
+    """
     without, with_brief = (_phases(problem, scales, motion, brief) for brief in (2, 0))
     return [without] if without == with_brief else [without, with_brief]
 
 
 def _phases(problem: Problem, scales: Scales, motion: Motion, brief: int) -> list[Phase]:
-    """A mode that lasts no more than ``brief`` rows is taken for a switch, and left out."""
+    """Read the phases of a motion.
+
+    A mode that lasts no more than ``brief`` rows is taken for a switch, and left out.
+    """
     every = np.maximum(scaled_sides(problem, scales, motion), 0.0) + 1e-9
     force, gap = every[1:, :, 0], every[1:, :, 1]
     pushing, on_positions = force > _CLEAR * gap, impulses_of(problem).gaps
@@ -112,7 +118,7 @@ def groups_of(problem: Problem) -> list[list[int]]:
 
 
 def phases_of_replay(problem: Problem, scales: Scales, replay: Replay) -> list[Phase]:
-    """From its events, which also hold the modes that are too brief for its frames."""
+    """Read the phases from a replay's events, which also hold modes too brief for its frames."""
     first, count = problem.landmarks[0], len(problem.contacts)
     chosen = _phases(problem, scales, replay.motion, 0) if problem.exclusions else []
     spells, impacts = [spell for spell in replay.spells if spell.i < 0], list(replay.impacts)
@@ -148,14 +154,14 @@ def phases_of_replay(problem: Problem, scales: Scales, replay: Replay) -> list[P
 
 
 def friction_pairs(problem: Problem) -> dict[int, tuple[int, int]]:
-    """By contact: the pair that is closed unless it slips forwards, and that for slipping back."""
+    """Return by contact the pair that is closed unless it slips forwards, and that for back."""
     pair = {contact.multiplier: k for k, contact in enumerate(problem.contacts)}
     laws = {k: contact.friction for k, contact in enumerate(problem.contacts) if contact.friction}
     return {k: (pair[law.grip], pair[law.backslip]) for k, law in laws.items()}
 
 
 def canonical(problem: Problem, phase: Phase) -> Phase:
-    """Where nothing presses, friction has no modes."""
+    """Return the phase without the friction modes of contacts that are open."""
 
     def pressed(mode: frozenset[int]) -> frozenset[int]:
         return mode.difference(
@@ -166,7 +172,10 @@ def canonical(problem: Problem, phase: Phase) -> Phase:
 
 
 def _only(phases: list[Phase], kept: np.ndarray) -> list[Phase]:
-    """The next phase takes the time and the impact of one that is left out."""
+    """Return the phases that are ``kept``.
+
+    The next phase takes the time and the impact of one that is left out.
+    """
     found, carried = list[Phase](), frozenset[int]()
     for p, phase in enumerate(phases):
         carried |= phase.struck
@@ -177,7 +186,7 @@ def _only(phases: list[Phase], kept: np.ndarray) -> list[Phase]:
 
 
 def joined(phases: list[Phase]) -> list[Phase]:
-    """Neighbours of one mode as one phase."""
+    """Merge neighbouring phases of one mode, unless an impact lies between them."""
     found: list[Phase] = []
     for phase in phases:
         if found and found[-1].closed == phase.closed and not phase.struck:
@@ -192,6 +201,9 @@ def _numbers(pairs: Iterable[int]) -> frozenset[int]:
 
 
 def _filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Where both sides are about 0, the mode stays as it last was, or is as it will first be."""
+    """Fill in the modes that are not known.
+
+    Where both sides are about 0, the mode stays as it last was, or is as it will first be.
+    """
     rows = np.where(known, np.arange(len(known))[:, None], known.argmax(axis=0))
     return np.take_along_axis(values, np.maximum.accumulate(rows), axis=0)

@@ -20,6 +20,10 @@ PATIENCE = 100  # iterations, after which a solve is taken to have stalled
 _TESTS: tuple[dict, ...] = ({}, {"neg_curv_test_tol": 1e-12})  # of a step: inertia, or curvature
 _STIFFNESS = 1e4  # of the phases' lengths: a tenth more or less costs as much as the cost itself
 PRICES = (3e3, 1e5, 3e6)  # of an elastic row's give; the cost is about 100
+_FINAL_TOLERANCE = 1e-9  # IPOPT's, in the last solve, whose multipliers are reported
+_ROUGH_GIVE, _FINAL_GIVE = 1e-2, 1e-6  # of the elastic rows: under a relaxation, and at the end
+_PROGRESS = 0.7  # a dearer price that leaves more than this share of the give is taken back
+_COLD_BARRIER = 0.1  # IPOPT's default μ, for a start that has no multipliers
 
 
 @dataclass
@@ -45,7 +49,7 @@ class Mpcc:
 
 @dataclass
 class MpccSolver:
-    """It changes the bounds of the MPCC's NLP as it goes."""
+    """A relaxation homotopy for an MPCC. It changes the bounds of the NLP as it goes."""
 
     mpcc: Mpcc
     run: Run
@@ -58,26 +62,32 @@ class MpccSolver:
 
     def solve_once(self, start: Iterate) -> Iterate:
         """Solve the NLP as it stands, as when nothing ties the pairs' products."""
-        return self.step("without complementarity", start, 0.1, 1e-9)
+        return self.step("without complementarity", start, _COLD_BARRIER, _FINAL_TOLERANCE)
 
     def solve(self, start: Iterate, epsilons: Sequence[float], finish: bool = True) -> Iterate:
-        """Without ``finish``, the last relaxation is the answer."""
+        """Solve for each ε in turn, and then with the active set fixed.
+
+        Without ``finish``, the last relaxation is the answer.
+        """
         self.step.tests = _TESTS[::-1] if self.is_near else _TESTS
-        self.barrier = min(0.1, 10 * epsilons[0])
+        self.barrier = min(_COLD_BARRIER, 10 * epsilons[0])
         if not len(self.mpcc.pairs):
             return self._finished(start)
         found = self._tightened(start, epsilons, finish)
         return self._finished(found) if finish and found.outcome == Outcome.SOLVED else found
 
     def _tightened(self, current: Iterate, epsilons: Sequence[float], finish: bool) -> Iterate:
-        """Where products must be exactly ε, a wide ε may be out of reach."""
+        """Solve the relaxations, each warm-started from the last that was solved.
+
+        Where products must be exactly ε, a wide ε may be out of reach.
+        """
         failures = 0
         for epsilon in epsilons:
             self.nlp.bounds[self.mpcc.widths] = epsilon
             if self.mpcc.is_smoothed and current.outcome != Outcome.SOLVED:
                 current = self._centred(self.nlp.start(), epsilon)
-            tolerance = max(epsilon, 1e-7) ** 0.75
-            found = self._priced(f"ε = {epsilon:g}", current, tolerance, 1e-2)
+            tolerance = max(epsilon, 1e-7) ** 0.75  # a wide relaxation needs no exact answer
+            found = self._priced(f"ε = {epsilon:g}", current, tolerance, _ROUGH_GIVE)
             if found.outcome != Outcome.SOLVED and (
                 current.outcome == Outcome.SOLVED or not finish
             ):
@@ -96,7 +106,7 @@ class MpccSolver:
         return current
 
     def _centred(self, start: Iterate, epsilon: float) -> Iterate:
-        """The pairs moved onto a·b = ε, with a − b as it was."""
+        """Return the point with its pairs moved onto a·b = ε, and a − b as it was."""
         pairs, x = self.mpcc.pairs, start.x.copy()
         half = np.diff(x[pairs]) / 2
         x[pairs] = np.sqrt(half**2 + epsilon) + half * [-1, 1]
@@ -111,8 +121,8 @@ class MpccSolver:
                 nlp.bounds[mpcc.anchor] = 0.0
         if mpcc.stiffness is not None:
             current = self._with_stiff_phases(current)
-        found = self._priced("active set", current, 1e-9, 1e-6)
-        if found.outcome == Outcome.SOLVED and self.mpcc.give(found) > 1e-6:
+        found = self._priced("active set", current, _FINAL_TOLERANCE, _FINAL_GIVE)
+        if found.outcome == Outcome.SOLVED and self.mpcc.give(found) > _FINAL_GIVE:
             found = replace(
                 found, outcome=Outcome.FAILED, message="these modes cannot meet all conditions"
             )
@@ -131,12 +141,12 @@ class MpccSolver:
         """
         bounds, stiffness = self.nlp.bounds, self.mpcc.stiffness
         bounds[stiffness] = _STIFFNESS
-        found = self.step("stiff phases", start, 0.1, 1e-2)
+        found = self.step("stiff phases", start, _COLD_BARRIER, 1e-2)
         bounds[stiffness] = 0.0
         return found if found.outcome == Outcome.SOLVED else start
 
     def _priced(self, label: str, start: Iterate, tolerance: float, allowed: float) -> Iterate:
-        """The elastic rows get dearer for as long as that makes them give much less."""
+        """Solve, and raise the elastic rows' penalty while that cuts their violation much."""
         nlp, price = self.nlp, self.mpcc.price
         found = self.step(label, start, self.barrier, tolerance)
         if price is None:
@@ -149,9 +159,8 @@ class MpccSolver:
                 break
             paid, nlp.bounds[price] = nlp.bounds[price, 0], dearer
             again = self.step(label, found, self.barrier, tolerance)
-            if again.outcome != Outcome.SOLVED or self.mpcc.give(again) > 0.7 * self.mpcc.give(
-                found
-            ):
+            gives_as_much = self.mpcc.give(again) > _PROGRESS * self.mpcc.give(found)
+            if again.outcome != Outcome.SOLVED or gives_as_much:
                 nlp.bounds[price] = paid
                 break
             found = again

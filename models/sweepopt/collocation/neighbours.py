@@ -39,7 +39,9 @@ class Neighbours:
                     self.given.add((s, t))
 
     def of(self, grid: Grid, motion: Motion) -> list[Grid]:
-        """Those first that ask the least of the motion: the new mode is possible where it is.
+        """Return the neighbours of a grid's sequence of modes, the likeliest first.
+
+        Those ask the least of the motion: the new mode is possible where it is.
 
         The old phases keep their elements, so that a gain is not that of another grid.
         """
@@ -59,7 +61,7 @@ class Neighbours:
         return [changed for _, changed in ranked[: near + _MOST_FAR]]
 
     def _flips(self, mode: frozenset[int]) -> Iterator[tuple[int, frozenset[int]]]:
-        """Each pair, and the modes in which it is the other way. A contact may close in three."""
+        """Yield each pair, and the modes in which it is flipped. A contact may close in three."""
         for k in range(self.pairs):
             for rubbing in range(3 if k in self.friction and k not in mode else 1):
                 flipped = mode ^ {k, *self.friction.get(k, ())[:rubbing]}
@@ -72,7 +74,7 @@ class Neighbours:
         return {k for k in self.on_positions & mode if self.problem.contacts[k].restitution}
 
     def _relabelled(self, grid: Grid) -> Iterator[_Change]:
-        """A phase without its impact, in the mode of the one beside it, or in a new one."""
+        """Yield the grids in which one phase has another impact, or another mode."""
         runs, begin = joined(list(grid.phases)), self.problem.landmarks[0]
         for r, run in enumerate(runs):
             beside = [other.closed for other in runs[max(r - 1, 0) : r + 2]]
@@ -115,7 +117,7 @@ class Neighbours:
                     yield replace(lifted, phases=phases), None, 0.0
 
     def _distance(self, mode: frozenset[int], t: float, motion: Motion) -> float:
-        """How far the scaled states must move for the mode to hold; infinite if it cannot."""
+        """Return how far the scaled states must move for the mode to hold; inf if it cannot."""
         problem, count = self.problem, len(self.problem.equations)
         values, slopes = self.rows(t, motion.sampled(np.array([t]))[0], motion)
         slopes = np.nan_to_num(slopes, posinf=0, neginf=0) * self.scales.series
@@ -139,7 +141,7 @@ class Neighbours:
 
 
 def order_of(phases: Sequence[Phase]) -> tuple:
-    """What tells one sequence from another, whatever the times are."""
+    """Return a key that tells one sequence of modes from another, whatever the times are."""
     return tuple((phase.closed, phase.struck) for phase in joined(list(phases)))
 
 
@@ -149,7 +151,7 @@ def _with_hit(grid: Grid, p: int, t: float, struck: frozenset[int]) -> Grid:
 
 
 def _with_phase(grid: Grid, p: int, e: int, mode: frozenset[int]) -> Grid:
-    """At the boundary e. The elements of phase p close up, to make room for two new ones."""
+    """Insert a phase at boundary e. The elements of phase p close up, to make room for two more."""
     old, (first, last) = grid.phases[p], grid.cuts[p : p + 2]
     widths = np.diff(grid.boundaries[first : last + 1])
     widths = np.insert((1 - _TAKEN) * widths, e - first, [_TAKEN * widths.sum() / 2] * 2)
@@ -158,7 +160,8 @@ def _with_phase(grid: Grid, p: int, e: int, mode: frozenset[int]) -> Grid:
     new = [replace(old, end=begin), Phase(mode, end)]
     if e == first:
         new = [replace(old, closed=mode, end=end)]
-    new += [Phase(old.closed, old.end)] * bool(e < last)
+    if e < last:
+        new.append(Phase(old.closed, old.end))
     boundaries = np.r_[grid.boundaries[:first], edges, grid.boundaries[last + 1 :]]
     return replace(
         grid, boundaries=boundaries, phases=(*grid.phases[:p], *new, *grid.phases[p + 1 :])

@@ -63,11 +63,14 @@ class Nodes:
         self._add_inner_series()
 
     def _nudges(self) -> np.ndarray:
-        """Into the element, so that the guess is taken from the right side of a jump."""
+        """Return tiny shifts into each element, to read the guess on the right side of a jump."""
         return np.where(self.layout.inner.share > 0, -1e-9, 1e-9) * self.problem.span
 
     def _free_phase_ends(self) -> None:
-        """The elements of a phase keep their shares of it."""
+        """Make the lengths of the phases unknowns.
+
+        The elements of a phase keep their shares of it.
+        """
         grid, span, landmarks = self.grid, self.problem.span, self.problem.landmarks
         if len(grid.phases) < len(landmarks):
             return
@@ -155,7 +158,7 @@ class Nodes:
         self.builder.require("", jump, is_equality=True)
 
     def _add_series(self, s: int, rows: np.ndarray) -> np.ndarray:
-        """It is 0 in the other inner rows. Returns the places of its unknowns."""
+        """Add a series' unknowns in these rows, and return their places; elsewhere it is 0."""
         self.columns[s], layout, series = 0.0, self.layout, self.problem.series[s]
         if not len(rows):
             return rows
@@ -184,12 +187,12 @@ class Nodes:
         return pick(column, places.state if s in self.starts else places.inner)
 
     def times(self, places: Places) -> Column:
-        """In the model's time, with the ends of the phases where the NLP has them."""
+        """Return the places' times in the model, with the phases' ends where the NLP has them."""
         return pick(self.ends, places.element) + places.share * pick(self.lengths, places.element)
 
 
 def _weighing(rows: np.ndarray, weights: np.ndarray, width: int) -> casadi.DM:
-    """The sparse matrix that applies each row of ``weights`` to each row of ``rows``."""
+    """Return the sparse matrix that applies each row of ``weights`` to each row of ``rows``."""
     shape = (len(rows), *weights.shape)
     result = np.broadcast_to(np.arange(shape[0] * shape[1]).reshape(*shape[:2], 1), shape)
     entries = result, np.broadcast_to(rows[:, None], shape), np.broadcast_to(weights, shape)

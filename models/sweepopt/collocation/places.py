@@ -73,7 +73,7 @@ class Layout:
         self.inner = self.points + self.at_instants
 
     def within(self, element: np.ndarray, share: np.ndarray) -> Places:
-        """For formulas of the time and the controls."""
+        """Return places inside elements, for formulas of only the time and the controls."""
         begin, end = self.grid.boundaries[element], self.grid.boundaries[element + 1]
         time, first = np.where(share, end - (1 - share) * (end - begin), begin), 0 * element
         return Places(element, share, share, time, first, first)

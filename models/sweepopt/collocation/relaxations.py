@@ -19,19 +19,22 @@ def penalty(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
 
 
 def ncp(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
-    """The smoothed Fischer–Burmeister function, which is 0 just where a, b > 0 and a·b = ε."""
+    """Require the smoothed Fischer–Burmeister function to be 0, so that a, b > 0 and a·b = ε."""
     return builder.require("", a + b - casadi.sqrt(a**2 + b**2 + 2 * epsilon), is_equality=True)
 
 
 def smoothing(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
-    """Every force acts from afar, so the cost has a slope towards modes that the guess lacks."""
+    """Require a·b = ε.
+
+    Every force acts from afar, so the cost has a slope towards modes that the guess lacks.
+    """
     # If all times are alike, IPOPT would stay with a mixture of the modes. A tilt orders them.
     builder.regularisation += 3 * epsilon**0.25 * casadi.dot(SX(builder.lateness), a - b)
     return builder.require("", a * b - epsilon, is_equality=True)
 
 
 def dropped(builder: Builder, a: SX, b: SX, epsilon: SX) -> np.ndarray:
-    """Only the signs are kept. What cannot be done then cannot be done at all."""
+    """Add no row, so that only the signs are kept. What is infeasible then is so at all."""
     return np.zeros(0, dtype=int)
 
 

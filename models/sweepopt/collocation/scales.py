@@ -27,7 +27,10 @@ class Scales:
 
 
 def scales_of(problem: Problem, guess: Motion, cost: float, negligible: float = 1e-3) -> Scales:
-    """What the guess shows at under ``negligible`` times its natural size is given that size."""
+    """Return the scales of the variables, the rows and the cost, from a guessed motion.
+
+    What the guess shows at under ``negligible`` times its natural size is given that size.
+    """
     size, states = np.abs(guess.values).max(axis=0), problem.having(Role.STATE)
     families: dict[object, list[int]] = {}
     for s, series in enumerate(problem.series):  # the coordinates of a geometry have one unit
@@ -86,7 +89,10 @@ def scales_of(problem: Problem, guess: Motion, cost: float, negligible: float = 
 
 
 def _natural(problem: Problem, seen: np.ndarray, statics: np.ndarray) -> Sizes:
-    """What stays far below the size that the rest suggests may be round-off, and is no evidence."""
+    """Return the natural sizes, given what the guess shows.
+
+    What stays far below the size that the rest suggests may be round-off, and is no evidence.
+    """
     telling = [series.role in (Role.STATE, Role.CONTROL) for series in problem.series]
     seen, unseen = seen * telling, natural_sizes(problem, 0 * seen, statics)
     return natural_sizes(problem, np.where(seen > 1e-4 * unseen.series, seen, 0.0), statics)
@@ -95,7 +101,7 @@ def _natural(problem: Problem, seen: np.ndarray, statics: np.ndarray) -> Sizes:
 def _point_scales(
     problem: Problem, guess: Motion, series: np.ndarray, statics: np.ndarray
 ) -> np.ndarray:
-    """The most that one scaled value moves each condition."""
+    """Return for each point condition the most that one scaled value moves it."""
     duration, along = (
         problem.span * problem.stretch(guess.statics),
         np.abs(guess.values).max(axis=0),
@@ -138,7 +144,7 @@ def _greatest(values: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
 
 
 def runaway_states(problem: Problem, guess: Motion) -> list[int]:
-    """Those that grow as an unstable plant's do, so that their size says nothing of the optimum."""
+    """Return the states that grow as an unstable plant's do: their size is no guide to a scale."""
     size = np.abs(guess.values)
     early = size[guess.times <= guess.times[0] + problem.span / 2].max(axis=0)
     return [s for s in problem.having(Role.STATE) if 0 < 20 * early[s] < size[:, s].max()]
@@ -147,7 +153,7 @@ def runaway_states(problem: Problem, guess: Motion) -> list[int]:
 def shrunk(
     problem: Problem, scales: Scales, states: list[int], found: Motion, cost: float
 ) -> Scales | None:
-    """The scales of a solution, if one of these states stays far below its old scale."""
+    """Return a solution's scales if one of these states stays far below its old one, else None."""
     if not states:
         return None
     new = scales_of(problem, found, cost)

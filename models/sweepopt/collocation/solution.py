@@ -33,7 +33,10 @@ class GridSolution:
 def read_solution(
     transcription: Transcription, nlp: Nlp, found: Iterate, duals: bool = True
 ) -> GridSolution:
-    """Without ``duals``, which take time, the costates and the slopes are 0."""
+    """Return IPOPT's point in the user's units.
+
+    Without ``duals``, which take time, the costates and the slopes are 0.
+    """
     nodes, problem, unit = transcription.nodes, transcription.problem, transcription.cost_unit
     layout, scales, count = nodes.layout, nodes.scales, len(problem.series)
     columns = [SX(column) for column in nodes.columns.values()]

@@ -28,7 +28,10 @@ class GridSolver(Protocol):
 
 
 def solve_with_modes(solver: GridSolver, grid: Grid, phases: list[Phase], guess: Motion) -> Attempt:
-    """``grid`` gives the scheme, the number of elements and where they are dense."""
+    """Solve for a sequence of modes, with the switching times as unknowns.
+
+    ``grid`` gives the scheme, the number of elements and where they are dense.
+    """
     begun = with_phases(solver.problem, grid, phases)
     return solve_with_modes_from(solver, grid, begun, solver.solve(begun, guess, WARM))
 
@@ -95,14 +98,18 @@ def _cut_at_landmarks(problem: Problem, phases: list[Phase]) -> list[Phase]:
     for phase in phases:
         nearest = float(landmarks[np.abs(landmarks - phase.end).argmin()])
         end = nearest if abs(nearest - phase.end) < 1e-9 * problem.span else phase.end
-        for cut in [t for t in problem.landmarks if begin < t < end] + [end] * (end > begin):
+        inner = [t for t in problem.landmarks if begin < t < end]
+        for cut in [*inner, end] if end > begin else []:
             found.append(replace(phase, end=cut))
             phase, begin = replace(phase, struck=frozenset()), cut
     return found
 
 
 def _without(grid: Grid, vanishing: np.ndarray, passed: set[float]) -> list[Phase]:
-    """A switch that has run up against a landmark goes on beyond it; the second time, it stays."""
+    """Return the phases without the vanishing ones.
+
+    A switch that has run up against a landmark goes on beyond it; the second time, it stays.
+    """
     found: list[Phase] = []
     struck: frozenset[int] = frozenset()
     ends, phases = grid.boundaries[grid.cuts].tolist(), list(grid.phases)
@@ -123,7 +130,7 @@ def _without(grid: Grid, vanishing: np.ndarray, passed: set[float]) -> list[Phas
 
 
 def with_impacts(problem: Problem, phases: list[Phase]) -> list[Phase]:
-    """A contact on a position can begin only with an impact, if a soft one."""
+    """Return the phases with an impact, however soft, where a contact on a position begins."""
     on_positions, found = set(impulses_of(problem).gaps), phases[:1]
     for before, phase in pairwise(phases):
         arriving = (phase.closed - before.closed) & on_positions
@@ -141,7 +148,7 @@ def _calls_rules_with_time(problem: Problem, times: np.ndarray) -> bool:
 
 
 def _share_out(lengths: np.ndarray, elements: int) -> np.ndarray:
-    """Elements for each phase. Twice the elements halve every step, so that orders show."""
+    """Return the elements of each phase. Twice as many halve every step, so that orders show."""
     if elements % 2 == 0 and elements >= 5 * len(lengths):
         halved = _share_out(lengths, elements // 2)
         if (lengths / halved).max() <= 1.3 * lengths.sum() / halved.sum():

@@ -28,7 +28,9 @@ _GAUSS = (0.5 - 12**-0.5, 0.5 + 12**-0.5)
 
 class Transcription:
     def __init__(self, nodes: Nodes, held: np.ndarray, sequence_given: bool, lenient: bool) -> None:
-        """``held[element, contact]`` says where a gap is part of the model.
+        """Add all rows and the cost.
+
+        ``held[element, contact]`` says where a gap is part of the model.
 
         With ``sequence_given``, a gap is 0 wherever its multiplier is an unknown. With
         ``lenient``, the conditions at given times may be missed, at a price.
@@ -38,7 +40,7 @@ class Transcription:
         problem, scales = nodes.problem, nodes.scales
         self._add_equations()
         # While it is smoothed, a floor sinks by ε, so that what rests on it is not thrown up.
-        sinks = self.builder.parameters([0.0] * (lenient and not sequence_given))
+        sinks = self.builder.parameters([0.0] if lenient and not sequence_given else [])
         self.softness = sinks.places
         for k in range(len(problem.contacts)):
             ContactRows(self.formulas, k).add(held[:, k], sequence_given, casadi.sum1(sinks.scaled))
@@ -75,7 +77,7 @@ class Transcription:
             self._require(formula, value * growth if moves and used & rates else value, places.time)
 
     def _exclusion_places(self, product: Formula) -> Places:
-        """In every element, and once for each unknown that the controls have there."""
+        """Return an exclusion's places: one for each unknown of the controls in each element."""
         layout = self.layout
         if roles_in(self.problem, product) != {Role.CONTROL}:
             return layout.points
@@ -114,7 +116,7 @@ class Transcription:
         return layout.ends if formula.is_equality and kind != BROKEN else layout.points
 
     def _throughout(self, formula: Formula) -> Places:
-        """The controls of each element at its start, middle and end, without repeating a row."""
+        """Return the start, middle and end of each element, except where a row would repeat."""
         places, rows = self._both_ends() + self._at_shares((0.5,)), {}
         for row, (e, t) in enumerate(zip(places.element, places.time.tolist(), strict=True)):
             tree = formula.at(t)
@@ -122,7 +124,10 @@ class Transcription:
         return places[np.array([*rows.values()])]
 
     def _after_landmarks(self, formula: Formula) -> Places:
-        """On continuous series, a constraint that sets in after a time holds at that time too."""
+        """Return the places just after the landmarks at which a constraint changes.
+
+        On continuous series, a constraint that sets in after a time holds at that time too.
+        """
         found = self.layout.start[:0]
         for t in self.problem.landmarks[1:-1]:
             after = self.problem.just_after(t)
@@ -131,7 +136,7 @@ class Transcription:
         return found
 
     def _keep_shift_continuous(self) -> None:
-        """A scalar u cannot change its sign, but between two nodes it could do so unseen."""
+        """Forbid a scalar shift u to change its sign between two nodes unseen."""
         shift, (r1, _) = self.problem.shift, self.problem.shift_norm or (0.0, 0.0)
         if r1 > 0 and len(shift) == 1:
             ends = SX(self.nodes.value(shift[0], self.layout.start + self.layout.ends))
@@ -152,7 +157,11 @@ class Transcription:
         return self.builder.require(formula.name, value, formula.is_equality, times, blame)
 
     def _blame(self, formula: Formula, times: np.ndarray | None, row: int) -> None:
-        """Unless the grid fixed a value, as when a single constant fits a control's bounds."""
+        """Raise InputError for a row that the model's own fixed values violate.
+
+        A value that the grid fixed, as when a single constant fits a control's bounds, is no fault
+        of the model.
+        """
         now = 0.0 if times is None else float(times[row])
         for leaf in leaves(formula.typical if times is None else formula.at(now)):
             if leaf[0] == "integral":

@@ -1,1 +1,1 @@
-"""The planar crowd: its data, model, closed forms, simulator and shooting."""
+"""The planar crowd: its data, model, closed forms, routes and recipes."""

@@ -10,7 +10,10 @@ from sweepopt.crowd.scenario import Scenario, directions
 
 
 def lower_bound(scenario: Scenario) -> float | None:
-    """None unless headings are fixed, there is one exit, and no walls, time gaps or delays."""
+    """Return a lower bound on the cost.
+
+    It is None unless headings are fixed, there is one exit, and no walls, time gaps or delays.
+    """
     one_exit = (scenario.exit == scenario.exit[0]).all()
     if scenario.heading != "fixed" or len(scenario.walls) or scenario.has_routes or not one_exit:
         return None
@@ -18,14 +21,14 @@ def lower_bound(scenario: Scenario) -> float | None:
 
 
 def stays_in_line(scenario: Scenario) -> bool:
-    """Exactly: a queue that is off its line by a rounding error can buckle."""
+    """Tell whether all start and walk exactly on one line. A rounding error can buckle a queue."""
     vectors = np.concatenate([scenario.start - scenario.start[0], directions(scenario)])
     axis = vectors[np.linalg.norm(vectors, axis=1).argmax()]
     return not (vectors[:, 0] * axis[1] - vectors[:, 1] * axis[0]).any()
 
 
 def _centroid_cost(scenario: Scenario) -> float:
-    """By its dual in the multiplier y of c(T). Every y gives a valid bound."""
+    """Bound the centroid's cost by its Lagrangian dual in the multiplier y of c(T), for any y."""
     n, T, tau = len(scenario), scenario.horizon, scenario.effort
     drive = scenario.speed[:, None] * directions(scenario)
     total = np.sum(scenario.start - scenario.exit, axis=0)
@@ -46,7 +49,7 @@ def _centroid_cost(scenario: Scenario) -> float:
 
 
 def _least_spread(scenario: Scenario) -> float:
-    """A lower bound on Σ‖x_i − c‖²."""
+    """Return a lower bound on Σ‖x_i − c‖²."""
     r, n = scenario.radius, len(scenario)
     if stays_in_line(scenario):  # nobody overtakes, so the closed queue is tightest
         offset = scenario.start - scenario.start[0]

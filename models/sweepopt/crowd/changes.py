@@ -12,7 +12,7 @@ from sweepopt.problem.definition import Problem
 
 
 def current_scenario(model: pyo.ConcreteModel) -> Scenario | None:
-    """The model's scenario with today's Params and start; None if it is no crowd model."""
+    """Return the model's scenario with its present Params and start; None if it has none."""
     built_from = getattr(model, "_scenario", None)
     if built_from is None:
         return None
@@ -32,7 +32,7 @@ def current_scenario(model: pyo.ConcreteModel) -> Scenario | None:
 
 
 def is_unchanged(problem: Problem, scenario: Scenario) -> bool:
-    """Whether a model was read as the scenario's own problem, starting guesses aside."""
+    """Tell whether a model was read as the scenario's own problem, starting guesses aside."""
     discs, plausible = problem.discs, (scenario.effort > 0).all() and (scenario.speed >= 0).all()
     if discs is None or discs.named or discs.force_limit < np.inf or not plausible:
         return False

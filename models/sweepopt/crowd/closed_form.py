@@ -103,7 +103,7 @@ class _Pair:
     def _minimise(
         self, moves: np.ndarray, away: np.ndarray, equations: list[tuple[np.ndarray, float]]
     ) -> tuple[np.ndarray, float]:
-        """½‖away + moves·a‖² + ½ T Σ τ a², subject to linear equations in a."""
+        """Minimise ½‖away + moves·a‖² + ½ T Σ τ a², subject to linear equations in a."""
         a, freedom = np.zeros(2), np.eye(2)
         if equations:
             rows, values = (np.array(part) for part in zip(*equations, strict=True))

@@ -10,7 +10,7 @@ from sweepopt.crowd.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Controls:
-    """Piece p holds on [times[p], times[p + 1]); ``times`` runs from 0 to T."""
+    """A crowd's controls. Piece p holds on [times[p], times[p + 1]); ``times`` runs from 0 to T."""
 
     times: np.ndarray  # (pieces + 1,)
     a: np.ndarray  # (pieces, n)
@@ -38,10 +38,10 @@ class Controls:
 
 
 def set_off(scenario: Scenario) -> np.ndarray:
-    """When each can begin to walk."""
+    """Return the time at which each can begin to walk."""
     return np.maximum(scenario.delay, scenario.enter)
 
 
 def is_instructed(scenario: Scenario) -> bool:
-    """Whether a plan is one instruction for each group. No instruction can steer each person."""
+    """Tell whether a plan is one instruction for each group, as it is unless headings are free."""
     return any(scenario.group or ()) and scenario.heading != "free"

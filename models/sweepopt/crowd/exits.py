@@ -26,20 +26,20 @@ class Exits:
         return self.shapes[k].geom_type == "Polygon"
 
     def segments(self, k: int) -> np.ndarray:
-        """Rows ``x1, y1, x2, y2``: the lines of exit k, or the outline of its area."""
+        """Return rows ``x1, y1, x2, y2``: the lines of exit k, or the outline of its area."""
         lines = self.shapes[k].boundary if self.is_area(k) else self.shapes[k]
         chains = [np.array(line.coords) for line in getattr(lines, "geoms", [lines])]
         rows = np.vstack([np.hstack([chain[:-1], chain[1:]]) for chain in chains])
         return rows[(rows[:, :2] != rows[:, 2:]).any(axis=1)]
 
     def numbers(self, names: tuple[str, ...]) -> np.ndarray:
-        """The place of each name among the exits; −1 for a blank."""
+        """Return the place of each name among the exits; −1 for a blank."""
         places = {"": -1} | {name: k for k, name in enumerate(self.names)}
         return np.array([places[name] for name in names], dtype=int)
 
 
 def with_doorways(walls: Walls, exits: Exits, least_radius: float) -> Walls:
-    """The walls, opened wherever an exit runs along one. Opening them again changes nothing.
+    """Return the walls, opened wherever an exit runs along one. A second call changes nothing.
 
     An area opens only the outline of a walkable area: a thin wall beside it may have a room behind.
     """
@@ -52,7 +52,7 @@ def with_doorways(walls: Walls, exits: Exits, least_radius: float) -> Walls:
 
 
 def on_the_outline(lines: np.ndarray, walls: Walls, least_radius: float) -> np.ndarray:
-    """Those of the lines whose middle lies on the outline of the walkable area."""
+    """Return those of the lines whose middle lies on the outline of the walkable area."""
     if walls.area is None:
         return lines[:0]
     import shapely

@@ -45,7 +45,7 @@ def crowd_model(
 
 
 def crowd_problem(scenario: Scenario) -> Problem:
-    """As ``read_model(crowd_model(scenario))``, but quicker."""
+    """Return ``read_model(crowd_model(scenario))``, but more quickly."""
     return read_model(crowd_model(scenario), fresh=True)
 
 
@@ -140,7 +140,7 @@ def _evacuation_cost(m: pyo.Block, scenario: Scenario) -> None:
     T, walks = scenario.horizon, _by_agent(scenario.ids, scenario.speed * lone_pace(scenario) > 0)
 
     def pace(m: pyo.Block, i: str) -> Any:
-        """Of someone alone: 1 / √τ, within the bounds."""
+        """Return the best pace of someone alone: 1 / √τ, within the bounds."""
         a, (low, high) = m.effort[i] ** -0.5, m.a[i, T].bounds
         a = a if low is None else (a + low + abs(a - low)) / 2
         return a if high is None else (a + high - abs(a - high)) / 2

@@ -20,8 +20,8 @@ class Names:
             return text
         return self._composed.get(normalize("NFC", text), self._folded.get(folded(text)))
 
-    def doubt(self, text: str) -> str:
-        """The end of a message about a name that is not found, if that is because several fit."""
+    def ambiguity(self, text: str) -> str:
+        """Return the end of a message about a name that is not found, if several fit."""
         alike = [repr(name) for name in self._known if folded(name) == folded(text)]
         return f": it could be {' or '.join(alike)}" if alike else ""
 

@@ -26,7 +26,7 @@ class Overlaps(NamedTuple):
 
 
 def disc_overlaps(start: np.ndarray, radius: np.ndarray, most: int | None = None) -> Overlaps:
-    """Pairs i < j that overlap by more than a negligible amount.
+    """Return the pairs i < j that overlap by more than a negligible amount, by sweep and prune.
 
     The search ends early once it has ``most``: a heap of n discs has n² / 2 such pairs.
     """
@@ -50,7 +50,7 @@ def disc_overlaps(start: np.ndarray, radius: np.ndarray, most: int | None = None
 def wall_overlaps(
     start: np.ndarray, radius: np.ndarray, walls: Walls, most: int | None = None
 ) -> Overlaps:
-    """The same for discs ``i`` and walls ``j``."""
+    """Return the discs ``i`` and walls ``j`` that overlap by more than a negligible amount."""
     ends, thickness = walls.segments[:, :4].reshape(-1, 2, 2), walls.segments[:, 4]
     low, high = ends.min(axis=1) - thickness[:, None], ends.max(axis=1) + thickness[:, None]
     found, count = [_none()], 0
@@ -69,7 +69,7 @@ def wall_overlaps(
 
 
 def separate(start: np.ndarray, radius: np.ndarray, walls: Walls) -> np.ndarray:
-    """Nearby starts without overlap. Discs move only along the normals of their contacts.
+    """Return nearby starts without overlap. Discs move only along the normals of their contacts.
 
     Each round takes the shortest move that clears the linearised gaps. Distances are convex, so
     that move clears the true gaps as well. Raises InputError if there is no room.
@@ -96,7 +96,7 @@ def separate(start: np.ndarray, radius: np.ndarray, walls: Walls) -> np.ndarray:
 def _linearised_gaps(
     points: np.ndarray, radius: np.ndarray, walls: Walls
 ) -> tuple[Any, np.ndarray]:
-    """The Jacobian and the values of every gap that one stride could close."""
+    """Return the Jacobian and the values of every gap that one stride could close."""
     from scipy import sparse
 
     grown = radius * (1 + _STRIDE)
@@ -117,7 +117,9 @@ def _linearised_gaps(
 
 
 def _shortest_move(jacobian: Any, gap: np.ndarray) -> np.ndarray:
-    """The least ‖d‖ with gap + J d ≥ 0: d = Jᵀλ for 0 ≤ λ ⊥ gap + J Jᵀλ ≥ 0.
+    """Return the shortest d with gap + J d ≥ 0, by a primal-dual interior-point method.
+
+    It is d = Jᵀλ for 0 ≤ λ ⊥ gap + J Jᵀλ ≥ 0.
 
     An interior-point iteration, because relaxing pair by pair needs n² sweeps on a queue of n.
     """

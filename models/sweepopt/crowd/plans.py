@@ -11,14 +11,17 @@ from sweepopt.problem.definition import Motion, Problem, Role
 
 
 def columns_of(problem: Problem, scenario: Scenario, family: str) -> list[int]:
-    """The series of one of the crowd's variables, by participant; empty if it is not there."""
+    """Return the series of one of the crowd's variables, by participant; none if it is missing."""
     found = [s for s, series in enumerate(problem.series) if series.family == family]
     names = [str(problem.series[s].index[0]) for s in found if problem.series[s].index]
     return found if tuple(names) == scenario.ids else []
 
 
 def with_controls(problem: Problem, scenario: Scenario, plan: Plan, controls: Controls) -> Plan:
-    """On the pieces of both. Where the model makes ``a`` a state, only its start is taken."""
+    """Return the plan with a crowd's controls, on their pieces cut at the landmarks.
+
+    Where the model makes ``a`` a state, only its start is taken.
+    """
     times = np.union1d(controls.times, problem.landmarks)
     plan, start = plan.on(times), plan.start.copy()
     column = {s: c for c, s in enumerate(problem.having(Role.CONTROL))}
@@ -42,7 +45,10 @@ def with_controls(problem: Problem, scenario: Scenario, plan: Plan, controls: Co
 def controls_of(
     problem: Problem, scenario: Scenario, plan: Plan, motion: Motion | None = None
 ) -> Controls:
-    """In real time. What the model computes, such as a feedback law, is listed frame by frame."""
+    """Return a plan's controls in real time.
+
+    What the model computes, such as a feedback law, is listed frame by frame.
+    """
     column = {s: c for c, s in enumerate(problem.having(Role.CONTROL))}
     a, heading = (columns_of(problem, scenario, family) for family in ("a", "heading"))
     if all(s in column for s in a + heading) or motion is None or len(motion.times) < 2:

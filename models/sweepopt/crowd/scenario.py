@@ -82,23 +82,23 @@ def _times(name: str, given: object, count: int) -> np.ndarray:
 
 
 def body_names(scenario: Scenario) -> list[str]:
-    """Indexed as the simulator numbers them: discs from 0, and wall k as −1 − k."""
+    """Return the names as the simulator numbers them: discs from 0, and wall k as −1 − k."""
     return [*scenario.ids, *scenario.walls.ids[::-1]]
 
 
 def allowed_exits(scenario: Scenario) -> np.ndarray:
-    """Whether each participant (rows) may take each exit (columns)."""
+    """Tell whether each participant (rows) may take each exit (columns)."""
     door = scenario.exits.numbers(scenario.door or ("",) * len(scenario))[:, None]
     return (door < 0) | (door == np.arange(len(scenario.exits)))
 
 
 def lone_pace(scenario: Scenario) -> np.ndarray:
-    """The control a that takes someone alone out at the least cost: it minimises (1 + τa²) / a."""
+    """Return the control a that is cheapest for someone alone: it minimises (1 + τa²) / a."""
     return np.clip(scenario.effort**-0.5, scenario.a_min, scenario.a_max)
 
 
 def force_window(scenario: Scenario) -> float:
-    """A round time in which a usual walker covers about three diameters: 1 s for people."""
+    """Return a round time in which a usual walker covers about three diameters: 1 s for people."""
     walks = scenario.speed > 0
     times = 6 * scenario.radius[walks] / scenario.speed[walks]
     time = np.median(times) if walks.any() else scenario.horizon
@@ -107,7 +107,7 @@ def force_window(scenario: Scenario) -> float:
 
 
 def directions(scenario: Scenario) -> np.ndarray:
-    """The fixed headings d_i. Without a heading, a start on the exit gives the zero vector."""
+    """Return the fixed headings d_i. Without one, a start on the exit gives the zero vector."""
     towards = scenario.exit - scenario.start
     distance = np.linalg.norm(towards, axis=1, keepdims=True)
     towards = towards / np.where(distance > 0, distance, 1.0)

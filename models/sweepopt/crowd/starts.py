@@ -16,7 +16,7 @@ _MOST_CORNERS = 400
 def ignoring_contacts(
     scenario: Scenario, boundaries: np.ndarray, budget: Budget | None = None
 ) -> np.ndarray:
-    """The efforts that are best for each participant alone: a = s·D / (τ + s²T) for a way D."""
+    """Return the efforts that are best for each one alone: a = s·D / (τ + s²T) for a way D."""
     s, to_exit = scenario.speed, scenario.exit - scenario.start
     T = np.maximum(scenario.horizon - set_off(scenario), 0.0)
     gain = s / (scenario.effort + s**2 * T)
@@ -39,7 +39,7 @@ def ignoring_contacts(
 
 
 def rushing(scenario: Scenario, boundaries: np.ndarray) -> Controls:
-    """Everyone at a = 1, or as near to it as their bounds allow."""
+    """Return controls with everyone at a = 1, or as near to it as their bounds allow."""
     a = np.clip(1.0, scenario.a_min, scenario.a_max)
     return Controls(boundaries, np.tile(a, (len(boundaries) - 1, 1)))
 
@@ -71,7 +71,10 @@ def clear_of_corners(
 
 
 def _well_within(scenario: Scenario, end: np.ndarray, radius: float) -> np.ndarray:
-    """A route may end on the very tip of an exit, which a heading that is a hair off would miss."""
+    """Move the end of a route further into its exit.
+
+    A route may end on the very tip of an exit, which a heading that is a hair off would miss.
+    """
     import shapely
 
     near = shapely.intersection(scenario.exits.shapes, shapely.Point(end).buffer(radius))
@@ -80,7 +83,7 @@ def _well_within(scenario: Scenario, end: np.ndarray, radius: float) -> np.ndarr
 
 
 def _widened(path: np.ndarray, radius: float) -> np.ndarray:
-    """With fewer corners, and each moved outwards."""
+    """Return the path with fewer corners, each moved outwards."""
     if len(path) < 3:
         return path.copy()
     legs = np.diff(path, axis=0)
@@ -96,7 +99,7 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 
 
 def _timed(scenario: Scenario, paths: list[np.ndarray]) -> list[np.ndarray]:
-    """Rows t, x, y, at the pace that is best for someone alone."""
+    """Return each path as rows t, x, y, at the pace that is best for someone alone."""
     s, walks = scenario.speed, []
     begin, most = set_off(scenario), _magnitudes(scenario)[1]
     gain = s / (scenario.effort + s**2 * np.maximum(scenario.horizon - begin, 0.0))
@@ -136,6 +139,6 @@ def as_controls(scenario: Scenario, boundaries: np.ndarray, efforts: np.ndarray)
 
 
 def _magnitudes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """The least and greatest |a|."""
+    """Return the least and greatest |a|."""
     low, high = scenario.a_min, scenario.a_max
     return np.abs(np.clip(0.0, low, high)), np.maximum(np.abs(low), np.abs(high))

@@ -25,13 +25,13 @@ class Walls:
         return tuple(f"wall:{k + 1}" for k in range(len(self)))
 
     def gaps(self, points: np.ndarray, radius: np.ndarray) -> np.ndarray:
-        """Clearance of each disc (rows) from each wall (columns)."""
+        """Return the clearance of each disc (rows) from each wall (columns)."""
         offset = offset_from_segment(points[:, None], self.segments[None])
         return np.linalg.norm(offset, axis=-1) - self.segments[:, 4] - radius[:, None]
 
 
 def offset_from_segment(points: np.ndarray, segments: np.ndarray) -> np.ndarray:
-    """The vector from a segment's nearest point to the point. Leading axes broadcast."""
+    """Return the vector from a segment's nearest point to the point. Leading axes broadcast."""
     along = segments[..., 2:4] - segments[..., 0:2]
     relative = points - segments[..., 0:2]
     length2 = np.sum(along**2, axis=-1)

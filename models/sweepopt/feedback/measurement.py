@@ -36,7 +36,7 @@ def measured_values(problem: Problem, state: State) -> dict[int, float]:
     if x.shape != discs.centres.shape:
         raise InputError(f"{wanted}, not {x.shape}")
     if len(wrong := np.flatnonzero(~np.isfinite(x).all(axis=1))):
-        advice = " Whoever has left keeps their last position." * bool(discs.inside)
+        advice = " Whoever has left keeps their last position." if discs.inside else ""
         raise InputError(f"the position of {discs.names[wrong[0]]} is {x[wrong[0]]}.{advice}")
     return dict(zip(discs.centres.ravel().tolist(), x.ravel().tolist(), strict=True))
 
@@ -66,7 +66,7 @@ def _by_name(problem: Problem, state: dict) -> dict[int, float]:
 
 
 def _some(names: list[str]) -> str:
-    return ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
 
 def into_the_set(problem: Problem, plan: Plan, inside: np.ndarray | None) -> np.ndarray:

@@ -29,8 +29,8 @@ class Paces:
     @property
     def factors(self) -> np.ndarray:
         count, (mean, square, sideways) = self.sums[0], self.sums[1:] / self.sums[0].clip(1)
-        doubt = (square - mean**2 + sideways) / (count - 1).clip(1)
-        factors = 1 + (count >= 2) * (mean - 1) * _PRIOR**2 / (_PRIOR**2 + doubt)
+        variance = (square - mean**2 + sideways) / (count - 1).clip(1)
+        factors = 1 + (count >= 2) * (mean - 1) * _PRIOR**2 / (_PRIOR**2 + variance)
         return np.where(np.abs(factors - 1) < 5e-3, 1.0, factors)
 
     def after(

@@ -1,4 +1,4 @@
-"""Sketches: sequences of modes, each solved on a coarse grid, and not yet replayed."""
+"""Coarse solves: sequences of modes, each solved on a coarse grid, and not yet replayed."""
 
 import logging
 from collections.abc import Sequence
@@ -21,6 +21,8 @@ from sweepopt.problem.definition import Motion
 
 log = logging.getLogger("sweepopt")
 
+# Within these shares of the cost and of the horizon, a start would lead to the same solve again.
+_LIKE_COST, _LIKE_TIME = 0.03, 0.05
 LEVELS = ((2, 14), (3, 18), (3, 40))  # points and elements
 _DOUBLED_PHASES = 10  # so many bring two elements each, and further ones bring one
 _ITERATIONS = 150  # a sequence that takes more is most likely impossible
@@ -33,7 +35,7 @@ def collocation_near(
     kind: str | None = None,
     negligible: float = 1e-3,
 ) -> Collocation:
-    """Scaled for motions like the guess."""
+    """Return a collocation that is scaled for motions like the guess."""
     settings = pool.settings
     scales = scales_of(pool.problem, guess, pool.size_near(cost), negligible)
     collocation = Collocation(pool.problem, scales, settings, pool.solver, pool.budget)
@@ -50,7 +52,7 @@ def coarse_collocation(pool: SolutionPool, guess: Motion, cost: float) -> Colloc
 
 
 def is_large(pool: SolutionPool, phases: int = 0) -> bool:
-    """Tell whether a coarse_solve takes so long that it should serve as the answer too."""
+    """Tell whether a coarse solve takes so long that it should serve as the answer too."""
     problem, elements = (
         pool.problem,
         LEVELS[0][1] + 2 * max(phases, len(pool.problem.landmarks)),
@@ -67,7 +69,7 @@ def coarse_grid(pool: SolutionPool, phases: list[Phase]) -> Grid:
 
 
 def solved_again(pool: SolutionPool, coarse_solve: Attempt) -> Attempt:
-    """On the grid of the present level."""
+    """Solve the same sequence of modes on the coarse grid of the present level."""
     phases, motion = list(coarse_solve.grid.phases), coarse_solve.solution.motion
     collocation = coarse_collocation(pool, motion, coarse_solve.solution.cost)
     attempt = solve_with_modes(collocation, coarse_grid(pool, phases), phases, motion)
@@ -120,19 +122,18 @@ def _only_orders(phases: list[Phase], readings: list[list[Phase]]) -> bool:
 
 
 def _is_like(pool: SolutionPool, coarse_solve: Attempt, phases: list[Phase], cost: float) -> bool:
-    """The same modes at about the same times and cost would only lead to it again."""
+    """Tell whether a coarse solve has these modes, at about the same times and cost."""
     own, span = joined(list(coarse_solve.grid.phases)), np.ptp(coarse_solve.grid.boundaries)
-    if order_of(own) != order_of(phases) or abs(
-        cost - coarse_solve.solution.cost
-    ) > 0.03 * pool.size_near(cost):
+    apart = abs(cost - coarse_solve.solution.cost)
+    if order_of(own) != order_of(phases) or apart > _LIKE_COST * pool.size_near(cost):
         return False
-    return all(abs(a.end - b.end) < 0.05 * span for a, b in zip(own, phases, strict=True))
+    return all(abs(a.end - b.end) < _LIKE_TIME * span for a, b in zip(own, phases, strict=True))
 
 
 def told(phases: Sequence[Phase]) -> str:
-    """For the log: what is closed in each phase, and with ! in an impact before it."""
+    """Describe for the log what is closed in each phase, and with ! in an impact before it."""
     words = (
-        f"{f'{sorted(p.struck)}!' * bool(p.struck)}{sorted(p.closed)} to {p.end:.3g}"
+        f"{f'{sorted(p.struck)}!' if p.struck else ''}{sorted(p.closed)} to {p.end:.3g}"
         for p in phases
     )
     return ", ".join(words)
@@ -143,13 +144,13 @@ def outcome(attempt: Attempt) -> str:
 
 
 def ranked_solves(pool: SolutionPool) -> list[Attempt]:
-    """The best first, and only one of those that cost the same."""
+    """Return the coarse solves, the best first, and only one of those that cost the same."""
     ranked = sorted(pool.search.coarse_solves, key=lambda s: pool.problem.sense * s.solution.cost)
     return [s for k, s in enumerate(ranked) if not k or gain(pool, s, ranked[k - 1]) > 1e-4]
 
 
 def unreached_cost(pool: SolutionPool) -> float | None:
-    """The cost of a coarse_solve that is clearly below what any replay has reached."""
+    """Return the best coarse solve's cost, if it is clearly better than any replay's."""
     best, ranked = pool.best, ranked_solves(pool)
     if not ranked or not best.followed:
         return None
@@ -160,6 +161,6 @@ def unreached_cost(pool: SolutionPool) -> float | None:
 
 
 def gain(pool: SolutionPool, coarse_solve: Attempt, rival: Attempt) -> float:
-    """Of the rival, as a share of the cost."""
+    """Return what the rival gains over a coarse solve, as a share of the cost."""
     cost, other = coarse_solve.solution.cost, rival.solution.cost
     return pool.problem.sense * (cost - other) / max(pool.size_near(cost), 1e-4 * pool.natural_cost)

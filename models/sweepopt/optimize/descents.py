@@ -94,7 +94,10 @@ def _by_ipopt(pool: SolutionPool, candidate: Candidate) -> list[Candidate]:
 
 
 def _evaluated(pool: SolutionPool, stage: Stage, descents: list[Descent]) -> list[Candidate]:
-    """Each, or its repair if that is better. One grid's cost is no objective for an average."""
+    """Evaluate each descent's plan, or its repair if that is better.
+
+    Where costs are averaged over replays, a descent's own cost is not kept for comparison.
+    """
     shooting, evaluation = pool.shooting, pool.evaluation
     objectives = [] if evaluation.rules.averaged else [d.cost for d in descents]
     found = evaluation.evaluate(stage, [d.plan for d in descents], objectives)

@@ -46,9 +46,7 @@ class Candidate:
     switches: bool = False  # whether the grid's element ends were moved onto them
     variations: dict[str, float] = field(default_factory=dict)  # the cost on other replays
     varied: bool = False  # whether all of those have been made
-    sizes: dict[tuple, float] = field(
-        default_factory=dict
-    )  # of its cost, as Evaluation.size found it
+    sizes: dict[tuple, float] = field(default_factory=dict)  # the cache of Evaluation.size
 
     @property
     def plan(self) -> Plan:
@@ -78,7 +76,7 @@ class Evaluation:
         self._timed = (1, 0.0)  # the steps and the seconds of the last replay
 
     def evaluate_first(self, stage: Stage, plan: Plan) -> Candidate:
-        """Its time tells how many steps the time limit allows."""
+        """Evaluate the first plan, and learn from its time how many steps the time limit allows."""
         self._fewest, wanted = self.rules.fewest_steps(plan), self.steps
         if math.isfinite(limit := self.budget.limit) and self.rules.chaotic:
             self.steps = self._affordable(0.0)
@@ -128,22 +126,21 @@ class Evaluation:
         return gain / self.size(candidate) if gain else 0.0
 
     def score(self, candidate: Candidate) -> tuple[float, float]:
-        """Lower is better."""
+        """Return the key that ranks candidates: the violation, then the penalised cost."""
         cost, violation = candidate.replay.cost, candidate.replay.violation
         if not math.isfinite(cost):
             return math.inf, math.inf
         price = max(_PRICE * (violation - 1e-6), 2 * self.bought(candidate) - 1e-5, 0.0)
         price *= self.size(candidate)
-        return max(violation, self.lenience), self.expected(candidate) + self.scatter(
-            candidate
-        ) + price
+        worst = self.expected(candidate) + self.scatter(candidate)
+        return max(violation, self.lenience), worst + price
 
     def expected(self, candidate: Candidate) -> float:
-        """The cost to be minimised."""
+        """Return the mean cost of the replays, with the sign that makes lower better."""
         return self.simulator.problem.sense * float(np.mean(self._costs(candidate)))
 
     def scatter(self, candidate: Candidate) -> float:
-        """A plan that jams or loses its balance on some replays is no answer."""
+        """Return the range of the replays' costs, which is wide if the plan jams on some."""
         return float(np.ptp(self._costs(candidate)))
 
     def _costs(self, candidate: Candidate) -> np.ndarray:
@@ -170,7 +167,7 @@ class Evaluation:
         )
 
     def apart(self, candidate: Candidate) -> float:
-        """How far the replay's cost is from what the stage said, as a share of the cost."""
+        """Return how far the replay's cost is from the proposer's, as a share of the cost."""
         if candidate.objective is None or not candidate.followed:
             return math.inf
         return abs(candidate.objective - candidate.replay.cost) / self.size(candidate)
@@ -194,7 +191,7 @@ class Evaluation:
         return min(tied, key=self.score, default=leader)
 
     def error(self, candidate: Candidate) -> float:
-        """Of the replay's cost, as a share of its size."""
+        """Estimate the relative error of the replay's cost, from replays on other step counts."""
         costs = [cost for name, cost in candidate.variations.items() if "steps" in name]
         changes = np.abs(np.subtract(costs, candidate.replay.cost))
         return float(np.nan_to_num(changes, nan=math.inf).max(initial=0.0)) / self.size(candidate)
@@ -226,7 +223,7 @@ class Evaluation:
         candidate.variations |= zip(trials, costs, strict=True)
 
     def _replay_finely(self, candidate: Candidate) -> None:
-        """Where plans are ranked on fewer steps than the simulator's default."""
+        """Replay a plan that was ranked on few steps with the default number, as time allows."""
         plan, steps = candidate.plan, self.simulator.default_steps
         while steps > candidate.replay.steps and not self._has_time_for(steps, 1.3):
             steps //= 2
@@ -241,7 +238,7 @@ class Evaluation:
             candidate.replay, candidate.variations = fine, {f"{steps // 2} steps": half}
 
     def replayed(self, plan: Plan, steps: int) -> Replay:
-        """The time limit and Ctrl-C can end it early."""
+        """Replay a plan on so many steps. The time limit and Ctrl-C can end it early."""
         job = partial(replay, self.simulator, plan, steps, self.rules.all_ends)
         return self._together([job])[0]
 
@@ -266,7 +263,7 @@ class Evaluation:
         return candidate
 
     def _keep_back(self, steps: int, seconds: float) -> None:
-        """What the last replays and the tables will take, if a replay took this long."""
+        """Reserve time for the last replays and the tables, given that a replay took this long."""
         self._timed, limit = (steps, seconds), self.budget.limit
         least = self._seconds(self.steps) + self.rules.writing_seconds
         self.budget.reserve = min(least + 1.5 * self._seconds(self.steps), max(limit / 3.5, least))

@@ -1,4 +1,4 @@
-"""How a kind of problem wants its plans evaluate. The defaults suit a small model."""
+"""How the plans of a kind of problem are evaluated. The defaults suit a small model."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,10 @@ from sweepopt.problem.packing import is_packing
 
 @dataclass(frozen=True)
 class EvaluationRules:
-    """Other step counts are given as shares of the replay's own."""
+    """The replays that a plan gets, and how their costs are combined.
+
+    Other step counts are given as shares of the replay's own.
+    """
 
     steps: int  # on which plans are ranked; the winner gets at least the simulator's default
     chaotic: bool = False  # more steps cure the error of a smooth motion, but not of such a one

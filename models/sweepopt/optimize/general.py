@@ -54,7 +54,10 @@ def general_recipe(pool: SolutionPool) -> Recipe:
 
 
 def modes_first(otherwise: Recipe) -> Recipe:
-    """``otherwise`` follows if the best sequence of modes does not survive its replay."""
+    """Return the recipe that searches for a sequence of modes, and then solves with it fixed.
+
+    ``otherwise`` follows if the best sequence of modes does not survive its replay.
+    """
     on_the_motion: Recipe = [descend_from_leaders, final_descent]
     rescued = when(lambda pool: pool.search.affords(), otherwise, on_the_motion)
     last = when(_borne_out, [partial(final_descent, regrids=True)], [rescued])
@@ -65,7 +68,10 @@ def modes_first(otherwise: Recipe) -> Recipe:
 
 
 def collocation_first(pool: SolutionPool, starts: int, trusted: bool = False) -> Recipe:
-    """``trusted`` if the guess comes from knowing the problem."""
+    """Return the recipe that collocates from guesses, and then refines.
+
+    The first guess is ``trusted`` if it comes from knowing the problem.
+    """
     settings = pool.settings
     from_guesses = partial(collocate_guesses, starts=starts, trusted=trusted)
     # Whoever asks for collocation or names a scheme wants to see what that gives.
@@ -86,12 +92,15 @@ def search_first(effort: Effort, collocates: bool) -> Recipe:
 
 
 def searches_first(pool: SolutionPool) -> bool:
-    """Many contacts make a maze of local optima, in which IPOPT finds only the nearest."""
+    """Tell whether shooting should search before IPOPT runs.
+
+    Many contacts make a maze of local optima, in which IPOPT finds only the nearest.
+    """
     return pool.shooting.rugged and not pool.settings.is_plain
 
 
 def wants_ipopt(pool: SolutionPool, affordable: bool) -> bool:
-    """Refuses at once an NLP that was asked for and is too large."""
+    """Tell whether IPOPT is to run. Refuse an NLP that was asked for and is too large."""
     settings = pool.settings
     wanted = not settings.only_shoots
     if settings.method == "auto":
@@ -102,7 +111,10 @@ def wants_ipopt(pool: SolutionPool, affordable: bool) -> bool:
 
 
 def _seeks_modes(pool: SolutionPool) -> bool:
-    """A named treatment is used as it is; named elements stay even, unless something jumps."""
+    """Tell whether to search for a sequence of modes.
+
+    A named scheme or relaxation is used as it is. Named elements stay even, unless something jumps.
+    """
     problem, settings = pool.problem, pool.settings
     named = settings.names_scheme or settings.relaxation != Settings.relaxation
     if named or settings.is_plain or not (problem.contacts or problem.exclusions):

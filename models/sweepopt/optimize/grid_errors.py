@@ -15,7 +15,7 @@ _MOST_PARTS = 6  # into which one round splits a piece
 
 
 def control_errors(problem: Problem, plan: Plan, switches: list[float]) -> np.ndarray:
-    """In proportion to what finer controls would gain on each piece: ∫ (u − smooth u)².
+    """Estimate, up to a factor, what finer controls would gain on each piece: ∫ (u − smooth u)².
 
     The smooth u is judged from the neighbouring pieces. It may jump at landmarks and switches.
     """
@@ -37,7 +37,7 @@ def control_errors(problem: Problem, plan: Plan, switches: list[float]) -> np.nd
 
 
 def parts_for(errors: np.ndarray, goal: float) -> np.ndarray:
-    """Into how many parts to split each piece, for the errors to fall to ``goal`` of their sum."""
+    """Return the number of parts for each piece that cuts the errors to ``goal`` of their sum."""
     errors = np.clip(np.nan_to_num(errors, nan=1e100), 0.0, 1e100)
     for level in errors.max() * 0.7 ** np.arange(1, 80):
         parts = np.clip(np.ceil(np.cbrt(errors / level)), 1, _MOST_PARTS)
@@ -52,14 +52,14 @@ def split(boundaries: np.ndarray, parts: np.ndarray) -> np.ndarray:
 
 
 def anchored(plan: Plan, solution: GridSolution) -> Plan:
-    """The plan, with each piece begun from the grid's states."""
+    """Return the plan with each piece begun from the grid's states, as in multiple shooting."""
     return replace(
         plan, anchors=solution.motion.sampled(plan.boundaries[:-1])[:, : len(plan.start)]
     )
 
 
 def motion_errors(problem: Problem, solution: GridSolution, restarted: Replay) -> np.ndarray:
-    """How far the true motion leaves the grid's within each element, when begun from it."""
+    """Return the local errors: how far the true motion, begun on the grid's, leaves it."""
     states, edges, grid = problem.having(Role.STATE), solution.boundaries, solution.motion
     size = np.ptp(grid.values[:, states], axis=0).max(initial=0.0) + 1e-300
     at_ends = np.abs(restarted.arrivals[:, states] - grid.sampled(edges[1:])[:, states])
@@ -85,7 +85,7 @@ def motion_errors(problem: Problem, solution: GridSolution, restarted: Replay) -
 
 
 def growth(problem: Problem, solution: GridSolution) -> float:
-    """About the factor by which the plant, without its contacts, magnifies an early error."""
+    """Estimate the factor by which the plant, without its contacts, magnifies an early error."""
     states, dependent = problem.having(Role.STATE), problem.having(Role.DEPENDENT)
     equations, exponent = Evaluator(problem, problem.equations), 0.0
     edges, motion = solution.boundaries, solution.motion

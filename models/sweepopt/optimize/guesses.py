@@ -13,7 +13,7 @@ from sweepopt.shooting.space import Space
 
 
 def given_plan(problem: Problem, boundaries: np.ndarray) -> Plan:
-    """The values that the variables were given, held for all time.
+    """Return the plan that holds the variables' given values for all time.
 
     The others are 0, or 1 if a formula such as log(a) has no value or no slope at 0.
     """
@@ -40,7 +40,7 @@ def given_plan(problem: Problem, boundaries: np.ndarray) -> Plan:
 
 
 def random_plan(space: Space, rng: np.random.Generator, boldness: float = 1.0) -> Plan:
-    """The controls tilted at random, the free parts of the start moved, the parameters drawn."""
+    """Draw a plan: tilt the controls, move the free parts of the start, and draw the parameters."""
     problem, plan = space.problem, space.like
     states = problem.having(Role.STATE)
     rates, reach = set(problem.rates_of(states)), np.abs(plan.start[states]).max(initial=0.0) or 1.0

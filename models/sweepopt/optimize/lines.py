@@ -13,7 +13,10 @@ from sweepopt.timegrid import subdivide
 
 
 def straight_lines(problem: Problem, given: Plan) -> Motion:
-    """All else keeps its given value. A free final time lies amid its bounds, in any unit."""
+    """Return a guess whose states go straight through the values that they must take.
+
+    All else keeps its given value. A free final time lies amid its bounds, in any unit.
+    """
     times = subdivide(np.array(problem.landmarks), 60).times
     values, statics = np.tile(given.start, (len(times), 1)), given.statics.copy()
     values[:, problem.having(Role.CONTROL)] = given.at(times)
@@ -64,7 +67,10 @@ def guessed_plan(problem: Problem, given: Plan) -> Plan | None:
 def shaken(
     problem: Problem, motion: Motion, scales: Scales, rng: np.random.Generator, bold: float = 1.0
 ) -> Motion:
-    """The states bulge, the controls wave, and the parameters are drawn."""
+    """Return a random change of a guess.
+
+    The states bulge, the controls wave, and the parameters are drawn.
+    """
     first, last = problem.landmarks[0], problem.landmarks[-1]
     angle = np.pi * (motion.times - first)[:, None] / problem.span * np.arange(1, 4)
     values, statics = motion.values.copy(), motion.statics.copy()
@@ -85,7 +91,7 @@ def shaken(
 
 
 def plan_along(motion: Motion, like: Plan, problem: Problem) -> Plan:
-    """With the motion's controls, and its values for whatever of the start is free."""
+    """Return a plan with the motion's controls, and its values for the free parts of the start."""
     middles = motion.sampled((like.boundaries[:-1] + like.boundaries[1:]) / 2)
     free = [series.role is Role.STATE and series.initial is None for series in problem.series]
     controls, start = middles[:, problem.having(Role.CONTROL)], motion.values[0]
@@ -95,7 +101,10 @@ def plan_along(motion: Motion, like: Plan, problem: Problem) -> Plan:
 
 
 def _nearest_root(tree: Tree, start: float, is_equality: bool) -> float:
-    """By the secant method; ``start`` if the condition holds there, or no root is found."""
+    """Find by the secant method where a condition is just met.
+
+    Return ``start`` if the condition holds there, or if no root is found.
+    """
 
     def value(x: float) -> float:
         return float(evaluate(tree, lambda _: x, FLOATS))

@@ -22,9 +22,7 @@ class KeptModes(NamedTuple):
 @dataclass
 class ModeSearch:
     kept: KeptModes | None = None
-    coarse_solves: list[Attempt] = field(
-        default_factory=list
-    )  # the sequences that IPOPT has solved
+    coarse_solves: list[Attempt] = field(default_factory=list)  # one for each sequence solved
     confirmed: bool = False  # whether two starts have led to the best of them
     drawn: bool = False  # whether random plans have been simulated
     level: int = 0  # how fine their grids must be

@@ -125,7 +125,7 @@ class SolutionPool:
         return size
 
     def count(self, attempt: Attempt) -> None:
-        """The work of an NLP whose answer is no candidate."""
+        """Record the work of an NLP whose answer is no candidate."""
         self.iterations += attempt.iterations
         self.diverged |= attempt.outcome == Outcome.DIVERGED
         self.search.count(attempt)
@@ -137,13 +137,16 @@ class SolutionPool:
     def propose(
         self, stage: Stage, plans: list[Plan], objectives: Sequence[float] = ()
     ) -> list[Candidate]:
-        """``objectives`` are their costs as the proposer saw them."""
+        """Evaluate plans, and add them to the pool.
+
+        ``objectives`` are their costs as the proposer saw them.
+        """
         found = self.evaluation.evaluate(stage, plans, objectives)
         self.candidates += found
         return found
 
     def fitted(self, plan: Plan) -> Plan:
-        """Within the bounds, and of the kind of control that was asked for."""
+        """Return the nearest plan within the bounds, and of the requested kind of control."""
         return self.shooting.space(plan).fitted(plan)
 
     def forget(self, candidate: Candidate) -> None:
@@ -151,24 +154,27 @@ class SolutionPool:
         self.attempts = [attempt for attempt in self.attempts if attempt is not candidate.attempt]
 
     def fail_check(self, reason: str, remedy: str = "") -> None:
-        """Any doubt turns ``optimal`` into ``feasible``, and becomes a note."""
+        """Record a failed check. It turns ``optimal`` into ``feasible``, and becomes a note."""
         if FailedCheck(reason, remedy) not in self.failed_checks:
             self.failed_checks.append(FailedCheck(reason, remedy))
 
     def begin_at(self, guess: Candidate) -> None:
-        """It also tells what a poor plan costs."""
+        """Start the searches from this guess. Its cost becomes the scale for later ones."""
         self.origin = guess
         if guess.followed and not runaway_states(self.problem, guess.replay.motion):
             self.evaluation.cost_scale = abs(guess.replay.cost - fixed_part(self.problem))
 
     def vetted(self) -> Candidate:
-        """The best plan, once other replays of it have had their say."""
+        """Return the best candidate, after checking it by replays on other step counts."""
         while not (best := self.best).varied:
             self.evaluation.vary(best)
         return best
 
     def gain(self, candidate: Candidate, rivals: list[Candidate]) -> float:
-        """As a share of the cost. What is within the scatter of the replays is no gain."""
+        """Return what the best rival gains over a candidate, as a share of the cost.
+
+        What is within the scatter of the replays is no gain.
+        """
         evaluation, allowed = self.evaluation, max(candidate.replay.violation, 1e-5)
         costs = [evaluation.expected(c) for c in rivals if c.replay.violation <= allowed]
         lost = [c.objective for c in rivals if not c.followed]

@@ -21,7 +21,7 @@ Recipe: TypeAlias = Sequence[Step]
 
 
 def when(condition: Callable[[SolutionPool], bool], then: Recipe, otherwise: Recipe = ()) -> Step:
-    """A fork that is decided by what the earlier steps have found."""
+    """Return a step that follows one of two recipes, by what the earlier steps have found."""
 
     def fork(pool: SolutionPool) -> None:
         for step in then if condition(pool) else otherwise:
@@ -31,7 +31,7 @@ def when(condition: Callable[[SolutionPool], bool], then: Recipe, otherwise: Rec
 
 
 def follow(recipe: Recipe, pool: SolutionPool) -> Candidate:
-    """The winner. The time limit and Ctrl-C skip the remaining steps."""
+    """Run a recipe, and return the best candidate. The time limit and Ctrl-C skip the rest."""
     try:
         for step in recipe:
             with pool.budget.polled() if pool.candidates else nullcontext():

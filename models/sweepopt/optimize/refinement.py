@@ -30,7 +30,12 @@ log = logging.getLogger("sweepopt")
 _LARGEST = 30_000  # values on the grid; a finer one would take minutes
 _EAGER_ROUNDS = 3  # so long, constraints are to hold with a margin
 _DESCENT_ITERATIONS = 1000  # of IPOPT's take as long as one descent that locates switches
-_LOST_ROUNDS = 2
+_LOST_ROUNDS = 2  # so long, an unstable motion may be far from its replay and still be refined
+_MOST_ROUNDS = 12  # a safeguard; the limits on size and work usually come first
+_GRID_SHARE = 0.2  # of the tolerance, for the motion's error; the controls' error needs the rest
+_PROGRESS = 0.7  # a round that leaves more than this share of the motion's error is a setback
+_MOST_SETBACKS = 2  # then the error is not of a kind that finer elements remove
+_UNSTABLE_POINTS = 5  # a plant that magnifies errors needs a high order
 _POINTS = 3  # of Radau's, for a motion that fewer do not follow
 _MANY_ELEMENTS = 150  # rather than so many constant pieces, free controls become lines
 _LOST = (0.75, 0.25)  # the replay's distance from the grid's cost: at first, and once refined
@@ -38,20 +43,24 @@ _MOST_WORK = 1.5e6  # IPOPT's iterations × variables, which take about 20 µs e
 
 
 def refined(pool: SolutionPool, current: Candidate) -> FailedCheck | None:
-    """What a round gains tells how much the control errors that are left are worth."""
+    """Refine a candidate's grid, and return a failed check if it stays short of the tolerance.
+
+    What a round gains tells how much the control errors that are left are worth.
+    """
     settings, problem, evaluation = pool.settings, pool.problem, pool.evaluation
     if settings.names_elements or settings.is_plain:
         return None
     tolerance, to_gain, work, setbacks = settings.tolerance, math.inf, 0.0, 0
-    for round_ in range(12):
+    for round_ in range(_MOST_ROUNDS):
         if (other := _with_the_replays_modes(pool, current)) is not current:
             current, to_gain = other, math.inf
         switches = [phase.end for phase in current.grid.phases] if current.grid else []
         errors = grid_errors.control_errors(problem, current.plan, switches)
         coarse = errors.any() and settings.controls != "constant" and to_gain > tolerance / 2
-        astray = current.solved and not evaluation.bears_out(current, 0.2)
+        astray = current.solved and not evaluation.bears_out(current, _GRID_SHARE)
         if astray and round_ >= _EAGER_ROUNDS and evaluation.holds(current):
-            astray = max(evaluation.apart(current), evaluation.bought(current)) > 0.2 * tolerance
+            error = max(evaluation.apart(current), evaluation.bought(current))
+            astray = error > _GRID_SHARE * tolerance
         if evaluation.attains_bound(current) or not (coarse or astray):
             return None
         # With contacts, the grid's optimum may be a balancing act that no finer grid makes true.
@@ -76,7 +85,11 @@ def refined(pool: SolutionPool, current: Candidate) -> FailedCheck | None:
                 continue
             pool.forget(finer)
         too_large = parts.sum() > min(_LARGEST / len(problem.series), limits.ELEMENTS)
-        if too_large or work > _MOST_WORK * 1e-3 / min(tolerance, 1e-3) or setbacks == 2:
+        if (
+            too_large
+            or work > _MOST_WORK * 1e-3 / min(tolerance, 1e-3)
+            or setbacks == _MOST_SETBACKS
+        ):
             break
         log.info(f"refining to {parts.sum()} elements")
         finer = _on_finer_pieces(pool, current, parts)
@@ -101,7 +114,7 @@ def refined(pool: SolutionPool, current: Candidate) -> FailedCheck | None:
         setbacks += (
             astray
             and gain < tolerance
-            and evaluation.apart(finer) > 0.7 * evaluation.apart(current)
+            and evaluation.apart(finer) > _PROGRESS * evaluation.apart(current)
         )
         current = finer
     return FailedCheck(
@@ -117,7 +130,7 @@ def _descent_work(pool: SolutionPool, found: Candidate) -> float:
 
 
 def _restarted(pool: SolutionPool, answer: Candidate) -> Candidate:
-    """With each element begun from the grid's states."""
+    """Replay an answer with each element begun from the grid's states."""
     assert answer.attempt is not None
     return pool.evaluation.evaluate(
         Stage.UNNAMED, [grid_errors.anchored(answer.plan, answer.attempt.solution)]
@@ -131,7 +144,7 @@ def _motion_errors(pool: SolutionPool, answer: Candidate) -> np.ndarray:
 
 
 def _on_finer_pieces(pool: SolutionPool, current: Candidate, parts: np.ndarray) -> Candidate:
-    """By the method that gave the candidate."""
+    """Solve again on split pieces, by the method that gave the candidate."""
     boundaries = grid_errors.split(current.plan.boundaries, parts)
     if current.attempt is None or current.grid is None:
         plans, shooting = [current.plan.on(boundaries)], pool.shooting
@@ -162,7 +175,7 @@ def _on_grid(pool: SolutionPool, current: Candidate, grid: Grid, kind: str) -> C
     start, settings = current, pool.settings
     if pool.growth > UNSTABLE:
         start = _restarted(pool, current)
-        grid = grid if settings.names_scheme else replace(grid, points=5)
+        grid = grid if settings.names_scheme else replace(grid, points=_UNSTABLE_POINTS)
     if not grid.phases or pool.problem.discs is not None:
         return collocate(pool, start, Approach(WARM, switches=current.switches), grid, kind)
     attempt, motion = current.attempt, current.attempt.solution.motion
@@ -176,7 +189,10 @@ def _on_grid(pool: SolutionPool, current: Candidate, grid: Grid, kind: str) -> C
 
 
 def _with_the_replays_modes(pool: SolutionPool, current: Candidate) -> Candidate:
-    """A brief mode of the replay may be what the grid lacks, and no finer grid would find it."""
+    """Solve again with the modes of the replay, if they differ from the grid's.
+
+    A brief mode of the replay may be what the grid lacks, and no finer grid would find it.
+    """
     attempt, evaluation = current.attempt, pool.evaluation
     if attempt is None or not attempt.grid.phases or pool.problem.discs is not None:
         return current

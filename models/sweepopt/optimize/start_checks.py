@@ -44,7 +44,7 @@ def check_start(problem: Problem, plan: Plan) -> None:
 
 
 def by_the_rule(formula: Formula, t: float, row: np.ndarray, about: Motion) -> float:
-    """Its value as the model states it; NaN if it has none."""
+    """Return a formula's value as the model states it, and not by its fit; NaN if it has none."""
 
     def leaf(leaf: tuple) -> float:
         if leaf[0] == "now":
@@ -58,7 +58,10 @@ def by_the_rule(formula: Formula, t: float, row: np.ndarray, about: Motion) -> f
 
 
 def _outside_by_the_rule(problem: Problem, gap: Formula, start: Motion) -> bool:
-    """The simulator knows a moving boundary only by a fit, which may put the start outside."""
+    """Tell whether the start violates a gap as the model states it.
+
+    The simulator knows a moving boundary only by a fit, which may put the start outside.
+    """
     value = partial(by_the_rule, gap, row=start.values[0], about=start)
     # A rule is asked about the start a moment after it, and rounds as its terms do.
     first = float(start.times[0])
@@ -69,7 +72,10 @@ def _outside_by_the_rule(problem: Problem, gap: Formula, start: Motion) -> bool:
 
 
 def check_normals(problem: Problem, motion: Motion) -> None:
-    """A gap such as x³ touches 0 without a slope, and then nothing pushes back."""
+    """Refuse a gap whose gradient vanishes where it is active.
+
+    A gap such as x³ touches 0 without a slope, and then nothing pushes back.
+    """
     if any(problem.series[s].initial is None for s in problem.having(Role.STATE)):
         return  # the start may be our own guess
     gaps, slopes = gaps_and_slopes(problem, motion)

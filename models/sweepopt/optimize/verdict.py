@@ -11,11 +11,12 @@ from sweepopt.optimize.violations import worst_breach
 
 GRID_AGREEMENT = 5e-3  # between cost_grid and cost
 _LOST = 0.25  # of the cost: so far from the grid's, the replay is another motion
+_LEAST_GAIN = 1e-4  # of the cost: less is within the noise of a descent, whatever the tolerance
 _BOUNDLESS = 1e7  # times what the model's numbers suggest: a cost that has run off
 
 
 def verdict(pool: SolutionPool, best: Candidate) -> tuple[str, list[str]]:
-    """Return the status and the notes. Any doubt withholds ``optimal``."""
+    """Return the status and the notes. Any failed check withholds ``optimal``."""
     evaluation, settings, replay = pool.evaluation, pool.settings, best.replay
     left, notes, holds = descent_left(pool, best), list(pool.notes), evaluation.holds(best)
     breach = worst_breach(pool.problem, replay, settings.tolerance)
@@ -45,9 +46,9 @@ def verdict(pool: SolutionPool, best: Candidate) -> tuple[str, list[str]]:
             stopped = "Stopped before any plan was replayed to the horizon, so there is no cost."
         return pool.budget.status, [*notes, stopped]
 
-    failed_checks = [*pool.failed_checks, *_doubts_of_the_replay(pool, best, left)]
+    failed_checks = [*pool.failed_checks, *_failed_checks_of_the_replay(pool, best, left)]
     notes += map(str, failed_checks)
-    settled = left is not None and left <= max(settings.tolerance, 1e-4)
+    settled = left is not None and left <= max(settings.tolerance, _LEAST_GAIN)
     failed = pool.attempts and all(attempt.outcome != Outcome.SOLVED for attempt in pool.attempts)
     named = settings.names_method or settings.solver != "auto"
     if pool.all_infeasible and not holds:
@@ -95,10 +96,10 @@ def _is_unbounded(pool: SolutionPool, best: Candidate) -> bool:
     return ran_off and gain > _BOUNDLESS * max(pool.natural_cost, pool.evaluation.cost_scale)
 
 
-def _doubts_of_the_replay(
+def _failed_checks_of_the_replay(
     pool: SolutionPool, best: Candidate, left: float | None
 ) -> Iterator[FailedCheck]:
-    evaluation, tolerance = pool.evaluation, max(pool.settings.tolerance, 1e-4)
+    evaluation, tolerance = pool.evaluation, max(pool.settings.tolerance, _LEAST_GAIN)
     if not evaluation.holds(best):
         return
     if (bought := evaluation.bought(best)) > tolerance:

@@ -20,7 +20,7 @@ _SLACK = 0.1  # the share of its time by which a descent may lag, as iterations 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Each pair moves geometrically from its first value to its second."""
+    """A descent's settings. Each pair moves geometrically from its first value to its second."""
 
     iterations: int
     stride: tuple[float, float]  # as a share of the typical control
@@ -56,7 +56,10 @@ class Adam:
         self.merit.adopt(leader.merit)
 
     def advance(self, until: int, began: float, seconds: float) -> None:
-        """To that iteration. The whole schedule may take ``seconds`` from the time ``began``."""
+        """Take Adam's steps (Kingma and Ba) up to the iteration ``until``.
+
+        The whole schedule may take ``seconds`` from the time ``began``.
+        """
         merit, schedule = self.merit, self.schedule
         ends = (schedule.stride, schedule.rho, schedule.steps, schedule.mu)
         while self.done < until and not merit.simulator.stop[0]:
@@ -90,7 +93,7 @@ class Adam:
         return np.round(64 * self._mean / (1 - 0.9**updates) / spread) * (stride / 64)
 
     def _count(self, used: float) -> None:
-        """If time is short, skip ahead: a quick hardening beats an unfinished one."""
+        """Count an iteration. If time is short, skip ahead, so that the contacts still get hard."""
         due = int(self.schedule.iterations * (used - _SLACK) / (1 - _SLACK))
         self.hurried |= due > self.done + 1
         self.done = min(max(self.done + 1, due), self.schedule.iterations)

@@ -20,7 +20,7 @@ class Ties(NamedTuple):
 
 
 class ControlLimits:
-    """From the bounds, and from constraints that are linear in one control or equate two."""
+    """The controls' bounds and ties, also from constraints that are linear in one or equate two."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.controls = problem, problem.having(Role.CONTROL)
@@ -37,7 +37,7 @@ class ControlLimits:
         self._steady = [{problem.series[s].bounds(t) for t in probes} for s in self.controls]
 
     def on(self, boundaries: np.ndarray) -> np.ndarray:
-        """The lower and the upper bounds at each piece's beginning, middle and end."""
+        """Return the lower and the upper bounds at each piece's beginning, middle and end."""
         problem = self.problem
         times = np.array([problem.throughout(*piece) for piece in pairwise(boundaries)]).ravel()
         bounds = np.empty((len(times), len(self.controls), 2))
@@ -52,7 +52,7 @@ class ControlLimits:
         return np.array([low, high]).reshape(2, len(boundaries) - 1, 3, -1)
 
     def bounding(self) -> list[Formula]:
-        """The constraints that ``on`` accounts for."""
+        """Return the constraints that ``on`` accounts for."""
         lines = self._lines(np.array(self.problem.landmarks[-1:]))
         return [self.single[k] for k, *_ in lines if k < len(self.single)]
 
@@ -72,7 +72,7 @@ class ControlLimits:
         return Ties(leader, factor, offset)
 
     def _lines(self, times: np.ndarray) -> list[tuple[int, int, np.ndarray, np.ndarray]]:
-        """Formula, control, value at 0 and slope, for each term of a formula that is linear."""
+        """Return formula, control, value at 0 and slope, for each term of a linear formula."""
         if not self._evaluator.formulas:
             return []
         problem, ones = self.problem, np.ones((len(times), len(self.problem.series)))

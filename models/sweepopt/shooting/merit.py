@@ -11,7 +11,9 @@ from sweepopt.shooting.space import Space
 
 
 class Merit:
-    """In units of ``size``. Each constraint c adds ½ μ (c − shift)², in units of its own size.
+    """The augmented Lagrangian (Hestenes, Powell and Rockafellar), in units of ``size``.
+
+    Each constraint c adds ½ μ (c − shift)², in units of its own size.
 
     The shift is the multiplier over μ. That of a path constraint is constant on each piece, and
     follows the worst moment in it, so that the constraint comes to hold at all times.
@@ -29,7 +31,7 @@ class Merit:
         self.last: Passage
 
     def value(self, z: np.ndarray, stepping: Stepping, remember: bool = True) -> float:
-        """NaN if the motion could not be followed."""
+        """Return the merit at z; NaN if the motion could not be followed."""
         stepping = self._exact_enough(stepping)
         weights = self.mu / self.path_sizes**2 / self.simulator.problem.span
         penalty = Penalty(weights, self.shifts) if len(weights) else None
@@ -42,7 +44,7 @@ class Merit:
         )
 
     def slope(self, z: np.ndarray, stepping: Stepping) -> np.ndarray:
-        """After ``value`` at the same point."""
+        """Return the gradient at z. Call ``value`` at the same point first."""
         if self.simulator.programs.rates_jump and not self.simulator.high_order:
             return self._differences(z, stepping)
         by_cost = self.simulator.problem.sense / self.size
@@ -74,16 +76,16 @@ class Merit:
         self.point_shifts = other.point_shifts.copy()
 
     def release(self) -> None:
-        """In a large crowd, the last run's history is most of the memory."""
+        """Free the last run's history, which in a large crowd is most of the memory."""
         vars(self).pop("last", None)
 
     def stiffen(self, factor: float) -> None:
-        """The multipliers stay as they are."""
+        """Multiply the penalty by a factor. The multipliers stay as they are."""
         self.mu, self.shifts = self.mu * factor, self.shifts / factor
         self.point_shifts = self.point_shifts / factor
 
     def _exact_enough(self, stepping: Stepping) -> Stepping:
-        """Where rates jump, the adjoint is right only if the switches are located."""
+        """Return a stepping that locates the switches where rates jump, as the adjoint needs."""
         located = self.simulator.programs.rates_jump and self.simulator.high_order
         return stepping._replace(rough=False) if located else stepping
 
@@ -92,7 +94,10 @@ class Merit:
         return np.where(self.equal, shares, np.minimum(shares, 0.0))
 
     def _differences(self, z: np.ndarray, stepping: Stepping) -> np.ndarray:
-        """Where the state crosses a jump of its rate, the adjoint of fixed steps is wrong."""
+        """Return the gradient by central differences.
+
+        Where the state crosses a jump of its rate, the adjoint of fixed steps is wrong.
+        """
         last, slope, fine = self.last, np.zeros(len(z)), Stepping(min(stepping.steps, 60))
         for k in np.flatnonzero(self.space.bounds[0] < self.space.bounds[1]):
             ends = [self.space.clip(z + side * 1e-3 * (np.arange(len(z)) == k)) for side in (1, -1)]

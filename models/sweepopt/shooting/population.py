@@ -21,7 +21,10 @@ _ON_THEIR_OWN = 0.3  # of the way: while contacts are soft, the cost says little
 def descend_together(
     members: list[Adam], seconds: float, run: Callable[[list[Callable[[], None]]], bool]
 ) -> list[Adam]:
-    """The best first. ``run`` does a list of jobs on all cores, and tells whether time is left."""
+    """Run the descents in rounds, and return them with the best first.
+
+    ``run`` does a list of jobs on all cores, and tells whether time is left.
+    """
     total, began = members[0].schedule.iterations, time.monotonic()
     count = math.ceil(len(members) / _ISLAND)
     islands = [members[k::count] for k in range(count)]

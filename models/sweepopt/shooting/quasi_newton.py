@@ -8,37 +8,46 @@ import numpy as np
 from sweepopt.motion.simulator import Stepping
 from sweepopt.shooting.merit import Merit
 
+_MOST_ROUNDS = 25  # of the method of multipliers
+_FEASIBLE = 1e-7  # of a constraint's size: below the 1e-6 from which a violation has a price
+_FALL, _STIFFENING = 5, 6.0  # unless a round divides the violation by one, μ grows by the other
+_STIFFEST = 1e8  # of μ; beyond it the merit is too ill-conditioned for L-BFGS
+_MOST_STALLS = 3  # steps in a row without a gain, as at a kink
 _MEMORY = 40
 
 
 def minimise(merit: Merit, z: np.ndarray, stepping: Stepping, evaluations: int) -> np.ndarray:
-    """With constraints, in rounds that learn the multipliers and stiffen the penalty."""
+    """Minimise the merit by L-BFGS; with constraints, by the method of multipliers."""
     if not len(z):
         return z
     last, before = merit.evaluations + evaluations, math.inf
     if not merit.constrained:
         return _descend(merit, z, stepping, last)
-    for _ in range(25):
+    for _ in range(_MOST_ROUNDS):
         z = _descend(merit, z, stepping, min(merit.evaluations + evaluations / 8, last))
         shifts, _ = np.r_[merit.shifts.ravel(), merit.point_shifts], merit.value(z, stepping, False)
         violation = merit.violation
         merit.learn()
         settled = np.allclose(shifts, np.r_[merit.shifts.ravel(), merit.point_shifts], 1e-2, 0)
-        if (violation < 1e-7 and settled) or violation == math.inf or merit.evaluations >= last:
+        if (
+            (violation < _FEASIBLE and settled)
+            or violation == math.inf
+            or merit.evaluations >= last
+        ):
             break
-        if violation > max(before / 5, 1e-7) and merit.mu < 1e8:
-            merit.stiffen(6.0)
+        if violation > max(before / _FALL, _FEASIBLE) and merit.mu < _STIFFEST:
+            merit.stiffen(_STIFFENING)
         before = violation
     return z
 
 
 def _descend(merit: Merit, z: np.ndarray, stepping: Stepping, last: float) -> np.ndarray:
-    """Projected L-BFGS. SciPy's gives up at a NaN or a kink, and takes a second to import."""
+    """Descend by projected L-BFGS. SciPy's gives up at a NaN or a kink, and is slow to import."""
     space, pairs, stalls = merit.space, deque[tuple](maxlen=_MEMORY), 0
     (low, high), metric = space.bounds, space.stretch**-2
     value = merit.value(z, stepping)
     slope = merit.slope(z, stepping) if math.isfinite(value) else np.zeros(len(z))
-    while merit.evaluations < last and stalls < 3 and not merit.simulator.stop[0]:
+    while merit.evaluations < last and stalls < _MOST_STALLS and not merit.simulator.stop[0]:
         free = ~(((z <= low) & (slope > 0)) | ((z >= high) & (slope < 0)) | (low == high))
         direction = _direction(slope * free, pairs, metric * free) * free
         if not slope @ direction < -1e-14:

@@ -47,7 +47,7 @@ def repaired(simulator: Simulator, limits: ControlLimits, about: Replay) -> Plan
 
 
 def _mended(simulator: Simulator, space: Space, sizes: np.ndarray, steps: int, more: bool) -> Plan:
-    """Gauss–Newton steps on the mean square of the violation. The best that was seen."""
+    """Take Gauss–Newton steps on the mean square violation, and return the best plan seen."""
     edges, z = space.like.boundaries.copy(), space.vector(space.like)
     edges[1] += more * _BEYOND * (edges[1] - edges[0])
     penalty = Penalty(sizes**-2, _MARGIN * sizes[None])

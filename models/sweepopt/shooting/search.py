@@ -41,7 +41,10 @@ class Descent(NamedTuple):
 
 
 class Shooting:
-    """``about`` is a replay that gives the sizes of things, and ``size`` that of the cost."""
+    """Direct single shooting: descents on the controls, with gradients from the adjoint.
+
+    ``about`` is a replay that gives the sizes of things, and ``size`` that of the cost.
+    """
 
     def __init__(self, simulator: Simulator, budget: Budget, kind: str) -> None:
         self.simulator, self.budget, self.kind = simulator, budget, kind
@@ -57,7 +60,7 @@ class Shooting:
         return kind_of(plan, self.kind)
 
     def without_contacts(self, about: Replay, size: float) -> Plan:
-        """The best plan if discs could pass through each other."""
+        """Return the best plan if discs could pass through each other."""
         merit = Merit(self.simulator, self.space(about.plan), about, size)
         stepping, z = Stepping(self._coarse_steps(about), True, 0.0), merit.space.vector(about.plan)
         return self._together([lambda: merit.space.plan(minimise(merit, z, stepping, 200))])[0]
@@ -71,7 +74,7 @@ class Shooting:
         length: float,
         seconds: float,
     ) -> list[Descent]:
-        """Soft-to-hard descents from a plan and from random changes of it; the best two."""
+        """Descend from a plan and random changes of it as contacts harden; return the best two."""
         space, steps = self.space(about.plan), self._coarse_steps(about)
         first, stride, members = space.vector(about.plan), self._stride, []
         # A large crowd presses harder, so its discs must begin firmer to stay discs.
@@ -97,8 +100,11 @@ class Shooting:
     def search_gently(
         self, about: Replay, size: float, starts: int, seed: int, seconds: float
     ) -> list[Descent]:
-        """Under a limit on the forces: on three pieces, so that an impact cannot dodge the
-        multipliers, and with a penalty that begins too weak to drive everybody apart."""
+        """Search under a limit on the forces.
+
+        It uses three pieces, so that an impact cannot dodge the multipliers, and a penalty that
+        begins too weak to drive everybody apart.
+        """
         landmarks, steps = self.simulator.problem.landmarks, self._coarse_steps(about)
         edges = about.plan.boundaries
         thirds = edges[np.linspace(0, len(edges) - 1, 4).round().astype(int)]
@@ -131,14 +137,14 @@ class Shooting:
         length: float,
         seconds: float,
     ) -> list[Descent]:
-        """Short steps with firm contacts on fine grids."""
+        """Descend from each plan in short steps, with firm contacts on fine grids."""
         jobs = [self._polisher(plan, about, size, seed, length) for plan in plans]
         return self._run("polish", jobs, seconds)
 
     def adjust(
         self, about: Replay, size: float, seed: int, length: float, seconds: float
     ) -> list[Descent]:
-        """To a plan that was good for a state nearby: a bold descent, and a careful one."""
+        """Adapt a plan that was good for a state nearby, by a bold descent and a careful one."""
         space, steps = self.space(about.plan), self._coarse_steps(about, least=20)
         stride, jobs = self._stride, []
         for k, (bold, rho) in enumerate(((3.0, (0.25, 30.0)), (1.0, (20.0, 300.0)))):
@@ -151,11 +157,11 @@ class Shooting:
     def converge(
         self, plans: list[Plan], about: Replay, size: float, evaluations: int
     ) -> list[Descent]:
-        """To the nearest minimum or kink of the motion as a replay sees it."""
+        """Descend by L-BFGS to the nearest minimum or kink of the cost as a replay sees it."""
         return self._together([self._converger(plan, about, size, evaluations) for plan in plans])
 
     def challenge(self, about: Replay, size: float, effort: float) -> list[Descent]:
-        """Short descents of both kinds from a plan."""
+        """Try to improve a plan by a short L-BFGS descent and, among contacts, one by Adam."""
         evaluations = effort * min(max(1000 / self.bodies**1.2, 8), 300)
         jobs = [self._converger(about.plan, about, size, evaluations)]
         if about.spells and not self.simulator.programs.rates_jump:
@@ -195,7 +201,7 @@ class Shooting:
         return lambda: _ended(merit, minimise(merit, z, stepping, allowed), stepping)
 
     def _coarse_steps(self, about: Replay, least: int = 60) -> int:
-        """Enough for a disc to move about its radius in a step."""
+        """Return the number of steps at which a disc moves about its radius in each."""
         if self.simulator.has_exits:  # they may all be out long before the horizon
             assert self.simulator.ways is not None
             return int(

@@ -46,7 +46,7 @@ class Space:
         self.stretch[: self.count] = np.repeat(np.sqrt(widths / problem.span), self.shape[1])
 
     def vector(self, plan: Plan) -> np.ndarray:
-        """Of a plan on these pieces, moved into the bounds."""
+        """Return the scaled vector of a plan on these pieces, moved into the bounds."""
         controls = np.clip(plan.controls, -_HUGE, _HUGE)
         values = (controls - self.ties.offset) / self.ties.factor
         rows = self._by_leader(self._rows(values, np.mean)) / np.bincount(self.column)
@@ -67,7 +67,7 @@ class Space:
         return replace(like, controls=controls, start=start, statics=statics)
 
     def fitted(self, plan: Plan) -> Plan:
-        """The nearest plan of the space; the plan itself if it is one."""
+        """Return the nearest plan of the space; the plan itself if it is one."""
         found = self.plan(self.vector(plan))
         parts = (
             (found.controls, plan.controls),
@@ -83,7 +83,10 @@ class Space:
         )
 
     def shaken(self, z: np.ndarray, size: float, rng: np.random.Generator) -> np.ndarray:
-        """The controls move by thirds of the horizon. Parameters move further, as they are few."""
+        """Return a random change of z.
+
+        The controls move by thirds of the horizon. Parameters move further, as they are few.
+        """
         thirds = rng.normal(size=(3, self.shape[1]))[np.arange(self.shape[0]) * 3 // self.shape[0]]
         others = max(size, 0.2) * rng.normal(size=len(z) - self.count)
         return self.clip(z + np.r_[size * thirds.ravel(), others])
@@ -120,7 +123,7 @@ class Space:
         return found[0], -found[1]
 
     def _typical(self, controls: list[int], values: np.ndarray) -> np.ndarray:
-        """The size of each unknown: that of its Pyomo component in the plan, or else a guess."""
+        """Return the size of each unknown: that of its component in the plan, or a guess."""
         problem, series = self.problem, self.problem.series
         families = [series[controls[c]].family for c in self.leaders] * self.shape[0]
         families += [series[s].family for s in self.free]
@@ -140,7 +143,7 @@ class Space:
 
 
 def angles_of(problem: Problem) -> set[str]:
-    """The components that the equations take a sine or a cosine of. Their size is one radian."""
+    """Return the components of which the equations take a sine or a cosine: their size is 1."""
     found, pending = set(), [formula.typical for formula in problem.equations]
     while pending:
         match pending.pop():

@@ -82,7 +82,7 @@ class Export:
             families.setdefault(series.family, []).append(s)
         for family, members in families.items():
             indices = [problem.series[s].index for s in members]
-            variable = self._add(family, pyo.Var(*[indices] * any(indices), time))
+            variable = self._add(family, pyo.Var(*([indices] if any(indices) else []), time))
             for s, index in zip(members, indices, strict=True):
                 self.series[s] = {t: variable[*index, t] for t in time}
                 column = (smooth if problem.series[s].role is Role.STATE else stepped)[:, s]
@@ -190,7 +190,7 @@ class Export:
             value = self._value(tree, place, split=not formula.is_equality)
             if place is not self.start or not pyo.is_fixed(value):
                 relation = value == 0 if formula.is_equality else value >= 0
-                self._row(name, (index.replace("]", ""),) * bool(index), place, relation)
+                self._row(name, (index.replace("]", ""),) if index else (), place, relation)
 
     def _row(self, name: str, index: tuple, place: _Place | None, relation: Any) -> None:
         if isinstance(relation, bool):

@@ -134,7 +134,7 @@ def _variables(
         for key, entry in () if part.is_reference() else part.items():
             index = list(as_tuple(key))
             t = now if position is None else index.pop(position)
-            name = prefix + part.local_name + f"[{','.join(map(str, index))}]" * bool(index)
+            name = prefix + part.local_name + (f"[{','.join(map(str, index))}]" if index else "")
             if part.ctype is pyo.Block:
                 yield from _variables(entry, time, f"{name}.", t)
             else:

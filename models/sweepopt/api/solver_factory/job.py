@@ -157,7 +157,7 @@ def _solved(model: pyo.Block, options: dict[str, Any]) -> Result:
 @contextmanager
 def shown(tee: bool | Sequence[IO[str]], logfile: str | None = None) -> Iterator[None]:
     """Send the progress to the standard output, to other streams, or to a file."""
-    streams = list(tee) if isinstance(tee, Sequence) else [sys.stdout] * bool(tee)
+    streams = list(tee) if isinstance(tee, Sequence) else [sys.stdout] if tee else []
     handlers: list[logging.Handler] = [*map(logging.StreamHandler, streams)]
     if logfile is not None:
         handlers.append(logging.FileHandler(logfile, "w", "utf-8"))

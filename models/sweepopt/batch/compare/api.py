@@ -115,9 +115,11 @@ def compare(
 def describe(row: Any) -> str:
     """A row's setting, as flags of ``sweepopt solve``."""
     flags = f"--scheme {row['scheme']} --points {row['points']} --elements {row['elements']}"
-    flags += f" --relaxation {row['relaxation']}" * (row["relaxation"] != Settings.relaxation)
-    flags += f" --controls {row['controls']}" * (row["controls"] == "linear")
-    return flags + " --detect-switches" * bool(row["detect_switches"])
+    if row["relaxation"] != Settings.relaxation:
+        flags += f" --relaxation {row['relaxation']}"
+    if row["controls"] == "linear":
+        flags += " --controls linear"
+    return f"{flags} --detect-switches" if row["detect_switches"] else flags
 
 
 def _listed(values: Any) -> list | None:

@@ -28,8 +28,9 @@ def _figure(table: pd.DataFrame, measure: str) -> Figure:
     colours: dict[tuple, str] = {}
     for key, runs in solved.groupby(family):
         scheme, points, relaxation, switches, controls = key
-        label = f"{scheme} {points}, {relaxation}" + ", switches" * bool(switches)
-        label += f", {controls}" * (table["controls"].nunique() > 1)
+        label = f"{scheme} {points}, {relaxation}" + (", switches" if switches else "")
+        if table["controls"].nunique() > 1:
+            label += f", {controls}"
         colour = colours.setdefault(key[:2], f"C{len(colours) % 10}")
         style = {
             "color": colour,

@@ -41,7 +41,7 @@ def surveyed(scenario: Scenario, places: Places, seed: int, advance: Callable[[]
         parts = dict(_each(estimates, batches, pool))
         columns = zip(*(parts[k] for k in range(len(batches))), strict=True)
         kriging = Kriging(Estimates(*map(np.concatenate, columns)), np.median(scenario.radius))
-        # Another seed than the finalists', or those would be evaluate by the luck that chose them.
+        # Another seed than the finalists', or those would be ranked by the luck that chose them.
         run = partial(_one_run, scenario, seed + 1)
         for count, boldness in _ROUNDS:
             chosen = kriging.given(times).most_promising(count, boldness, list(times))

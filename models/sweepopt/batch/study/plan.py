@@ -146,7 +146,7 @@ class _Planner:
         flags = {k: v for k, v in given.items() if k not in SETTINGS}
         loaded, loop = self._loaded(flags), [name for name in LOOP if name in settings]
         if loop and "every" not in loop:
-            advice = f" For the Param, vary m.{loop[0]}" * loaded.has_param(loop[0])
+            advice = f" For the Param, vary m.{loop[0]}" if loaded.has_param(loop[0]) else ""
             raise InputError(f"{loop[0]} belongs to a closed loop: give --every too.{advice}")
         if (actual := settings.get("actual")) is not None:
             settings["actual"] = load(actual, actual, flags if is_scenario_file(actual) else {})[1]

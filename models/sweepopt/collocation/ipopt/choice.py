@@ -46,7 +46,7 @@ class Solver:
 
 
 def choose_solver(choice: str | os.PathLike, options: Options | None = None) -> Solver:
-    """``options`` are IPOPT's own. Only the IPOPT that will run knows which it takes."""
+    """Return the chosen IPOPT, after trying each of the ``options`` on it."""
     solver = replace(_installed(os.fspath(choice)), options=in_ipopts_terms(options or {}))
     for name, value in solver.options.items():
         if name == OUTPUT:
@@ -60,7 +60,7 @@ def choose_solver(choice: str | os.PathLike, options: Options | None = None) -> 
 
 
 def _empty(output: Path) -> None:
-    """Every NLP of a solve appends to it."""
+    """Empty IPOPT's output file, since every NLP of a solve appends to it."""
     try:
         output.write_bytes(b"")
     except OSError as error:

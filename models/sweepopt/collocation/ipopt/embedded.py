@@ -118,14 +118,16 @@ class EmbeddedRun:
         return Iterate(*point, outcome, iterations, status.replace("_", " "), is_root)
 
     def _whole(self, point: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """IPOPT's point and multipliers, with the parameters among the variables again."""
+        """Return IPOPT's point and multipliers, with the parameters among the variables again."""
         x, bound_duals = self.nlp.bounds[:, 0].copy(), np.zeros(len(self.nlp.free))
         x[self.nlp.free], row_duals, bound_duals[self.nlp.free] = point
         return x, row_duals, bound_duals
 
 
 def differentiating_per_sort(problem: casadi.Function) -> float:
-    """Roughly its time over that of sorting the graph. Once begun, it cannot be stopped.
+    """Estimate the time to differentiate, as a multiple of the time to sort the graph.
+
+    Once begun, differentiation cannot be stopped.
 
     CasADi sweeps the whole graph for each colour of the Jacobian, forwards or backwards.
     """

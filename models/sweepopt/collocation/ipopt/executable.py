@@ -23,7 +23,10 @@ _CAUSE = re.compile(r"error|can't|cannot|not (a )?valid|unknown|not found|except
 
 @dataclass
 class ExecutableRun:
-    """Of the options, ``chosen`` go before those of a solve, and those before the ``defaults``."""
+    """A solve of one NLP by an executable.
+
+    Of the options, ``chosen`` go before those of a solve, and those before the ``defaults``.
+    """
 
     path: Path
     file: NlFile
@@ -72,7 +75,7 @@ class ExecutableRun:
         return found
 
     def _run(self, folder: Path) -> int | None:
-        """The exit status, or None if it had to be stopped."""
+        """Run the executable, and return its exit status, or None if it had to be stopped."""
         with (folder / "log").open("w") as log, group_that_ends_with_us() as group:
             try:
                 process = subprocess.Popen(
@@ -109,7 +112,7 @@ def _outcome(code: int) -> Outcome:
 
 
 def start_fault(path: Path, environment: dict[str, str]) -> str:
-    """Why an executable cannot even print its version; empty if it can."""
+    """Return why an executable cannot even print its version; empty if it can."""
     try:
         done = subprocess.run(
             [path, "-v"], env=environment, input=b"", capture_output=True, timeout=20
@@ -121,7 +124,7 @@ def start_fault(path: Path, environment: dict[str, str]) -> str:
 
 
 def _cause(output: str, status: int) -> str:
-    """The line of a solver's output that says why it ended."""
+    """Return the line of a solver's output that says why it ended."""
     lines = [line.strip() for line in output.splitlines() if line.strip()]
     telling = [line for line in lines if _CAUSE.search(line) and "NLP error" not in line]
     if telling:

@@ -16,7 +16,7 @@ INSTALL = "`idaes get-extensions` (on Debian 12, add `--distro ubuntu2204`)"
 
 
 def idaes_folder() -> Path:
-    """Where ``idaes get-extensions`` installs."""
+    """Return the folder into which ``idaes get-extensions`` installs."""
     if "IDAES_DATA" in os.environ:
         return Path(os.environ["IDAES_DATA"], "bin")
     if os.name == "nt":
@@ -25,7 +25,11 @@ def idaes_folder() -> Path:
 
 
 def idaes_options() -> dict[str, Any]:
-    """The defaults, then the two idaes.conf files; or idaes.cfg, if the caller has imported it."""
+    """Return the options that IDAES would give IPOPT.
+
+    They are the defaults, then the two idaes.conf files; or idaes.cfg, if the caller has imported
+    it.
+    """
     if (config := getattr(sys.modules.get("idaes"), "cfg", None)) is not None:
         return dict(config.ipopt.options.value())
     options = dict(DEFAULT_OPTIONS)
@@ -42,7 +46,7 @@ def idaes_options() -> dict[str, Any]:
 
 
 def idaes_environment(folder: Path) -> dict[str, str]:
-    """Ours, with the libraries beside the executable on the search paths."""
+    """Return our environment, with the libraries beside the executable on the search paths."""
     environment = dict(os.environ)
     for name in ("PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH"):
         places = [environment.get(name), str(folder)]

@@ -38,7 +38,10 @@ _OPERATIONS: dict[int, Callable[..., Any]] = {
 
 
 class NlFile:
-    """The writer orders variables and rows in its own way, and leaves out those that are unused."""
+    """An NLP in AMPL's NL format.
+
+    The writer orders variables and rows in its own way, and leaves out those that are unused.
+    """
 
     def __init__(self, nlp: Nlp, budget: Budget) -> None:
         m, self.nlp = pyo.ConcreteModel(), nlp
@@ -59,7 +62,7 @@ class NlFile:
         self.shifts = np.array(sides)[:, None]
 
     def text(self, start: Iterate) -> str:
-        """With this solve's bounds, starting point and multipliers."""
+        """Return the file's text, with this solve's bounds, starting point and multipliers."""
         lines, nlp, duals = list(self.lines), self.nlp, start.bound_duals[self.variables]
         segments = {"r": nlp.row_bounds[self.rows] + self.shifts, "b": nlp.bounds[self.variables]}
         for segment, bounds in segments.items():
@@ -79,7 +82,7 @@ class NlFile:
         return "\n".join(lines)
 
     def solution(self, text: str, start: Iterate) -> tuple[Iterate, int]:
-        """From a .sol file; with AMPL's solve_result_num."""
+        """Read a .sol file, and return its point and AMPL's solve_result_num."""
         message, _, rest = text.partition("\nOptions\n")
         numbers, _, rest = rest.partition("objno")
         fields = numbers.split()

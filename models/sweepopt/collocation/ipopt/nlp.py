@@ -25,7 +25,10 @@ class Outcome(StrEnum):
 
 @dataclass
 class Iterate:
-    """Multipliers are those of f + λᵀg + νᵀx: positive at an upper bound."""
+    """A primal-dual point, and how the solve that reached it ended.
+
+    Multipliers are those of f + λᵀg + νᵀx: positive at an upper bound.
+    """
 
     x: np.ndarray
     row_duals: np.ndarray
@@ -36,7 +39,7 @@ class Iterate:
     is_root: bool = False  # IPOPT's restoration ended at a feasible point of a square system
 
     def unsolved(self, outcome: Outcome, message: str) -> "Iterate":
-        """The same point, as the answer of a solve that made no step from it."""
+        """Return the same point, as the answer of a solve that made no step from it."""
         return replace(self, outcome=outcome, iterations=0, message=message, is_root=False)
 
 
@@ -58,6 +61,6 @@ Run: TypeAlias = Callable[[Iterate, Options], Iterate]
 
 
 def trivial_nlp() -> Nlp:
-    """To see whether a solver starts, and takes its options."""
+    """Return a tiny NLP, to see whether a solver starts and takes its options."""
     x, above_1 = SX.sym("x"), np.array([[1.0, np.inf]])
     return Nlp(x, x**2, x, np.array([2.0]), above_1 - 1, above_1, np.array([True]))

@@ -15,7 +15,10 @@ _ITERATIONS_SHOWN = 5  # IPOPT's default print_level, which an output file would
 
 
 def in_ipopts_terms(options: Options) -> dict[str, str | float]:
-    """A file of options is read here, since an executable gets a file of ours in another folder."""
+    """Return the user's options as IPOPT names and types them.
+
+    A file of options is read here, since an executable gets a file of ours in another folder.
+    """
     # Pyomo marks with OF_ those that it must pass in a file.
     named = {name.removeprefix("OF_"): value for name, value in options.items() if name != _FILE}
     given = (_read(Path(str(options[_FILE]))) if options.get(_FILE) else {}) | named

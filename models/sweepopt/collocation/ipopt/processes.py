@@ -25,7 +25,7 @@ class Died(Exception):
 
 @contextmanager
 def group_that_ends_with_us() -> Iterator[int | None]:
-    """A new process group. Its leader kills it when our pipe closes, as it does however we end."""
+    """Yield a new process group, whose leader kills it when this process ends in any way."""
     if os.name != "posix":
         yield None
         return
@@ -70,7 +70,7 @@ def within_budget(work: Work[Value], budget: Budget, so_far: Value) -> Value:
 
 
 def _serve(work: Work[Value], parent: Connection, leader: subprocess.Popen) -> NoReturn:
-    """The child's whole life. It must never return into the caller's code."""
+    """Do the work in the child, and exit. It must never return into the caller's code."""
     try:
         assert leader.stdin is not None
         os.setpgid(0, leader.pid)

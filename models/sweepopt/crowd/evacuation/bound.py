@@ -7,7 +7,9 @@ from sweepopt.crowd.scenario import Scenario, lone_pace
 
 
 def cost_per_length(scenario: Scenario) -> np.ndarray:
-    """Of walking alone, which is what the rest costs whoever is inside at the horizon.
+    """Return each one's cost per length of walking alone.
+
+    That is what the rest of the way costs whoever is inside at the horizon.
 
     It is 0 for those who cannot walk.
     """
@@ -17,7 +19,7 @@ def cost_per_length(scenario: Scenario) -> np.ndarray:
 
 
 def evacuation_bound(scenario: Scenario, distance: np.ndarray) -> float:
-    """A lower bound on the cost of any plan, given each one's shortest way D to an exit.
+    """Return a lower bound on the cost of any plan, given each one's shortest way D to an exit.
 
     Take any μ > 0, and let m_i be the least of 1 + (τ_i − μ s_i²) a² for |a| within the bounds.
     The cost runs at Σ (1 + τ_i a_i²) / 2 ≥ Σ (m_i + μ s_i² a_i²) / 2, over those inside. Contacts

@@ -25,7 +25,10 @@ PATIENCE = 10  # trials
 
 
 def instruct_groups(pool: SolutionPool, scenario: Scenario, patience: int = PATIENCE) -> None:
-    """No other plan stays in the pool, since it would split the groups."""
+    """Search locally for the cheapest instructions.
+
+    No other plan stays in the pool, since it would split the groups.
+    """
     groups, origin, evaluation = Groups(scenario), pool.origin, pool.evaluation
     pool.origin = pool.candidates[0]  # everyone rushing, which the summary tells of
     can_wait = may_wait(pool, scenario)
@@ -79,7 +82,7 @@ def _last_out(candidate: Candidate) -> float:
 
 
 def neighbours(groups: Groups, best: Instructions, can_wait: bool) -> Iterator[Instructions]:
-    """The boldest first."""
+    """Yield instructions that differ from the best in an exit or a wait, the boldest first."""
     others = groups.other_exits(best.exits)
     yield from (groups.staggered(exits, 0.9 * can_wait) for exits in others[:2])
     waits = np.array(best.waits)

@@ -19,7 +19,7 @@ _TIMES = 30  # about so many round times fit into the evacuation
 
 
 class Instructions(NamedTuple):
-    """One of each for each group."""
+    """An exit and a wait for each group."""
 
     exits: tuple[int, ...]
     waits: tuple[int, ...]  # in units of ``Groups.unit``
@@ -47,7 +47,7 @@ class Groups:
         self.unit = _round(min(last or math.inf, scenario.horizon) / _TIMES)
 
     def choice(self, exits: tuple[int, ...]) -> np.ndarray:
-        """Each person's exit."""
+        """Return each person's exit."""
         choice = self.nearest.copy()
         for own, exit in zip(self.members.values(), exits, strict=True):
             choice[own[self.told[own]]] = exit
@@ -69,7 +69,7 @@ class Groups:
         return exits
 
     def other_exits(self, exits: tuple[int, ...]) -> list[tuple[int, ...]]:
-        """With one group sent elsewhere, or the exits of two exchanged. The quickest first."""
+        """Return the exits with one group sent elsewhere, or two exchanged, the quickest first."""
         moved = sorted(self._moved(exits), key=self._time)
         swapped = {
             other
@@ -84,7 +84,10 @@ class Groups:
         return sorted([*moved[:6], *swaps], key=self._time)
 
     def staggered(self, exits: tuple[int, ...], share: float) -> Instructions:
-        """Each group waits this share of the time for which those before it take up its passage."""
+        """Return instructions by which the groups set off in turn.
+
+        Each group waits this share of the time for which those before it take up its passage.
+        """
         scenario, crossings, choice = self.scenario, self.crossings, self.choice(exits)
         slots = timetable.timetable(scenario, crossings, choice)
         walks = slots.before / np.maximum(scenario.speed * lone_pace(scenario), 1e-300)
@@ -103,7 +106,7 @@ class Groups:
         return Instructions(exits, tuple(int(wait) for wait in share * waits / self.unit))
 
     def controls(self, instructions: Instructions, first: float, last: float) -> Controls:
-        """Each stands, and then walks as if alone."""
+        """Return the controls by which each stands, and then walks as if alone."""
         scenario, begins = self.scenario, np.full(len(self.scenario), first)
         for own, wait in zip(self.members.values(), instructions.waits, strict=True):
             begins[own] = first + float(f"{wait * self.unit:.12g}")
@@ -130,7 +133,7 @@ def members_of(scenario: Scenario) -> dict[str, np.ndarray]:
 
 
 def instructions_in(scenario: Scenario, controls: Controls) -> list[dict[str, Any]]:
-    """For the summary. The exit is None for a group in which all have their own.
+    """Return the instructions for the summary. The exit is None if all in a group have their own.
 
     Rushing sends nobody anywhere, and has no instructions.
     """
@@ -152,12 +155,12 @@ def instructions_in(scenario: Scenario, controls: Controls) -> list[dict[str, An
 
 
 def _told(scenario: Scenario) -> np.ndarray:
-    """Who can be sent to an exit."""
+    """Tell for each person whether they can be sent to an exit."""
     free = np.array([not door for door in scenario.door or ("",) * len(scenario)])
     return free & (scenario.speed > 0)
 
 
 def _round(time: float) -> float:
-    """The next lower of 1, 2 and 5 times a power of ten."""
+    """Round a time down to 1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(time))
     return power * max(k for k in (1, 2, 5) if k == 1 or k * power <= time)

@@ -18,7 +18,7 @@ _SHAKES = 150
 def places(
     floor: BaseGeometry, walls: Walls, radius: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Centres on the floor, such that no disc overlaps a wall or another."""
+    """Draw centres on the floor, such that no disc overlaps a wall or another."""
     radius = radius * CLEARANCE
     free = floor.difference(grown(walls.segments, radius.max()))
     shapely.prepare(free)
@@ -32,7 +32,7 @@ def places(
 def _one_by_one(
     free: BaseGeometry, radius: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray | None:
-    """Each tries random places until one is free. That ends with about half the floor covered."""
+    """Place discs by random sequential adsorption, which jams with about half the floor covered."""
     triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(free))
     corners, sizes = shapely.get_coordinates(triangles).reshape(-1, 4, 2), shapely.area(triangles)
     x, placed = np.zeros((len(radius), 2)), np.zeros(len(radius), dtype=bool)
@@ -55,7 +55,7 @@ def _overlapping(x: np.ndarray, radius: np.ndarray) -> np.ndarray:
 
 
 def _lattice(free: BaseGeometry, radius: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The widest honeycomb that has a place for everyone."""
+    """Return sites of the widest hexagonal lattice that has a place for everyone."""
     left, bottom, right, top = free.bounds
     least, most = 2 * radius.max(), 0
     for side in np.geomspace(max(1.3 * math.sqrt(free.area / len(radius)), least), least, 30):
@@ -74,7 +74,7 @@ def _lattice(free: BaseGeometry, radius: np.ndarray, rng: np.random.Generator) -
 def _shaken(
     free: BaseGeometry, x: np.ndarray, radius: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Random moves, of which those that overlap nothing are kept, melt the rows."""
+    """Disorder a lattice by random moves, of which those that overlap nothing are kept."""
     stride = radius.min() / 2
     for _ in range(_SHAKES):
         moved = x + rng.uniform(-stride, stride, x.shape)

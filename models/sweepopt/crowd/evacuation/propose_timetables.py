@@ -24,7 +24,7 @@ _MOVES = ((1, 0), (-1, 0), (0, 1), (0, -1), (2, 0), (-2, 0))  # a single step ma
 def propose_timetables(
     pool: SolutionPool, scenario: Scenario, share: float = 0.5, most_trials: int = 30
 ) -> None:
-    """For balanced exits and for the nearest, a pattern search on the spacing and the run-up.
+    """Run a pattern search on the spacing and the run-up, for balanced exits and for the nearest.
 
     It may take ``share`` of the time that is left.
     """

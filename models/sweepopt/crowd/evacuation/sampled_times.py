@@ -16,7 +16,7 @@ _MEAN_TIME = 0.05  # the weight of the mean leaving time, which decides for thos
 
 
 class SampledTimes:
-    """All plans meet the same samples, and no run is made twice."""
+    """The evacuation times of plans. All plans meet the same samples, and no run is made twice."""
 
     def __init__(self, pool: SolutionPool, scenario: Scenario) -> None:
         self.pool, self.scenario = pool, scenario
@@ -49,7 +49,10 @@ class SampledTimes:
         return (float(np.mean(times)) + max(times)) / 2
 
     def _time(self, key: Hashable, k: int) -> float:
-        """Whoever is left inside counts as leaving at twice the horizon."""
+        """Return a plan's last leaving time in sample k, plus a share of the mean one.
+
+        Whoever is left inside counts as leaving at twice the horizon.
+        """
         pool, scenario = self.pool, self.scenario
         rng = np.random.default_rng([pool.settings.seed, _STREAM, k])
         plan, steps = self.plans[key], pool.evaluation.steps

@@ -1,4 +1,4 @@
-"""One run through a crowd is one draw. These are many, with starts and speeds changed a little."""
+"""Repeat an evacuation with starts and speeds changed a little, since one run is one draw."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -29,7 +29,7 @@ def sampled(
     seed: int,
     steps: int,
 ) -> pd.DataFrame:
-    """A row for each plan in each sample. All plans meet the same samples."""
+    """Return a row for each plan in each sample. All plans meet the same samples."""
 
     def run(case: tuple[str, int]) -> dict[str, Any]:
         name, k = case
@@ -65,7 +65,10 @@ def leaving_in_sample(
 
 
 def perturbed(problem: Problem, scenario: Scenario, plan: Plan, rng: np.random.Generator) -> Plan:
-    """A speed acts only through its product with the control, so that is what changes."""
+    """Return the plan with its starts and speeds changed a little.
+
+    A speed acts only through its product with the control, so that is what changes.
+    """
     discs, n = problem.discs, len(scenario)
     assert discs is not None
     controls, start = plan.controls.copy(), plan.start.copy()
@@ -86,7 +89,10 @@ def perturbed(problem: Problem, scenario: Scenario, plan: Plan, rng: np.random.G
 
 
 def distribution(samples: pd.DataFrame, plan: str) -> dict[str, Any]:
-    """A run that leaves someone inside counts as endless; a quantile among those is None."""
+    """Return the median and the 95th percentile of the evacuation time, and the share that clog.
+
+    A run that leaves someone inside counts as endless; a quantile among those is None.
+    """
     times = samples.loc[samples["plan"] == plan, "evacuation_time"].to_numpy(float)
     clogged = np.isnan(times)
     known = np.quantile(np.where(clogged, 1e300, times), [0.5, 0.95])

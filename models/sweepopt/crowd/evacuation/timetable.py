@@ -32,7 +32,7 @@ class Crossings(NamedTuple):
 
 
 class Timetable(NamedTuple):
-    """For each person. All 0 for whoever cannot walk out."""
+    """Each person's slot at a passage, way to it and time of leaving; 0 if they cannot leave."""
 
     slot: np.ndarray  # when to be at the passage that limits them
     before: np.ndarray  # how far that is
@@ -67,7 +67,10 @@ def crossings_of(scenario: Scenario, ways: Wayfinding) -> Crossings:
 
 
 def nearest_exits(scenario: Scenario, ways: Wayfinding) -> np.ndarray:
-    """Whoever has no way to any is given the first that they may take."""
+    """Return each one's nearest exit.
+
+    Whoever has no way to any is given the first that they may take.
+    """
     nearest, first = ways.distance.argmin(axis=1), allowed_exits(scenario).argmax(axis=1)
     return np.where(np.isfinite(ways.distance).any(axis=1), nearest, first)
 
@@ -111,7 +114,7 @@ def _least(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def limiting(crossings: Crossings, choice: np.ndarray) -> Crossings:
-    """The busiest passage of each way. Of those that the same people take, it is the narrowest."""
+    """Return the busiest passage of each way; of those that the same people take, the narrowest."""
     rows = np.flatnonzero(crossings.exit == choice[crossings.person])
     load = np.bincount(crossings.passage[rows], crossings.headway[rows])[crossings.passage[rows]]
     load = (load / load.max(initial=1e-300)).round(6)
@@ -123,7 +126,7 @@ def limiting(crossings: Crossings, choice: np.ndarray) -> Crossings:
 def timetable(
     scenario: Scenario, crossings: Crossings, choice: np.ndarray, spacing: float = 1.0
 ) -> Timetable:
-    """First come, first served, ``spacing`` headways apart, at the busiest passage of each way."""
+    """Give out slots at each way's busiest passage, by arrival, ``spacing`` headways apart."""
     own = limiting(crossings, choice)
     speed = (scenario.speed * lone_pace(scenario))[own.person]
     earliest, slot = set_off(scenario)[own.person] + own.before / speed, np.zeros(len(speed))
@@ -139,7 +142,7 @@ def timetable(
 def paced_controls(
     scenario: Scenario, plan: Timetable, choice: np.ndarray, times: np.ndarray, run_up: float = 0.0
 ) -> Controls:
-    """Paces along the route that keep the timetable, on the pieces between ``times``.
+    """Return paces along the route that keep the timetable, on the pieces between ``times``.
 
     Each walks evenly until ``run_up`` diameters before their passage, and then as if alone.
     """

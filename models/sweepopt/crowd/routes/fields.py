@@ -40,14 +40,14 @@ class Fields:
     routes: kernel.Routes
 
     def at(self, field: np.ndarray | int, points: np.ndarray) -> Lookup:
-        """``field`` is one number, or one for each point."""
+        """Look up distances and directions. ``field`` is one number, or one for each point."""
         queries = self._queries(field, points)
         kernel.find_routes(self.routes, queries)
         values = queries.values.reshape(-1, 7)
         return Lookup(values[:, 0], values[:, 1:3], values[:, 3:].reshape(-1, 2, 2))
 
     def paths(self, field: np.ndarray | int, points: np.ndarray) -> list[np.ndarray]:
-        """The way from each point, as the corners of a line. With no way, just the point."""
+        """Return the way from each point, as the corners of a line; with no way, just the point."""
         queries = self._queries(field, points)
         kernel.find_goals(self.routes, queries)
         return list(map(self._path, queries.points.reshape(-1, 2), queries.goal))
@@ -92,7 +92,7 @@ def build_fields(
     starts: np.ndarray,
     budget: Budget | None = None,
 ) -> Fields:
-    """One field for each (target's number, radius). Raises Stopped when the budget is spent.
+    """Build a field for each (target's number, radius). Raises Stopped when the budget is spent.
 
     ``walls`` has the rows of ``Walls.segments``. Lookups are quick round the walls, the targets
     and ``starts``, and right everywhere.
@@ -126,7 +126,7 @@ def build_fields(
 
 
 def _box(ends: np.ndarray, starts: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
-    """The corner and size of the grid. A start that is far off must not coarsen it."""
+    """Return the corner and size of the grid. A start that is far off must not coarsen it."""
     reach = np.ptp(ends, axis=0).max() + 50 * margin
     points = np.vstack([ends, starts]).clip(ends.min(axis=0) - reach, ends.max(axis=0) + reach)
     margin += 0.05 * np.ptp(points, axis=0).max()
@@ -134,7 +134,7 @@ def _box(ends: np.ndarray, starts: np.ndarray, margin: float) -> tuple[np.ndarra
 
 
 def _grid(size: np.ndarray, cells: float) -> tuple[float, np.ndarray]:
-    """The side of about that many squares that cover a box, and their columns and rows."""
+    """Return the side of about that many squares that cover a box, and their columns and rows."""
     side = max(math.sqrt(size.prod() / cells), size.max() / cells)
     return side, np.ceil(size / side).astype(int)
 
@@ -166,7 +166,7 @@ def _search(
 
 
 def _sources(walls: np.ndarray, target: Target, radius: float) -> np.ndarray:
-    """The target as goals: both faces of each line that a centre can reach, and then its ends."""
+    """Return the target as goals: both faces of each line that a centre can reach, and its ends."""
     if target.is_point:
         lines, points = np.zeros((0, 4)), standing_places(walls, target.lines[0, :2], radius)
     else:

@@ -15,7 +15,7 @@ class Passages(NamedTuple):
 
 
 def lines_of(rows: np.ndarray) -> np.ndarray:
-    """As shapely geometries. A line of length 0 is not a valid one, so it becomes a point."""
+    """Return rows as shapely geometries. A line of length 0 is not valid, so it becomes a point."""
     lines = shapely.linestrings(rows[:, :4].reshape(-1, 2, 2))
     return np.where((rows[:, :2] == rows[:, 2:4]).all(axis=1), shapely.points(rows[:, :2]), lines)
 
@@ -33,7 +33,7 @@ def grown(walls: np.ndarray, by: float) -> shapely.Geometry:
 
 
 def corners_of(walls: np.ndarray) -> np.ndarray:
-    """The wall ends that a way can bend round, as rows of ``route_search``'s corners."""
+    """Return the wall ends that a way can bend round, as rows of ``route_search``'s corners."""
     ends = np.vstack([walls[:, [0, 1, 4]], walls[:, [2, 3, 4]]])
     along = np.vstack([walls[:, 2:4] - walls[:, :2], walls[:, :2] - walls[:, 2:4]])
     along /= np.maximum(np.hypot(*along.T), 1e-300)[:, None]
@@ -44,7 +44,7 @@ def corners_of(walls: np.ndarray) -> np.ndarray:
 
 
 def passages(walls: np.ndarray, widest: float) -> Passages:
-    """The narrowings up to this width: from a corner to a wall, with no other wall in between."""
+    """Return the narrowings up to this width: from a corner to a wall, with no other in between."""
     corners, tree = corners_of(walls), shapely.STRtree(lines_of(walls))
     thickest = walls[:, 4].max(initial=0.0)
     found = [np.zeros((0, 5))]
@@ -67,7 +67,7 @@ def passages(walls: np.ndarray, widest: float) -> Passages:
 
 
 def free_parts(walls: np.ndarray, line: np.ndarray, radius: float) -> np.ndarray:
-    """The parts of a line on which a disc's centre can stand, as rows ``x1, y1, x2, y2``."""
+    """Return the parts of a line on which a disc's centre can stand, as rows ``x1, y1, x2, y2``."""
     length = np.hypot(*(line[2:] - line[:2]))
     along = complex(*(line[2:] - line[:2])) / length
     # As complex numbers, with the line on the real axis. A grown wall is convex, so it covers
@@ -92,7 +92,7 @@ def free_parts(walls: np.ndarray, line: np.ndarray, radius: float) -> np.ndarray
 
 
 def standing_places(walls: np.ndarray, point: np.ndarray, radius: float) -> np.ndarray:
-    """The point, or if walls keep a centre off it, the nearest place on each side that sees it."""
+    """Return the point, or if walls keep a centre off it, the nearest places that see it."""
     gap = np.hypot(*offset_from_segment(point, walls).T) - walls[:, 4]
     if gap.min(initial=np.inf) >= radius * (1 - GRAZE / 4):
         return point[None]

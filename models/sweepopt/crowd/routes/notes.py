@@ -75,7 +75,9 @@ def route_notes(
     earlier: np.ndarray | None = None,
     entered: np.ndarray | None = None,
 ) -> list[str]:
-    """``final`` holds the positions at the horizon, NaN for whoever has left. Raises Stopped.
+    """Return notes on who is shut in, jammed, or far from their exit at the end.
+
+    ``final`` holds the positions at the horizon, NaN for whoever has left. Raises Stopped.
 
     ``earlier`` holds those a tenth of the horizon before, which tell a jam from a queue, and
     ``entered`` the times at which people appeared.
@@ -116,7 +118,7 @@ def route_notes(
 def _jam(
     scenario: Scenario, who: np.ndarray, earlier: np.ndarray, final: np.ndarray, rest: np.ndarray
 ) -> np.ndarray:
-    """The largest knot of people whose front does not advance, as that of a queue would."""
+    """Return the largest knot of people whose front does not advance, as that of a queue would."""
     if len(who) < 2:
         return who[:0]
     who = who[np.argsort(rest[who], kind="stable")]
@@ -148,7 +150,10 @@ def _jam_note(scenario: Scenario, who: np.ndarray, final: np.ndarray) -> str:
 
 
 def _near_enough(scenario: Scenario, length: np.ndarray) -> np.ndarray:
-    """What someone alone would choose to leave of that length, and room for all to huddle."""
+    """Return how far from the exit each may end without a note.
+
+    That is what someone alone would choose to leave of the length, and room for all to huddle.
+    """
     alone = length / (1 + scenario.speed**2 * scenario.horizon / scenario.effort)
     group = np.unique(scenario.exit, axis=0, return_inverse=True)[1].ravel()
     huddle = np.sqrt(np.bincount(group, scenario.radius**2))[group]
@@ -158,7 +163,7 @@ def _near_enough(scenario: Scenario, length: np.ndarray) -> np.ndarray:
 def _far_note(scenario: Scenario, who: np.ndarray, final: np.ndarray, rest: np.ndarray) -> str:
     i, verb = who[0], "ends" if len(who) == 1 else "end"
     straight = np.hypot(*(final[i] - scenario.exit[i]))
-    amount = f"{'up to ' * (len(who) > 1)}{rest[i]:.3g} from the exit by the shortest way"
+    amount = f"{'up to ' if len(who) > 1 else ''}{rest[i]:.3g} from the exit by the shortest way"
     advice = "Try a longer --horizon, or a wider door if they are stuck at one"
     if len(scenario.exits):
         place = "inside,"
@@ -178,4 +183,5 @@ def _far_note(scenario: Scenario, who: np.ndarray, final: np.ndarray, rest: np.n
 
 
 def _named(scenario: Scenario, who: np.ndarray) -> str:
-    return f"Participant {scenario.ids[who[0]]}" + f" and {len(who) - 1} more" * (len(who) > 1)
+    others = f" and {len(who) - 1} more" if len(who) > 1 else ""
+    return f"Participant {scenario.ids[who[0]]}{others}"

@@ -20,14 +20,17 @@ _EXACT_RADII, _CLASS_WIDTH = 6, 1.015
 
 @dataclass(frozen=True, eq=False)
 class Wayfinding:
-    """Rows are participants. Columns are the exits, or without any, one for the own exit point."""
+    """The distance fields of a scenario, and each one's distances in them.
+
+    Rows are participants. Columns are the exits, or without any, one for the own exit point.
+    """
 
     fields: Fields
     field: np.ndarray  # the number of the field that leads there
     distance: np.ndarray  # from the start; infinite if there is no way, or ``door`` forbids it
 
     def towards(self, choice: np.ndarray) -> np.ndarray:
-        """The field of each participant, for one column each."""
+        """Return the field of each participant, for one column each."""
         return self.field[np.arange(len(self.field)), choice]
 
 
@@ -35,7 +38,7 @@ _known: WeakKeyDictionary[Scenario, Wayfinding] = WeakKeyDictionary()
 
 
 def wayfinding(scenario: Scenario, budget: Budget | None = None) -> Wayfinding:
-    """Made once for a scenario. Raises InputError if a walker has no way, and Stopped."""
+    """Return a scenario's routes, made once. Raises InputError if one is missing, and Stopped."""
     ways = survey(scenario, budget)
     stuck = np.flatnonzero(np.isinf(ways.distance).all(axis=1) & (scenario.speed > 0))
     if len(stuck):
@@ -48,7 +51,7 @@ def wayfinding(scenario: Scenario, budget: Budget | None = None) -> Wayfinding:
 
 
 def survey(scenario: Scenario, budget: Budget | None = None) -> Wayfinding:
-    """The same, whether or not everyone has a way."""
+    """Return a scenario's routes, whether or not everyone has one."""
     if scenario in _known:
         return _known[scenario]
     walls, n = scenario.walls.segments, len(scenario)
@@ -61,7 +64,7 @@ def survey(scenario: Scenario, budget: Budget | None = None) -> Wayfinding:
 
 
 def carry_over(before: Scenario, scenario: Scenario, inside: np.ndarray | None) -> np.ndarray:
-    """The distances for the same people at other starts, whom the same fields then serve."""
+    """Return the distances for the same people at other starts, whom the same fields then serve."""
     known = survey(before)
     ways = _known[scenario] = _from_the_starts(scenario, known.fields, known.field)
     lost = np.isinf(ways.distance).all(axis=1)  # noise has put them behind a wall
@@ -82,7 +85,7 @@ def _from_the_starts(scenario: Scenario, fields: Fields, field: np.ndarray) -> W
 
 
 def ways_of(scenario: Scenario, budget: Budget | None = None) -> Ways:
-    """For the simulator."""
+    """Return the routes and exits in the form that the simulator takes."""
     exits = scenario.exits
     found = (wayfinding if len(exits) or scenario.heading == "route" else survey)(scenario, budget)
     targets = _targets(scenario)[0][: len(exits)]
@@ -103,7 +106,7 @@ def ways_of(scenario: Scenario, budget: Budget | None = None) -> Ways:
 
 
 def shortest_paths(scenario: Scenario, budget: Budget | None = None) -> list[np.ndarray]:
-    """Each participant's way to its nearest exit, as corner points. Passive discs stay."""
+    """Return each participant's way to its nearest exit, as corner points. Passive discs stay."""
     if not len(scenario.walls) and not len(scenario.exits):
         paths = list(np.stack([scenario.start, scenario.exit], axis=1))
     else:
@@ -139,7 +142,7 @@ def why_no_way(scenario: Scenario, i: int, budget: Budget | None = None) -> str:
 
 
 def _targets(scenario: Scenario) -> tuple[list[Target], np.ndarray]:
-    """And the target's number for each participant and column."""
+    """Return the targets, and the number of the target for each participant and column."""
     exits = scenario.exits
     if not len(exits):
         points, own = np.unique(scenario.exit, axis=0, return_inverse=True)
@@ -153,7 +156,9 @@ def _targets(scenario: Scenario) -> tuple[list[Target], np.ndarray]:
 
 
 def _class_radii(scenario: Scenario, targets: list[Target]) -> np.ndarray:
-    """Many similar radii share the least of them, if they fit the same passages and exits.
+    """Return the radius for which each one's field is built.
+
+    Many similar radii share the least of them, if they fit the same passages and exits.
 
     Rounded down, every place where a person can stand is free for the class as well.
     """

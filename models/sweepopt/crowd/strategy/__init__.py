@@ -1,1 +1,1 @@
-"""What a crowd brings to the strategy: guesses, steps, recipes, and its way of judging."""
+"""What a crowd brings to the strategy: guesses, steps, recipes, and its rules of evaluation."""

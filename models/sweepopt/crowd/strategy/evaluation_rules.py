@@ -1,4 +1,4 @@
-"""How the plans of a crowd are evaluate."""
+"""How the plans of a crowd are evaluated."""
 
 from dataclasses import replace
 from functools import cache, partial
@@ -19,7 +19,10 @@ _OTHER_STEPS = (0.67, 0.81, 1.67, 0.74, 0.9, 1.11, 1.23, 1.37, 1.51, 1.85, 2.2, 
 
 
 def crowd_rules(simulator: Simulator, unchanged: Scenario | None) -> EvaluationRules:
-    """``unchanged`` is the scenario, if it says all about the problem."""
+    """Return the rules by which a crowd's plans are evaluated.
+
+    ``unchanged`` is the scenario, if it says all about the problem.
+    """
     rules, discs = plain_rules(simulator), simulator.problem.discs
     people = 0 if discs is None else len(discs.radius)
     large, tables = people > MANY_BODIES, 3 if unchanged is None else 1
@@ -55,14 +58,17 @@ def _lower_bound(simulator: Simulator, scenario: Scenario) -> float | None:
 
 
 def _as_stored(problem: Problem, scenario: Scenario, plan: Plan) -> Plan:
-    """With its headings as controls.csv holds them: a jam would magnify the last digit."""
+    """Round the plan's headings as controls.csv does, since a jam would magnify the last digit."""
     if scenario.heading != "free":
         return plan
     return with_controls(problem, scenario, plan, controls_of(problem, scenario, plan))
 
 
 def _fewest_steps(simulator: Simulator, most: int, plan: Plan) -> int:
-    """Half a radius in each. Longer ones save no time, since each then presses a whole jam."""
+    """Return the number of steps at which a disc moves half a radius in each.
+
+    Longer ones save no time, since each then presses a whole jam.
+    """
     if (discs := simulator.problem.discs) is None:
         return 60
     end = plan.start.copy()

@@ -30,7 +30,10 @@ def crowd_guesses(
     budget: Budget | None = None,
     keep_pieces: bool = True,
 ) -> dict[Stage, Plan]:
-    """By name. Without ``keep_pieces``, one may have further pieces where the routes turn."""
+    """Return the plans to start from, by stage.
+
+    Without ``keep_pieces``, one may have further pieces where the routes turn.
+    """
     times = given.boundaries
     guesses, plans = {}, {}
     if simulator.has_exits:
@@ -51,7 +54,10 @@ def crowd_guesses(
 
 
 def along_routes(simulator: Simulator, scenario: Scenario, given: Plan, pace: Controls) -> Plan:
-    """A free heading starts as the mean direction of someone who follows the route."""
+    """Return the plan that follows the routes at this pace.
+
+    A free heading starts as the mean direction of someone who follows the route.
+    """
     if scenario.heading == "free":
         routed = replace(scenario, heading="route")
         walkers = Simulator(crowd_problem(routed), simulator.ways)

@@ -32,17 +32,21 @@ _NO_COLLOCATION = (
 
 
 def crowd_recipe(pool: SolutionPool, scenario: Scenario | None, unchanged: bool) -> Recipe:
-    """Without a scenario, the model was changed beyond what one can tell of it."""
+    """Return the recipe for a crowd.
+
+    Without a scenario, the model was changed beyond what one can tell of it.
+    """
     settings, simulator = pool.settings, pool.simulator
     if simulator.ways is None:
         collocates = wants_ipopt(pool, pool.shooting.bodies <= _COLLOCATION_UP_TO)
     else:
         collocates = False
-        asked = settings.method in ("collocation", "plain") or settings.detect_switches
-        pool.notes += [_NO_COLLOCATION] * asked
+        if settings.method in ("collocation", "plain") or settings.detect_switches:
+            pool.notes.append(_NO_COLLOCATION)
     if scenario is not None and any(scenario.group or ()):
         heeded = simulator.has_exits and is_instructed(scenario)
-        pool.notes += [_NO_GROUPS] * (not heeded)
+        if not heeded:
+            pool.notes.append(_NO_GROUPS)
     guesses = [_guess(pool, scenario), take_routes]
     if simulator.has_exits:
         return [*guesses, *_evacuation(pool, scenario, unchanged)]
@@ -76,16 +80,16 @@ def _evacuation(pool: SolutionPool, scenario: Scenario | None, unchanged: bool) 
     last = _last(pool)
     if scenario is None:
         return [polish_leaders, last]
-    doubt = partial(check_left_inside, scenario=scenario)
+    check = partial(check_left_inside, scenario=scenario)
     if is_instructed(scenario):
         instruct = instruct_for_time if unchanged else instruct_groups
-        return [partial(instruct, scenario=scenario), doubt]
+        return [partial(instruct, scenario=scenario), check]
     return [
         partial(propose_timetables, scenario=scenario),
         polish_leaders,
         last,
-        doubt,
-        partial(further_starts, search=polish_leaders, then=[last, doubt]),
+        check,
+        partial(further_starts, search=polish_leaders, then=[last, check]),
     ]
 
 
@@ -105,7 +109,10 @@ def _last(pool: SolutionPool) -> Step:
 
 
 def _effort(pool: SolutionPool, draws: bool) -> Effort:
-    """Few people have few packings to try, and with many each trial is dear."""
+    """Choose the number and the length of the descents.
+
+    Few people have few packings to try, and with many each trial is dear.
+    """
     people = pool.shooting.bodies
     if pool.simulator.programs.limits_a_force and pool.shooting.rugged:
         return Effort(int(np.clip(240 / people, 4, 24)))

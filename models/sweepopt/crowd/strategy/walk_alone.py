@@ -1,4 +1,4 @@
-"""For a changed crowd, whose scenario no longer knows what each would do alone."""
+"""Find what each would do alone in a changed crowd, whose scenario no longer tells."""
 
 from dataclasses import replace
 
@@ -24,7 +24,7 @@ def walk_alone(pool: SolutionPool, scenario: Scenario | None) -> None:
 
 
 def _retimed(problem: Problem, scenario: Scenario, plan: Plan) -> list[Plan]:
-    """The same ways, walked sooner or later. No descent leads through a door that has closed."""
+    """Return plans that walk the same ways sooner or later. No descent passes a closed door."""
     paced = np.isin(problem.having(Role.CONTROL), columns_of(problem, scenario, "a"))
     middles = (plan.boundaries[:-1] + plan.boundaries[1:]) / 2 - plan.boundaries[0]
     tilt = (1 - 2 * middles / problem.span)[:, None, None] * paced

@@ -124,7 +124,7 @@ def _rows_by_name(table: Table, wanted: _Wanted) -> dict[str, np.ndarray]:
             table.fault(
                 row,
                 "id",
-                f"the {wanted.owner} has no {wanted.kind} {quoted(name)}{ids.doubt(name)}",
+                f"the {wanted.owner} has no {wanted.kind} {quoted(name)}{ids.ambiguity(name)}",
             )
     for name in wanted.names:
         if not rows[name]:

@@ -67,7 +67,7 @@ def doors_in(table: Table, exits: Exits) -> tuple[str, ...]:
     listed = ", ".join(map(quoted, exits.names[:8])) + ", …" * (len(exits) > 8)
     advice = f"The exits are {listed}" if len(exits) else "Name a file of exits with --exits"
     for door in (door for door, name in found.items() if name is None):
-        cause = f"there is no exit {quoted(door)}{names.doubt(door)}. {advice}"
+        cause = f"there is no exit {quoted(door)}{names.ambiguity(door)}. {advice}"
         table.fault(doors.index(door), "door", cause)
     return tuple(found[door] or "" for door in doors)
 

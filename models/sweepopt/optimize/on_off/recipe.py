@@ -90,7 +90,7 @@ def retiming_gain(pool: SolutionPool, answer: Candidate) -> float:
 
 
 def _solved_relaxed(pool: SolutionPool, loose: Problem) -> tuple[SolutionPool, Candidate]:
-    """It may take half of the time that is left."""
+    """Solve the problem with its stepped controls relaxed, in at most half of the time left."""
     budget, simulator = pool.budget, Simulator(loose)
     settings = replace(pool.settings, tolerance=max(_FINER * pool.settings.tolerance, 1e-9))
     evaluation = Evaluation(simulator, plain_rules(simulator), budget, settings.tolerance)

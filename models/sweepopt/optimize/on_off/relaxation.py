@@ -74,7 +74,10 @@ def _add_weights(problem: Problem, s: int, values: tuple[float, ...]) -> list[in
 
 
 def _blended(s: int, values: tuple[float, ...], shares: list[Tree], tree: Tree) -> Tree:
-    """Only the smallest terms change, so that an explicit equation stays explicit."""
+    """Convexify a formula in the stepped control s (Sager's outer convexification).
+
+    Only the smallest terms change, so that an explicit equation stays explicit.
+    """
     if degree(tree, s) <= 1:
         return tree
     name, *parts = tree
@@ -95,7 +98,10 @@ def _set(s: int, value: float, leaf: tuple) -> Tree:
 
 
 def _changed(problem: Problem, change: partial) -> Problem:
-    """An exclusion's formulas are known by their identity, so they are left alone."""
+    """Apply a change to the problem's formulas.
+
+    An exclusion's formulas are known by their identity, so they are left alone.
+    """
     kept = {id(f) for e in problem.exclusions for f in (e.one, e.other, e.product)}
 
     def changed(formula: Formula) -> Formula:

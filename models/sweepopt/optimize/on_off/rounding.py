@@ -16,7 +16,10 @@ _BISECTIONS = 14
 
 class Rounding:
     def __init__(self, channel: Channel, motion: Motion, weights: dict[int, list[int]]) -> None:
-        """``motion`` is the relaxed one, and ``weights`` are as the relaxation gave them."""
+        """Tabulate the error of each setting in each cell of time.
+
+        ``motion`` is the relaxed one, and ``weights`` are as the relaxation gave them.
+        """
         problem, self.channel = channel.problem, channel
         marks = np.array(problem.landmarks)
         counts = np.ceil(_CELLS * np.diff(marks) / problem.span).astype(int)

@@ -104,7 +104,7 @@ class Search:
         return False
 
     def _refine(self) -> None:
-        """A coarse grid for the continuous controls may be what keeps the cost up."""
+        """Refine the continuous controls' grid, while that lowers a cost that is too high."""
         while self.trials.is_mixed and (best := self.best) and not self.meets(best):
             if self.trials.pool.settings.names_elements or not (finer := self.trials.refined(best)):
                 return

@@ -34,7 +34,7 @@ def timed_problem(problem: Problem) -> Problem:
 
 @dataclass
 class Timing:
-    """It solves a grid whose phases say what the stepped controls are."""
+    """The optimisation of switching times, on a grid whose phases fix the stepped controls."""
 
     true_problem: Problem
     channels: list[Channel]
@@ -99,7 +99,10 @@ class Timing:
 
 
 def _held(channel: Channel, course: Course, values: list[float], t: float) -> tuple[float, float]:
-    """Where the setting is barred, the bounds cross, and the NLP is known to be infeasible."""
+    """Return the bounds that hold a control at its setting at time t.
+
+    Where the setting is barred, the bounds cross, and the NLP is known to be infeasible.
+    """
     setting = int(course.at(np.array(t)))
     is_allowed = channel.allowed(t)[setting]
     return values[setting], values[setting] - (0.0 if is_allowed else 1.0)

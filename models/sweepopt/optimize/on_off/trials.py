@@ -130,7 +130,10 @@ class Trials:
         return size if math.isfinite(size) else 1.0
 
     def _first_grid(self, schedule: Schedule) -> Grid:
-        """Continuous controls need the elements that they needed in the relaxed problem."""
+        """Return the grid on which a schedule is first solved.
+
+        Continuous controls need the elements that they needed in the relaxed problem.
+        """
         settings, landmarks = self.pool.settings, self.pool.problem.landmarks
         phases = sum(len(each.ends) for each in schedule) + len(landmarks)
         points = settings.points or (None if settings.scheme or self.is_mixed else _POINTS)

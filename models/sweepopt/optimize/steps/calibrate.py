@@ -1,4 +1,4 @@
-"""Make the coarse_solves' grid fine enough for their costs to be compared."""
+"""Make the grid of the coarse solves fine enough for their costs to be compared."""
 
 from sweepopt.optimize import coarse_solves
 from sweepopt.optimize.pool import SolutionPool

@@ -13,7 +13,10 @@ log = logging.getLogger("sweepopt")
 
 
 def collocate_best(pool: SolutionPool) -> None:
-    """Left alone, IPOPT strays from a good start to motions that only its grid allows."""
+    """Run IPOPT from the best plan, regularised towards its motion where needed; then polish.
+
+    Left alone, IPOPT strays from a good start to motions that only its grid allows.
+    """
     start, settings = pool.best, pool.settings
     log.info(f"best cost so far {start.replay.cost:.6g}")
     as_named = settings.names_scheme or settings.controls == "linear"

@@ -21,7 +21,10 @@ log = logging.getLogger("sweepopt")
 
 
 def collocate_guesses(pool: SolutionPool, starts: int, trusted: bool = False) -> None:
-    """A ``trusted`` guess, like an earlier result, begins with a tighter relaxation."""
+    """Run IPOPT from the best guess, and then from random ones.
+
+    A ``trusted`` guess, like an earlier result, begins with a tighter relaxation.
+    """
     settings, evaluation, earlier = pool.settings, pool.evaluation, pool.named(Stage.EARLIER)
     first, plain = earlier[0] if earlier else pool.best, settings.is_plain
     trusted = not plain and (bool(earlier) or trusted)
@@ -83,13 +86,15 @@ def _stuck_at(pool: SolutionPool, first: Candidate) -> bool:
 
 
 def _leave_plateau(pool: SolutionPool, first: Candidate, rng: np.random.Generator) -> None:
-    """Under dry friction or out of reach of a contact, a small control does nothing."""
+    """Try ever larger random controls, and run IPOPT from the best if it beats the guess.
+
+    Under dry friction or out of reach of a contact, a small control does nothing.
+    """
     space, evaluation = pool.shooting.space(first.plan), pool.evaluation
     plans = [random_plan(space, rng, bold) for bold in np.geomspace(1, 1000, 48)]
     costs = [pool.problem.sense * evaluation.simulator.cost(plan, 100) for plan in plans]
-    drawn = evaluation.evaluate(Stage.RANDOM, [plans[np.nan_to_num(costs, nan=math.inf).argmin()]])[
-        0
-    ]
+    cheapest = plans[np.nan_to_num(costs, nan=math.inf).argmin()]
+    drawn = evaluation.evaluate(Stage.RANDOM, [cheapest])[0]
     if pool.gain(first, [drawn]) > pool.settings.tolerance:
         pool.candidates.append(drawn)
         collocate(pool, drawn, Approach(WARM))

@@ -16,13 +16,17 @@ from sweepopt.optimize.pool import SolutionPool
 log = logging.getLogger("sweepopt")
 
 _DRAWS, _STEPS = 64, 60
-_MOST_SKETCHED = 6
+_MOST_COARSE_SOLVES = 6
 _BOLD = 10.0  # times the usual size, for each threshold that may stand in the way of the next
 _MOST_PHASES = 10  # and one for each contact. A random plan with more is only rattling
 
 
 def draw_motions(pool: SolutionPool) -> None:
-    """If the smooth starts disagree, or if there are only parameters, which few draws cover."""
+    """Simulate random plans, and solve coarsely for the modes that the best of them show.
+
+    This runs if the smoothed starts disagree, or if there are only parameters, which few draws
+    cover.
+    """
     problem, simulator, like = pool.problem, pool.simulator, pool.origin.plan
     search = pool.search
     if search.drawn or (search.confirmed and len(simulator.controls)):
@@ -40,7 +44,7 @@ def draw_motions(pool: SolutionPool) -> None:
         drawn.append(replay(simulator, starting_in_set(problem, space.fitted(plan)), _STEPS))
     drawn = [motion for motion in drawn if np.isfinite(motion.cost)]
     tried = {order_of(coarse_solve.grid.phases) for coarse_solve in pool.search.coarse_solves}
-    most, work = len(tried) + _MOST_SKETCHED, 2 * pool.search.work
+    most, work = len(tried) + _MOST_COARSE_SOLVES, 2 * pool.search.work
     for motion in sorted(drawn, key=lambda m: (round(m.violation, 2), problem.sense * m.cost)):
         order = order_of(phases_of_replay(problem, scales, motion))
         if (

@@ -1,4 +1,4 @@
-"""Doubts that no single step can have: how the answer looks beside all else that was tried."""
+"""Check the answer against all else that was tried, as no single step can."""
 
 from dataclasses import replace
 
@@ -62,7 +62,10 @@ def _note_a_coarse_grid(pool: SolutionPool, best: Candidate) -> None:
 
 
 def _is_flat(pool: SolutionPool, best: Candidate) -> bool:
-    """At a strict minimum, every change raises the cost or breaks a constraint."""
+    """Tell whether a small random change of the plan is feasible and costs no more.
+
+    At a strict minimum, every change raises the cost or breaks a constraint.
+    """
     plan, simulator, rng = best.plan, pool.simulator, np.random.default_rng(0)
     scales, nudged = scales_of(pool.problem, best.replay.motion, 0.0, negligible=1.0), []
     for _ in range(2):
@@ -72,7 +75,8 @@ def _is_flat(pool: SolutionPool, best: Candidate) -> bool:
             moved = replace(plan, controls=plan.controls + sign * by)
             moved = pool.fitted(replace(moved, statics=plan.statics + sign * statics))
             changes = (moved.controls - plan.controls, moved.statics - plan.statics)
-            nudged += [moved] * any(np.abs(change).max(initial=0.0) > 0 for change in changes)
+            if any(np.abs(change).max(initial=0.0) > 0 for change in changes):
+                nudged.append(moved)
     level = pool.evaluation.expected(best) + 1e-12 * pool.evaluation.size(best)
     rivals = pool.evaluation.evaluate(Stage.UNNAMED, nudged)
     return any(c.replay.violation < 1e-6 and pool.evaluation.expected(c) <= level for c in rivals)

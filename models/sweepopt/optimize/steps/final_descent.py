@@ -13,7 +13,11 @@ _ROUNDS, _DEAR_ROUNDS = 8, 3  # the second, once the search for modes has spent 
 
 
 def final_descent(pool: SolutionPool, follows: bool = True, regrids: bool = False) -> None:
-    """Without ``follows`` it only looks. With ``regrids``, IPOPT gives the multipliers there."""
+    """Descend from the best plan, and record what a descent still gains.
+
+    Without ``follows`` it only measures that. With ``regrids``, IPOPT gives the multipliers at the
+    new plan.
+    """
     evaluation = pool.evaluation
     for _ in range(_ROUNDS if pool.search.affords() else _DEAR_ROUNDS):
         if evaluation.attains_bound(best := pool.best):

@@ -20,7 +20,10 @@ _MOST_TRIED = 3
 
 
 def fix_modes(pool: SolutionPool) -> None:
-    """The next best has its turn if it is close, or if no replay has borne out a better one."""
+    """Solve the best sequence of modes on the full grid, and refine it.
+
+    The next best is solved too if it is close, or if no replay has confirmed a better one.
+    """
     ranked = coarse_solves.ranked_solves(pool)
     pool.search.coarse_solves = ranked[_MOST_TRIED:]
     borne_out, error = False, pool.search.error
@@ -33,14 +36,15 @@ def fix_modes(pool: SolutionPool) -> None:
         if borne_out and not close:
             return
         known, first = len(pool.candidates), _on_the_users_grid(pool, coarse_solve)
-        doubt = refined(pool, first) if first.solved else None
+        failed = refined(pool, first) if first.solved else None
         answers = [c for c in pool.candidates[known:] if c.solved]
         # The finest grid knows best what this sequence costs.
         pool.search.coarse_solves.append(
             answers[-1].attempt or coarse_solve if answers else coarse_solve
         )
         if answers and pool.evaluation.bears_out(pool.evaluation.best(answers)):
-            pool.failed_checks += [doubt] if doubt and pool.best in pool.candidates[known:] else []
+            if failed and pool.best in pool.candidates[known:]:
+                pool.failed_checks.append(failed)
             borne_out = True
 
 

@@ -18,7 +18,7 @@ log = logging.getLogger("sweepopt")
 
 
 def keep_modes(pool: SolutionPool) -> None:
-    """Sketch the sequence, from the first guess that leads to it. Other plans cannot win."""
+    """Solve the given sequence coarsely, from the first guess that works. No other plan can win."""
     kept, problem = pool.search.kept, pool.problem
     assert kept is not None
     log.info(f"keeping the {len(kept.phases)} phases that were given")

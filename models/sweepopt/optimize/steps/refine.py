@@ -7,18 +7,18 @@ from sweepopt.settings import Settings
 
 
 def refine(pool: SolutionPool) -> None:
-    """IPOPT's best answer."""
+    """Refine IPOPT's best answer."""
     if pool.solved:
         _refine(pool, pool.evaluation.best(pool.solved))
 
 
 def refine_searched(pool: SolutionPool) -> None:
-    """The best plan of a search. Among many contacts, that pays only at a tight tolerance."""
+    """Refine the best plan of a search. Among many contacts, that needs a tight tolerance."""
     worth_it = not pool.shooting.rugged or pool.settings.tolerance < Settings.tolerance
     if worth_it and pool.named(Stage.SHOOTING):
         _refine(pool, pool.best)
 
 
 def _refine(pool: SolutionPool, candidate: Candidate) -> None:
-    if doubt := refined(pool, candidate):
-        pool.fail_check(*doubt)
+    if failed := refined(pool, candidate):
+        pool.fail_check(*failed)

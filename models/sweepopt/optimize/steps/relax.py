@@ -26,7 +26,10 @@ _MOST_VALUES = 2e4  # on a grid
 
 
 def relax(pool: SolutionPool) -> None:
-    """The bound is the finest grid's cost, less what the last halving of the elements changed."""
+    """Bound the cost from below by the convex relaxation, and propose its plan if it is feasible.
+
+    The bound is the finest grid's cost, less what the last halving of the elements changed.
+    """
     problem, settings, evaluation = pool.problem, pool.settings, pool.evaluation
     named = settings.controls != "free" or settings.names_elements or problem.stated_grid
     if named or impulses_of(problem).gaps or not is_convex_without_pairs(problem):

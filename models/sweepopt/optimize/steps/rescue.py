@@ -16,7 +16,10 @@ _EVALUATIONS = 600
 
 
 def rescue(pool: SolutionPool, search: Step) -> None:
-    """``search`` follows if that ends far from what IPOPT promised."""
+    """Descend on the true motion, if the replay does not confirm IPOPT's answer.
+
+    ``search`` follows if that ends far from IPOPT's cost.
+    """
     evaluation = pool.evaluation
     if evaluation.bears_out(pool.best) and unreached_cost(pool) is None:
         return

@@ -14,6 +14,11 @@ from sweepopt.shooting.search import Descent
 
 log = logging.getLogger("sweepopt")
 
+_SHARE = 0.65  # of the time left, for the search; the polish and the replays need the rest
+_SHARE_BEFORE_IPOPT = 0.4  # less, when collocation was asked for and must have its turn
+_MOST_SEARCHES = 6
+_LARGE_GAIN = 0.1  # of the cost; a descent goes only so far, so after this there may be more
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -30,8 +35,8 @@ def shoot(pool: SolutionPool, effort: Effort) -> None:
     if not shooting.space(first.plan).size or evaluation.attains_bound(pool.best):
         return
     budget.check()
-    log.info(f"shooting from {starts} start{'s' * (starts > 1)}")
-    share = 0.4 if settings.method == "collocation" else 0.65
+    log.info(f"shooting from {starts} start{'s' if starts > 1 else ''}")
+    share = _SHARE_BEFORE_IPOPT if settings.method == "collocation" else _SHARE
     if shooting.rugged and pool.simulator.programs.limits_a_force:
         return _gently(pool, starts, share * budget.remaining)
     found = _search(pool, starts, effort.length, share * budget.remaining)[:2]
@@ -49,23 +54,23 @@ def shoot(pool: SolutionPool, effort: Effort) -> None:
 
 
 def _search(pool: SolutionPool, starts: int, length: float, seconds: float) -> list[Descent]:
-    """The best first. A descent goes only so far; after a large gain there may be more."""
+    """Return the descents of a search, the best first. It is repeated after a large gain."""
     deadline, found, about = time.monotonic() + seconds, list[Descent](), pool.origin
-    for _ in range(6):
+    for _ in range(_MOST_SEARCHES):
         began, size = time.monotonic(), pool.evaluation.size(about)
         descents = pool.shooting.search(
             about.replay, size, starts, pool.settings.seed, length, deadline - began
         )
         found = descents + found if not found or descents[0].merit < 1 else found
         gain = pool.problem.sense * (about.replay.cost - descents[0].cost) / size
-        if not gain > 0.1 or deadline - time.monotonic() < (time.monotonic() - began) / 2:
+        if not gain > _LARGE_GAIN or deadline - time.monotonic() < (time.monotonic() - began) / 2:
             break
         about = pool.propose(Stage.SHOOTING, [descents[0].plan], [descents[0].cost])[0]
     return found
 
 
 def _gently(pool: SolutionPool, starts: int, seconds: float) -> None:
-    """Under a limit on the forces. Only a repair tells which start did best."""
+    """Search under a limit on the forces. Only a repair tells which start did best."""
     first, seed = pool.origin, pool.settings.seed
     size = pool.evaluation.size(first)
     found = pool.shooting.search_gently(first.replay, size, starts, seed, seconds / 2)

@@ -23,7 +23,10 @@ _MOST_VALUES = 3e7  # series × steps
 
 
 def nothing_to_choose(pool: SolutionPool) -> bool:
-    """After the guess. Whoever names a method or a grid wants to see what that gives."""
+    """Tell whether the bounds fix every unknown, so that a simulation is the answer.
+
+    Whoever names a method or a grid wants to see what that gives.
+    """
     settings, origin = pool.settings, pool.origin
     named = settings.names_grid or settings.detect_switches
     if named or settings.method not in ("auto", "shooting") or not origin.followed:
@@ -42,7 +45,7 @@ def simulate(pool: SolutionPool) -> None:
 
 
 def to_tolerance(evaluation: Evaluation, plan: Plan) -> tuple[Candidate, str]:
-    """On ever more steps, until the states and the cost have settled.
+    """Simulate on ever more steps until the states and the cost converge; say why if they do not.
 
     With the reason, if they have not.
     """
@@ -70,20 +73,26 @@ def to_tolerance(evaluation: Evaluation, plan: Plan) -> tuple[Candidate, str]:
 
 
 def _ends_alike(coarse: Replay, fine: Replay) -> bool:
-    """Then it is the model that cannot be followed, and not the steps that are too long."""
+    """Tell whether two replays break off at the same time.
+
+    Then it is the model that cannot be followed, and not the steps that are too long.
+    """
     ends, span = (coarse.motion.times[-1], fine.motion.times[-1]), np.ptp(fine.plan.boundaries)
     early = ends[1] - fine.plan.boundaries[0] < 0.01 * span and fine.steps < 50_000
     return not np.isfinite(coarse.cost) and abs(ends[0] - ends[1]) < 0.01 * span and not early
 
 
 def _apart(simulator: Simulator, coarse: Replay, fine: Replay) -> float:
-    """At the ends of the pieces, as a share of each state's range."""
+    """Return how far two replays differ at the pieces' ends, as a share of each state's range."""
     shares = np.abs(fine.arrivals - coarse.arrivals)[:, simulator.states] / _ranges(simulator, fine)
     return float(np.nan_to_num(shares, nan=np.inf, posinf=np.inf).max(initial=0.0))
 
 
 def _missed(evaluation: Evaluation, found: Replay) -> float:
-    """Long steps damp a quick oscillation away, so two grids can agree. A far finer one tells."""
+    """Return how far a much finer run is from the replay, as a share of each state's range.
+
+    Long steps damp a quick oscillation away, so that two grids can agree and both be wrong.
+    """
     simulator, motion = evaluation.simulator, found.motion
     steps = int(_PROBED_VALUES / len(simulator.problem.series))
     if steps < _FINER * found.steps or evaluation.budget.spent():
@@ -97,7 +106,7 @@ def _missed(evaluation: Evaluation, found: Replay) -> float:
 
 
 def _ranges(simulator: Simulator, found: Replay) -> np.ndarray:
-    """A state that only rounding errors move has none of its own."""
+    """Return each state's range, with a floor for one that only rounding errors move."""
     problem, motion = simulator.problem, found.motion
     values, held_back = motion.values[:, simulator.states], 0.0
     if forces := problem.having(Role.MULTIPLIER):  # at rest, these balance what would move it
@@ -107,7 +116,10 @@ def _ranges(simulator: Simulator, found: Replay) -> np.ndarray:
 
 
 def _misfit(problem: Problem, motion: Motion, tolerance: float) -> str:
-    """What a rule computes from t is simulated by a fit, which has only so many pieces."""
+    """Return a note if the fit of a formula in t misses the tolerance, and else nothing.
+
+    What a rule computes from t is simulated by a fit, which has only so many pieces.
+    """
     formulas = [*problem.equations, *problem.integrands, *(c.gap for c in problem.contacts)]
     if not (formulas := [formula for formula in formulas if formula.varying is not None]):
         return ""

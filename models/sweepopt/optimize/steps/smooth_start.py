@@ -31,7 +31,7 @@ _MOST_STARTS = 6
 # In turn. A wide smoothing forgets its start; a narrow one, or a relaxation, keeps to it.
 _BEGINNINGS = (("smoothing", 1.0), ("smoothing", 0.04), ("scholtes", 0.2))
 _NARROWING, _NARROW, _LAST_WIDTHS = 0.2, 2e-4, (1e-5, 1e-7)
-_ALIKE = 5e-3  # of the cost: two coarse_solves this close are taken for one optimum
+_ALIKE = 5e-3  # of the cost: two coarse solves this close are taken for one optimum
 _NEARLY_FEASIBLE = 0.1  # of a constraint's size
 
 

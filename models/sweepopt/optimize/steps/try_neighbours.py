@@ -15,7 +15,10 @@ _LEAST_WORK, _MOST_WORK = 1.6e5, 5e5  # in a round
 
 
 def try_neighbours(pool: SolutionPool) -> None:
-    """A round takes the likeliest first, and may work as much as a start did."""
+    """Search locally among the sequences of modes that differ from the best by one phase.
+
+    A round takes the likeliest first, and may work as much as a start did.
+    """
     work = min(max(pool.search.work / pool.starts, _LEAST_WORK), _MOST_WORK)
     tried = {order_of(coarse_solve.grid.phases) for coarse_solve in pool.search.coarse_solves}
     gain = 0.0
