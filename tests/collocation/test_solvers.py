@@ -94,7 +94,7 @@ def test_both_back_ends_give_the_same_answer_and_duals(real, problem):
         for name in ("embedded", "idaes")
     )
     assert (executable.status, executable.summary["solver"]) == (embedded.status, "idaes")
-    assert executable.status in ("optimal", "feasible")
+    assert executable.status == "optimal"
     assert executable.cost == pytest.approx(embedded.cost, rel=1e-5)
     assert executable.cost_grid == pytest.approx(embedded.cost_grid, rel=1e-5)
     ours, theirs = (r.adjoints.select_dtypes(float) for r in (embedded, executable))

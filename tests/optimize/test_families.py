@@ -141,5 +141,5 @@ def test_a_thrust_below_the_friction_never_gives_an_answer():
     m.u.setlb(-5)
     m.u.setub(5)
     result = sweepopt.solve(m, method="collocation", starts=1)
-    assert result.status in ("infeasible", "not_converged")
+    assert result.status == "not_converged"
     assert "q at t = 1" in " ".join(result.summary["notes"])

@@ -83,9 +83,9 @@ def test_a_pulse_between_the_samples_is_found(rate, total):
 
 
 def test_more_pulses_than_can_be_located_get_a_note():
-    result = sweepopt.solve(inflow(lambda t: 1 if t % 0.01 < 0.0001 else 0), time_limit=3)
-    assert result.status != "optimal"
-    assert result.status == "time_limit" or "short pulses may have been missed" in notes(result)
+    result = sweepopt.solve(inflow(lambda t: 1 if t % 0.01 < 0.0001 else 0))
+    assert result.status == "feasible"
+    assert "short pulses may have been missed" in notes(result)
 
 
 def test_a_broken_limit_is_named_in_its_units_and_loaded_as_it_is():
