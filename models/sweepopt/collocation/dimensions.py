@@ -116,7 +116,7 @@ class _Fit:
         self.alike(sizes[0], self.number(1.0), _HINT)  # the argument of a sine has no dimension
         return self.number(1.0)
 
-    def _centred(self, tree: Tree) -> list[np.ndarray | None]:
+    def _centred(self, tree: tuple) -> list[np.ndarray | None]:
         """Return the sizes of a sum's terms, with each state measured from its far origin."""
         terms = _linear_terms(tree)
         if not any(_series_of(term) in self.origins for _, term in terms):

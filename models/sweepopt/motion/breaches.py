@@ -164,7 +164,7 @@ class _Gauge:
 
 def with_spread(tree: Tree, leaf: Callable[[tuple], tuple[float, float]]) -> tuple[float, float]:
     """Return a tree's value, and how far it moves if each leaf moves as far as ``leaf`` says."""
-    if tree.__class__ is float:
+    if not isinstance(tree, tuple):
         return tree, 0.0
     if tree[0] in LEAVES:
         return leaf(tree)

@@ -60,7 +60,8 @@ def size_of(tree: Tree, magnitude: Callable[[tuple], float]) -> float:
 
 def _pinned(tree: Tree, first: float) -> Tree:
     def at_start(leaf: tuple) -> Tree:
-        return {"now": ("at", *leaf[1:], first), "clock": float(first)}.get(leaf[0], leaf)
+        pinned: dict[str, Tree] = {"now": ("at", *leaf[1:], first), "clock": float(first)}
+        return pinned.get(leaf[0], leaf)
 
     return substitute(tree, at_start)
 

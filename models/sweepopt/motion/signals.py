@@ -40,7 +40,7 @@ class Branch(NamedTuple):
 class _Piece(NamedTuple):
     misfit: float  # negative, so that a heap gives the worst first
     span: tuple[float, float]
-    shape: Tree
+    shape: Tree | None
     series: np.ndarray  # (DEGREE + 1, numbers)
 
 

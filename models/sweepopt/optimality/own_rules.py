@@ -20,6 +20,7 @@ from pyomo.dae import Integral
 from sweepopt.optimality.rows import Row
 from sweepopt.problem.components import as_tuple, copy_model, derivative_of
 from sweepopt.problem.definition import SteadyBounds
+from sweepopt.problem.kinds import Node
 from sweepopt.problem.lookups import Lookup, as_lookup, looked_up
 from sweepopt.problem.reading.breaks import GOLDEN
 from sweepopt.problem.reading.timeline import CONDITIONS, VARIABLES, Timeline
@@ -29,14 +30,18 @@ TOLERANCES = {"equations": 1e-2, "constraints": 1e-2, "bounds": 1e-2, "cost": 5e
 TRIALS = 16  # values within the table's uncertainty, for what has no running time
 
 
-Values: TypeAlias = Any  # a number, or an array by row or by trial
-Node: TypeAlias = Any  # of a Pyomo expression, or a number
+Values: TypeAlias = float | np.ndarray  # a number, or an array by row or by trial
 Rows: TypeAlias = int | np.ndarray | None
 
 
 class _Term(NamedTuple):
     value: Values
-    size: Values  # of its largest part, with each series at its largest
+    size: float  # of its largest part, with each series at its largest
+
+
+class _Column(NamedTuple):
+    value: np.ndarray  # by row or by trial
+    size: float
 
 
 class _Miss(NamedTuple):
@@ -53,7 +58,7 @@ class _NoValue(Exception):
 
 def own_rules(
     model: pyo.ConcreteModel,
-    times: Values,
+    times: np.ndarray,
     values: Mapping[str, Values],
     parameters: Mapping[str, float],
     cost: float,
@@ -117,7 +122,7 @@ class _Table:
             id(v) for v in model.component_objects(VARIABLES) if derivative_of(v) is not None
         }
         self.may_slide = False  # set where a branch is taken on its very surface
-        self.integrals: dict[int, _Term] = {}
+        self.integrals: dict[int, _Column] = {}
         self.random = np.random.default_rng(0)
         self.negligible = 1e-4 * min(
             1, max((c.size for c in self.columns.values()), default=0) or 1
@@ -130,7 +135,7 @@ class _Table:
                     size=max(column.size, ranges.get(track.name, 0))
                 )
 
-    def column(self, variable: pyo.Var, index: tuple) -> _Term:
+    def column(self, variable: pyo.Var, index: tuple) -> _Column:
         if (found := self.columns.get((id(variable), index))) is not None:
             return found
         if self.timeline.discs and variable.name == "eta" and self.timeline.discs.numbered(index):
@@ -158,15 +163,15 @@ class _Table:
         if node.is_named_expression_type():
             if node.parent_component().ctype is Integral:
                 found = self._integral(node)
-                return found if now is None else _Term(found.value[0], found.size)
+                return _Term(found.value if now is None else found.value[0], found.size)
             if self.timeline.is_clock(node):
                 real = np.interp(node.index(), self.times, self.real_times)
-                return _column(self.real_times[rows] if node.index() == now else real)
+                return _term(self.real_times[rows] if node.index() == now else real)
             return self.term(node.expr, now, rows)
         if isinstance(node, pyo.expr.Expr_ifExpression):
             return self._branch(node, now, rows)
         if isinstance(node := as_lookup(node), Lookup):
-            return _column(looked_up(self.term(node.args[0], now, rows).value, *node.args[1:]))
+            return _term(looked_up(self.term(node.args[0], now, rows).value, *node.args[1:]))
         values, sizes = zip(*(self.term(part, now, rows) for part in node.args), strict=True)
         if isinstance(node, pyo.expr.SumExpression):
             return _Term(sum(values), max(sizes))
@@ -175,13 +180,13 @@ class _Table:
         if isinstance(node, pyo.expr.NegationExpression):
             return _Term(-values[0], sizes[0])
         if isinstance(node, pyo.expr.DivisionExpression):
-            return _column(values[0] / values[1])
+            return _term(values[0] / values[1])
         if isinstance(node, pyo.expr.PowExpression):
-            return _column(values[0] ** values[1])
+            return _term(values[0] ** values[1])
         name = node.getname()
         if name == "sqrt":  # of a level that has sunk to 0, give or take rounding
-            return _column(np.sqrt(np.where(values[0] > -1e-6 * sizes[0], abs(values[0]), np.nan)))
-        return _column(getattr(np, re.sub("^a(?=sin|cos|tan)", "arc", name))(values[0]))
+            return _term(np.sqrt(np.where(values[0] > -1e-6 * sizes[0], abs(values[0]), np.nan)))
+        return _term(getattr(np, re.sub("^a(?=sin|cos|tan)", "arc", name))(values[0]))
 
     def _branch(self, node: Node, now: float | None, rows: Rows) -> _Term:
         """On the surface between the branches a motion may slide, with any value between theirs."""
@@ -191,31 +196,31 @@ class _Table:
         if not getattr(condition, "is_potentially_variable", bool)():
             return _Term((yes if pyo.value(condition) else no).value, size)
         sides = [self.part((high, low), now, rows) for low, high in pairwise(condition.args)]
-        room = np.min([side.value / (side.size or 1.0) for side in sides], axis=0)
+        room = np.array([side.value / (side.size or 1.0) for side in sides]).min(axis=0)
         self.may_slide = self.may_slide or bool(np.any(np.abs(room) < 1e-6))
         return _Term(np.where(room >= 0, yes.value, no.value), size)
 
     def _variable(self, entry: VarData, now: float | None, rows: Rows) -> _Term:
         variable, key = entry.parent_component(), as_tuple(entry.index())
         if id(variable) not in self.timeline.tracks:
-            return _column(self._static(entry))
+            return _term(self._static(entry))
         position = self.positions.get(id(variable), 2)
         column = self.column(variable, key[:position] + key[position + 1 :])
         if key[position] == now:
             return _Term(column.value[rows], column.size)
         value = np.interp(key[position], self.times, column.value)
-        doubt = 1e-5 * np.ptp(column.value) + 1e-9 * column.size
-        return _Term(value if now is not None else self._trials(value, doubt), column.size)
+        uncertainty = 1e-5 * np.ptp(column.value) + 1e-9 * column.size
+        return _Term(value if now is not None else self._trials(value, uncertainty), column.size)
 
     def _static(self, entry: VarData) -> float:
         if not entry.fixed and entry.name not in self.parameters:
             raise _NoValue(entry.name)
         return entry.value if entry.fixed else self.parameters[entry.name]
 
-    def _trials(self, value: Values, doubt: float) -> np.ndarray:
-        return value + doubt * np.r_[0, self.random.choice([-1, 1], TRIALS)]
+    def _trials(self, value: Values, uncertainty: float) -> np.ndarray:
+        return value + uncertainty * np.r_[0, self.random.choice([-1, 1], TRIALS)]
 
-    def _integral(self, entry: Node) -> _Term:
+    def _integral(self, entry: Node) -> _Column:
         """In a large model the rule is called at some rows, and each result serves those near."""
         if id(entry) not in self.integrals:
             integral, last = entry.parent_component(), len(self.times) - 1
@@ -236,15 +241,19 @@ class _Table:
             f, steps = (before + after) / 2, np.diff(self.real_times)
             f[0] = f[0] if np.isfinite(f[0]) else f[1]
             # Controls jump between rows, so a step's mean is only known to lie between its ends.
-            doubt = steps @ (np.abs(np.diff(f)) + np.abs(before - after)[1:]) / 2
-            total = self._trials(steps @ (f[1:] + f[:-1]) / 2, doubt + 2e-5 * steps.sum())
-            self.integrals[id(entry)] = _Term(total, steps @ np.abs(f[1:]))
+            uncertainty = steps @ (np.abs(np.diff(f)) + np.abs(before - after)[1:]) / 2
+            total = self._trials(steps @ (f[1:] + f[:-1]) / 2, uncertainty + 2e-5 * steps.sum())
+            self.integrals[id(entry)] = _Column(total, steps @ np.abs(f[1:]))
         return self.integrals[id(entry)]
 
 
-def _column(values: Values) -> _Term:
+def _column(values: Values) -> _Column:
     values = np.asarray(values, dtype=float)
-    return _Term(values, np.abs(values).max())
+    return _Column(values, np.abs(values).max())
+
+
+def _term(values: Values) -> _Term:
+    return _Term(*_column(values))
 
 
 def _pairs_in(timeline: Timeline, values: Mapping[str, Values]) -> Iterator[tuple]:
@@ -257,7 +266,7 @@ def _pairs_in(timeline: Timeline, values: Mapping[str, Values]) -> Iterator[tupl
 def _misses(name: str, t: float | None, terms: dict[str, _Term]) -> Iterator[_Miss]:
     where, family = name if t is None else f"{name} at t = {t:.6g}", name.split("[")[0]
 
-    def least(miss: np.ndarray) -> float:
+    def least(miss: Values) -> float:
         """Of the trials."""
         return 0.0 if np.min(miss) <= 0 <= np.max(miss) else float(np.min(np.abs(miss)))
 

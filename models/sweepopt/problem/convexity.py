@@ -20,7 +20,7 @@ def is_convex_without_pairs(problem: Problem) -> bool:
     ]
     products = {id(exclusion.product) for exclusion in problem.exclusions}
 
-    def trees(formula: Formula) -> list[tuple[Tree, float]]:
+    def trees(formula: Formula) -> list[tuple[Tree | None, float]]:
         return [(formula.at(float(t)), t) for t in (times[:1] if formula.timeless else times)]
 
     rows = [*problem.equations, *(c.gap for c in problem.contacts), *problem.path, *problem.points]
@@ -40,9 +40,9 @@ def is_convex_without_pairs(problem: Problem) -> bool:
     return True
 
 
-def _is_convex(tree: Tree, weight: float, t: float) -> bool:
+def _is_convex(tree: Tree | None, weight: float, t: float) -> bool:
     """Tell whether ``weight`` times the tree is a convex quadratic, whole or term by term."""
-    if (order := degree(tree)) != 2:
+    if (order := degree(tree)) != 2 or not isinstance(tree, tuple):
         return order < 2
     terms = list(signed_terms(tree))
     if len(terms) > 1 and all(_is_convex(term, sign * weight, t) for sign, term in terms):

@@ -72,6 +72,12 @@ class Formula:
     def at(self, t: float) -> Tree | None:
         return self.typical if self.varying is None else self.varying(t)
 
+    def required_at(self, t: float) -> Tree:
+        """Return the tree of a formula that is never skipped, such as a gap or an integrand."""
+        tree = self.at(t)
+        assert tree is not None, f"{self.name} is skipped at t = {t}"
+        return tree
+
     def changed(self, change: Callable[..., Tree]) -> "Formula":
         """With ``change`` applied to its tree at every time."""
         varying = None if self.varying is None else lambda t: change(self.at(t))

@@ -72,7 +72,7 @@ def with_pairs(problem: Problem, pairs: Iterable[tuple[int, int]]) -> Problem:
     series, contacts = list(problem.series), list(problem.contacts)
     centres, radius = discs.centres.tolist(), discs.radius.tolist()
     bodies = [Disc(("now", x), ("now", y), r) for (x, y), r in zip(centres, radius, strict=True)]
-    pushes: dict[Tree, list[Tree]] = {}  # a rate's leaf → the terms that its equation gains
+    pushes: dict[tuple | None, list[Tree]] = {}  # a rate's leaf → the terms that its equation gains
     for i, j in sorted({(int(i), int(j)) for i, j in pairs} | set(discs.named)):
         index = discs.names[i], discs.names[j] if j >= 0 else discs.wall_names[-1 - j]
         label = f"[{','.join(index)}]"

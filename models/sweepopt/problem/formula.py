@@ -17,7 +17,7 @@ from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from random import Random
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.core.expr as expr
 import pyomo.environ as pyo
@@ -27,7 +27,7 @@ from sweepopt.errors import InputError
 from sweepopt.problem.kinds import Entry, Node
 from sweepopt.problem.lookups import Lookup, as_lookup, looked_up
 
-Tree = Any
+Tree: TypeAlias = float | tuple[Any, ...]
 Leaf = Callable[[Entry], Tree | None]  # the tree of a Pyomo variable, Param or named expression
 LEAVES = ("now", "at", "static", "integral", "clock", "constant")
 NORM_ROUNDING = 1e-5
@@ -73,7 +73,7 @@ def to_tree(node: Node, leaf: Leaf) -> Tree:
     if is_constant and not _names_a_parameter(node, leaf):
         return float(pyo.value(node))
     if not node.is_expression_type():
-        return leaf(node)
+        return leaf(node)  # type: ignore[return-value]  # None is only for what has a value to use
     if node.is_named_expression_type():
         # Each call of a PiecewiseLinearFunction makes a new one, which is no name for it.
         named = None if hasattr(node.expr, "pw_linear_function") else leaf(node)
@@ -157,7 +157,7 @@ def evaluator(
     """With ``share``, equal subtrees are evaluated once, as a distance in a gap and its normal."""
 
     def value(tree: Tree) -> Any:
-        if tree.__class__ is float:
+        if not isinstance(tree, tuple):
             return tree
         name = tree[0]
         if name in LEAVES:
@@ -173,7 +173,7 @@ def evaluator(
     return operand
 
 
-def leaves(tree: Tree) -> Iterator[tuple]:
+def leaves(tree: Tree | None) -> Iterator[tuple]:
     pending = [tree]
     while pending:
         node = pending.pop()
@@ -187,7 +187,7 @@ def leaves(tree: Tree) -> Iterator[tuple]:
 def first_non_finite(tree: Tree) -> float | None:
     pending = [tree]
     while pending:
-        if (node := pending.pop()).__class__ is float:
+        if not isinstance(node := pending.pop(), tuple):
             if not math.isfinite(node):
                 return node
         elif node[0] not in LEAVES:
@@ -204,7 +204,7 @@ def signed_terms(tree: Tree, sign: int = 1) -> Iterator[tuple[int, Tree]]:
         yield sign, tree
 
 
-def degree(tree: Tree, s: int | None = None) -> float:
+def degree(tree: Tree | None, s: int | None = None) -> float:
     """Return the degree as a polynomial in the unknowns or in the series s, or infinity."""
     if not isinstance(tree, tuple) or tree[0] in LEAVES:
         if s is not None:
@@ -219,7 +219,7 @@ def degree(tree: Tree, s: int | None = None) -> float:
     return parts[0] * tree[2] if whole else math.inf
 
 
-def series_in(tree: Tree) -> set[int]:
+def series_in(tree: Tree | None) -> set[int]:
     return {leaf[1] for leaf in leaves(tree) if leaf[0] == "now"}
 
 
@@ -254,19 +254,21 @@ def _is_squares(tree: Tree) -> bool:
     return False
 
 
-def without_constants(tree: Tree, constants: list[float]) -> Tree:
+def without_constants(tree: Tree | None, constants: list[float]) -> tuple | None:
     """The tree's shape: its numbers move to ``constants``, and leaves take their place."""
-    if tree.__class__ is float:
+    if tree is None:
+        return None
+    if not isinstance(tree, tuple):
         constants.append(tree)
         return ("constant", len(constants) - 1)
-    if tree is None or tree[0] in LEAVES:
+    if tree[0] in LEAVES:
         return tree
     if tree[0] == "**" and tree[2].__class__ is float:  # x**c has no slope in c at x ≤ 0
         return ("**", without_constants(tree[1], constants), tree[2])
     return (tree[0], *(without_constants(operand, constants) for operand in tree[1:]))
 
 
-def alike(first: Tree, second: Tree) -> bool:
+def alike(first: Tree | None, second: Tree | None) -> bool:
     """Equal but for rounding."""
     a: list[float] = []
     b: list[float] = []
@@ -290,7 +292,7 @@ def same_function(first: Tree, second: Tree) -> bool:
     return tried > 0 or alike(first, second)
 
 
-def left_side(tree: Tree) -> Tree | None:
+def left_side(tree: Tree) -> tuple | None:
     """The series that stands alone on the left of an equation, as a leaf."""
     left = tree[1] if isinstance(tree, tuple) and tree[0] == "+" else tree
     return left if isinstance(left, tuple) and left[0] == "now" else None

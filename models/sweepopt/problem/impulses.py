@@ -73,4 +73,6 @@ def _inlined(gap: Formula, defining: dict[int, Formula]) -> Formula:
 
     if not series_in(gap.typical) & set(defining):
         return gap
-    return replace(gap, typical=given(gap.typical, None), varying=lambda t: given(gap.at(t), t))
+    return replace(
+        gap, typical=given(gap.typical, None), varying=lambda t: given(gap.required_at(t), t)
+    )

@@ -1,8 +1,21 @@
-"""Names for what Pyomo hands us. It has no annotations, so these are for the reader."""
+"""The types of Pyomo's components, their indices and their expressions.
+
+Pyomo ships no annotations, so mypy takes its classes for ``Any`` and checks only the other members
+of these unions.
+"""
 
 from typing import Any, TypeAlias
 
-Component: TypeAlias = Any  # a Var, Param, Constraint or the like, with all its indices
-Entry: TypeAlias = Any  # one index of a component
-Key: TypeAlias = Any  # an entry's index: a tuple, a single part, or None
-Node: TypeAlias = Any  # of an expression: a number, an entry, or an operation on nodes
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.expr.base import ExpressionBase
+from pyomo.core.expr.numvalue import NumericValue
+
+Component: TypeAlias = IndexedComponent  # a Var, Param, Constraint or the like, at all its indices
+Entry: TypeAlias = ComponentData  # a component at one index
+Index: TypeAlias = float | str  # one part of a key, such as a name or the time
+TimedKey: TypeAlias = tuple[*tuple[Index, ...], float]  # a key whose last part is the time
+Key: TypeAlias = tuple[Any, ...] | Index | None  # None is the key of a scalar component
+Node: TypeAlias = NumericValue | ExpressionBase  # of an expression: an entry or an operation
+# A node may be a plain number too, but mypy cannot follow the ``hasattr`` that tells them apart.
+Term: TypeAlias = Node | float

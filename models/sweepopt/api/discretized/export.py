@@ -144,9 +144,13 @@ class Export:
         for contact in problem.contacts:
             gap, roles = contact.gap, self._roles(contact.gap)
             places = self.inner if roles & {Role.MULTIPLIER, Role.DEPENDENT} else self.checked
-            gaps = [self._value(gap.at(place.time), place) for place in (self.start, *places)]
+            gaps = [
+                self._value(gap.required_at(place.time), place) for place in (self.start, *places)
+            ]
             if Role.MULTIPLIER not in roles:
-                self._require(Formula(f"start of {gap.name}", gap.at(self.ends[0])), [self.start])
+                self._require(
+                    Formula(f"start of {gap.name}", gap.required_at(self.ends[0])), [self.start]
+                )
             for k, place in enumerate(places, 1):
                 # With a restitution this is Paoli and Schatzman's step.
                 bounce = contact.restitution * gaps[max(k - 2, 0)] if contact.restitution else 0
@@ -157,7 +161,8 @@ class Export:
             only_controls = self._roles(exclusion.product) == {Role.CONTROL}
             for place in self.last if only_controls else self.inner:
                 sides = (
-                    self._value(f.at(place.time), place) for f in (exclusion.one, exclusion.other)
+                    self._value(f.required_at(place.time), place)
+                    for f in (exclusion.one, exclusion.other)
                 )
                 pair = complements(*(side >= 0 for side in sides))
                 self._row(exclusion.one.name.split("[")[0], exclusion.index, place, pair)
@@ -179,7 +184,10 @@ class Export:
 
     def _integral(self, integrand: Formula) -> Node:
         weights = np.outer(np.diff(self.ends), quadrature_weights(self.grid.tau)).ravel().tolist()
-        values = [self._value(integrand.at(place.time), place, split=True) for place in self.inner]
+        values = [
+            self._value(integrand.required_at(place.time), place, split=True)
+            for place in self.inner
+        ]
         return self._add(integrand.name, pyo.Expression(expr=self.stretch * _dot(weights, values)))
 
     def _require(self, formula: Formula, places: Iterable[_Place | None]) -> None:

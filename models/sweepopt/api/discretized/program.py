@@ -60,7 +60,8 @@ class Program:
         self.rows: list[Row] = []
         self.pairs: list[tuple[int, int]] = []  # unknowns ≥ 0 whose product must vanish
         self.side_rows: dict[int, int] = {}  # the row that gives each of those its value
-        self.objective, self.sense, self.stated_objective = 0.0, 1, None
+        self.objective: Tree = 0.0
+        self.sense, self.stated_objective = 1, None
         for objective in model.component_data_objects(pyo.Objective, active=True):
             self.objective, self.sense = (
                 self._untabled(objective, self._tree(objective.expr)),
@@ -122,6 +123,7 @@ class Program:
         """Of the cost in each Param: those of the Lagrangian."""
         p = SX.sym("p", len(self.params))
         value, terms = self._evaluator(SX(x), p), [SX(0)]
+        limited: list[tuple[Tree, Tree, Tree]]
         limited = [(("now", k), *bounds) for k, bounds in enumerate(self.bounds)]
         limited += [(row.body, row.low, row.high) for row in self.rows]
         duals = np.r_[bound_duals[:-1], row_duals[: len(self.rows)]].tolist()
@@ -170,7 +172,7 @@ class Program:
         self._leaves[id(entry)] = self._unknown(entry, low, high)
         return self._leaves[id(entry)]
 
-    def _unknown(self, source: VarData | Tree, low: Tree, high: Tree) -> Tree:
+    def _unknown(self, source: VarData | Tree, low: Tree, high: Tree) -> tuple:
         self.unknowns.append(source)
         self.bounds.append((low, high))
         return ("now", len(self.unknowns) - 1)

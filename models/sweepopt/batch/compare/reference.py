@@ -95,7 +95,7 @@ def reference_for(subject: Subject, task: Task, base: Settings, elements: int) -
     solution = found.attempt.solution
     plain = Problem(
         problem.landmarks,
-        contacts=[replace(c, gap=Formula("", None)) for c in solution.problem.contacts],
+        contacts=[replace(c, gap=Formula("", 0.0)) for c in solution.problem.contacts],
         final_time=problem.final_time,
     )
     return Reference(replace(solution, problem=plain), found.replay.cost, start, size, controlled)

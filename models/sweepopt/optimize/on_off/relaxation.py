@@ -50,7 +50,7 @@ def relaxed(problem: Problem) -> tuple[Problem, dict[int, list[int]]]:
     return loose, weights
 
 
-def _trees(problem: Problem) -> list[Tree]:
+def _trees(problem: Problem) -> list[Tree | None]:
     gaps = (contact.gap for contact in problem.contacts)
     formulas = [*problem.equations, *problem.path, *problem.integrands, *gaps]
     times = [*map(problem.just_after, problem.landmarks[:-1])]
@@ -78,7 +78,7 @@ def _blended(s: int, values: tuple[float, ...], shares: list[Tree], tree: Tree) 
 
     Only the smallest terms change, so that an explicit equation stays explicit.
     """
-    if degree(tree, s) <= 1:
+    if not isinstance(tree, tuple) or degree(tree, s) <= 1:
         return tree
     name, *parts = tree
     holding = [s in series_in(part) for part in parts]

@@ -24,13 +24,12 @@ from sweepopt.problem.components import (
 from sweepopt.problem.declaring.slides import Slides
 from sweepopt.problem.declaring.sweeping import Sweeping, by_index
 from sweepopt.problem.declaring.sweeping_process import clock, set_start, with_derivative
+from sweepopt.problem.kinds import Index, Term, TimedKey
 from sweepopt.problem.reading.mechanism import check_law, check_mass
 
 Number: TypeAlias = float | NumericValue
 Numbers: TypeAlias = Number | Iterable[Number] | Mapping[Any, Number]
 Rule: TypeAlias = Callable[..., Any]
-Index: TypeAlias = Any  # a part of an index, or the time
-Term: TypeAlias = Any  # a Pyomo expression or relation, or a number
 
 _ADDED = (
     *("z", "clock", "gap_ids", "gap", "eta", "contact", "contact_times", "contact_restitution"),
@@ -190,16 +189,16 @@ class Body:
                 matrix[place[k], place[j]] = value
         check_mass(matrix, "at the start")
 
-    def gap(self, m: pyo.Block, *index: Index) -> Term:
+    def gap(self, m: pyo.Block, *index: *TimedKey) -> Term:
         if type(index[-1]) not in (int, float):  # the reader asks how the rule uses the time
             self.gaps.by_time.pop(index[-1], None)
         return self.gaps.gap(m, *index)
 
-    def kinematics(self, m: pyo.Block, *index: Index) -> Term:
+    def kinematics(self, m: pyo.Block, *index: *TimedKey) -> Term:
         k, t = index[:-1], index[-1]
         return at(self.rates[0], k, t) == at(self.velocity, k, t)
 
-    def dynamics(self, m: pyo.Block, *index: Index) -> Term:
+    def dynamics(self, m: pyo.Block, *index: *TimedKey) -> Term:
         k, t = index[:-1], index[-1]
         pushes = [(m.eta[*gap, t], n) for gap, n in self.gaps.gaps_at(m, t).normals.get(k, ())]
         if self.slides is not None:
@@ -207,7 +206,7 @@ class Body:
         contact = sum(force * self.gaps.relative(m, slope, t) for force, slope in pushes)
         return self._times_mass(m, k, self.rates[1], t) == at(m.applied_force, k, t) + contact
 
-    def slip_law(self, m: pyo.Block, *index: Index) -> Term:
+    def slip_law(self, m: pyo.Block, *index: *TimedKey) -> Term:
         assert self.slides is not None
         return m.slip[index] == self.slides.slip(m, index[:-1], index[-1])
 
@@ -222,7 +221,7 @@ class Body:
         return sum(self.gaps.relative(m, x, t) * at(vector, j, t) for j, x in self.inertia[k])
 
 
-def _no_force(m: pyo.Block, *index: Index) -> float:
+def _no_force(m: pyo.Block, *index: *TimedKey) -> float:
     return 0.0
 
 
@@ -234,15 +233,15 @@ def _cone(m: pyo.Block, index: tuple) -> Term:
     return m.contact_friction[index[:-1]] * m.eta[index]
 
 
-def _friction_law(m: pyo.Block, *index: Index) -> Term:
+def _friction_law(m: pyo.Block, *index: *TimedKey) -> Term:
     return m.phi[index] == m.grip[index] - _cone(m, index)
 
 
-def _slips_forward(m: pyo.Block, *index: Index) -> Term:
+def _slips_forward(m: pyo.Block, *index: *TimedKey) -> Term:
     return complements(m.slip[index] + m.backslip[index] >= 0, m.grip[index] >= 0)
 
 
-def _slips_back(m: pyo.Block, *index: Index) -> Term:
+def _slips_back(m: pyo.Block, *index: *TimedKey) -> Term:
     return complements(2 * _cone(m, index) - m.grip[index] >= 0, m.backslip[index] >= 0)
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
@@ -13,9 +12,7 @@ from sweepopt.errors import InputError
 from sweepopt.problem.components import as_tuple, at, derivative_of, label, time_position, time_set
 from sweepopt.problem.declaring.sweeping import Sweeping, by_index
 from sweepopt.problem.formula import rewritten, same_function, to_tree
-from sweepopt.problem.kinds import Entry, Node
-
-Term: TypeAlias = Any  # a Pyomo expression or one of its nodes, or a number
+from sweepopt.problem.kinds import Entry, Node, Term
 
 _NUDGE = 1e-5  # of the horizon, for the slope of a rule that needs the time as a number
 

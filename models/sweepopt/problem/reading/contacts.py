@@ -175,8 +175,8 @@ def _determined(problem: Problem, pairs: list[_Pair]) -> list[int]:
 
 
 def _alone(formula: Formula) -> int | None:
-    tree = formula.typical
-    return tree[1] if formula.varying is None and tree == left_side(tree) else None
+    left = left_side(formula.typical)
+    return left[1] if left and formula.varying is None and left == formula.typical else None
 
 
 def _new_multiplier(problem: Problem, owner: str, kind: str, index: tuple) -> int:

@@ -112,7 +112,7 @@ def _at_start(problem: Problem, tree: Tree, nudged: int | None = None) -> float:
 def _check_start(problem: Problem) -> None:
     """No impulse moves a position, so nothing could take it out of an obstacle."""
     for gap in impulses_of(problem).gaps.values():
-        tree = gap.at(problem.landmarks[0])
+        tree = gap.required_at(problem.landmarks[0])
         depth = rounding = 0.0
         with suppress(KeyError, ArithmeticError, ValueError):
             depth = -_at_start(problem, tree)

@@ -91,8 +91,10 @@ def _factors(
     return None
 
 
-def _sign_of_ratio(tree: Tree, other: Tree) -> float:
+def _sign_of_ratio(tree: Tree | None, other: Tree) -> float:
     """Return 0 unless the one is a constant multiple of the other, on random values."""
+    if tree is None:
+        return 0.0
     random, ratios = Random(0), []
     for size in _TRIAL_SIZES:
         leaf = cache(lambda _, size=size: size * random.uniform(0.1, 1))

@@ -105,7 +105,7 @@ class _Ramps:
             self._keep_within(table)
             knots = set[float]()
             for each in set(filter(None, found)):
-                spelt_out(each, knots.add, float)
+                spelt_out(each, partial(_noted, knots), float)
             is_benign = series_in(typical[1]) <= self._unsteered or all(
                 self._is_convex_cost(formula, raw.at(t), each)
                 for t, each in zip(times, found, strict=True)
@@ -138,8 +138,11 @@ class _Ramps:
 
             return with_tables(tree, replacement)
 
+        def replaced_at(t: float) -> Tree | None:
+            return None if (tree := raw.at(t)) is None else replaced(tree)
+
         formula.typical = replaced(raw.typical)
-        formula.varying = raw.varying and cache(lambda t: replaced(raw.at(t)))
+        formula.varying = raw.varying and cache(replaced_at)
         return True
 
     @cached_property
@@ -151,7 +154,7 @@ class _Ramps:
             known |= new
         return known
 
-    def _is_convex_cost(self, formula: Formula, tree: Tree, table: tuple) -> bool:
+    def _is_convex_cost(self, formula: Formula, tree: Tree | None, table: tuple) -> bool:
         """Tell whether the table is a term of an integrand that adds a convex part to the cost."""
         problem, xs, ys = self.problem, np.array(table[2::2]), np.array(table[3::2])
         own = [("integral", k) for k, each in enumerate(problem.integrands) if each is formula]
@@ -162,6 +165,7 @@ class _Ramps:
         return bool(weight and (np.diff(slopes) >= -_STRAIGHT * np.abs(slopes).max()).all())
 
     def _ramp(self, table: Formula, knot: float) -> Tree:
+        assert isinstance(table.typical, tuple)
         argument = table.typical[1]
         if table.varying is None and (argument, knot) in self.shared:
             return self.shared[argument, knot]
@@ -177,6 +181,7 @@ class _Ramps:
 
     def _keep_within(self, table: Formula) -> None:
         """Unless the argument's own bounds do."""
+        assert isinstance(table.typical, tuple)
         argument, low, high = table.typical[1], -math.inf, math.inf
         is_series = table.varying is None and argument == left_side(argument)
         if is_series and isinstance(
@@ -189,7 +194,12 @@ class _Ramps:
                 self.problem.path.append(replace(side, name=f"{table.name}.table"))
 
 
-def _factor(tree: Tree, part: Tree) -> float:
+def _noted(knots: set[float], knot: float) -> Tree:
+    knots.add(knot)
+    return 0.0
+
+
+def _factor(tree: Tree | None, part: Tree) -> float:
     """Return the constant by which a part is multiplied as a term of the tree, or 0."""
     match tree:
         case ("+" | "neg" as name, *terms):
@@ -214,7 +224,7 @@ def _table_at(tables_at: Callable[[float], dict[_Key, tuple]], key: _Key, t: flo
     return tables_at(t).get(key)
 
 
-def _by_key(tree: Tree) -> dict[_Key, tuple]:
+def _by_key(tree: Tree | None) -> dict[_Key, tuple]:
     found, seen = {}, Counter[tuple]()
     for table in dict.fromkeys(_innermost(tree)):
         kind = table[2::2], frozenset(leaves(table[1]))
@@ -223,7 +233,7 @@ def _by_key(tree: Tree) -> dict[_Key, tuple]:
     return found
 
 
-def _innermost(tree: Tree) -> Iterator[tuple]:
+def _innermost(tree: Tree | None) -> Iterator[tuple]:
     pending = [tree]
     while pending:
         if isinstance(node := pending.pop(), tuple) and node[0] not in LEAVES:

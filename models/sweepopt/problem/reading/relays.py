@@ -48,7 +48,7 @@ class _Relays:
         if not any(found):
             return
 
-        def blended(whole: Tree | None, part: _Key | None = None) -> Tree | None:
+        def blended(whole: Tree | None, part: _Key | None = None) -> Tree:
             """The formula, or −g of one of its surfaces."""
             surfaces = _surfaces(whole)
             if surfaces.keys() - shares.keys():
@@ -57,14 +57,18 @@ class _Relays:
                     "the two ends of that while, as in 2 <= t <= 2.1."
                 )
             tree = whole if part is None else ("neg", surfaces.get(part, 1.0))
+            assert tree is not None
             return _blended(tree, {g: shares[key] for key, g in surfaces.items()})
+
+        def blended_at(t: float) -> Tree | None:
+            return None if (tree := raw.at(t)) is None else blended(tree)
 
         added = {}
         for key in dict.fromkeys(key for surfaces in found for key in surfaces):
             along = [surfaces.get(key) for surfaces in found] * (len(self.probes) // len(found))
             if (share := self._shared(along)) is None:
-                share = self._new_share(f"{raw.name}.if{len(shares) + 1}", along)
-                added[key] = share, along
+                share = new = self._new_share(f"{raw.name}.if{len(shares) + 1}", along)
+                added[key] = new, along
             shares[key] = share
         for key, (share, along) in added.items():
             name, t = self.problem.series[share[1]].name, self.probes[along.index(_first(along))]
@@ -74,20 +78,21 @@ class _Relays:
             limits = {"lower": Formula(name, share), "upper": Formula(name, difference(1.0, share))}
             self.conditions.append(Condition(name, (name,), limits | {"value": value}))
         formula.typical = blended(raw.typical)
-        formula.varying = raw.varying and cache(lambda t: blended(raw.at(t)))
+        formula.varying = raw.varying and cache(blended_at)
 
     def _shared(self, along: list[Tree | None]) -> Tree | None:
         """Equations that branch at one surface must slide along it together."""
         for other, share in self.known:
-            pairs = set(zip(along, other, strict=True)) - {(None, None)}
-            if all(None not in pair for pair in pairs):
+            both = set(zip(along, other, strict=True)) - {(None, None)}
+            pairs = [(g, h) for g, h in both if g is not None and h is not None]
+            if len(pairs) == len(both):
                 if all(same_function(g, h) for g, h in pairs):
                     return share
                 if all(same_function(g, ("neg", h)) for g, h in pairs):
                     return difference(1.0, share)
         return None
 
-    def _new_share(self, name: str, along: list[Tree | None]) -> Tree:
+    def _new_share(self, name: str, along: list[Tree | None]) -> tuple:
         share = ("now", len(self.problem.series))
         self.problem.series.append(Series(name, name, (), SteadyBounds(-math.inf, math.inf), 0.5))
         self.known.append((along, share))

@@ -45,7 +45,7 @@ class Trees:
         self.tables_in: dict[str, set[str]] = {}  # the names of those series, by formula
         self.series: dict[int, dict[tuple, int]] = {}  # Var → index → series
         self.position: dict[int, int] = {}  # Var → where its time stands
-        self.numbered: dict[int, Tree] = {}  # static variables, Params and integrals
+        self.numbered: dict[int, tuple] = {}  # static variables, Params and integrals
         self.integrals = {(id(t.component), t.index): t for t in timeline.of(Integral)}
         self.finished = False  # whether the problem may gain no more leaves
         self.known = {static.name: k for k, static in enumerate(problem.statics)}
@@ -160,7 +160,7 @@ class Trees:
             ("*", (t - first) / self.problem.span, ("+", ("static", final), -first)),
         )
 
-    def static(self, entry: Entry) -> Tree:
+    def static(self, entry: Entry) -> tuple:
         if self.known and entry.name in self.known:
             return ("static", self.known[entry.name])
         if id(entry) not in self.numbered:
