@@ -51,7 +51,7 @@ class Formulas:
 
         A rule that computes with t gives trees that differ only in their numbers, mostly.
         """
-        groups: dict[Tree | None, list[tuple[int, list[float]]]] = {}
+        groups: dict[tuple | None, list[tuple[int, list[float]]]] = {}
         for row, t in enumerate(places.time.tolist()):
             numbers: list[float] = []
             shape = without_constants(formula.at(t), numbers)

@@ -1,1 +1,1 @@
-"""What is read from an answer's Lagrange multipliers."""
+"""Compute dual arcs and sensitivities from an answer's Lagrange multipliers."""

@@ -1,4 +1,4 @@
-"""The one set of checks: ``verify`` prints it, and ``solve`` withholds ``optimal`` if one fails."""
+"""Run the checks that ``verify`` prints, and that ``solve`` must pass to report ``optimal``."""
 
 from dataclasses import replace
 

@@ -22,14 +22,20 @@ MODEL_NAMES = {key: name.split(") ")[-1] for key, name in CROWD_NAMES.items()} |
 
 
 def grid_tolerance(edges: np.ndarray) -> float:
-    """Averaging over a cell errs by its share of the horizon; never more than 5 % is let pass."""
+    """Return the error allowed for cell averages: the widest cell's share of the horizon.
+
+    It is kept between 0.1 % and 5 %.
+    """
     return float(np.clip(np.diff(edges).max() / (edges[-1] - edges[0]), 1e-3, LOOSEST))
 
 
 def dual_rows(
     arc: Arc, duals: Duals, weight: float, names: dict[str, str], constant: bool
 ) -> list[Row]:
-    """``weight`` is λ. With ``constant`` controls, only the control equation's mean must vanish."""
+    """Return a row for each condition on the dual arcs, where ``weight`` is λ.
+
+    With ``constant`` controls, only the control equation's mean must vanish.
+    """
     x, h, loose = arc.swept, arc.widths[:, None], grid_tolerance(arc.edges)
     q, p, psi, size = duals.q, duals.p, arc.psi(duals.q), dual_size(arc)
     change = h * arc.p_slope(q, weight)
@@ -78,7 +84,7 @@ def dual_rows(
 
 
 def control_residual(arc: Arc, q: np.ndarray, weight: float, constant: bool) -> np.ndarray:
-    """λ ∂ℓ/∂a − (∂drift/∂a)ᵀ q, less what an active bound may take up."""
+    """Return λ ∂ℓ/∂a − (∂drift/∂a)ᵀ q, less what an active bound may take up."""
     pull = arc.drift_by_control.pull(arc.psi(q))
     residual = np.clip(pull, *(weight * arc.cost_by_control)) - pull
     if constant:
@@ -89,7 +95,7 @@ def control_residual(arc: Arc, q: np.ndarray, weight: float, constant: bool) -> 
 
 
 def dual_size(arc: Arc) -> float:
-    """The size that q must have, judged from the motion alone, so that no q can inflate it."""
+    """Estimate the size of q from the motion alone, so that no q can inflate it."""
     by_control = _rms(arc.cost_by_control) / (arc.drift_by_control.gain or np.inf)
     by_state = _rms(arc.cost_by_z) * arc.widths.sum()
     return max(_rms(arc.terminal_slope), by_control, by_state, _rms(arc.cost_by_rate)) or 1.0

@@ -1,4 +1,4 @@
-"""The rows for an evacuation: who left when, and where."""
+"""Check who left an evacuation when, and where."""
 
 import numpy as np
 

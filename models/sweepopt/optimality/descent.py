@@ -15,7 +15,7 @@ SECONDS = 120.0
 
 
 def descent_row(pool: SolutionPool, answer: Candidate, is_ipopts: bool) -> Row:
-    """Return the row of the descent with which ``solve`` ends, which is made if it has not been."""
+    """Return the row of the final descent, and run that descent if ``solve`` has not."""
     gain, edges = pool.descent_left or 0.0, answer.plan.boundaries
     if pool.descent_left is None and not pool.evaluation.attains_bound(answer):
         with suppress(Stopped):

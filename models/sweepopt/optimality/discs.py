@@ -1,4 +1,4 @@
-"""What a crowd's trajectories.csv and multipliers.csv say of its discs, without the model."""
+"""Check a crowd's discs from trajectories.csv and multipliers.csv, without the model."""
 
 from dataclasses import dataclass
 
@@ -27,7 +27,7 @@ class DiscRows:
 
 
 def tracks_in(result: Result) -> tuple[np.ndarray, np.ndarray]:
-    """The frames' times, and x, y, vx, vy by frame and participant; NaN off the floor."""
+    """Return the frames' times, and x, y, vx, vy by frame and participant, NaN after leaving."""
     table, ids, left = result.trajectories, result.scenario and result.scenario.ids, np.inf
     assert table is not None and ids
     if result.departures is not None:

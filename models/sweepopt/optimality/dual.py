@@ -1,4 +1,4 @@
-"""The rows for the dual arcs, where the paper's theorems cover a problem."""
+"""Check the dual arcs, where the paper's theorems cover a problem."""
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from sweepopt.tasks.task import Task
 def condition_rows(
     result: Result, task: Task, replay: Replay
 ) -> tuple[list[Row], pd.DataFrame | None]:
-    """The rows, and the arcs that were checked."""
+    """Return the rows of the necessary conditions, and the dual arcs that were checked."""
     problem, summary = task.problem, result.summary
     names = CROWD_NAMES if task.unchanged else MODEL_NAMES
     stored = result.adjoints if summary.get("adjoints_from") == "ipopt" else None

@@ -1,4 +1,4 @@
-"""The q that fits the conditions best, for an answer without IPOPT's multipliers."""
+"""Fit the costate q to the necessary conditions, for an answer without IPOPT's multipliers."""
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,10 @@ _Equations = tuple[sparse.sparray, np.ndarray]
 
 
 def fit_costates(arc: Arc, prior: np.ndarray, constant: bool) -> np.ndarray:
-    """Least squares in ψ, where z is x alone. What the conditions leave free stays at ``prior``."""
+    """Fit q by least squares in ψ, where z is x alone.
+
+    What the conditions leave free stays at ``prior``.
+    """
     pushes, v = arc.pushes, arc.cost_by_rate.mean(axis=0)
     places, count = (
         (pushes.number, pushes.cell * arc.swept + pushes.state),
@@ -37,7 +40,7 @@ def fit_costates(arc: Arc, prior: np.ndarray, constant: bool) -> np.ndarray:
 
 
 def _transposed(slopes: Slopes, swept: int) -> sparse.sparray:
-    """For all cells, along the diagonal."""
+    """Return the block diagonal matrix of all cells' transposed Jacobians."""
     cell = np.arange(len(slopes.values))[:, None]
     places = (cell * slopes.width + slopes.columns).ravel(), (cell * swept + slopes.rows).ravel()
     return sparse.csr_array(
@@ -56,7 +59,7 @@ def _control(arc: Arc, binding: np.ndarray, constant: bool) -> _Equations:
 
 
 def _off_contact(arc: Arc, v: np.ndarray) -> _Equations:
-    """γ has no mass from one cell to the next, so q moves as p does."""
+    """Return the equations that make q move as p does off contact, where γ has no mass."""
     half, same = np.repeat(arc.widths / 2, arc.swept), sparse.eye_array(v.size)
     turn, onward = (
         sparse.diags_array(half) @ _transposed(arc.drift_by_z, arc.swept),

@@ -1,4 +1,4 @@
-"""The rows for impacts and friction: Newton's law, Coulomb's cone, and the energy."""
+"""Check impacts and friction against Newton's law, Coulomb's cone and the energy balance."""
 
 import math
 from itertools import groupby
@@ -26,7 +26,7 @@ _FRAMES = 1e-2  # the error of an integral over the rows of replay.csv
 
 
 def mechanics_rows(result: Result, problem: Problem, replay: Replay) -> list[Row]:
-    """On the stored tables, as far as they hold what a law needs."""
+    """Return the rows for a mechanism, from the stored tables where they hold what is needed."""
     if (replayed := impacts_table(problem, replay)) is None:
         return []
     stored = replayed.iloc[:0] if result.impacts is None else result.impacts
@@ -45,7 +45,7 @@ def _share(amounts: np.ndarray | list[float], size: float) -> float:
 
 
 def _listed(stored: pd.DataFrame, replayed: pd.DataFrame, replay: Replay) -> Row:
-    """By the sums of each gap, since the last of many tiny bounces may differ."""
+    """Compare stored and replayed impacts by each gap's sums, since tiny bounces may differ."""
 
     def sums(table: pd.DataFrame) -> pd.DataFrame:
         shares = table[["impulse", "speed_before", "speed_after"]].abs()
@@ -83,7 +83,7 @@ def _law(stored: pd.DataFrame, problem: Problem, replay: Replay) -> Row:
 
 
 def _cone(problem: Problem, motion: Motion, impacts: list[Impact]) -> Row:
-    """|φ| ≤ μη, and φ · slip = −μη |slip|, for forces and for impulses."""
+    """Check Coulomb's law, |φ| ≤ μη and φ · slip = −μη |slip|, for forces and for impulses."""
     rough = {k: (c.multiplier, c.friction) for k, c in enumerate(problem.contacts) if c.friction}
     if not rough:
         return Row(CONE, note="there is no friction")
@@ -109,7 +109,7 @@ def _cone(problem: Problem, motion: Motion, impacts: list[Impact]) -> Row:
 
 
 def _energy(problem: Problem, body: Mechanism, motion: Motion, impacts: list[Impact]) -> Row:
-    """Neither in an impact, nor over time beyond the work of the applied force."""
+    """Check that no energy is gained in an impact, nor beyond the work of the applied force."""
     if body.kinetic_energy is None or body.applied_power is None:
         return Row(ENERGY, note="m.kinetic_energy or m.applied_power was deleted")
     evaluator = Evaluator(problem, [body.kinetic_energy, body.applied_power])

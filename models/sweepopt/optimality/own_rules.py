@@ -64,7 +64,7 @@ def own_rules(
     cost: float,
     ranges: Mapping[str, float] | None = None,
 ) -> list[Row]:
-    """One row each for the equations, the other constraints, the bounds and the cost.
+    """Return one row each for the equations, the other constraints, the bounds and the cost.
 
     ``times`` are real times, and ``values`` has a column for each series, by name. The η of a
     pair of discs may be left out where it is 0 throughout. ``ranges`` are the least sizes of
@@ -99,7 +99,7 @@ def own_rules(
 
 
 class _Table:
-    """Evaluates Pyomo expressions on the rows of the replay."""
+    """An evaluator of Pyomo expressions on the rows of the replay."""
 
     def __init__(
         self, timeline: Timeline, times: np.ndarray, values: Mapping, parameters: Mapping
@@ -143,7 +143,7 @@ class _Table:
         raise _NoValue(Track(variable, index, 0).name)
 
     def samples(self, count: int) -> np.ndarray:
-        """About that many rows, and some between every two landmarks."""
+        """Return about ``count`` rows, and some between every two landmarks."""
         marks, last = np.array(self.timeline.landmarks), len(self.times) - 1
         spread = np.arange(1, count + 1) * GOLDEN % 1 * last if count < last else np.arange(last)
         middles = np.searchsorted(self.times, (marks[1:] + marks[:-1]) / 2)
@@ -154,7 +154,7 @@ class _Table:
         return _Term(high.value - low.value, np.maximum(high.size, low.size))
 
     def term(self, node: Node, now: float | None, rows: Rows) -> _Term:
-        """Entries at the time ``now`` take their values from ``rows``."""
+        """Evaluate an expression, whose entries at the time ``now`` take values from ``rows``."""
         if not (hasattr(node, "is_potentially_variable") and node.is_potentially_variable()):
             number = np.float64(pyo.value(node))
             return _Term(number, abs(number))
@@ -189,7 +189,7 @@ class _Table:
         return _term(getattr(np, re.sub("^a(?=sin|cos|tan)", "arc", name))(values[0]))
 
     def _branch(self, node: Node, now: float | None, rows: Rows) -> _Term:
-        """On the surface between the branches a motion may slide, with any value between theirs."""
+        """Evaluate an Expr_if, and note if it is on its surface, where a motion may slide."""
         condition, *branches = node.args
         yes, no = (self.term(branch, now, rows) for branch in branches)
         size = max(yes.size, no.size)
@@ -221,7 +221,10 @@ class _Table:
         return value + uncertainty * np.r_[0, self.random.choice([-1, 1], TRIALS)]
 
     def _integral(self, entry: Node) -> _Column:
-        """In a large model the rule is called at some rows, and each result serves those near."""
+        """Integrate an Integral's rule over the replay, by the trapezoid rule.
+
+        In a large model the rule is called at some rows, and each result serves those near.
+        """
         if id(entry) not in self.integrals:
             integral, last = entry.parent_component(), len(self.times) - 1
             track = Track(integral, as_tuple(entry.index()), integral.loc)
@@ -243,7 +246,7 @@ class _Table:
             # Controls jump between rows, so a step's mean is only known to lie between its ends.
             uncertainty = steps @ (np.abs(np.diff(f)) + np.abs(before - after)[1:]) / 2
             total = self._trials(steps @ (f[1:] + f[:-1]) / 2, uncertainty + 2e-5 * steps.sum())
-            self.integrals[id(entry)] = _Column(total, steps @ np.abs(f[1:]))
+            self.integrals[id(entry)] = _Column(total, float(steps @ np.abs(f[1:])))
         return self.integrals[id(entry)]
 
 
@@ -267,11 +270,11 @@ def _misses(name: str, t: float | None, terms: dict[str, _Term]) -> Iterator[_Mi
     where, family = name if t is None else f"{name} at t = {t:.6g}", name.split("[")[0]
 
     def least(miss: Values) -> float:
-        """Of the trials."""
+        """Return the least residual of the trials, or 0 if their signs differ."""
         return 0.0 if np.min(miss) <= 0 <= np.max(miss) else float(np.min(np.abs(miss)))
 
     if "one" in terms or "value" in terms:
-        shares = {side: term.value / max(term.size, 1e-4) for side, term in terms.items()}
+        shares = {side: float(term.value) / max(term.size, 1e-4) for side, term in terms.items()}
         if "one" in terms:
             miss = min(shares.values())
         else:
@@ -309,13 +312,13 @@ def _at_instants(table: _Table) -> Iterator[_Miss]:
     timeline = table.timeline
 
     def on_states(parts: Parts) -> bool:
-        """Anything else can jump at a landmark, and the table holds only one of its values."""
+        """Tell whether only states are used, since anything else can jump at a landmark."""
         sides = [side for part in parts.values() for side in part]
         used = {id(v.parent_component()) for e in sides for v in pyo.expr.identify_variables(e)}
         return used & timeline.tracks.keys() <= table.states
 
     def moves_nothing(entry: ConstraintData) -> bool:
-        """On a grid, the controls of the first time belong to no element."""
+        """Tell whether only a grid's first controls are used, which belong to no element."""
         used = [(v, id(v.parent_component())) for v in pyo.expr.identify_variables(entry.expr)]
         return timeline.on_grid and all(
             owner in table.positions

@@ -1,4 +1,4 @@
-"""The rows for the motion: a result's tables against a new replay, and against the model."""
+"""Check a result's tables against a new replay, and against the model."""
 
 from dataclasses import replace
 
@@ -87,7 +87,7 @@ class PrimalCheck:
         return [*rows, self._bounds(), *self._equations()]
 
     def _distance(self, stored: Motion) -> float:
-        """A crowd's is in radii."""
+        """Return the scaled distance of a stored motion from the replay, in radii for a crowd."""
         discs, states = self.problem.discs, self.states
         unit = discs.radius.min() if discs and self.task.unchanged else self.scales.series[states]
         unit = np.maximum(unit, _AT_REST)
@@ -101,7 +101,7 @@ class PrimalCheck:
         return float(np.abs(apart / unit).max(initial=0.0))
 
     def _copies(self) -> float:
-        """How far any table is from the replay, or from the controls that were replayed."""
+        """Return how far any table is from the replay, or from the replayed controls."""
         problem, plan, found = self.problem, self.answer.plan, [0.0]
         if "replay" in self.stored:
             found.append(self._distance(self.stored["replay"]))
@@ -121,7 +121,7 @@ class PrimalCheck:
         return float(np.max(found))
 
     def _crowd_motion(self) -> Motion:
-        """The replay, but for what trajectories.csv says."""
+        """Return the replay, with the positions and velocities of trajectories.csv."""
         problem, plan, (times, shown) = self.problem, self.answer.plan, tracks_in(self.result)
         times = model_times(problem, plan, times)
         values = self.replay.motion.held(times - 1e-12 * problem.span)
@@ -142,7 +142,7 @@ class PrimalCheck:
         )
 
     def _equations(self) -> list[Row]:
-        """On the grid's motion if it holds every force, and else on the replay's as stored."""
+        """Check the equations on the grid's motion if it has every force, else on the replay."""
         problem, scales, summary, discs = self.problem, self.scales, self.summary, self.discs
         motion, on_grid = (
             self.stored["states"] if discs is None else self._crowd_motion(),
@@ -205,7 +205,10 @@ class PrimalCheck:
         ]
 
     def _keep_excess_speeds(self, residuals: np.ndarray, free: Motion) -> None:
-        """Those who mind others may walk slower than the drift, and aside, but never faster."""
+        """Reduce the residuals to the speed in excess of the drift's.
+
+        Those who mind others may walk slower than the drift, and aside, but never faster.
+        """
         problem = self.problem
         rates = problem.rates_of(problem.swept)
         place = {left_side(formula.typical): k for k, formula in enumerate(problem.equations)}
@@ -232,7 +235,7 @@ class PrimalCheck:
 
 
 def _controls_differ(stored: pd.DataFrame, replayed: pd.DataFrame) -> float:
-    """controls.csv against the controls in states.csv, at the middle of each of its pieces."""
+    """Return how far controls.csv is from states.csv at the middles of its pieces."""
     if missing := sorted(set(replayed["id"]) - set(stored["id"])):
         raise InputError(f"controls.csv has no rows for {missing[0]}")
     if replayed.empty:

@@ -49,7 +49,7 @@ class Verification:
 
     @property
     def passed(self) -> bool:
-        """No row fails. Rows that do not apply count neither way."""
+        """Tell whether no row fails. Rows that do not apply count neither way."""
         return not self.failed
 
     def __repr__(self) -> str:

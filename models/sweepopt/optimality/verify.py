@@ -1,4 +1,4 @@
-"""``sweepopt.verify``."""
+"""Verify a result, or a stored result folder."""
 
 import math
 import os

@@ -83,7 +83,7 @@ class OnDemand:
                     self.as_built[index] = None if index in self._data else _content(self[index])
 
     def is_as_built(self: Any) -> bool:
-        """No entry was edited, deleted or deactivated."""
+        """Tell whether no entry was edited, deleted or deactivated."""
         switches = [method for method, _, _ in self.done_to_all[-1:]]
         return (switches != ["deactivate"] and len(self._data) == len(self.as_built)) and all(
             entry.active and _content(entry) is self.as_built.get(index)
@@ -133,7 +133,7 @@ class OnDemandVar(OnDemand, IndexedVar):
     unfix = partialmethod(OnDemand._do_to_all, "unfix")
 
     def usual(self) -> VarData:
-        """An entry like those that were not edited one by one, or like all if they are alike."""
+        """Return an entry like those that were not edited singly, or like all if they are alike."""
         kinds = {(e.bounds, e.fixed and (e.value,)): e for e in self._data.values()}
         if len(kinds) == 1 and len(self._data) == len(self.index_set()):
             return kinds.popitem()[1]
@@ -164,7 +164,7 @@ def _content(entry: Entry) -> Any:
 
 
 class PortableModel(pyo.ConcreteModel):
-    """One that plain ``pickle`` takes, as it does no other model with a derivative or a lambda."""
+    """A model that plain ``pickle`` accepts, even if it has a derivative or a lambda."""
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         return pickle.loads, (pickled(self),)
@@ -198,7 +198,7 @@ class LoadedIntegralData(_WithLoadedValue, ExpressionData):
 
 
 def load_integral(entry: ExpressionData, value: float) -> None:
-    """After the variables have been loaded."""
+    """Make an Integral evaluate to ``value``. Call it after the variables have been loaded."""
     component, trapezoid = entry.parent_component(), pyo.value(entry.expr, exception=False)
     if trapezoid is not None:
         entry.__class__ = LoadedIntegral if entry is component else LoadedIntegralData
@@ -216,7 +216,7 @@ def initial_value(variable: pyo.Var, key: Key) -> float | None:
 
 
 def start_new_entries_at(variable: pyo.Var, value: Callable[[pyo.Block, Any], float]) -> None:
-    """``value`` is given the block and the whole key."""
+    """Initialize new entries by ``value``, which is given the block and the whole key."""
     variable._rule_init = _ByKey(value)
 
 
@@ -248,7 +248,7 @@ def _weak_reference(target: Any) -> Callable[[], Any]:
 
 
 def pickled(model: pyo.ConcreteModel) -> bytes:
-    """With its rules, and whatever they refer to."""
+    """Return the model as a pickle, with its rules and whatever they refer to."""
 
     def dumped() -> bytes:
         _ModelPickler(stream := io.BytesIO()).dump(model)
@@ -268,7 +268,7 @@ def pickled(model: pyo.ConcreteModel) -> bytes:
 
 
 def copy_model(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
-    """A copy whose rules refer to the copy, even those that close over the model."""
+    """Return a copy whose rules refer to the copy, even those that close over the model."""
     try:
         return pickle.loads(pickled(model))
     except (TypeError, pickle.PicklingError, RecursionError):
@@ -277,7 +277,7 @@ def copy_model(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
 
 @cache
 def require_private_attributes() -> None:
-    """Refuse a Pyomo that has lost one of the private attributes that this file uses."""
+    """Refuse a Pyomo that has lost one of the private attributes that this package uses."""
     m = pyo.ConcreteModel()
     m.t = ContinuousSet(bounds=(0, 1))
     m.x, m.p = pyo.Var(m.t), pyo.Param(m.t, default=0)
@@ -318,7 +318,7 @@ def sets_of(component: Component) -> list:
 
 
 def time_position(component: Component, time: ContinuousSet) -> int | None:
-    """Where the time stands in a component's index, if it is there."""
+    """Return the position of the time in a component's index, or None if it has no time."""
     position = 0
     for subset in sets_of(component):
         if subset is time or getattr(subset, "_ref", None) is time:
@@ -344,12 +344,15 @@ def with_time(index: tuple, position: int, t: float) -> Any:
 
 
 def at(component: Component, index: tuple, t: float) -> Any:
-    """For a component whose last index is the time."""
+    """Return the entry at time t of a component whose last index is the time."""
     return component[with_time(index, len(index), t)]
 
 
 def derivative_of(variable: pyo.Var) -> DerivativeVar | None:
-    """That of a first derivative is the second, also if it was declared with ``wrt=(t, t)``."""
+    """Return a variable's DerivativeVar, if it has one.
+
+    That of a first derivative is the second, also if it was declared with ``wrt=(t, t)``.
+    """
     wanted = [(variable, 1)]
     if isinstance(variable, DerivativeVar):
         wanted.append((variable.get_state_var(), order_of(variable) + 1))
@@ -364,7 +367,7 @@ def order_of(derivative: DerivativeVar) -> int:
 
 
 def add_lower_derivatives(model: pyo.Block) -> None:
-    """A second derivative needs the first, as a state."""
+    """Declare the missing lower derivatives, which a higher one needs as states."""
     for derivative in list(model.component_objects(DerivativeVar)):
         lower = state = derivative.get_state_var()
         for order in range(1, order_of(derivative)):
@@ -378,7 +381,7 @@ def add_lower_derivatives(model: pyo.Block) -> None:
 
 
 def source_of(param: pyo.Param) -> str:
-    """What gives the values of a Param that it does not hold yet."""
+    """Name the source of the values that a Param does not hold yet."""
     if param._rule is not None and not param._rule.contains_indices():
         return "constant" if param._rule.constant() else "function"
     if param._default is None:
@@ -387,7 +390,7 @@ def source_of(param: pyo.Param) -> str:
 
 
 def parameters_of(model: pyo.Block) -> list[ParamData]:
-    """The mutable Params that hold a number and are not indexed by time."""
+    """Return the mutable Params that hold a number and are not indexed by time."""
     times = list(model.component_objects(ContinuousSet))
     return [
         entry
@@ -400,7 +403,7 @@ def parameters_of(model: pyo.Block) -> list[ParamData]:
 
 
 def supply_missing(param: pyo.Param, lookup: Callable[[Any], Any]) -> None:
-    """``lookup`` gives the value of a new entry by its key, or None to leave that to Pyomo."""
+    """Let ``lookup`` give a Param's new entries by key. Where it gives None, Pyomo decides."""
 
     def supplied(key: Key) -> Any:
         if (value := lookup(key)) is None:
@@ -413,7 +416,7 @@ def supply_missing(param: pyo.Param, lookup: Callable[[Any], Any]) -> None:
 
 
 def has_rule(component: Component) -> bool:
-    """Whether it was declared with a function, which could give something else today."""
+    """Tell whether a component was declared with a function, whose result may have changed."""
     if isinstance(component, pyo.Var):
         return bounds_may_vary(component)
     rules = _rules(component)
@@ -437,7 +440,7 @@ def rules_of(component: Component) -> list:
 
 
 def by_rule(component: Component, key: Key) -> Any:
-    """What an entry would be if it were built now; None without a rule."""
+    """Return what an entry would be if it were built now, or None without a rule."""
     rules = _rules(component)
     return rules[0](component.parent_block(), key) if rules else None
 
@@ -463,12 +466,12 @@ def declared_bounds(variable: pyo.Var, key: Key) -> tuple[float, float]:
 
 
 def given_bounds(entry: VarData) -> dict[str, Any]:
-    """As expressions, and without the domain's."""
+    """Return an entry's own bounds as expressions, without those of its domain."""
     return {"lower": entry._lb, "upper": entry._ub}
 
 
 def integrand_of(integral: Integral) -> Callable[..., Any]:
-    """The user's rule, which Pyomo wraps in a trapezoid sum."""
+    """Return the user's rule, which Pyomo wraps in a trapezoid sum."""
     return integral._rule._fcn.__globals__["rule"]
 
 
@@ -496,12 +499,12 @@ def segments_of(function: Entry) -> list[tuple[list[float], Callable]]:
 
 
 def stored(component: Component) -> dict:
-    """The entries by key, without those that would be built on demand."""
+    """Return the entries by key, without those that would be built on demand."""
     return component._data
 
 
 def is_deleted(node: Node) -> bool:
-    """Whether a node of an expression belongs to a component that has left its model."""
+    """Tell whether a node of an expression belongs to a component that has left its model."""
     if not hasattr(node, "parent_component"):
         return False
     component = node.parent_component()
@@ -509,12 +512,15 @@ def is_deleted(node: Node) -> bool:
 
 
 def is_outdated(entry: Entry) -> bool:
-    """A transformation builds an indexed Integral anew, and leaves its old entries in the cost."""
+    """Tell whether an entry has been replaced in its component.
+
+    A transformation builds an indexed Integral anew, and leaves its old entries in the cost.
+    """
     return stored(entry.parent_component()).get(entry._index) is not entry
 
 
 def accept_new_times(model: pyo.Block) -> None:
-    """From now on, indexing today's components at a time inside the horizon adds that time."""
+    """Make the present components accept any time within the horizon, and add it to m.t."""
     time = time_set(model)
     for component in model.component_objects((pyo.Var, DerivativeVar, pyo.Expression)):
         if time_position(component, time) is not None and not component.is_reference():
@@ -530,7 +536,7 @@ def keep_times_as_they_are(model: pyo.Block) -> None:
 
 
 def complete_slices(model: pyo.Block) -> None:
-    """A slice such as ``m.v[:, t]`` lists only the entries that exist, and a new time has none."""
+    """Make a slice such as ``m.v[:, t]`` build its entries, of which a new time has none."""
     time = time_set(model)
     for component in model.component_objects((pyo.Var, DerivativeVar, pyo.Expression, pyo.Param)):
         lazy = isinstance(component, OnDemand) or component.is_reference()
@@ -592,7 +598,7 @@ def _with_its_time_added(component: Component, time: ContinuousSet, key: Key) ->
 
 
 def _like_other_times(variable: pyo.Var, time: ContinuousSet, key: Key) -> VarData:
-    """A new entry, with the bounds and the fixed value that were given to all the others."""
+    """Return a new entry, with the bounds and the fixed value that all other times share."""
     entry = variable._data.get(key)
     if entry is not None:
         return entry

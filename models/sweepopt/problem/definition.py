@@ -79,7 +79,7 @@ class Formula:
         return tree
 
     def changed(self, change: Callable[..., Tree]) -> "Formula":
-        """With ``change`` applied to its tree at every time."""
+        """Return the formula with ``change`` applied to its tree at every time."""
         varying = None if self.varying is None else lambda t: change(self.at(t))
         return replace(self, typical=change(self.typical), varying=varying)
 
@@ -97,7 +97,7 @@ class Friction:
 
 @dataclass
 class Mechanism:
-    """What ``mechanical_process`` knows of its bodies. The motion follows from the equations."""
+    """The states and the energy of the bodies that ``mechanical_process`` declared."""
 
     positions: list[int]
     velocities: list[int]
@@ -107,7 +107,7 @@ class Mechanism:
 
 @dataclass
 class Contact:
-    """0 ≤ multiplier ⊥ gap ≥ 0."""
+    """A complementarity 0 ≤ multiplier ⊥ gap ≥ 0 that determines its multiplier."""
 
     index: tuple
     multiplier: int
@@ -120,7 +120,7 @@ class Contact:
 
 @dataclass
 class Exclusion:
-    """0 ≤ one ⊥ other ≥ 0, where it determines no variable and only restricts the controls.
+    """A complementarity 0 ≤ one ⊥ other ≥ 0 that only restricts the controls.
 
     All three formulas are among the problem's path constraints too.
     """
@@ -201,11 +201,11 @@ class Problem:
         return self.landmarks[-1] - self.landmarks[0]
 
     def just_after(self, t: float) -> float:
-        """A time at which formulas have their limit from the right."""
+        """Return a time at which formulas have their limit from the right at t."""
         return t + 1e-9 * max(self.span, abs(self.landmarks[0]), abs(self.landmarks[-1]))
 
     def throughout(self, begin: float, end: float) -> list[float]:
-        """The times at which a control that is constant on (begin, end] meets its constraints."""
+        """Return the times at which to constrain a control that is constant on (begin, end]."""
         return [self.just_after(begin), (begin + end) / 2, end]
 
     def rates_of(self, states: list[int]) -> list[int]:
@@ -215,7 +215,7 @@ class Problem:
         return [s for s, series in enumerate(self.series) if series.role is role]
 
     def stretch(self, statics: np.ndarray | list) -> float:
-        """Real time per unit of the model's time."""
+        """Return the real time per unit of the model's time."""
         if self.final_time is None:
             return 1.0
         return (statics[self.final_time] - self.landmarks[0]) / self.span
@@ -240,11 +240,11 @@ class Motion:
         )
 
     def held(self, times: np.ndarray) -> np.ndarray:
-        """Without interpolation, for series that jump."""
+        """Return the values at these times without interpolation, for series that jump."""
         return self.values[np.clip(np.searchsorted(self.times, times), 1, len(self.times) - 1)]
 
     def value(self, leaf: tuple) -> float:
-        """The value of an ``at`` or ``static`` leaf."""
+        """Return the value of an ``at`` or ``static`` leaf."""
         if leaf[0] == "static":
             return float(self.statics[leaf[1]])
         return float(np.interp(leaf[2], self.times, self.values[:, leaf[1]]))

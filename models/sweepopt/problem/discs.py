@@ -61,7 +61,7 @@ def _length(a: Tree, b: Tree) -> Tree:
 
 
 def with_pairs(problem: Problem, pairs: Iterable[tuple[int, int]]) -> Problem:
-    """The problem in which only these pairs, and the named ones, can touch: as Contacts.
+    """Return the problem in which only these pairs and the named ones can touch, as Contacts.
 
     Every series keeps its number. The new contacts follow the old ones, in sorted order.
     """

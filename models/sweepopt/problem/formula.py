@@ -63,9 +63,10 @@ def _operation(kind: type) -> str | None:
 
 
 def to_tree(node: Node, leaf: Leaf) -> Tree:
-    """``leaf`` names each variable, and may name a named expression instead of opening it.
+    """Convert a Pyomo expression to a tree.
 
-    It is shown each Param too, which becomes a number unless it is named.
+    ``leaf`` gives the tree of each variable. It is also shown each named expression and each Param;
+    where it gives None, the one is expanded and the other becomes a number.
     """
     if not hasattr(node, "is_potentially_variable"):
         return float(node)
@@ -93,7 +94,10 @@ def to_tree(node: Node, leaf: Leaf) -> Tree:
 
 
 def _operands(node: Node) -> Sequence[Node]:
-    """Pyomo nests a sum of Params one level for each term, which is too deep to recurse into."""
+    """Return a node's operands, with nested sums of Params flattened.
+
+    Pyomo nests such a sum one level for each term, which is too deep to recurse into.
+    """
     later: list[Node] = []
     while isinstance(node, expr.NPV_SumExpression) and isinstance(node.args[0], type(node)):
         node, later = node.args[0], [*node.args[1:], *later]
@@ -123,7 +127,7 @@ def _branch(node: expr.Expr_ifExpression, leaf: Leaf) -> Tree:
 
 
 def rewritten(node: Node, swap: Callable[[Node], Node | None]) -> Node:
-    """A Pyomo expression with each node replaced for which ``swap`` gives another.
+    """Return a Pyomo expression with each node replaced for which ``swap`` gives another.
 
     The set-up of Pyomo's replace_expressions costs more than a gap's whole expression.
     """
@@ -154,7 +158,10 @@ def evaluate(tree: Tree, leaf: Callable[[tuple], Any], rules: Mapping[str, Calla
 def evaluator(
     leaf: Callable[[tuple], Any], rules: Mapping[str, Callable], share: bool = False
 ) -> Callable[[Tree], Any]:
-    """With ``share``, equal subtrees are evaluated once, as a distance in a gap and its normal."""
+    """Return a function that evaluates trees in the algebra ``rules``.
+
+    With ``share``, equal subtrees are evaluated once, as a distance in a gap and its normal.
+    """
 
     def value(tree: Tree) -> Any:
         if not isinstance(tree, tuple):
@@ -232,7 +239,7 @@ def substitute(tree: Tree, replacement: Callable[[tuple], Tree]) -> Tree:
 
 
 def with_rounded_norms(tree: Tree) -> Tree:
-    """√(Σ e²) becomes a ``norm``, √(Σ e² + δ²), which has a slope where every e is 0."""
+    """Replace each √(Σ e²) by a ``norm``, √(Σ e² + δ²), which is smooth where every e is 0."""
     if not isinstance(tree, tuple) or tree[0] in LEAVES:
         return tree
     name, *operands = tree[0], *map(with_rounded_norms, tree[1:])
@@ -255,7 +262,7 @@ def _is_squares(tree: Tree) -> bool:
 
 
 def without_constants(tree: Tree | None, constants: list[float]) -> tuple | None:
-    """The tree's shape: its numbers move to ``constants``, and leaves take their place."""
+    """Return the tree's shape: its numbers move to ``constants``, and leaves take their place."""
     if tree is None:
         return None
     if not isinstance(tree, tuple):
@@ -269,7 +276,7 @@ def without_constants(tree: Tree | None, constants: list[float]) -> tuple | None
 
 
 def alike(first: Tree | None, second: Tree | None) -> bool:
-    """Equal but for rounding."""
+    """Tell whether two trees are equal but for rounding."""
     a: list[float] = []
     b: list[float] = []
     return without_constants(first, a) == without_constants(second, b) and all(
@@ -278,7 +285,7 @@ def alike(first: Tree | None, second: Tree | None) -> bool:
 
 
 def same_function(first: Tree, second: Tree) -> bool:
-    """Equal in value, whatever the leaves are. It is tried on random ones."""
+    """Tell whether two trees are the same function, by evaluating them at random points."""
     if first == second:
         return True
     random, tried = Random(0), 0
@@ -293,7 +300,7 @@ def same_function(first: Tree, second: Tree) -> bool:
 
 
 def left_side(tree: Tree) -> tuple | None:
-    """The series that stands alone on the left of an equation, as a leaf."""
+    """Return the leaf of the series that stands alone on the left of an equation, if any."""
     left = tree[1] if isinstance(tree, tuple) and tree[0] == "+" else tree
     return left if isinstance(left, tuple) and left[0] == "now" else None
 

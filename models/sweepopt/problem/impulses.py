@@ -1,4 +1,4 @@
-"""Which contacts stop a position by a jump of the velocity, and what is unbounded just then."""
+"""Find the contacts of relative degree two, and the series that are impulsive at their impacts."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,7 +14,10 @@ class Impulses(NamedTuple):
 
 
 def impulses_of(problem: Problem) -> Impulses:
-    """A gap is of second order if its force acts on the motion, but not on the gap's own rate."""
+    """Return the gaps of relative degree two, and the series that their impacts make unbounded.
+
+    The force of such a gap acts on the motion, but not on the gap's own rate.
+    """
     states, rates = set(problem.having(Role.STATE)), {series.rate for series in problem.series}
     if problem.discs is not None or not problem.contacts:
         return Impulses({}, frozenset())
@@ -58,7 +61,7 @@ def _closure(seeds: set[int], edges: dict[int, set[int]]) -> set[int]:
 
 
 def _inlined(gap: Formula, defining: dict[int, Formula]) -> Formula:
-    """With each series put in that an equation gives outright, as in ``height == q - 1``."""
+    """Substitute into a gap each series with an explicit equation, as ``height == q - 1``."""
 
     def given(tree: Tree, t: float | None, depth: int = 0) -> Tree:
         def leaf(name: tuple) -> Tree:

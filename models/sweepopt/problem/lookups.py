@@ -94,7 +94,10 @@ def replace_piecewise(model: pyo.ConcreteModel) -> None:
 
 
 class _Rule:
-    """At a new time, a Piecewise has the values of its ``f_rule``, or those of all other times."""
+    """The rule of the Constraint that replaces a Piecewise.
+
+    At a new time, a Piecewise has the values of its ``f_rule``, or those of all other times.
+    """
 
     def __init__(self, table: pyo.Piecewise, time: pyo.Set) -> None:
         self.table, self.name, self.position = (

@@ -1,4 +1,4 @@
-"""What is left of a problem at a later time, from a given state."""
+"""Restate a problem from a later time and a given state."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -12,7 +12,7 @@ from sweepopt.problem.formula import Tree, leaves, substitute
 
 @dataclass
 class Past:
-    """What has happened, as far as the formulas ask for it."""
+    """The values from the motion so far that the formulas refer to."""
 
     values: dict[tuple, float] = field(default_factory=dict)  # of the leaves ("at", s, t)
     integrals: dict[int, float] = field(default_factory=dict)
@@ -42,7 +42,10 @@ class Remainders:
             )
 
     def at(self, begin: float, end: float, row: np.ndarray, past: Past) -> Problem:
-        """From the states in ``row``. What the model asks at its horizon, it asks at ``end``."""
+        """Return the problem on [begin, end] that starts from the states in ``row``.
+
+        What the model asks at its horizon, it asks at ``end``.
+        """
         problem, horizon = self.problem, self.problem.landmarks[-1]
 
         def moved(leaf: tuple) -> Tree:
@@ -93,7 +96,7 @@ def _elsewhere(tree: Tree) -> set[tuple]:
 
 
 def _curved(tree: Tree) -> set[tuple]:
-    """The leaves that are not merely weighted and added."""
+    """Return the leaves that enter a tree nonlinearly."""
     match tree:
         case ("+" | "neg", *terms):
             return set().union(*map(_curved, terms))

@@ -53,7 +53,7 @@ def _defined_in_turn(
 
 
 def defining_rows(problem: Problem, restrictions: bool = False) -> dict[int, list[int]]:
-    """For each series without a role, the rows of ``problem.path`` that could define it.
+    """Return, for each series without a role, the rows of ``problem.path`` that could define it.
 
     A constant relation among controls alone only restricts them, and they stay controls. It
     counts if ``restrictions`` is set.
@@ -75,7 +75,10 @@ def defining_rows(problem: Problem, restrictions: bool = False) -> dict[int, lis
 
 
 def matching(order: list[int], rows_of: dict[int, list[int]]) -> dict[int, int]:
-    """Row → series. A series that has a row keeps one, so the order is the preference."""
+    """Return a maximum matching of rows to series, by Kuhn's augmenting paths.
+
+    A series that has a row keeps one, so the order is the preference.
+    """
     owner: dict[int, int] = {}
 
     def claim(s: int, tried: set[int]) -> bool:
@@ -93,7 +96,7 @@ def matching(order: list[int], rows_of: dict[int, list[int]]) -> dict[int, int]:
 
 
 def forces_act_through_equations(problem: Problem) -> bool:
-    """Whether the motion depends on the discs' η or velocities, other than as ``Discs`` says."""
+    """Tell whether the motion depends on the discs' η or velocities other than by ``Discs``."""
     assert problem.discs is not None
     velocities = set(problem.rates_of(problem.swept))
     times = [(begin + end) / 2 for begin, end in pairwise(problem.landmarks)]
@@ -124,7 +127,7 @@ def forces_act_through_equations(problem: Problem) -> bool:
 
 
 def is_given(problem: Problem, tree: Tree) -> bool:
-    """Whether it holds only numbers and Params."""
+    """Tell whether a tree holds only numbers and Params."""
     return all(
         leaf[0] == "static" and problem.statics[leaf[1]].is_parameter for leaf in leaves(tree)
     )

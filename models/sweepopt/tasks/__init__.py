@@ -1,1 +1,1 @@
-"""What is to be solved. Here a crowd and any other model part ways."""
+"""Turn a crowd or any other model into a task, and choose the recipe that solves it."""

@@ -1,4 +1,4 @@
-"""The pool and the recipe for a task."""
+"""Make the solution pool for a task, and run the task's recipe on it."""
 
 from sweepopt.collocation.ipopt.choice import Solver, choose_solver
 from sweepopt.crowd.strategy.recipes import crowd_recipe
@@ -21,7 +21,7 @@ def pool_for(task: Task, settings: Settings, solver: Solver, budget: Budget) -> 
 
 
 def winner_of(task: Task, pool: SolutionPool) -> Candidate:
-    """By the task's whole recipe."""
+    """Run the task's whole recipe, and return the best candidate."""
     if task.problem.levels:
         return follow(on_off_recipe(pool), pool)
     if pool.settings.max_switches is not None:

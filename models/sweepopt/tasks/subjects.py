@@ -1,4 +1,4 @@
-"""From what the user gives to a Task."""
+"""Load what the user gives, and turn it into a Task."""
 
 import os
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ Subject: TypeAlias = Loaded | pd.DataFrame | str | os.PathLike
 
 
 def load_subject(problem: Subject, needs_cost: bool = True) -> tuple[Loaded, str | None]:
-    """A Scenario or a model, and the text of the .py file that built the model."""
+    """Return a Scenario or a model, and the text of the .py file that built the model."""
     if isinstance(problem, pd.DataFrame):
         return read_scenario(problem), None
     subject, source, where = problem, None, ""
@@ -47,7 +47,7 @@ def load_subject(problem: Subject, needs_cost: bool = True) -> tuple[Loaded, str
 
 
 def _with_a_cost(model: object) -> object:
-    """A copy with the cost 0, if it has none."""
+    """Return the model, or a copy with the cost 0 if it has none."""
     if not isinstance(model, pyo.ConcreteModel):
         return model
     if list(model.component_data_objects(pyo.Objective, active=True)):
@@ -92,7 +92,7 @@ def _ways(scenario: Scenario | None, budget: Budget | None) -> Ways | None:
 
 
 def task_in(problem: Subject) -> tuple[Task, Loaded, str | None]:
-    """With the Scenario or the model, and the text of the .py file that built it."""
+    """Return the Task, its Scenario or model, and the text of the .py file that built it."""
     subject, source = load_subject(problem)
     with naming_file(problem, source):
         return task_of(subject), subject, source

@@ -44,7 +44,7 @@ class Task:
 
 
 def first_guesses(task: Task, given: Plan) -> dict[Stage, Plan]:
-    """By name. A scenario knows better ones than the model's own values."""
+    """Return the initial guesses by name. A scenario has better ones than the model's values."""
     if task.scenario is None:
         return {Stage.GIVEN: given}
     return crowd_guesses(task.simulator, task.scenario, given)

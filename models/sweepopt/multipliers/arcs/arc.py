@@ -1,4 +1,4 @@
-"""A motion as the necessary conditions see it, and the dual arcs that belong to a q.
+"""A motion linearised for the necessary conditions, and the dual arcs that follow from q.
 
 Everything is averaged over cells of time. z lists the swept states x, then the shift u, then the
 controls that have a derivative.
@@ -19,14 +19,14 @@ class Slopes(NamedTuple):
     width: int
 
     def pull(self, psi: np.ndarray) -> np.ndarray:
-        """The transpose, times ψ."""
+        """Return the transpose of each cell's matrix times ψ."""
         total = np.zeros((len(psi), self.width))
         np.add.at(total.T, self.columns, (self.values * psi[:, self.rows]).T)
         return total
 
     @property
     def gain(self) -> float:
-        """The typical length of a column."""
+        """Return the root mean square of the columns' norms."""
         return float(np.sqrt(np.sum(self.values**2) / max(len(self.values) * self.width, 1)))
 
 
@@ -62,7 +62,7 @@ class Arc:
         return np.diff(self.edges)
 
     def psi(self, q: np.ndarray) -> np.ndarray:
-        """The multiplier of the dynamics: qˣ − vˣ."""
+        """Return the multiplier of the dynamics, ψ = qˣ − vˣ."""
         return (q - self.cost_by_rate.mean(axis=0))[:, : self.swept]
 
     def p_slope(self, q: np.ndarray, weight: float = 1.0) -> np.ndarray:
@@ -78,7 +78,10 @@ class Arc:
 
 @dataclass
 class Duals:
-    """At the middle of each cell, for λ = 1. A measure is given by its mass on [t, T]."""
+    """The dual arcs at the middle of each cell, for λ = 1.
+
+    A measure is given by its mass on [t, T].
+    """
 
     q: np.ndarray  # (cells, z)
     p: np.ndarray
@@ -91,12 +94,12 @@ def tail_sums(values: np.ndarray) -> np.ndarray:
 
 
 def masses(tails: np.ndarray) -> np.ndarray:
-    """A measure's mass from each cell's middle to the next one's, or to T."""
+    """Return a measure's mass from each cell's middle to the next one's, or to T."""
     return tails - np.concatenate([tails[1:], np.zeros_like(tails[:1])])
 
 
 def complete(arc: Arc, q: np.ndarray) -> Duals:
-    """p from its equation, then γ and ξ as what is left of q."""
+    """Return all dual arcs from q: p by the adjoint equation, and γ and ξ from q − p."""
     change = arc.widths[:, None] * arc.p_slope(q)
     p = arc.p_terminal() - tail_sums(change) + change / 2
     gamma, xi = (q - p)[..., : arc.swept], np.zeros((2, len(q)))

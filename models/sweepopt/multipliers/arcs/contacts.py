@@ -1,4 +1,4 @@
-"""Where a replay's contacts touch and push, cell by cell."""
+"""Find where a replay's contacts touch and push, cell by cell."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ TOUCHING = 0.02  # radii
 def contact_parts(
     problem: Problem, replay: Replay, edges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, Normals]:
-    """Σ η ∇g at the horizon, which swept states touch something in each cell, and the pushes."""
+    """Return Σ η ∇g at the horizon, the swept states in contact by cell, and the normals."""
     times, place = replay.motion.times, np.full(len(problem.series), -1)
     place[problem.swept] = np.arange(len(problem.swept))
     close = np.zeros((len(times), len(problem.swept)), dtype=bool)
@@ -56,7 +56,7 @@ def contact_parts(
 
 
 def _by_formula(problem: Problem, replay: Replay, place: np.ndarray, close: np.ndarray) -> tuple:
-    """Frame, contact, state, entry of ∇g and η of every push. Also flags what is ``close``."""
+    """Return the frame, contact, state, entry of ∇g and η of every push, and fill in ``close``."""
     motion, gaps = replay.motion, Evaluator(problem, [contact.gap for contact in problem.contacts])
     contact, series, slopes = gaps.slopes(motion)
     contact, state, slopes = (

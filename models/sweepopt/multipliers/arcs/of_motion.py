@@ -25,18 +25,18 @@ def cell_edges(plan: Plan) -> np.ndarray:
 
 
 def differential(problem: Problem) -> list[int]:
-    """The series z: x, then u, then the other states."""
+    """Return the series of z: x, then u, then the other states."""
     return list(dict.fromkeys([*problem.swept, *problem.shift, *problem.having(Role.STATE)]))
 
 
 def plain_controls(problem: Problem) -> list[int]:
-    """Those that are not the rate of a state."""
+    """Return the controls that are not the rate of a state."""
     rates = set(problem.rates_of(problem.having(Role.STATE)))
     return [s for s in problem.having(Role.CONTROL) if s not in rates]
 
 
 def outside_problem_p(problem: Problem) -> str | None:
-    """Why the model does not have the form of the paper's problem (P), if it does not."""
+    """Return why the model does not have the form of the paper's problem (P), or None."""
     if not problem.swept:
         return "the model was not declared with sweeping_process"
     if problem.having(Role.MAPPED):
@@ -65,7 +65,7 @@ def outside_problem_p(problem: Problem) -> str | None:
 
 
 def arc_of(problem: Problem, replay: Replay, edges: np.ndarray) -> Arc | None:
-    """None if η does not push along ∇g."""
+    """Linearise the problem along a replay, or return None if η does not push along ∇g."""
     z, controls, cells = differential(problem), plain_controls(problem), len(edges) - 1
     shares = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     times = (edges[:-1, None] + np.diff(edges)[:, None] * shares).ravel()
@@ -121,14 +121,14 @@ def _averaged(values: np.ndarray, cells: int) -> np.ndarray:
 
 
 def _places(problem: Problem, chosen: list[int]) -> np.ndarray:
-    """Where each series stands among the chosen, or −1."""
+    """Return the position of each series among the chosen, or −1."""
     places = np.full(len(problem.series), -1)
     places[chosen] = np.arange(len(chosen))
     return places
 
 
 def _drift_slopes(problem: Problem, samples: Motion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Entries of ∂ẋ/∂series: the place in x, the series, and the value at each sample."""
+    """Return the entries of ∂ẋ/∂series: the place in x, the series, and the value by sample."""
     rows, series, slopes = Evaluator(problem, problem.equations).slopes(samples)
     state = _places(problem, problem.rates_of(problem.swept))[series]
     own = np.zeros(len(problem.equations), dtype=int)  # the entry of each equation's rate
@@ -154,7 +154,7 @@ def _pushes_along_normals(
 def _running_slopes(
     problem: Problem, samples: Motion, shares: np.ndarray, cells: int
 ) -> np.ndarray:
-    """∂ℓ/∂series just either side of the controls, to span the subdifferential at a kink."""
+    """Return ∂ℓ/∂series on either side of the controls, to span a kink's subdifferential."""
     integrands, controls = Evaluator(problem, problem.integrands), problem.having(Role.CONTROL)
     travel = np.ptp(samples.values[:, problem.swept], axis=0).max()
     size = np.abs(samples.values[:, controls]).max(axis=0) + 1e-3 * (travel or 1.0)
@@ -168,7 +168,7 @@ def _running_slopes(
 
 
 def _objective_slopes(problem: Problem, replay: Replay) -> tuple[np.ndarray, np.ndarray]:
-    """Of the minimised objective, by the final values and by the integrals."""
+    """Return the gradient of the minimised objective in the final values and in the integrals."""
     graph = Graph(problem)
     cost = graph.of(Formula("cost", problem.objective), {})
     given = {"at": replay.motion.values[-1], "integral": replay.integrals}

@@ -1,4 +1,4 @@
-"""adjoints.csv. A crowd has a row for each participant, and any other model one for each state."""
+"""Build adjoints.csv, with rows for each participant of a crowd or each state of a model."""
 
 from typing import Any
 
@@ -20,7 +20,10 @@ def adjoints_table(
     q: np.ndarray,
     duals: Duals | None,
 ) -> pd.DataFrame:
-    """Outside problem (P) there is only q. γ stands in the rows of x; ξ¹ and ξ² in every row."""
+    """Return the table of the dual arcs, which has only q outside problem (P).
+
+    γ stands in the rows of x, and ξ¹ and ξ² in every row.
+    """
     x, names = len(problem.swept), ids or _names(problem)
     arcs = {"q": q} if duals is None else {"q": q, "p": duals.p, "gamma": duals.gamma}
     table = pd.DataFrame({"t": np.repeat(times, len(names))})
@@ -56,7 +59,10 @@ def duals_in(table: pd.DataFrame, problem: Problem, ids: tuple[str, ...] | None)
 def by_time_and_id(
     table: pd.DataFrame, name: str, ids: tuple, columns: list[str], until: Any = np.inf
 ) -> np.ndarray:
-    """Each id has rows before its time ``until``, and NaN from then on."""
+    """Return a table's columns as an array by time and id.
+
+    Each id has rows before its time ``until``, and NaN from then on.
+    """
     times, row = np.unique(table["t"].to_numpy(dtype=float), return_inverse=True)
     column = pd.Index(ids).get_indexer(table["id"])
     if missing := [title for title in columns if title not in table]:
@@ -75,5 +81,5 @@ def _names(problem: Problem) -> tuple[str, ...]:
 
 
 def _paces(problem: Problem) -> list[int]:
-    """The places in z of a crowd's a, if that has a derivative."""
+    """Return the places in z of a crowd's controls a, if they have a derivative."""
     return [k for k, s in enumerate(differential(problem)) if problem.series[s].family == "a"]

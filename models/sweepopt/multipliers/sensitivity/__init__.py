@@ -1,1 +1,1 @@
-"""The cost's slopes in Params and right-hand sides, and the loading of an answer."""
+"""Compute the cost's sensitivities to Params and right-hand sides, and load an answer."""

@@ -1,4 +1,4 @@
-"""What a solve in continuous time knows of its Pyomo model."""
+"""The answer of a solve in continuous time, in the terms of its Pyomo model."""
 
 from dataclasses import dataclass
 from functools import cached_property

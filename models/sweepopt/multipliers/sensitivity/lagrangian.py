@@ -8,23 +8,23 @@ from sweepopt.problem.definition import Problem
 
 
 class Lagrangian(Protocol):
-    """With the unknowns and the multipliers held at an answer, in the units of the cost."""
+    """The Lagrangian in the cost's units, with unknowns and multipliers held at an answer."""
 
     step: float  # the share by which to change a number, for a difference of two values
 
     @property
     def point_duals(self) -> np.ndarray:
-        """The slopes in a constant that is taken from each of ``problem.points``."""
+        """Return the derivatives in a constant subtracted from each of ``problem.points``."""
 
     @property
     def start_duals(self) -> np.ndarray:
-        """The slopes in the start of each series."""
+        """Return the derivatives in the initial value of each series."""
 
     def static_slopes(self, twin: Problem) -> np.ndarray:
-        """For the same problem with further, fixed statics in place of some of its numbers."""
+        """Return the derivatives in the fixed statics that replace some numbers in ``twin``."""
 
     def value(self, changed: Problem) -> float:
-        """For the same problem with slightly different numbers."""
+        """Return the Lagrangian of the same problem with slightly different numbers."""
 
 
 class Unlike(Exception):

@@ -39,7 +39,7 @@ class _Columns:
         return float(within if is_rounding else value)
 
     def _bounds(self, key: Key) -> tuple[float, float]:
-        """Pyomo would complain of a new entry that rounding has put outside them."""
+        """Return the bounds for a new entry, since Pyomo warns if rounding puts it outside them."""
         entry = components.stored(self.variable).get(key)
         low, high = (None, None) if entry is None or entry.value is not None else entry.bounds
         return -np.inf if low is None else low, np.inf if high is None else high
@@ -78,7 +78,10 @@ def load_variables(model: pyo.ConcreteModel, problem: Problem, replay: Replay) -
 def integrals_of(
     model: pyo.ConcreteModel, simulator: Simulator, replay: Replay
 ) -> dict[str, float]:
-    """By name. One more run gives those that neither the cost nor a constraint uses."""
+    """Return the values of the Integrals by name.
+
+    One more simulation gives those that neither the cost nor a constraint uses.
+    """
     problem, values = simulator.problem, replay.integrals
     if len(integrals_in(model)) > len(problem.integrands):
         problem = read_again(model, problem.statics, all_integrals=True)
@@ -91,7 +94,7 @@ def integrals_of(
 
 
 def integrals_in(model: pyo.ConcreteModel) -> dict[str, Any]:
-    """The entries, by the names that a Problem has for them."""
+    """Return the entries of a model's Integrals, by the names that a Problem has for them."""
     found = model.component_objects((Integral, pyo.Expression), active=True)
     return {
         Track(integral, as_tuple(key), 0).name: entry

@@ -67,6 +67,6 @@ class GridLagrangian:
 
 
 def _plain_value(nlp: Nlp, found: Iterate) -> float:
-    """Without the bounds. Those of the rows are all 0."""
+    """Return the NLP's Lagrangian without the terms of the bounds. The rows' bounds are all 0."""
     f, g = casadi.Function("values", [nlp.x], [nlp.f, nlp.g])(found.x)
     return float(f) + float(found.row_duals @ g.full().ravel())

@@ -37,7 +37,7 @@ class SimulatedLagrangian:
     step = 1e-5
 
     def __init__(self, simulator: Simulator, replay: Replay, kind: str | None) -> None:
-        """``kind`` is that of the controls; None if they were given, and not chosen."""
+        """Start from a replay. ``kind`` is that of the controls, or None if they were given."""
         self.simulator, self.problem, self.plan = simulator, simulator.problem, replay.plan
         self.replay, self.kind, self.stepping = replay, kind, Stepping(replay.steps)
         self.lengths = np.diff(self.plan.boundaries)
@@ -74,8 +74,11 @@ class SimulatedLagrangian:
 
     @cached_property
     def _sides(self) -> list[Side]:
-        """A packing's optimum lies on kinks, where no single gradient vanishes. The slopes are
-        those of the blend of nearby plans whose gradient comes closest to it."""
+        """Return nearby plans, weighted so that their gradient is least, as in gradient sampling.
+
+        A packing's optimum lies on kinks, where no single gradient vanishes. The sampling is that
+        of Burke, Lewis and Overton, but the weights may be negative.
+        """
         free, space = ~self._at_bounds.any(axis=0), self._space
         if self.kind is None or not is_packing(self.problem) or not free.any():
             return [Side(1.0, self.plan, self.stepping)]
@@ -104,11 +107,11 @@ class SimulatedLagrangian:
 
     @cached_property
     def _at_bounds(self) -> np.ndarray:
-        """For the lower and the upper bound of each unknown."""
+        """Tell for each unknown whether it lies on its lower bound, and on its upper."""
         return np.abs(np.array(self._space.bounds) - self._space.vector(self.plan)) < 1e-5
 
     def _moved(self, plan: Plan, changed: Problem) -> Plan:
-        """What lies on a bound moves with it."""
+        """Return the plan for a changed problem, in which what lies on a bound moves with it."""
         start = plan.start.copy()
         for s in changed.having(Role.STATE):
             start[s] = start[s] if (given := changed.series[s].initial) is None else given
@@ -125,7 +128,10 @@ class SimulatedLagrangian:
 
     @cached_property
     def _multipliers(self) -> tuple[np.ndarray, np.ndarray]:
-        """The slopes of the cost in the limits of the points, and by piece of the path."""
+        """Estimate the multipliers of the point and path constraints by bounded least squares.
+
+        They are the cost's derivatives in the limits, by piece for a path constraint.
+        """
         simulator, programs, replay = self.simulator, self.simulator.programs, self.replay
         passage = simulator.run(self.plan, self.stepping)
         points, shape = len(passage.points), passage.lowest.shape
@@ -166,7 +172,10 @@ class SimulatedLagrangian:
         by_points: np.ndarray,
         by_path: np.ndarray,
     ) -> Plan:
-        """Of by_cost × cost − by_points · points − by_path · each piece's mean of the path."""
+        """Return the gradient of by_cost × cost − by_points · points − by_path · path.
+
+        The path constraints enter by their mean on each piece.
+        """
         sense, penalty = self.problem.sense if by_cost else 1, None
         if by_path.any():
             density = sense * by_path / self.lengths[:, None]
@@ -181,7 +190,10 @@ class SimulatedLagrangian:
 
 
 def _nearest_to_zero(points: np.ndarray) -> np.ndarray:
-    """Weights that sum to 1. Negative ones reach an optimum that lies a little beyond the plans."""
+    """Return the weights of the affine combination of least norm, with a ridge.
+
+    Negative weights reach an optimum that lies a little beyond the plans.
+    """
     products = points @ points.T
     ridge = 1e-4 * np.median(np.diag(products)) + 1e-300
     weights = np.linalg.solve(products / ridge + np.eye(len(points)), np.ones(len(points)))

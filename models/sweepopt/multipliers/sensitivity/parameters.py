@@ -31,8 +31,11 @@ def by_name(slopes: dict[str, float]) -> pd.Series | None:
 
 @dataclass
 class Sensitivities:
-    """One gradient serves the Params that stand in formulas. Those that the reader needs as
-    numbers, as in a bound or a radius, take a difference of the Lagrangian each."""
+    """The derivatives of the optimal cost in a model's mutable Params.
+
+    One gradient serves the Params that stand in formulas. Those that the reader needs as numbers,
+    as in a bound or a radius, take a finite difference of the Lagrangian each.
+    """
 
     model: pyo.ConcreteModel  # a copy, whose Params are changed and put back
     problem: Problem  # as the Lagrangian has it
@@ -65,7 +68,7 @@ class Sensitivities:
         return moved
 
     def _affordable(self, params: list[ParamData]) -> list[ParamData]:
-        """Whole components, the smallest first."""
+        """Return the Params that the limit on work allows, by whole components, smallest first."""
         weight = _DISC_WORK if hasattr(self.model, "_scenario") else 1
         room = max(_MOST_WORK / weight / max(len(self.problem.series), 1), 1)
         by_component, taken = defaultdict(list), list[ParamData]()
@@ -88,7 +91,7 @@ class Sensitivities:
         return dict(zip(values, slopes[first:].tolist(), strict=True))
 
     def _difference(self, param: ParamData) -> float:
-        """Upwards, unless the model allows no greater value."""
+        """Return a forward difference, or a backward one if the model allows no greater value."""
         value, slope = param.value, math.nan
         size = self.lagrangian.step * (abs(value) or 1e-2)
         for step in (size, -size):
@@ -109,7 +112,7 @@ class Sensitivities:
         return self.lagrangian.value(self._like_solved(read_again(self.model)))
 
     def _like_solved(self, problem: Problem) -> Problem:
-        """With the same pairs of discs written out."""
+        """Return the problem with the same explicit pairs of discs as the solved one."""
         solved, discs = self.problem, problem.discs
         if discs is not None and solved.discs is None:
             number = {name: i for i, name in enumerate(discs.names)}
@@ -128,7 +131,7 @@ def _outline(problem: Problem) -> tuple:
 
 
 def _needed_as_numbers(model: pyo.ConcreteModel) -> set[int]:
-    """The ids of the Params in bounds, radii and restitutions."""
+    """Return the ids of the Params in bounds, radii and restitutions."""
     held = []
     for variable in model.component_objects((pyo.Var, DerivativeVar)):
         entries = list(components.stored(variable).values())
@@ -142,7 +145,7 @@ def _needed_as_numbers(model: pyo.ConcreteModel) -> set[int]:
 
 
 def _in_starts_and_limits(twin: Problem) -> set[int]:
-    """The Params that give a start, or a constraint on controls that may be kept as a bound."""
+    """Return the Params in initial values, and in constraints that may become control bounds."""
     controls = {("now", s) for s in twin.having(Role.CONTROL)} | {("clock",)}
     params = {("static", k) for k, static in enumerate(twin.statics) if static.is_parameter}
     used = [{*leaves(formula.typical)} for formula in twin.path]
@@ -154,7 +157,7 @@ def _in_starts_and_limits(twin: Problem) -> set[int]:
 def duals_of(
     model: pyo.ConcreteModel, problem: Problem, lagrangian: Lagrangian
 ) -> dict[str, float]:
-    """∂ cost / ∂ right-hand side, for each constraint without a time, as Pyomo arranges it."""
+    """Return ∂ cost / ∂ right-hand side for each constraint without a time, with Pyomo's signs."""
     slopes = defaultdict(list)
     for formula, slope in zip(problem.points, lagrangian.point_duals, strict=True):
         slopes[formula.name].append(float(slope))
@@ -172,7 +175,7 @@ def duals_of(
 
 
 def _signs(entry: pyo.Constraint) -> list[int]:
-    """For each of its formulas: 1 if that is body − bound, and −1 if it is bound − body."""
+    """Return 1 for each of a constraint's formulas that is body − bound, and else −1."""
     sides, terms = stored_parts(entry), entry.expr.args
     if "=" in sides:
         return [-1 if entry.body is sides["="][1] and entry.body is not sides["="][0] else 1]

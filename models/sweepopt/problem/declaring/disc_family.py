@@ -15,7 +15,10 @@ from sweepopt.problem.kinds import Node
 
 
 class DiscFamily:
-    """Disc i has its centre in the state's [i, 0] and [i, 1], and the radius ``m.radius[i]``."""
+    """Discs and walls, with disc i centred at the state's [i, 0] and [i, 1].
+
+    Its radius is ``m.radius[i]``.
+    """
 
     def __init__(self, names: tuple, wall_names: tuple, walls: np.ndarray) -> None:
         self.names, self.wall_names, self.walls = names, wall_names, walls
@@ -23,16 +26,16 @@ class DiscFamily:
         self.number |= {name: -1 - k for k, name in enumerate(wall_names)}
 
     def numbered(self, gap: tuple) -> tuple[int, int] | None:
-        """As ``Discs`` numbers a pair; None for what is no pair."""
+        """Return a pair's numbers as ``Discs`` has them, or None if the index is no pair."""
         i, j = (self.number.get(name) for name in gap) if len(gap) == 2 else (None, None)
         return None if i is None or j is None or i < 0 or 0 <= j <= i else (i, j)
 
     def gap(self, m: pyo.Block, pair: tuple, centre: Any) -> Node:
-        """``centre(i, k)`` is a coordinate."""
+        """Return the gap of a pair, where ``centre(i, k)`` gives coordinate k of disc i."""
         return self._built(m, self._trees(*pair).value, centre)
 
     def slope(self, m: pyo.Block, pair: tuple, key: tuple, centre: Any) -> Node:
-        """Of the gap, in the coordinate ``key`` of one of its discs."""
+        """Return the derivative of a pair's gap in the coordinate ``key`` of one of its discs."""
         disc, axis = key
         return self._built(m, self._trees(disc, pair[pair[0] == disc]).normal[axis], centre)
 

@@ -90,7 +90,7 @@ def mechanical_process(
 
 @dataclass(eq=False)
 class Body:
-    """What ``mechanical_process`` was told. Its methods are the rules of the added components."""
+    """The arguments of ``mechanical_process``, with the rules of its components as methods."""
 
     position: pyo.Var
     velocity: pyo.Var
@@ -151,7 +151,10 @@ class Body:
         m.applied_power = pyo.Expression(time, rule=self.applied_power)
 
     def _declare_friction(self, m: pyo.Block) -> None:
-        """The grip φ + μη runs from 0, in a slip forward, to 2μη, in a slip backward."""
+        """Declare Coulomb's law as two complementarities.
+
+        The grip φ + μη runs from 0, in a slip forward, to 2μη, in a slip backward.
+        """
         time, rough = time_set(m), m.rough_ids
         m.phi, m.slip = pyo.Var(rough, time, initialize=0), pyo.Var(rough, time, initialize=0)
         m.grip = pyo.Var(rough, time, within=pyo.NonNegativeReals, initialize=0)
@@ -178,7 +181,7 @@ class Body:
         return inertia
 
     def check_mass(self, m: pyo.Block) -> None:
-        """If it has a value at the start; otherwise that waits until the model is read."""
+        """Check the mass matrix at the start, if it has a value. Otherwise the reader does."""
         first, place = time_set(m).first(), {k: n for n, k in enumerate(self.indices)}
         matrix = np.zeros((len(place), len(place)))
         for k, row in self.inertia.items():

@@ -35,11 +35,11 @@ class Slides:
         return Sweeping(self.position, self._at if self._takes_time else self._fixed)
 
     def tangents(self, m: pyo.Block, k: tuple, t: float) -> list[tuple[tuple, Term]]:
-        """The gaps whose slide depends on position k, each with ∂s/∂z."""
+        """Return the gaps whose slide depends on position k, each with ∂s/∂z."""
         return self._surfaces.gaps_at(m, t).normals.get(k, [])
 
     def slip(self, m: pyo.Block, gap: tuple, t: float) -> Term:
-        """ds/dt."""
+        """Return the slip velocity ds/dt of a contact."""
         surfaces = self._surfaces
         found = surfaces.gaps_at(m, t)
         terms = [
@@ -79,7 +79,7 @@ class Slides:
         return {gap: slides[gap] for gap in self.rough}
 
     def _by_number(self, m: pyo.Block, gap: tuple, t: float) -> Term:
-        """The slide's rate through what its rule computes from the time in plain Python."""
+        """Return the slide's rate through what its rule computes from t in plain Python."""
         if not self.needs_number:
             return 0.0
         time = time_set(m)
@@ -109,7 +109,7 @@ def _holds_series(m: pyo.Block, slide: Term) -> bool:
 
 
 def _by_name(entry: Entry) -> tuple | None:
-    """A leaf that is the same at every time."""
+    """Return a leaf for an entry that is the same at every time."""
     component, key = entry.parent_component(), as_tuple(entry.index())
     if not entry.is_variable_type() and component.local_name != "clock":
         return None
@@ -118,7 +118,7 @@ def _by_name(entry: Entry) -> tuple | None:
 
 
 def _carried(m: pyo.Block, slide: Term, t: float) -> list[Term]:
-    """The slide's rates through m.clock, and through other states of the model."""
+    """Return the slide's rates through m.clock and through other states of the model."""
     now = pyo.Var()
     now.construct()
     plain = rewritten(slide, lambda node: now if node is m.clock[t] else None)

@@ -40,7 +40,7 @@ SHIFTS = (pyo.Var, pyo.Expression, pyo.Param)
 
 @dataclass
 class _Gaps:
-    """What the user's gap rule gives at one time."""
+    """The result of the user's gap rule at one time."""
 
     functions: dict[tuple, Any] = field(default_factory=dict)  # gap index → g(z)
     normals: dict[tuple, list] = field(default_factory=dict)  # state index → (gap index, ∂g/∂z)
@@ -48,7 +48,7 @@ class _Gaps:
 
 @dataclass(eq=False)
 class Sweeping:
-    """What ``sweeping_process`` was told. Its methods are the rules of the added components."""
+    """The arguments of ``sweeping_process``, with the rules of its components as methods."""
 
     state: pyo.Var
     gap_rule: Callable[..., Any] | None
@@ -105,7 +105,7 @@ class Sweeping:
         return given
 
     def prepare(self, m: pyo.Block, pairs_by_rule: bool) -> DiscFamily | None:
-        """Ready a copy of the model for reading. Returns the discs if their pairs stay a rule."""
+        """Prepare a copy of the model for reading. Return the discs if their pairs stay a rule."""
         kept = {name: part for name, part in self.declared.items() if not is_deleted(part)}
         added = [kept[name] for name in ("gap", "dynamics", "contact") if name in kept]
         as_built = [component for component in added if component.is_as_built()]
@@ -129,7 +129,7 @@ class Sweeping:
         return None
 
     def _pairs_act_alike(self, m: pyo.Block, discs: DiscFamily) -> bool:
-        """Whether all push as they were declared, or else none does."""
+        """Tell whether all pairs push as they were declared, or else none does."""
         if not {id(m.component("gap")), id(m.component("dynamics"))} <= self.untouched:
             return False
         usual = self.usual_force = m.eta.usual()
@@ -145,7 +145,7 @@ class Sweeping:
         )
 
     def call_rules(self, m: pyo.Block, t: float) -> None:
-        """Show a time to those of the user's rules that no component holds."""
+        """Call at one time those of the user's rules that no component holds."""
         if self.gaps_take_time:
             self._given_gaps(m, t)
         if self.shift_needs_number:
@@ -163,7 +163,7 @@ class Sweeping:
         return self.shift(m, *k, t)
 
     def relative(self, m: pyo.Block, expression: Node, t: float) -> Node:
-        """An expression in z, at z = x(t) − u(t)."""
+        """Return an expression in z, evaluated at z = x(t) − u(t)."""
 
         def position(node: Node) -> Node:
             if not node.is_variable_type() or node.parent_component() is not m.z:
@@ -217,7 +217,10 @@ def by_index(items: Any) -> dict[tuple, Any]:
 
 
 def _with_slope_at_zero(node: Node) -> Node:
-    """1 − ‖z‖ has no gradient at the centre, and NaN would survive a product with η = 0."""
+    """Return the expression with its roots regularised, so that they have a derivative at 0.
+
+    1 − ‖z‖ has no gradient at the centre, and NaN would survive a product with η = 0.
+    """
     if not getattr(node, "is_expression_type", bool)() or node.is_named_expression_type():
         return node
     args = [_with_slope_at_zero(argument) for argument in node.args]
@@ -231,7 +234,10 @@ def _with_slope_at_zero(node: Node) -> Node:
 
 
 def _slopes(function: Node, z: pyo.Var) -> dict[tuple, Any]:
-    """Pyomo would put nameless copies in the place of named expressions, such as m.clock[t]."""
+    """Return the gradient in z by index, and keep named expressions such as m.clock[t].
+
+    Pyomo's differentiation would put nameless copies in their place.
+    """
     named: dict[int, Any] = {}
 
     def in_z(node: Node) -> list:

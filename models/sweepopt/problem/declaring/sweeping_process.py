@@ -142,7 +142,7 @@ def _check(m: pyo.Block, state: Any, shift: Any, shift_norm: tuple[float, float]
 
 
 def set_start(m: pyo.Block, state: pyo.Var, indices: list[tuple], start: Any) -> None:
-    """Numbers fix x(0). Params and variables go into a constraint, since they may change."""
+    """Fix x(0) at numbers, or constrain it to Params and variables, which may change."""
     if isinstance(start, Real | NumericValue):
         values = [start] * len(indices)
     elif hasattr(start, "keys"):

@@ -23,7 +23,7 @@ GOLDEN = 0.6180339887498949  # its multiples never fall into step with a periodi
 
 @dataclass
 class Noted:
-    """The times that one rule has given away."""
+    """The times at which one rule was seen to branch."""
 
     breaks: set[float] = field(default_factory=set)  # where a comparison changes its answer
     knots: set[float] = field(default_factory=set)  # of the tables that it interpolates
@@ -145,7 +145,7 @@ RegisterNumericType(_Watched)  # or Pyomo would test the type, by comparing it w
 def watch(
     rule: Callable[[float], Any], named: list[float], add_time: Callable[[float], None]
 ) -> Noted:
-    """Return the times that a rule gives away, strictly within the ``named`` ones.
+    """Return the times at which a rule branches, strictly within the ``named`` ones.
 
     ``add_time`` makes a time a valid index. It stops at more than MOST_WATCHED.
     """
@@ -165,7 +165,7 @@ def watch(
 
 
 def distinct(times: set[float], named: list[float]) -> list[float]:
-    """Return those within the ``named`` times, and more than a rounding error from any other."""
+    """Return the times within the ``named`` ones that differ from all others beyond rounding."""
     near, found = 1e-7 * (named[-1] - named[0]), list[float]()
     inner = np.array(sorted(t for t in times if named[0] < t < named[-1]))
     marks = np.array(named)

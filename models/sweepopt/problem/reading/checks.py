@@ -1,4 +1,4 @@
-"""Mistakes in a model, told in the user's terms."""
+"""Check a model for mistakes, and report them in the user's terms."""
 
 import logging
 from typing import Any
@@ -56,7 +56,7 @@ def check_components(block: pyo.Block) -> None:
 
 
 def check_model(model: Any) -> None:
-    """What can be seen before the model is read."""
+    """Refuse the mistakes that can be seen before the model is read."""
     if not isinstance(model, pyo.ConcreteModel):
         raise InputError(f"expected a Pyomo ConcreteModel, not {type(model).__name__}")
     check_components(model)
@@ -71,7 +71,7 @@ def check_model(model: Any) -> None:
 
 
 def check_structure(model: pyo.ConcreteModel) -> None:
-    """What a model in continuous time cannot hold."""
+    """Refuse components that a model in continuous time cannot hold."""
     time = time_set(model)
     for block in model.component_objects(pyo.Block, active=True):
         if time_position(block, time) is not None and not isinstance(block, pyo.Piecewise):
@@ -113,7 +113,10 @@ def _check_deletions(model: pyo.ConcreteModel, time: ContinuousSet) -> None:
 
 
 def check_held_state(state: Track) -> None:
-    """One value at both ends alone is a way there and back."""
+    """Warn of a state that is fixed at one value at all times of m.t.
+
+    Two times are not enough, since they may ask for a round trip.
+    """
     values = [entry.value if entry.fixed else None for entry in state.stored.values()]
     if len(values) > 2 and len(set(values)) == 1 and None not in values:
         log.warning(
@@ -123,7 +126,7 @@ def check_held_state(state: Track) -> None:
 
 
 def check_problem(problem: Problem, named: list[float]) -> None:
-    """Code that is right for a discretized model, but means something else before that."""
+    """Report code that suits a discretized model, but means something else in continuous time."""
     series, controls = problem.series, set(problem.having(Role.CONTROL))
     advice = "A sum over m.t covers only the times it holds so far; use pyomo.dae.Integral."
     in_cost = {leaf[1:] for leaf in leaves(problem.objective) if leaf[0] == "at"}

@@ -82,7 +82,7 @@ def add_contacts(problem: Problem, conditions: list[Condition]) -> None:
 
 
 def _owners(problem: Problem, pairs: list[_Pair]) -> dict[int, int]:
-    """The series that each row determines: those of ``problem.path``, and then the pairs."""
+    """Match each row to the series that it determines: first ``problem.path``, then the pairs."""
     free = set(problem.having(Role.CONTROL)) - problem.levels.keys()
     rows_of = defining_rows(problem, restrictions=True)
     rates, first = {series.rate for series in problem.series}, len(problem.path)
@@ -96,7 +96,7 @@ def _owners(problem: Problem, pairs: list[_Pair]) -> dict[int, int]:
                 rows.insert(0 if _alone(side) == s and s not in given else len(rows), row)
 
     def preference(s: int) -> tuple:
-        """A series in just one gap, such as a controlled radius, is most likely a control."""
+        """Rank a series. One in just one gap, such as a radius, is most likely a control."""
         return s not in rates, s not in given, weight[s] < 100, weight[s] == 1, -weight[s], s
 
     unfixed = [s for s in rows_of if len(set(problem.series[s].bounds(problem.landmarks[-1]))) > 1]
@@ -104,7 +104,10 @@ def _owners(problem: Problem, pairs: list[_Pair]) -> dict[int, int]:
 
 
 def _restrictions(problem: Problem, pairs: list[_Pair]) -> list[_Pair]:
-    """Those such as 0 ≤ u ⊥ w ≥ 0 between controls, where u cannot move w, nor w move u."""
+    """Return the pairs that only restrict controls.
+
+    An example is 0 ≤ u ⊥ w ≥ 0, where u cannot move w, nor w move u.
+    """
     if all(pair.is_relay for pair in pairs):
         return []
     owner, first = _owners(problem, pairs), len(problem.path)
@@ -124,7 +127,10 @@ def _restrictions(problem: Problem, pairs: list[_Pair]) -> list[_Pair]:
             moves[cause].add(effect)
 
     def acts_on_both_sides(s: int, pair: _Pair) -> bool:
-        """A force that takes many integrations to reach a gap cannot answer a control in it."""
+        """Tell whether series s reaches both sides of the pair.
+
+        A force that takes many integrations to reach a gap cannot answer a control in it.
+        """
         steered = any(side & chosen - {s} for side in pair.series)
         reached, new, order = {s}, {s}, 0
         while new and not (steered and order > _HIGHEST_ORDER):
@@ -156,7 +162,7 @@ def _exclude(problem: Problem, pair: _Pair) -> None:
 
 
 def _determined(problem: Problem, pairs: list[_Pair]) -> list[int]:
-    """For each pair the series that it determines, beside those that the equations do."""
+    """Return the series that each pair determines, beside those that the equations do."""
     if not pairs:
         return []
     owner, first = _owners(problem, pairs), len(problem.path)

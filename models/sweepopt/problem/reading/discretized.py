@@ -1,4 +1,4 @@
-"""A model after a ``dae`` transformation, read in continuous time where that means the same."""
+"""Read an already discretized model in continuous time, where that means the same."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -34,7 +34,7 @@ def is_discretized(model: object) -> bool:
 
 
 def require_no_sum(model: pyo.ConcreteModel) -> None:
-    """The commonest tie, which can be seen before the model is copied and read."""
+    """Raise TiedToGrid if the cost sums over the grid, which shows before the model is read."""
     time, seen = next(model.component_objects(ContinuousSet)), set()
 
     def leaf(entry: Entry) -> Tree | None:
@@ -52,7 +52,7 @@ def require_no_sum(model: pyo.ConcreteModel) -> None:
 
 
 class Undone:
-    """Takes a transformation's equations out of a model, and leaves its times in m.t."""
+    """A model with a transformation's equations taken out, and its times left in m.t."""
 
     def __init__(self, model: pyo.ConcreteModel) -> None:
         if len(sets := list(model.component_objects(ContinuousSet))) > 1:
@@ -102,7 +102,7 @@ class Undone:
         first, controls = self.times[0], set(problem.having(Role.CONTROL))
 
         def is_idle(leaf: tuple) -> bool:
-            """No equation of the grid looks at a control's first value."""
+            """Tell whether a leaf is a control's first value, and the grid does not use that."""
             at_first = leaf[0] == "at" and leaf[1] in controls and leaf[2] == first
             return at_first and not self.uses_first_control
 

@@ -25,7 +25,7 @@ class Edits:
         self.replacements.follow()
 
     def among(self, tracks: list[Track]) -> dict[Track, float]:
-        """The edited Params, Expressions and constraints, each with a time at which it shows."""
+        """Return the edited Params, Expressions and constraints, each with a time of an edit."""
         edited: dict[Track, float] = {}
         editable = [track for track in tracks if getattr(track.component, "mutable", True)]
         self._check_others({id(track.component) for track in editable})
@@ -42,7 +42,7 @@ class Edits:
         return edited
 
     def hold_bounds(self, track: Track) -> None:
-        """A bound that was set to one value at every named time replaces the rule's."""
+        """Replace the rule's bound by one that was set to the same value at every named time."""
         stored = track.as_stored()
         if self.on_grid:  # loops over a grid often leave out its first time
             stored.pop(self.named[0], None)
@@ -55,7 +55,7 @@ class Edits:
                         track.held_bounds[side] = parts[side]
 
     def _differs(self, user: Component, stored: Parts, rule: Callable[[], Parts]) -> bool:
-        """A rule that fails now is reported when it is needed."""
+        """Tell whether an entry differs from its rule. A rule that fails is reported later."""
         if (declared := quietly(rule)) is None or same(stored, declared):
             return False
         if has_users_rule(user):
@@ -63,7 +63,7 @@ class Edits:
         return True
 
     def _check_others(self, known: set[int]) -> None:
-        """These are read as they are stored, so only a stale value can be wrong with them."""
+        """Check for stale values in the other components, which are read as they are stored."""
         kinds = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective)
         for user in self.model.component_objects(kinds, active=True):
             if id(user) not in known and has_users_rule(user) and not user.is_reference():
@@ -74,7 +74,10 @@ class Edits:
                     self._differs(user, found, partial(declared_parts, user, key))
 
     def _check_integral(self, track: Track) -> None:
-        """It is stored as a trapezoid sum over the times that were named at its declaration."""
+        """Refuse an Integral that differs from the trapezoid sum of its rule.
+
+        The stored sum is over the times that were named at its declaration.
+        """
         entry, (first, *inner, last) = track.component[track.index or None], self.named
 
         def trapezoid(times: list[float]) -> Parts:

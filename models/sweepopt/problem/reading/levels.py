@@ -1,4 +1,4 @@
-"""Controls that take only some values: integer Vars, and ``complements(u >= 0, 1 - u >= 0)``."""
+"""Read discrete controls: integer Vars, and ``complements(u >= 0, 1 - u >= 0)``."""
 
 import math
 from collections.abc import Callable
@@ -20,7 +20,7 @@ MOST_LEVELS = 50  # a control with more is as good as continuous
 
 
 def add_levels(trees: Trees, conditions: list[Condition]) -> None:
-    """Enter such controls in ``problem.levels``, and take their complementarities away."""
+    """Enter discrete controls in ``problem.levels``, and remove their complementarities."""
     problem, timeline = trees.problem, trees.timeline
     for track in timeline.of(*VARIABLES):
         s = trees.series[id(track.component)][track.index]
@@ -102,7 +102,7 @@ def _value(problem: Problem, tree: Tree, control: float) -> float:
 
 
 def _restrict(problem: Problem, s: int, values: list[float], product: Tree | None = None) -> None:
-    """The constraint lets every replay and every descent know that other values are barred."""
+    """Restrict a control to these values, by bounds and by a constraint that every replay sees."""
     series = problem.series[s]
     if s in problem.levels:  # a Binary with a complementarity besides
         problem.path.remove((before := problem.levels[s]).condition)

@@ -17,7 +17,10 @@ log = logging.getLogger("sweepopt")
 
 
 def read_mechanism(trees: Trees) -> None:
-    """After the contacts and the roles. What the user has deleted is left out."""
+    """Add the mechanism to a problem whose contacts and roles have been read.
+
+    What the user has deleted is left out.
+    """
     model, problem = trees.timeline.model, trees.problem
     if (body := getattr(model, "_mechanism", None)) is not None:
         if is_deleted(body.position) or is_deleted(body.velocity):
@@ -97,7 +100,7 @@ def _formula(trees: Trees, name: str) -> Formula | None:
 
 
 def _at_start(problem: Problem, tree: Tree, nudged: int | None = None) -> float:
-    """Raises KeyError if the start does not settle the value."""
+    """Return a tree's value at the start, or raise KeyError if the start does not fix it."""
 
     def value(leaf: tuple) -> float:
         if leaf[0] == "clock":
@@ -110,7 +113,7 @@ def _at_start(problem: Problem, tree: Tree, nudged: int | None = None) -> float:
 
 
 def _check_start(problem: Problem) -> None:
-    """No impulse moves a position, so nothing could take it out of an obstacle."""
+    """Refuse a start inside an obstacle, since no impulse can move a position out of it."""
     for gap in impulses_of(problem).gaps.values():
         tree = gap.required_at(problem.landmarks[0])
         depth = rounding = 0.0

@@ -24,7 +24,7 @@ _TRIAL_SIZES = (1e-6, 1e-3, 1.0, 1.0, 1.0, 30.0, 1e3, 1e6, 1e9)  # of the variab
 
 
 def vanishing_products(problem: Problem, probes: list[float]) -> list[Condition]:
-    """Take such constraints, and those that give their factors' signs, out of ``problem.path``."""
+    """Take such products, and their factors' sign constraints, out of ``problem.path``."""
     curved = [f for f in problem.path if not f.partial and degree(f.typical) > 1]
     signs = _known_signs(problem) if curved else {}
     conditions, used = [], set[int]()
@@ -92,7 +92,7 @@ def _factors(
 
 
 def _sign_of_ratio(tree: Tree | None, other: Tree) -> float:
-    """Return 0 unless the one is a constant multiple of the other, on random values."""
+    """Return the sign of the trees' ratio, or 0 if the ratio varies between random points."""
     if tree is None:
         return 0.0
     random, ratios = Random(0), []

@@ -68,7 +68,7 @@ def add_ramps(problem: Problem, conditions: list[Condition], probes: list[float]
 
 
 def add_static_ramps(problem: Problem) -> None:
-    """Do the same for what has no running time, where ``abs`` is treated exactly."""
+    """Take the tables out of the objective and the point constraints, by an exact ``abs``."""
 
     def replacement(name: str, table: tuple) -> Tree:
         problem.points += [Formula(f"{name}.table", side) for side in domain_of(table)]
@@ -91,7 +91,7 @@ class _Ramps:
         self.shared: dict[tuple[Tree, float], Tree] = {}  # w, by a steady argument and a knot
 
     def replace_innermost(self, formula: Formula) -> bool:
-        """Return whether there were any."""
+        """Replace a formula's innermost tables by ramps, and return whether there were any."""
         raw, ramps = replace(formula), dict[tuple[_Key, float], Tree]()
         curves = set[_Key]()
         times = self.probes if raw.varying else self.probes[:1]
@@ -147,7 +147,7 @@ class _Ramps:
 
     @cached_property
     def _unsteered(self) -> set[int]:
-        """The states, and what equations give from the states alone."""
+        """Return the states, and the series that equations give from the states alone."""
         known = set(self.problem.having(Role.STATE))
         equations = [series_in(f.typical) for f in self.problem.path if f.is_equality]
         while new := {s for used in equations if len(used - known) == 1 for s in used - known}:
@@ -180,7 +180,7 @@ class _Ramps:
         return ramp
 
     def _keep_within(self, table: Formula) -> None:
-        """Unless the argument's own bounds do."""
+        """Constrain a table's argument to its knots, unless its own bounds do that."""
         assert isinstance(table.typical, tuple)
         argument, low, high = table.typical[1], -math.inf, math.inf
         is_series = table.varying is None and argument == left_side(argument)
@@ -210,7 +210,10 @@ def _factor(tree: Tree | None, part: Tree) -> float:
 
 
 def _rounded_ramp(table: tuple, knot: float) -> Tree:
-    """|z| becomes (z⁴ + δ⁴)^¼, which is convex, and exact to nine digits at the next knot."""
+    """Return the ramp at a knot, smoothed by putting (z⁴ + δ⁴)^¼ for |z|.
+
+    That is convex, and exact to nine digits at the next knot.
+    """
     width = _ROUNDED * min(abs(x - knot) for x in table[2::2] if x != knot)
     z = ("/", difference(table[1], knot), width)
     return ("*", width / 2, ("+", z, ("**", ("+", ("**", z, 4.0), 1.0), 0.25)))

@@ -47,7 +47,7 @@ class _Instant(NamedTuple):
 
 @dataclass(frozen=True)
 class _Reading:
-    """How to read. What a first reading finds may call for a second."""
+    """The options of one reading. What the first finds may call for a second."""
 
     fresh: bool = False
     is_repeated: bool = False  # then what there is to say has been said
@@ -58,7 +58,9 @@ class _Reading:
 
 
 def read_model(model: pyo.ConcreteModel, fresh: bool = False) -> Problem:
-    """The model is left as it was. For a discretized one, any fault is a TiedToGrid.
+    """Read a model into a Problem, and leave the model as it was.
+
+    For a discretized model, any fault is a TiedToGrid.
 
     ``fresh`` saves time: it promises that the model is the caller's to use up, that nothing was
     edited, and that no rule computes with t.
@@ -69,7 +71,9 @@ def read_model(model: pyo.ConcreteModel, fresh: bool = False) -> Problem:
 def read_again(
     model: pyo.ConcreteModel, statics: Iterable[Static] = (), all_integrals: bool = False
 ) -> Problem:
-    """Without a word. It begins with these ``statics``, which may stand for mutable Params.
+    """Read a model once more, without warnings.
+
+    The problem begins with these ``statics``, which may stand for mutable Params.
 
     With ``all_integrals``, those that nothing uses follow the others.
     """
@@ -113,7 +117,7 @@ def _read_as(reading: _Reading, model: pyo.ConcreteModel) -> Problem:
 
 
 def _fixed_outputs(trees: Trees) -> set[str]:
-    """Fixed Vars such as y in y = x², which as data would leave an equation nothing to give."""
+    """Return the fixed Vars, such as y in y = x², that leave an equation no unknown as data."""
     problem = trees.problem
     controls = set(problem.having(Role.CONTROL))
     idle = [f for f in problem.path if f.is_equality and not series_in(f.typical) & controls]
@@ -233,7 +237,10 @@ def _read_path(trees: Trees, track: Track) -> list[_Instant]:
 
 
 def _drop_equations_at_instants(problem: Problem, instants: list[_Instant], on_grid: bool) -> None:
-    """What an equation says at one instant, as ẋ = (a if t > 0 else 0) does, moves nothing."""
+    """Drop the equations that hold at one instant only, since they do not change the motion.
+
+    An example is ẋ = (a if t > 0 else 0) at t = 0.
+    """
     equations, dependent = set(map(id, problem.equations)), set(problem.having(Role.DEPENDENT))
     dropped = {
         id(instant.point): (instant, values)

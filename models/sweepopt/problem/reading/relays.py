@@ -1,4 +1,4 @@
-"""``Expr_if`` on a variable, as a relay.
+"""Read ``Expr_if`` on a variable as a relay, by Filippov's convex combination of its branches.
 
 The branch ("if", g, a, b) becomes s a + (1 − s) b, with s = 1 where g > 0 and s = 0 where g < 0.
 Where both branches drive the motion towards g = 0, it slides there with s between the two.
@@ -49,7 +49,7 @@ class _Relays:
             return
 
         def blended(whole: Tree | None, part: _Key | None = None) -> Tree:
-            """The formula, or −g of one of its surfaces."""
+            """Return the formula with its branches blended, or −g of one of its surfaces."""
             surfaces = _surfaces(whole)
             if surfaces.keys() - shares.keys():
                 raise InputError(
@@ -81,7 +81,10 @@ class _Relays:
         formula.varying = raw.varying and cache(blended_at)
 
     def _shared(self, along: list[Tree | None]) -> Tree | None:
-        """Equations that branch at one surface must slide along it together."""
+        """Return the weight of a known surface that is the same as this one, if there is one.
+
+        Equations that branch at one surface must slide along it together.
+        """
         for other, share in self.known:
             both = set(zip(along, other, strict=True)) - {(None, None)}
             pairs = [(g, h) for g, h in both if g is not None and h is not None]

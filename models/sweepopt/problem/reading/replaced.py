@@ -28,7 +28,10 @@ def deleted_message(user: str, entry: Entry) -> str:
 
 
 def restore_integrals(model: pyo.ConcreteModel) -> None:
-    """After ``Objective(expr=m.effort)``, Pyomo's ``+=`` can put the trapezoids in its place."""
+    """Put an Integral back into the objective where its trapezoid sum has replaced it.
+
+    Pyomo's ``+=`` can do that after ``Objective(expr=m.effort)``.
+    """
     integrals = [entry for i in model.component_objects(Integral) for entry in i.values()]
     sums = [(entry, _terms(entry.expr)) for entry in integrals if entry.expr.is_expression_type()]
 
@@ -101,7 +104,7 @@ class Replacements:
         return self.successors[id(node)][1]
 
     def require_no_stale_value(self, user: Component, rule: Callable[[], Any]) -> None:
-        """For an entry that differs from its rule: an edit, unless the rule's inputs changed.
+        """Refuse an entry that differs from its rule because the rule's inputs were replaced.
 
         An immutable Param leaves only its value in an expression.
         """
@@ -113,7 +116,10 @@ class Replacements:
                 )
 
     def _needed_but_later(self, user: Component, rule: Callable[[], Any]) -> list:
-        """What a rule needs was there when the rule first ran, so these were declared again."""
+        """Return the components that a rule needs, but that were declared after it.
+
+        They were there when the rule first ran, so they have been declared again.
+        """
 
         def runs_without(hidden: list) -> bool:
             saved = [vars(c.parent_block()).pop(c.local_name) for c in hidden]
@@ -138,7 +144,7 @@ class Replacements:
 
 
 def _holds(expression: Node, old: Node) -> bool:
-    """A new Expression that is written in terms of the old one cannot take its place."""
+    """Tell whether an expression contains the old entry, and so cannot take its place."""
     return rewritten(expression, lambda node: 0 if node is old else None) is not expression
 
 

@@ -45,13 +45,13 @@ class Tables:
 
     @property
     def used(self) -> list[Table]:
-        """Those with several values, where it matters what holds between them."""
+        """Return the tables in use for which it matters what holds between their times."""
         bounds = [table for sides in self.of_bounds.values() for table in sides.values()]
         found = [table for table in [*self.by_track.values(), *bounds] if table.is_used]
         return [t for t in found if t.has_default or any(v != t.values[0] for v in t.values)]
 
     def add_param(self, tracks: list[Track], has_rule_between: Callable[[Track], bool]) -> None:
-        """From now on, the Param has a value at any time."""
+        """Give a Param a value at any time, from its table."""
         tables = {}
         for track in tracks:
             values = {
@@ -68,14 +68,17 @@ class Tables:
             components.supply_missing(tracks[0].component, lookup)
 
     def add_var(self, track: Track) -> Table | None:
-        """If it is fixed at every time, and not to one value."""
+        """Return the table of a Var that is fixed at every time, and not to one value."""
         values = [e.value for e in track.stored.values() if e.fixed and e.value is not None]
         if len(values) == len(track.stored) and len(set(values)) > 1:
             self.by_track[track] = Table(track, list(track.stored), list(map(float, values)))
         return self.by_track.get(track)
 
     def add_bounds(self, track: Track) -> dict[str, Table]:
-        """Those that were set at every time, of more than the two ends, and not to one value."""
+        """Return tables of the bounds that were set at every time, and not to one value.
+
+        The two ends alone make no table.
+        """
         stored = track.as_stored() if len(track.stored) > 2 else {}
         for side in ("lower", "upper"):
             values = [parts[side][0] for parts in stored.values()]

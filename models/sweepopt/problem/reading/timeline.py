@@ -44,7 +44,9 @@ _VALUES = (pyo.Param, pyo.Expression)
 
 
 class Timeline:
-    """It uses the model up, so give it a copy. ``fresh`` is as for ``read_model``.
+    """A model that can be evaluated at any time. It changes the model, so give it a copy.
+
+    ``fresh`` is as for ``read_model``.
 
     In a discretized model the times of m.t are no landmarks.
     """
@@ -85,7 +87,7 @@ class Timeline:
             self._apply_edits()
 
     def of(self, *kinds: type) -> list[Track]:
-        """In the order of declaration, for each kind in turn."""
+        """Return the tracks of each kind in turn, in the order of declaration."""
         lists = [tracks for tracks in self.tracks.values() if tracks]
         return [t for kind in kinds for ts in lists if ts[0].component.ctype is kind for t in ts]
 
@@ -104,7 +106,7 @@ class Timeline:
             ) from error
 
     def at_landmarks(self, track: Track) -> dict[float, Parts]:
-        """What a constraint says at exactly these times."""
+        """Return a constraint's parts at exactly the landmarks."""
         if isinstance(track.component, OnDemand) and not track.stored:
             return {}
         return {
@@ -114,9 +116,9 @@ class Timeline:
         }
 
     def inside(self, t: float) -> float:
-        """Rules often treat a landmark apart, so it stands for the limit from before it.
+        """Return t, moved just off a landmark, since rules often treat a landmark apart.
 
-        The first stands for the limit from after it.
+        A landmark stands for the limit from the left, and the first for that from the right.
         """
         first, last = self._ends
         nudge = 1e-12 * max(last - first, abs(first), abs(last))
@@ -128,7 +130,7 @@ class Timeline:
         return mark - nudge if mark > first else first + nudge
 
     def bounds(self, track: Track, is_state: bool) -> Callable[[float], tuple[float, float]]:
-        """Of a variable between the named times. A state is fixed only at those."""
+        """Return a variable's bounds between the named times. A state is fixed only at those."""
         entries = list(track.stored.values())
         values: set = {entry.value if entry.fixed else None for entry in entries}
         if len(entries) > 1 and len(values) == 1 and None not in values and not is_state:
@@ -150,8 +152,10 @@ class Timeline:
         return SteadyBounds(*found.pop()) if len(found) == 1 else at
 
     def is_last_datum(self, track: Track, t: float) -> bool:
-        """Whether a track differs at the end only because a table does, whose last value holds
-        for no time."""
+        """Tell whether a track differs at the end only because a table does.
+
+        A table's last value holds for no time.
+        """
         if t != self.named[-1] or not self.tables.used:
             return False
         if track in self.tables.of_bounds:
@@ -168,7 +172,7 @@ class Timeline:
         return named and pyo.is_constant(entry.expr) and pyo.value(entry) == entry.index()
 
     def track_of_pair(self, pair: tuple) -> Track:
-        """Of an η among the discs."""
+        """Return the track of the force η of a pair of discs."""
         track = self._track(self.model.eta, pair, 2)
         self.edits.hold_bounds(track)
         return track
@@ -262,7 +266,7 @@ class Timeline:
         return True
 
     def _steady_from(self, by_time: dict[float, Parts]) -> float | None:
-        """A time whose parts give all the others when they are moved there."""
+        """Return a time whose parts give all the others when they are moved there, if any."""
         for source in (next(iter(by_time)), next(reversed(by_time))):
             if all(same(moved(by_time[source], self.time, source, t), by_time[t]) for t in by_time):
                 return source

@@ -1,4 +1,4 @@
-"""What a Pyomo component says at one time: as it is stored, and as its rule has it."""
+"""The value of a Pyomo component at one time, as it is stored and as its rule gives it."""
 
 import math
 from dataclasses import dataclass, field
@@ -110,7 +110,10 @@ def _is_number(term: Node) -> bool:
 
 
 def _complementary(result: Any) -> Parts:
-    """Two inequalities, or limits on one side and a free value on the other, or an equation."""
+    """Return the parts of a complementarity.
+
+    It is two inequalities, or limits on one side and a free value on the other, or an equation.
+    """
     if result is None or result is Complementarity.Skip:
         return {}
     one, other = (
@@ -128,7 +131,10 @@ def _complementary(result: Any) -> Parts:
 
 
 def same(first: Parts, second: Parts) -> bool:
-    """However they are spelt: Pyomo drops a term or a factor that is 0 or 1 at some time."""
+    """Tell whether two sets of parts are the same functions, however they are written.
+
+    Pyomo drops a term or a factor that is 0 or 1 at some time.
+    """
 
     def leaf(entry: Entry) -> Tree | None:
         return None if entry.is_parameter_type() else ("static", id(entry))
@@ -144,7 +150,7 @@ def same(first: Parts, second: Parts) -> bool:
 
 
 def moved(parts: Parts, time: ContinuousSet, source: float, target: float) -> Parts:
-    """With every entry at the time ``source`` replaced by that at ``target``."""
+    """Return the parts with every entry at the time ``source`` replaced by that at ``target``."""
 
     def swap(node: Node) -> Any:
         if not hasattr(node, "parent_component") or (component := node.parent_component()) is None:

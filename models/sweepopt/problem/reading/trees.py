@@ -33,10 +33,10 @@ from sweepopt.problem.reading.tracks import Parts, Track, bounds_of
 
 
 class Trees:
-    """It enters into the problem whatever a leaf refers to."""
+    """A converter of expressions to trees, which adds to the problem whatever a leaf refers to."""
 
     def __init__(self, timeline: Timeline, problem: Problem, not_tables: Collection[str]) -> None:
-        """``not_tables`` names fixed Vars whose values are conditions at their times.
+        """Number the series. ``not_tables`` names fixed Vars that are conditions at their times.
 
         The problem may come with statics. Params that are among them by name stay symbols.
         """
@@ -63,7 +63,7 @@ class Trees:
                 problem.series[s].role, problem.series[s].rate = Role.STATE, rates[index]
 
     def of(self, name: str, expression: Node, now: float | None = None) -> Tree:
-        """``name`` is that of the component that holds the expression."""
+        """Return the tree of an expression, which the component ``name`` holds."""
         tree = to_tree(expression, partial(self._leaf, name, now))
         if not self.timeline.fresh and (bad := first_non_finite(tree)) is not None:
             when = "" if now is None else f" at t = {now:.6g}"
@@ -77,7 +77,7 @@ class Trees:
         }
 
     def formulas(self, track: Track) -> dict[str, Formula]:
-        """One for each part that the rule gives between the landmarks."""
+        """Return a formula for each part that the rule gives between the landmarks."""
         timeline, name = self.timeline, track.name
 
         def read(t: float) -> dict[str, Tree]:
@@ -95,7 +95,7 @@ class Trees:
         return found
 
     def pinned(self, tree: Tree, t: float) -> Tree:
-        """The tree at one given time."""
+        """Return the tree with its current time fixed at t."""
         fixed: dict[str, Any] = {"now": lambda s: ("at", s, t), "clock": lambda: self._real_time(t)}
         return substitute(
             tree, lambda leaf: fixed[leaf[0]](*leaf[1:]) if leaf[0] in fixed else leaf
@@ -105,7 +105,7 @@ class Trees:
         self.problem.points += [Formula(name, e, is_equality=s == "=") for s, e in sides.items()]
 
     def force(self, pair: tuple) -> int:
-        """The series of an η among the discs."""
+        """Return the series of the force η of a pair of discs."""
         timeline, discs = self.timeline, self.problem.discs
         if pair not in self.series.get(id(timeline.model.eta), ()):
             self._require_unfinished(f"eta[{','.join(pair)}]")
@@ -215,7 +215,7 @@ class Trees:
         return s
 
     def _follow(self, s: int, table: Table) -> None:
-        """Formulas take the table's numbers. This equation puts them into the result."""
+        """Add the equation that gives a series its table's values, so that the result has them."""
 
         def at(t: float) -> Tree:
             return ("+", ("now", s), ("neg", table.at(self.timeline.inside(t), quietly=True)))
@@ -225,7 +225,7 @@ class Trees:
         self.problem.path.append(Formula(series.name, at(table.times[0]), at, is_equality=True))
 
     def _add_bounds_at(self, s: int, t: float, entry: VarData) -> None:
-        """What the bounds at one time ask that those just before and after it do not."""
+        """Add a point constraint where the bounds at t are tighter than those around it."""
         series, here = self.problem.series[s], ("at", s, t)
         low, high = (_fixed_value(entry),) * 2 if entry.fixed else bounds_of(entry)
         limits = series.bounds(t), series.bounds(self.problem.just_after(t))
