@@ -54,7 +54,7 @@ def test_no_module_imports_from_a_later_layer():
     assert upward == []
 
 
-def test_private_attributes_of_pyomo_are_used_in_one_file():
+def test_private_attributes_of_pyomo_are_used_in_one_package():
     pyomo = Path(pyomo_core.__file__).parents[1]
     sources = [
         path
@@ -75,12 +75,12 @@ def test_private_attributes_of_pyomo_are_used_in_one_file():
                 yield from (arg.value for arg in node.args[1:2] if isinstance(arg, ast.Constant))
 
     users = {
-        path.name
+        path.parent
         for path in PACKAGE.rglob("*.py")
         for name in borrowed(path)
         if name in theirs and not name.startswith("__")
     }
-    assert users == {"components.py"}
+    assert users == {PACKAGE / "problem" / "components"}
 
 
 def test_every_public_name_exists_and_is_in_the_manual():
