@@ -61,9 +61,17 @@ class BuildKernel(BuildWithFlags):
         if not (headers / "Python.h").exists():
             raise CompileError(f"{headers} lacks Python.h. On Debian, install python3-dev")
         with tempfile.TemporaryDirectory() as folder:
-            module = runpy.run_path(str(KERNEL / "assembly.py"))["assemble"](Path(folder))
-            options = {"include_path": [str(KERNEL / "memory")], "compiler_directives": DIRECTIVES}
-            done = translate(str(module), full_module_name=extension.name, cplus=True, **options)
+            building = runpy.run_path(str(KERNEL / "building.py"))
+            Path(folder, "layouts.pxi").write_text(building["layouts"](), "utf-8")
+            done = translate(
+                str(KERNEL / "_compiled.pyx"),
+                full_module_name=extension.name,
+                cplus=True,
+                output_file=str(Path(folder, "_compiled.cpp")),
+                include_path=[str(KERNEL / "memory"), folder],
+                compiler_directives=DIRECTIVES,
+                compile_time_env={"SOURCE_DIGEST": building["digest"]()},
+            )
             if done.num_errors:
                 raise CompileError("Cython could not translate the kernel")
             checked = int(os.environ.get("SWEEPOPT_CHECK_BOUNDS", "") not in ("", "0"))

@@ -1,11 +1,13 @@
 """The compiled kernel: against its own source, and when things go wrong."""
 
+import ast
 import os
 import shutil
 import subprocess
 import sys
 import threading
 import time
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -15,7 +17,7 @@ from hypothesis import strategies as st
 import sweepopt
 from helpers import DATA, ROOT
 from sweepopt.motion import kernel
-from sweepopt.motion.kernel.assembly import KERNEL
+from sweepopt.motion.kernel.building import KERNEL, sources
 from sweepopt.motion.kernel.linear import lu
 
 SIMULATE = """
@@ -64,6 +66,19 @@ except MemoryError as error:
     print(error, simulator.cost(plan, 20) == before)
 """)
     assert done.stdout == "the simulator ran out of memory True\n", done.stderr
+
+
+def test_the_module_includes_every_file_and_defines_no_name_twice():
+    lines = (KERNEL / "_compiled.pyx").read_text().splitlines()
+    included = [KERNEL / line.split('"')[1] for line in lines if line.endswith('.py"')]
+    assert sorted(included) == sorted(sources())
+    names = Counter(
+        node.targets[0].id if isinstance(node, ast.Assign) else node.name
+        for path in included
+        for node in ast.parse(path.read_bytes()).body
+        if isinstance(node, ast.Assign | ast.FunctionDef | ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_a_stale_build_says_so(tmp_path):

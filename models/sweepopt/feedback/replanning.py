@@ -32,7 +32,7 @@ def improved(pool: SolutionPool, scenario: Scenario | None, plan: Plan, share: f
         _descend(
             pool, plan, max(round(share * evaluation.steps / 8), _LEAST_STEPS), pool.settings.seed
         )
-    elif simulator.programs.stops and not pool.settings.only_shoots:
+    elif simulator.programs.impacting and not pool.settings.only_shoots:
         _keep_modes(pool, pool.propose(Stage.SHIFTED, [plan])[0])
     else:
         _converge(pool, pool.propose(Stage.SHIFTED, [plan])[0])

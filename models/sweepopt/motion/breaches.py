@@ -250,10 +250,10 @@ def _time_of(point: Formula) -> float | None:
 
 def _overlap(simulator: Simulator, passage: Passage, motion: Motion) -> list[tuple[str, Slack]]:
     """Name the gaps that have closed on a body, and the time at which it began to sink in."""
-    stops, contacts = simulator.programs.stops, simulator.problem.contacts
-    if not stops or not isinstance(passage.work, Step):
+    impacting, contacts = simulator.programs.impacting, simulator.problem.contacts
+    if not impacting or not isinstance(passage.work, Step):
         return []
-    gaps = np.nan_to_num(simulator.stop_gaps.values(motion))
+    gaps = np.nan_to_num(simulator.impact_gaps.values(motion))
     depth, share = min(float(gaps.min()), 0.0), passage.work.overlap
     crushed = gaps < -np.maximum(_CRUSHED * np.ptp(gaps, axis=0), 1e-9)
     if (crushed.sum(axis=1) > 1).any():  # the forces are then too large for the simulator's scale
@@ -262,5 +262,5 @@ def _overlap(simulator: Simulator, passage: Passage, motion: Motion) -> list[tup
         return []
     first = max(int(np.argmax(gaps.min(axis=1) < 1e-3 * depth)) - 1, 0)
     closed = np.flatnonzero(gaps[min(first + 1, len(gaps) - 1)] < 1e-6 * np.abs(gaps).max())
-    names = " and ".join(contacts[stops[k]].gap.name for k in closed)
+    names = " and ".join(contacts[impacting[k]].gap.name for k in closed)
     return [(f"{GAPS} ({names})", Slack(-share, depth, float(motion.times[first])))]

@@ -17,7 +17,10 @@ from sweepopt.problem.formula import (
 
 
 def path_constraints(problem: Problem) -> list[Formula]:
-    """Equalities first. The bounds of controls are kept by whoever chooses them."""
+    """Return the path constraints and bounds, equalities first.
+
+    The bounds of controls are left out, since whoever chooses the controls keeps them.
+    """
     times = probe_times(problem)
     bounds = [
         formula
@@ -29,7 +32,10 @@ def path_constraints(problem: Problem) -> list[Formula]:
 
 
 def point_constraints(problem: Problem) -> list[Formula]:
-    """A start that is partly free must also lie in the set, and meet the path constraints."""
+    """Return the constraints at fixed times.
+
+    A start that is partly free must also lie in the set, and meet the path constraints.
+    """
     first, states = problem.landmarks[0], set(problem.having(Role.STATE))
     free = {s for s in states if problem.series[s].initial is None}
     at_start = [
@@ -43,13 +49,13 @@ def point_constraints(problem: Problem) -> list[Formula]:
 
 
 def probe_times(problem: Problem) -> list[float]:
-    """Enough to tell whether a bound changes."""
+    """Return enough times to tell whether a bound changes."""
     shares = (1e-6, 0.13, 0.38, 0.62, 0.85, 1 - 1e-6)
     return [a + share * (b - a) for a, b in pairwise(problem.landmarks) for share in shares]
 
 
 def size_of(tree: Tree, magnitude: Callable[[tuple], float]) -> float:
-    """The size of a constraint's largest term, given those of its leaves."""
+    """Return the size of a constraint's largest term, given those of its leaves."""
     if isinstance(tree, tuple) and tree[0] in ("+", "neg"):
         return max(size_of(term, magnitude) for term in tree[1:])
     try:

@@ -22,7 +22,10 @@ class Equations:
 
 
 def solved_equations(graph: Graph) -> Equations | None:
-    """None if there are discs, but the motion needs more than their projection can give."""
+    """Solve the equations for all series that they give explicitly, by substitution.
+
+    Return None if there are discs, but the motion needs more than their projection can give.
+    """
     problem, discs = graph.problem, graph.problem.discs
     centres = [] if discs is None else discs.centres.ravel().tolist()
     projected = {problem.series[s].rate: s for s in centres}
@@ -57,7 +60,7 @@ def solved_equations(graph: Graph) -> Equations | None:
 
 
 def _solved_for(graph: Graph, formula: Formula, s: int, known: dict[int, Value]) -> Value | None:
-    """If the formula is linear in the series."""
+    """Solve the formula for series s, or return None if it is not linear in s."""
     own = graph.input(("now", s))
     match formula.varying or formula.typical:
         case ("+", ("now", first), ("neg", rest)) if first == s and s not in series_in(rest):
@@ -71,7 +74,9 @@ def _solved_for(graph: Graph, formula: Formula, s: int, known: dict[int, Value])
 
 
 def _as_obstacles(graph: Graph, equations: Equations, centres: list[int]) -> Equations | None:
-    """Each contact must push one disc along the gradient of its gap, and do nothing else.
+    """Restate the contacts as obstacles of single discs, or return None if one is not.
+
+    Each contact must push one disc along the gradient of its gap, and do nothing else.
 
     The gaps become a distance and a unit normal each.
     """
@@ -120,7 +125,7 @@ def _dot(graph: Graph, a: list[Value], b: list[Value]) -> Value:
 
 
 def _are_one(graph: Graph, values: list[Value]) -> bool:
-    """At random points about the start."""
+    """Return whether the values are 1 at random points about the start."""
     problem, rng = graph.problem, np.random.default_rng(0)
     times = problem.landmarks[0] + problem.span * np.sort(rng.uniform(size=16))
     start = np.array([series.initial or series.guess or 0.0 for series in problem.series])

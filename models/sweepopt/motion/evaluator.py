@@ -42,20 +42,20 @@ class Evaluator:
         self._values = Function(self.graph, self._outputs)
 
     def __call__(self, t: float, row: np.ndarray, about: Motion) -> tuple[np.ndarray, np.ndarray]:
-        """The values and their dense Jacobian. ``about`` supplies what the row does not."""
+        """Return the values and their dense Jacobian. ``about`` supplies what the row does not."""
         (rows, columns), slopes = self._slopes
         jacobian = np.zeros((len(self.formulas), len(row)))
         jacobian[rows, columns] = slopes(np.array([t]), row[None], about)[0]
         return self._values(np.array([t]), row[None], about)[0], jacobian
 
     def values(self, motion: Motion) -> np.ndarray:
-        """At every row of a motion."""
+        """Return the formulas' values at every row of a motion."""
         return self._values(motion.times, motion.values, motion)
 
     def slopes(
         self, motion: Motion, frames: np.ndarray | slice = slice(None)
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The formula and the series of each entry of the Jacobian, and its value at every row."""
+        """Return each Jacobian entry's formula and series, and its value at every row."""
         (rows, columns), slopes = self._slopes
         return rows, columns, slopes(motion.times[frames], motion.values[frames], motion)
 

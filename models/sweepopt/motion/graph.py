@@ -1,4 +1,4 @@
-"""Formulas as one graph of operations, with derivatives, laid out for the interpreter.
+"""Formulas as one expression graph, with reverse-mode differentiation, for the interpreter.
 
 A value is a float, or the int that numbers its register. Equal operations are made once.
 """
@@ -6,7 +6,7 @@ A value is a float, or the int that numbers its register. Equal operations are m
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import groupby
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from sweepopt.motion.signals import Signal, branches, slope_of
 from sweepopt.problem.definition import Formula, Problem
 from sweepopt.problem.formula import LEAVES, Tree
 
-Value: TypeAlias = Any  # int | float, but told apart by class, which mypy cannot follow
+Value: TypeAlias = int | float  # a register, or a constant
+Operation: TypeAlias = tuple[str, Value, Value]  # its name and operands
+_GIVEN: Operation = ("", 0.0, 0.0)  # for an input or a constant: no operand is a register
 _X, _Y, _Z = ("now", 0), ("now", 1), ("now", 2)  # the operands and the result
 _SQUARE = ("*", _X, _X)
 _SLOPES: dict[str, tuple[Tree, ...]] = {
@@ -45,39 +47,39 @@ _SLOPES: dict[str, tuple[Tree, ...]] = {
 class Graph:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.inputs: dict[Any, int] = {}  # by leaf
+        self.inputs: dict[tuple, int] = {}  # by leaf
         self.signals: dict[Signal, int] = {}
         self.contents: list[float] = []
-        self.operations: list[tuple | None] = []  # name and operands; None for what is given
+        self.operations: list[Operation | None] = []  # None for what is given
         self._levels: list[int] = []
         self._made: dict[Hashable, int] = {}
         self.time, first = self.input(("time",)), problem.landmarks[0]
-        end = problem.landmarks[-1]
-        end = end if problem.final_time is None else self.input(("static", problem.final_time))
+        free = problem.final_time
+        end = problem.landmarks[-1] if free is None else self.input(("static", free))
         self.stretch = self.apply("/", self.apply("-", end, float(first)), float(problem.span))
         elapsed = self.apply("*", self.apply("-", self.time, float(first)), self.stretch)
         self.clock = self.apply("+", elapsed, float(first))
 
-    def _new(self, content: float = 0.0, operation: tuple | None = None, level: int = 0) -> int:
+    def _new(self, content: float = 0.0, operation: Operation | None = None, level: int = 0) -> int:
         self.contents.append(content)
         self.operations.append(operation)
         self._levels.append(level)
         return len(self.contents) - 1
 
-    def input(self, leaf: Hashable) -> int:
+    def input(self, leaf: tuple) -> int:
         if leaf not in self.inputs:
             self.inputs[leaf] = self._new()
         return self.inputs[leaf]
 
     def register(self, value: Value) -> int:
-        if value.__class__ is int:
+        if type(value) is int:
             return value
         if value not in self._made:
             self._made[value] = self._new(value)
         return self._made[value]
 
     def apply(self, name: str, a: Value, b: Value = 0.0) -> Value:
-        fixed_a, fixed_b = a.__class__ is not int, b.__class__ is not int
+        fixed_a, fixed_b = type(a) is not int, type(b) is not int
         if fixed_a and fixed_b:
             return _fold(name, a, b)
         if fixed_a and name in "+*":
@@ -97,7 +99,7 @@ class Graph:
         return self._made[key]
 
     def total(self, terms: list[Value]) -> Value:
-        """In pairs, so that a long sum takes few batches."""
+        """Return the sum, taken pairwise so that a long one needs few batches."""
         while len(terms) > 1:
             sums = [self.apply("+", a, b) for a, b in zip(terms[::2], terms[1::2], strict=False)]
             terms = sums + terms[2 * len(sums) :]
@@ -121,8 +123,8 @@ class Graph:
         return self.apply("sqrt" if name == "norm" else name, *operands)
 
     def of(self, formula: Formula, known: Mapping[int, Value], skipped: float = 0.0) -> Value:
-        """With the ``known`` series put in, and with the value ``skipped`` where it is."""
-        numbers: list = []
+        """Add a formula, with the ``known`` series put in. It equals ``skipped`` where skipped."""
+        numbers: list[float | Signal] = []
 
         def leaf(name: tuple) -> Value:
             if name[0] == "now" and name[1] in known:
@@ -148,12 +150,12 @@ class Graph:
         return self.signals[number] if isinstance(number, Signal) else number
 
     def below(self, values: Iterable[Value]) -> list[int]:
-        """The registers that these need, operands first."""
-        pending = [value for value in values if value.__class__ is int]
+        """Return the registers that these values depend on, in topological order."""
+        pending = [value for value in values if type(value) is int]
         seen = set(pending)
         while pending:
-            for operand in (self.operations[pending.pop()] or (None,))[1:]:
-                if operand.__class__ is int and operand not in seen:
+            for operand in (self.operations[pending.pop()] or _GIVEN)[1:]:
+                if type(operand) is int and operand not in seen:
                     seen.add(operand)
                     pending.append(operand)
         return sorted(seen)
@@ -162,7 +164,7 @@ class Graph:
         new = dict(changes)
 
         def now(value: Value) -> Value:
-            return new.get(value, value) if value.__class__ is int else value
+            return new.get(value, value) if type(value) is int else value
 
         for node in self.below(values) if changes else ():
             if operation := self.operations[node]:
@@ -170,37 +172,37 @@ class Graph:
         return [now(value) for value in values]
 
     def _edges(self, values: Sequence[Value], wanted: set[int]) -> list[tuple[int, int, Value]]:
-        """Result, operand and partial derivative, on the ways from the values to ``wanted``."""
+        """List result, operand and partial derivative on paths from the values to ``wanted``."""
         edges, leading = [], set()
         for node in self.below(values):
-            name, *operands = self.operations[node] or (None,)
+            name, *operands = self.operations[node] or _GIVEN
             if node in wanted:
                 leading.add(node)
             for k, operand in enumerate(operands):
-                if operand.__class__ is int and operand in leading:
+                if type(operand) is int and operand in leading:
                     leading.add(node)
                     edges.append((node, operand, self._slope(name, k, (*operands, node))))
         return edges[::-1]
 
-    def _slope(self, name: str, k: int, parts: tuple) -> Value:
+    def _slope(self, name: str, k: int, parts: tuple[Value, ...]) -> Value:
         if name in "+-*":
             return parts[1 - k] if name == "*" else -1.0 if name == "-" and k else 1.0
         return self.of_tree(_SLOPES[name][k], lambda leaf: parts[leaf[1]])
 
     def gradient(self, value: Value, wanted: set[int]) -> dict[int, Value]:
-        """By those of the ``wanted`` inputs that it depends on."""
-        by: dict[int, Value] = {value: 1.0} if value.__class__ is int else {}
+        """Differentiate in reverse mode, by those ``wanted`` inputs that the value depends on."""
+        by: dict[int, Value] = {value: 1.0} if type(value) is int else {}
         gated = False
         for node, operand, slope in self._edges([value], wanted):
             term = self.apply("*", by[node], slope)
-            gated = gated or self.operations[node][0] == "gate"  # type: ignore[index]
+            gated = gated or (self.operations[node] or _GIVEN)[0] == "gate"
             if gated:  # a branch that does not hold may have no slope
                 term = self.apply("gate", self.apply("abs", self.apply("sign", by[node])), term)
             by[operand] = self.apply("+", by.get(operand, 0.0), term)
         return {node: slope for node, slope in by.items() if node in wanted}
 
     def rate(self, value: Value, rates: Mapping[int, Value]) -> Value:
-        """In the model's time, along a motion in which these inputs have these rates."""
+        """Return the total derivative by the model's time, when these inputs have these rates."""
         by = self.gradient(value, {self.time, *rates, *self.signals.values()})
         own = {k: signal for signal, k in self.signals.items() if k in by}
         moving = {**rates, self.time: 1.0} | {k: self._signal(slope_of(s)) for k, s in own.items()}

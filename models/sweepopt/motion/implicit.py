@@ -12,7 +12,7 @@ _NARROW = 40  # entries of a stage. For so few, their order does not matter
 
 
 class Implicit:
-    """``rows`` are the outputs of the motion's program; see ``kernel/implicit/step.py``."""
+    """Builds ``rows``, the outputs of the motion's program; see ``kernel/implicit/step.py``."""
 
     def __init__(
         self, graph: Graph, equations: Equations, states: list[int], rates: list[Value]
@@ -23,10 +23,10 @@ class Implicit:
         self._registers = [graph.input(("now", s)) for s in states + self.unknowns]
         self._states, self._first = len(states), len(states) + len(equations.unknowns)
         self.rows: list[Value] = [*rates, *equations.implicit, *equations.gaps]
-        self.stops: dict[int, int] = {}  # by contact, where its further rows begin
-        self._add_stops(states, dict(zip(self._registers, rates, strict=False)))
-        # In a relay, with dry friction or at an impact, as opposed to a contact of first order.
-        self.rates_jump = bool(self.stops) or any(
+        self.impacting: dict[int, int] = {}  # by contact: where its further rows begin
+        self._add_impact_rows(states, dict(zip(self._registers, rates, strict=False)))
+        # In a relay, with dry friction or at an impact, unlike a contact of relative degree one.
+        self.rates_jump = bool(self.impacting) or any(
             series_in(contact.gap.typical).intersection(multipliers) for contact in problem.contacts
         )
 
@@ -36,7 +36,7 @@ class Implicit:
         wanted = set(column)
         slopes = {
             (column[register], row): slope
-            for row in (*range(size), *self.stops.values())
+            for row in (*range(size), *self.impacting.values())
             for register, slope in graph.gradient(self.rows[row], wanted).items()
         }
         places = sorted(slopes)
@@ -44,11 +44,11 @@ class Implicit:
         for c, row in places:
             if c in through and row < self._states and (row, c) in slopes:
                 through[c].append(graph.apply("*", slopes[c, row], slopes[row, c]))
-        outputs = [*map(slopes.get, places), *map(graph.total, through.values())]
+        outputs = [*(slopes[place] for place in places), *map(graph.total, through.values())]
         jacobian = graph.program([*outputs, *self.rows], False)
         jacobian.outputs = jacobian.outputs[: len(outputs)]
         columns, rows = np.array(places, dtype=int).reshape(-1, 2).T
-        further = [0] * self._first + [self.stops.get(k, 0) for k in range(len(contacts))]
+        further = [0] * self._first + [self.impacting.get(k, 0) for k in range(len(contacts))]
         return kernel.Structure(
             unknowns=self._registers[self._states :],
             contacts=len(contacts),
@@ -57,13 +57,13 @@ class Implicit:
             columns=columns,
             first=np.searchsorted(columns, np.arange(size + 1)),
             order=_narrow_order(rows[rows < size], columns[rows < size], size),
-            stops=[self._first + k for k in self.stops],
+            impacting=[self._first + k for k in self.impacting],
             further=further,
             restitution=[0.0] * self._first + [contact.restitution for contact in contacts],
             rates_jump=self.rates_jump,
         )
 
-    def _add_stops(self, states: list[int], rates: dict[int, Value]) -> None:
+    def _add_impact_rows(self, states: list[int], rates: dict[int, Value]) -> None:
         graph, problem = self._graph, self._graph.problem
         impulses = impulses_of(problem)
         if not impulses.gaps:
@@ -79,7 +79,7 @@ class Implicit:
             algebraic = set(self._registers[self._states :]).intersection(graph.below([gap]))
             if algebraic or jumping.isdisjoint(graph.below([rate])):  # or of a higher order still
                 continue
-            self.stops[k], self.rows[self._first + k] = len(self.rows), rate
+            self.impacting[k], self.rows[self._first + k] = len(self.rows), rate
             force, slip = 0.0, 0.0
             if (friction := problem.contacts[k].friction) is not None:
                 force, slip = map(self._series, (friction.force, friction.slip))

@@ -10,7 +10,7 @@ class Pairs:
         self.bodies = Bodies(radius=radius, walls=walls)
 
     def near(self, x: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
-        """The pairs with a gap below ``reach`` at the positions x, and those gaps.
+        """Return the pairs with a gap below ``reach`` at the positions x, and those gaps.
 
         A disc at NaN has left.
         """
@@ -23,7 +23,7 @@ class Pairs:
     def measure(
         self, positions: np.ndarray, frame: np.ndarray, i: np.ndarray, j: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The gaps, and the normals that point at i, each in its own frame of ``positions``."""
+        """Return the gaps, and the normals that point at i, each in its frame of ``positions``."""
         n, walls = len(self.bodies.radius), len(self.bodies.walls)
         for index, low, high in ((frame, 0, len(positions)), (i, 0, n), (j, -walls, n)):
             if len(index) != len(frame) or ((index < low) | (index >= high)).any():
@@ -35,7 +35,7 @@ class Pairs:
         return gap, np.nan_to_num(normal)
 
     def _checked(self, x: np.ndarray) -> np.ndarray:
-        """Compiled code checks no index."""
+        """Return x after checking its shape, since compiled code checks no index."""
         if x.shape[-2:] != (len(self.bodies.radius), 2):
             raise IndexError("the positions are not those of these discs")
         return x

@@ -12,7 +12,7 @@ BROKEN = "broken"
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Times are the model's, and the boundaries include its landmarks."""
+    """The decision variables. Times are the model's, and the boundaries include its landmarks."""
 
     boundaries: np.ndarray
     controls: np.ndarray  # (pieces, 2, controls): at the beginning and the end of each piece
@@ -41,12 +41,12 @@ class Plan:
         return begin + share * (end - begin)
 
     def on(self, boundaries: np.ndarray) -> "Plan":
-        """On other pieces, each of which goes by its middle."""
+        """Return the plan on other pieces, each of which continues the piece at its middle."""
         piece = piece_at(self.boundaries, (boundaries[:-1] + boundaries[1:]) / 2)
         ends = np.stack([self.at(boundaries[:-1], piece), self.at(boundaries[1:], piece)], axis=1)
         return replace(self, boundaries=boundaries, controls=ends, anchors=None)
 
 
 def stepwise(values: np.ndarray) -> np.ndarray:
-    """The controls of a plan that are constant on each piece."""
+    """Return the controls of a plan that has these constant values on its pieces."""
     return np.stack([values, values], axis=1)

@@ -25,7 +25,7 @@ _fitted: WeakKeyDictionary = WeakKeyDictionary()
 
 
 class Signal(NamedTuple):
-    """In bytes, so that the formulas of a crowd share equal signals."""
+    """A piecewise Chebyshev series, in bytes so that a crowd's formulas share equal ones."""
 
     spans: bytes
     coefficients: bytes

@@ -41,11 +41,11 @@ class Stepping(NamedTuple):
     rough: bool = False  # a lower order, and switches of contacts are not located
     rho: float = HARD
     sloppiness: float = 0.0  # allowed in the projection of soft discs
-    pieces: int | None = None  # stop after this many; the figures then mean nothing
+    pieces: int | None = None  # stop after this many; the results then mean nothing
 
 
 class Penalty(NamedTuple):
-    """½ w ∫ (c − shift)² for each path constraint c; for an inequality, only below the shift."""
+    """The penalty ½ w ∫ (c − shift)² on each path constraint c; one-sided for an inequality."""
 
     weights: np.ndarray
     shifts: np.ndarray  # (pieces, constraints)
@@ -53,7 +53,7 @@ class Penalty(NamedTuple):
 
 @dataclass
 class Passage:
-    """One run through time. If it did not reach the horizon, the figures are NaN."""
+    """One run through time. If it did not reach the horizon, its values are NaN."""
 
     plan: Plan
     grid: Steps
@@ -66,7 +66,10 @@ class Passage:
 
 
 class Simulator:
-    """Safe to share between threads. Setting ``stop[0]`` ends every run."""
+    """Simulates plans, and differentiates the results by the discrete adjoint.
+
+    It is safe to share between threads. Setting ``stop[0]`` ends every run.
+    """
 
     def __init__(self, problem: Problem, ways: Ways | None = None) -> None:
         self.programs = programs = Programs(problem, ways)
@@ -75,7 +78,7 @@ class Simulator:
         self.states = np.array(programs.states, int)
         self.controls = np.array(programs.controls, int)
         few = len(self.problem.contacts) <= _FEW_CONTACTS or not is_packing(self.problem)
-        self.high_order = programs.implicit and (few or bool(programs.stops))
+        self.high_order = programs.implicit and (few or bool(programs.impacting))
         self.default_steps = 600 if self.high_order else 3000
         if ways is not None:  # half a radius in a step
             radii = ways.radii_per_time * self.problem.span
@@ -91,12 +94,14 @@ class Simulator:
         return Evaluator(self.problem, self.programs.path)
 
     @cached_property
-    def stop_gaps(self) -> Evaluator:
+    def impact_gaps(self) -> Evaluator:
         """Evaluates the gaps of the contacts that have impacts."""
-        return Evaluator(self.problem, [self.problem.contacts[k].gap for k in self.programs.stops])
+        return Evaluator(
+            self.problem, [self.problem.contacts[k].gap for k in self.programs.impacting]
+        )
 
     def grid(self, boundaries: np.ndarray, steps: int) -> Steps:
-        """A short piece is short because much happens in it, so it gets its share of steps."""
+        """Return the time steps. A short piece gets extra ones, since much happens in it."""
         least = steps // (3 * (len(boundaries) - 1)) if self.programs.implicit else 1
         return subdivide(boundaries, steps, 1 if self.even_steps else max(least, 1))
 
@@ -108,7 +113,10 @@ class Simulator:
         remember: bool = False,
         keep: np.ndarray | None = None,
     ) -> Passage:
-        """``remember`` prepares for ``gradient``. ``keep`` flags the steps that leave a frame."""
+        """Simulate the plan.
+
+        ``remember`` prepares for ``gradient``. ``keep`` flags the steps that leave a frame.
+        """
         programs, grid = self.programs, self.grid(plan.boundaries, stepping.steps)
         if stepping.pieces is not None:
             count = np.searchsorted(grid.piece, stepping.pieces)
@@ -174,7 +182,7 @@ class Simulator:
         return self.tightened(self.run(plan, Stepping(steps))).cost
 
     def tightened(self, passage: Passage) -> Passage:
-        """With each ceiling, such as the time by which all have left, as low as it can be."""
+        """Lower each epigraph variable, such as the time by which all have left, to its least."""
         for k, (by_cost, by_path, by_points) in self.programs.ceilings.items():
             slopes, statics = np.r_[by_path, by_points], passage.plan.statics.copy()
             room = (
@@ -194,7 +202,7 @@ class Simulator:
         return passage
 
     def gradient(self, passage: Passage, by_cost: float, by_points: np.ndarray) -> Plan:
-        """Of by_cost × cost + by_points · points + the penalty, in the shape of a plan."""
+        """Return the gradient of by_cost × cost + by_points · points + the penalty, as a plan."""
         programs, run, plan = self.programs, passage.run, passage.plan
         run.by, run.by_x = np.zeros(len(run.v)), np.zeros(len(self.states))
         run.by_controls = np.zeros(plan.controls.size)
@@ -210,7 +218,7 @@ class Simulator:
         return replace(plan, controls=controls, start=start, statics=run.by[programs.statics])
 
     def costates(self, plan: Plan, steps: int) -> np.ndarray:
-        """q = −∂J/∂x by piece and series, with the constraints left out."""
+        """Return q = −∂J/∂x by piece and series, with the constraints left out."""
         passage = self.run(plan, Stepping(steps), remember=True)
         q = np.full((len(plan.controls), len(plan.start)), math.nan)
         if math.isfinite(passage.cost):
@@ -231,7 +239,7 @@ class Simulator:
             near = Neighbours(gone=np.zeros(len(programs.system.floor.time_gap)))
             return Workspace(near=near, size=discs.radius.min() if discs else 1.0, settling=True)
         locates = self.high_order and not rough and bool(self.problem.contacts)
-        return Step(shape=programs.structure, locates=locates or bool(programs.stops))
+        return Step(shape=programs.structure, locates=locates or bool(programs.impacting))
 
 
 @cache

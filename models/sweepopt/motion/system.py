@@ -19,7 +19,10 @@ IMPLICIT_UP_TO = 100  # states. Beyond this, implicit steps only where they must
 
 
 class Programs:
-    """``problem`` has its discs' pairs written out, if the neighbour list cannot serve it."""
+    """Translates a Problem into the kernel's programs.
+
+    ``problem`` has its discs' pairs listed as contacts, if the neighbour list cannot serve it.
+    """
 
     def __init__(self, problem: Problem, ways: Ways | None = None) -> None:
         if (equations := solved_equations(graph := Graph(problem))) is None:
@@ -42,7 +45,9 @@ class Programs:
         motion = [in_model_time(equations.rates[s]) for s in self.states]
         implicit = Implicit(graph, equations, self.states, motion) if self.implicit else None
         motion = motion if implicit is None else implicit.rows
-        self.stops = [] if implicit is None else list(implicit.stops)  # contacts with impacts
+        self.impacting = (
+            [] if implicit is None else list(implicit.impacting)
+        )  # contacts with impacts
         self.rates_jump = implicit is not None and implicit.rates_jump
         integrands = [in_model_time(graph.of(formula, known)) for formula in problem.integrands]
         path = [graph.of(f, known, 0.0 if f.is_equality else _FAR) for f in self.path]
@@ -85,14 +90,17 @@ class Programs:
         return [self.graph.input(("now", s)) for s in series]
 
     def _ceilings(self, acting: list[Value], path: list[Value], final: list[Value]) -> dict:
-        """The statics that only cost and only loosen inequalities, with their constant slopes."""
+        """Find the epigraph variables, with their constant slopes.
+
+        They are the statics that only add to the cost and only loosen inequalities.
+        """
         graph, found = self.graph, {}
         idle = set(self.statics).difference(graph.below(acting) if self.statics else ())
         by = [graph.gradient(value, idle) for value in (*final, *path)] if idle else []
         equal = np.array([f.is_equality for f in (*self.points, *self.path)], dtype=bool)
         for k, register in enumerate(self.statics):
             slopes = [slopes.get(register, 0.0) for slopes in by]
-            if register in idle and all(slope.__class__ is float for slope in slopes):
+            if register in idle and all(type(slope) is float for slope in slopes):
                 cost, rows = slopes[0], np.array(slopes[1:])
                 loosens = rows.any() and (rows >= 0).all() and not rows[equal].any()
                 if loosens and self.problem.sense * cost > 0:
@@ -100,7 +108,7 @@ class Programs:
         return found
 
     def _bodies(self, discs: Discs, equations: Equations, path: list[Value]) -> Bodies:
-        """Also adds the limit on η to ``path``, as one constraint for each disc."""
+        """Describe the discs to the kernel, and add each disc's limit on η to ``path``."""
         graph, problem, n = self.graph, self.problem, len(discs.radius)
         named = dict(discs.named)
         for k, (disc, contact) in enumerate(

@@ -10,7 +10,10 @@ from sweepopt.problem.definition import Discs, Problem
 
 
 class Ways(NamedTuple):
-    """Rows are discs. Columns are the exits, or without any, one for the own exit point."""
+    """The routes to the exits, and how people walk them.
+
+    Rows are discs. Columns are the exits, or without any, one for the own exit point.
+    """
 
     routes: kernel.Routes
     field: np.ndarray  # the number of the field that leads there
@@ -53,19 +56,19 @@ class Ways(NamedTuple):
         )
 
     def fields(self, doors: np.ndarray | None) -> np.ndarray:
-        """Towards each disc's exit; the nearest, where that is −1."""
+        """Return the distance field towards each disc's exit; the nearest, where that is −1."""
         nearest = self.distance.argmin(axis=1)
         doors = nearest if doors is None else np.where(doors < 0, nearest, doors)
         return self.field[np.arange(len(doors)), doors]
 
     def mind_each_other(self, doors: np.ndarray | None) -> bool:
-        """Whether the simulator may slow or turn the drift."""
+        """Return whether the simulator may slow or turn the drift."""
         targets = self.routes.fields[kernel.FIELD * self.fields(doors) + kernel.TARGET]
         mixed = len(self.lines) > 0 and np.ptp(targets) > 0
         return bool(mixed or np.any([self.time_gap, self.delay, self.enter]))
 
     def at_start(self) -> np.ndarray:
-        """``Run.departures`` before the first step."""
+        """Return ``Run.departures`` before the first step."""
         rows = np.zeros((len(self.field), kernel.DEPARTURE))
         out = (self.distance.min(axis=1) == 0) & (len(self.lines) > 0)
         rows[:, kernel.STEP] = np.where(out, -1, np.inf)
@@ -74,7 +77,7 @@ class Ways(NamedTuple):
         return rows.ravel()
 
     def entered(self, table: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """When each appeared, from ``Run.departures`` and the real times of the steps."""
+        """Return when each appeared, from ``Run.departures`` and the real times of the steps."""
         step = table.reshape(-1, kernel.DEPARTURE)[:, kernel.ENTERED]
         time = np.maximum(times[step.clip(0, len(times) - 1).astype(int)], self.enter)
         return np.where(np.isinf(step), np.inf, np.where(step < 0, times[0], time))
@@ -88,7 +91,7 @@ class Departures(NamedTuple):
 
 
 def departures_in(table: np.ndarray, times: np.ndarray, start: np.ndarray) -> Departures:
-    """From ``Run.departures``, the times of the steps, and the discs' centres at the start."""
+    """Read who left when and where, from ``Run.departures``, the times and the first centres."""
     rows = table.reshape(-1, kernel.DEPARTURE)
     step, share = rows[:, kernel.STEP], rows[:, kernel.SHARE]
     k, move = step.clip(0, len(times) - 2).astype(int), rows[:, [kernel.MOVE_X, kernel.MOVE_Y]]

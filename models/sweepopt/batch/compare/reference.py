@@ -105,7 +105,7 @@ def solve_from(pool: SolutionPool, start: Plan, epsilons: tuple[float, ...]) -> 
     """None if time ran out before there was anything to show."""
     first, kind = pool.propose(Stage.START, [start])[0], pool.settings.controls
     try:
-        if pool.simulator.programs.stops:
+        if pool.simulator.programs.impacting:
             return _by_phases(pool, first)
         found = collocate(pool, first, Approach(epsilons), kind=kind)
         if pool.settings.detect_switches and found.solved:

@@ -1,6 +1,7 @@
 """The compiled part of the motion. Python takes records, constants and ``entries`` from here.
 
-Cython builds the files into the one module ``_compiled``, so a name may be defined only once.
+``_compiled.pyx`` includes the files in one module, so a name may be defined only once. It also
+lists the constants that Python may take.
 ``memory/arrays.py`` says what they are written with.
 """
 
@@ -9,7 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from sweepopt.errors import SweepoptError
-from sweepopt.motion.kernel.assembly import KERNEL, digest
+from sweepopt.motion.kernel.building import KERNEL, digest
 
 
 class StaleKernel(SweepoptError, ImportError):

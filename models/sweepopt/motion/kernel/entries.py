@@ -2,27 +2,28 @@
 
 import cython
 
-from sweepopt.motion.kernel.formulas.program import Program, apply
-from sweepopt.motion.kernel.formulas.signals import Signals
-from sweepopt.motion.kernel.formulas.table import Table, tabulate
-from sweepopt.motion.kernel.implicit.march import march
-from sweepopt.motion.kernel.implicit.march_adjoint import march_back
-from sweepopt.motion.kernel.implicit.step import Step
-from sweepopt.motion.kernel.memory.arrays import Bool, Int, guard
-from sweepopt.motion.kernel.routing.lookup import Routes, tangent
-from sweepopt.motion.kernel.routing.search import (
-    Queries,
-    Search,
-    begin_field,
-    extend_field,
-    first_goals,
-    look_up,
-)
-from sweepopt.motion.kernel.stepping.bodies import Bodies
-from sweepopt.motion.kernel.stepping.neighbours import Survey, find_near, measure_frames
-from sweepopt.motion.kernel.stepping.records import Run, System
-from sweepopt.motion.kernel.stepping.sweep import Workspace, sweep
-from sweepopt.motion.kernel.stepping.sweep_adjoint import sweep_back
+if not cython.compiled:
+    from sweepopt.motion.kernel.formulas.program import Program, apply
+    from sweepopt.motion.kernel.formulas.signals import Signals
+    from sweepopt.motion.kernel.formulas.table import Table, tabulate
+    from sweepopt.motion.kernel.implicit.march import march
+    from sweepopt.motion.kernel.implicit.march_adjoint import march_back
+    from sweepopt.motion.kernel.implicit.step import Step
+    from sweepopt.motion.kernel.memory.arrays import Bool, Int, guard
+    from sweepopt.motion.kernel.routing.lookup import Routes, tangent
+    from sweepopt.motion.kernel.routing.search import (
+        Queries,
+        Search,
+        begin_field,
+        extend_field,
+        first_goals,
+        look_up,
+    )
+    from sweepopt.motion.kernel.stepping.bodies import Bodies
+    from sweepopt.motion.kernel.stepping.neighbours import Survey, find_near, measure_frames
+    from sweepopt.motion.kernel.stepping.records import Run, System
+    from sweepopt.motion.kernel.stepping.sweep import Workspace, sweep
+    from sweepopt.motion.kernel.stepping.sweep_adjoint import sweep_back
 
 
 def run_explicit(system: System, run: Run, work: Workspace) -> Bool:

@@ -4,18 +4,40 @@ Values live in one array of registers. Instructions of one kind that do not depe
 form a batch, so a formula that a crowd repeats n times is dispatched once.
 """
 
-import math
-
 import cython
 
-from sweepopt.motion.kernel.memory.arrays import Floats, Int, Ints, Record, compiled
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.memory.arrays import ConstInt, Floats, Int, Ints, Record, Void
 
 OPERATIONS = (
     *("+", "-", "*", "/", "**", "gate", "sqrt", "abs", "sign", "sin", "cos", "exp", "log"),
     *("tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
-ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, GATE, SQRT, ABS, SIGN, SIN, COS, EXP, LOG = range(13)
-TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH, ATANH = range(13, 23)
+ADD = cython.declare(ConstInt, 0)
+SUBTRACT = cython.declare(ConstInt, 1)
+MULTIPLY = cython.declare(ConstInt, 2)
+DIVIDE = cython.declare(ConstInt, 3)
+POWER = cython.declare(ConstInt, 4)
+GATE = cython.declare(ConstInt, 5)
+SQRT = cython.declare(ConstInt, 6)
+ABS = cython.declare(ConstInt, 7)
+SIGN = cython.declare(ConstInt, 8)
+SIN = cython.declare(ConstInt, 9)
+COS = cython.declare(ConstInt, 10)
+EXP = cython.declare(ConstInt, 11)
+LOG = cython.declare(ConstInt, 12)
+TAN = cython.declare(ConstInt, 13)
+ASIN = cython.declare(ConstInt, 14)
+ACOS = cython.declare(ConstInt, 15)
+ATAN = cython.declare(ConstInt, 16)
+SINH = cython.declare(ConstInt, 17)
+COSH = cython.declare(ConstInt, 18)
+TANH = cython.declare(ConstInt, 19)
+ASINH = cython.declare(ConstInt, 20)
+ACOSH = cython.declare(ConstInt, 21)
+ATANH = cython.declare(ConstInt, 22)
 
 
 @cython.cclass
@@ -32,8 +54,10 @@ class Program(Record):
     edges: Ints  # the registers of a result, an operand and the partial derivative; outputs first
 
 
-@compiled
-def execute(code: Code, v: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def execute(code: Code, v: Floats) -> Void:
     work, begin = code.instructions, 0
     for batch in range(0, len(code.batches), 2):
         operation, end = code.batches[batch], code.batches[batch + 1]
@@ -52,7 +76,9 @@ def execute(code: Code, v: Floats) -> None:
         begin = end
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def apply(operation: Int, a: float, b: float) -> float:
     if operation == DIVIDE:
         return a / b
@@ -81,9 +107,11 @@ def apply(operation: Int, a: float, b: float) -> float:
     return math.atanh(a)
 
 
-@compiled
-def pull(program: Program, v: Floats, by: Floats) -> None:
-    """Carry the derivatives in ``by`` from the outputs' registers to the inputs'."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def pull(program: Program, v: Floats, by: Floats) -> Void:
+    """Carry the adjoints in ``by`` from the outputs' registers to the inputs' (reverse mode)."""
     execute(program.partials, v)
     edges = program.edges
     for k in range(0, len(edges), 3):
@@ -94,20 +122,26 @@ def pull(program: Program, v: Floats, by: Floats) -> None:
         by[edges[k]] = 0.0
 
 
-@compiled
-def scatter(values: Floats, places: Ints, v: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def scatter(values: Floats, places: Ints, v: Floats) -> Void:
     for k in range(len(places)):
         v[places[k]] = values[k]
 
 
-@compiled
-def gather(v: Floats, places: Ints, values: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def gather(v: Floats, places: Ints, values: Floats) -> Void:
     for k in range(len(places)):
         values[k] = v[places[k]]
 
 
-@compiled
-def drain(by: Floats, places: Ints, share: float, total: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def drain(by: Floats, places: Ints, share: float, total: Floats) -> Void:
     """Move derivatives out of their registers."""
     for k in range(len(places)):
         total[k] += share * by[places[k]]

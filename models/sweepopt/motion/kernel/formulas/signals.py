@@ -2,9 +2,10 @@
 
 import cython
 
-from sweepopt.motion.kernel.memory.arrays import Floats, Ints, Record, compiled, part
+if not cython.compiled:
+    from sweepopt.motion.kernel.memory.arrays import ConstInt, Floats, Ints, Record, Void, part
 
-DEGREE = 9  # of a signal's pieces
+DEGREE = cython.declare(ConstInt, 9)  # of a signal's pieces
 
 
 @cython.cclass
@@ -17,8 +18,10 @@ class Signals(Record):
     coefficients: Floats
 
 
-@compiled
-def set_signals(signals: Signals, t: float, v: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def set_signals(signals: Signals, t: float, v: Floats) -> Void:
     for s in range(len(signals.registers)):
         low, high = signals.first[s], signals.first[s + 1] - 1
         while low < high:

@@ -2,9 +2,10 @@
 
 import cython
 
-from sweepopt.motion.kernel.formulas.program import Program, execute, gather, scatter
-from sweepopt.motion.kernel.formulas.signals import Signals, set_signals
-from sweepopt.motion.kernel.memory.arrays import Floats, Ints, Record, compiled, part
+if not cython.compiled:
+    from sweepopt.motion.kernel.formulas.program import Program, execute, gather, scatter
+    from sweepopt.motion.kernel.formulas.signals import Signals, set_signals
+    from sweepopt.motion.kernel.memory.arrays import Floats, Ints, Record, Void, part
 
 
 @cython.cclass
@@ -18,8 +19,10 @@ class Table(Record):
     found: Floats
 
 
-@compiled
-def tabulate(program: Program, signals: Signals, table: Table) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def tabulate(program: Program, signals: Signals, table: Table) -> Void:
     v, width, count = table.registers, len(table.inputs), len(program.outputs)
     for row in range(len(table.times)):
         set_signals(signals, table.times[row], v)

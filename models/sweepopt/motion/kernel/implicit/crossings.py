@@ -1,16 +1,30 @@
-"""Where, within a step that held the contacts as they were, the first of them would switch."""
+"""Event location: where the first contact would switch, within a step with fixed modes."""
 
-from sweepopt.motion.kernel.implicit.equations import margin_size
-from sweepopt.motion.kernel.implicit.step import Step, node
-from sweepopt.motion.kernel.memory.arrays import Bool, Floats, Int, compiled, floats, part, whole
-from sweepopt.motion.kernel.stepping.records import Run
+import cython
 
-ROUNDING = 1e-11  # a margin that is negative by this share of its size is still 0
+if not cython.compiled:
+    from sweepopt.motion.kernel.implicit.equations import margin_size
+    from sweepopt.motion.kernel.implicit.step import Step, node
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        Floats,
+        Int,
+        floats,
+        part,
+        whole,
+    )
+    from sweepopt.motion.kernel.stepping.records import Run
+
+# A margin that is negative by this share of its size is still 0.
+ROUNDING = cython.declare(ConstFloat, 1e-11)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def first_crossing(run: Run, step: Step, instant: float) -> tuple[float, Int, float]:
-    """The share of the step to try instead, or 1; the contact; and its margin's rate at first."""
+    """Return the share of the step to retry or 1, the contact, and its margin's initial rate."""
     size, width = len(step.closed), len(step.scale)
     nodes, samples, best, contact, rate = floats(4), floats(4), 1.0, -1, 0.0
     for r in range(size - step.shape.contacts, size):
@@ -36,7 +50,9 @@ def first_crossing(run: Run, step: Step, instant: float) -> tuple[float, Int, fl
     return best, contact, rate
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _crossing(nodes: Floats, values: Floats, first: Int, noise: float, target: float) -> float:
     for j in range(first, len(nodes)):
         if values[j] < -noise:
@@ -50,9 +66,14 @@ def _crossing(nodes: Floats, values: Floats, first: Int, noise: float, target: f
     return 1.0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _dip(nodes: Floats, values: Floats, noise: float) -> float:
-    """A body may graze an obstacle between two stages. A step that ends there will show it."""
+    """Return the share of the step at which a margin dips below 0 between two stages, or 1.
+
+    A body may graze an obstacle there. A step that ends at the dip will show it.
+    """
     least, most, share, lowest = values[0], values[0], 1.0, -4 * noise
     for j in range(len(values)):
         least, most = min(least, values[j]), max(most, values[j])
@@ -63,9 +84,11 @@ def _dip(nodes: Floats, values: Floats, noise: float) -> float:
     return share
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _through(nodes: Floats, values: Floats, share: float) -> float:
-    """Lagrange's polynomial."""
+    """Evaluate Lagrange's interpolating polynomial at this share of the step."""
     total = 0.0
     for j in range(len(nodes)):
         term = values[j]

@@ -1,31 +1,43 @@
 """The linearised equations of an implicit Runge–Kutta step, with the contacts as they are."""
 
-import math
+import cython
 
-from sweepopt.motion.kernel.formulas.program import execute, gather
-from sweepopt.motion.kernel.implicit.scales import find_scales
-from sweepopt.motion.kernel.implicit.step import Step, coefficient, grid_step, load_stage
-from sweepopt.motion.kernel.linear.lu import begin_columns, eliminate, make_room, put, substitute
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    assign,
-    compiled,
-    fill,
-    floats,
-    ints,
-    part,
-    whole,
-)
-from sweepopt.motion.kernel.stepping.records import Run, System
+if not cython.compiled:
+    import math
 
-_SOFT_UP_TO = 1e8  # of the stiffness ρ
+    from sweepopt.motion.kernel.formulas.program import execute, gather
+    from sweepopt.motion.kernel.implicit.scales import find_scales
+    from sweepopt.motion.kernel.implicit.step import Step, coefficient, grid_step, load_stage
+    from sweepopt.motion.kernel.linear.lu import (
+        begin_columns,
+        eliminate,
+        make_room,
+        put,
+        substitute,
+    )
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        Floats,
+        Int,
+        Void,
+        assign,
+        fill,
+        floats,
+        ints,
+        part,
+        whole,
+    )
+    from sweepopt.motion.kernel.stepping.records import Run, System
+
+_SOFT_UP_TO = cython.declare(ConstFloat, 1e8)  # of the stiffness ρ
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def linearise(system: System, run: Run, step: Step, with_slopes: Bool) -> Bool:
-    """Whether every formula has a value."""
+    """Evaluate the equations at every stage, and return whether every formula has a value."""
     width, entries, total = len(step.scale), len(step.shape.jacobian.outputs), 0.0
     for j in range(step.stages):
         load_stage(system, run, step, j)
@@ -40,9 +52,11 @@ def linearise(system: System, run: Run, step: Step, with_slopes: Bool) -> Bool:
     return math.isfinite(total)
 
 
-@compiled
-def factorise_step(run: Run, step: Step) -> None:
-    """Newton's matrix for a change of the stages. Those of one entry are neighbours in it."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def factorise_step(run: Run, step: Step) -> Void:
+    """Factorise Newton's matrix, in which the stages of one entry are neighbours."""
     size, states, stages, place = len(step.closed), len(run.x), step.stages, step.place
     order, first, rows = step.shape.order, step.shape.first, step.shape.rows
     entries, n = len(step.shape.jacobian.outputs), 0
@@ -69,8 +83,10 @@ def factorise_step(run: Run, step: Step) -> None:
     eliminate(step.lu, weight)
 
 
-@compiled
-def newton_change(run: Run, step: Step, change: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def newton_change(run: Run, step: Step, change: Floats) -> Void:
     size, states, width, place = len(step.closed), len(run.x), len(step.scale), step.place
     right, entries = floats(len(step.lu.pivots)), len(step.shape.jacobian.outputs)
     for j in range(step.stages):
@@ -98,11 +114,14 @@ def newton_change(run: Run, step: Step, change: Floats) -> None:
             change[j * size + r] = right[place[r] + j] if place[r] >= 0 else -step.z[j * size + r]
 
 
-@compiled
-def feel_terms(run: Run, step: Step) -> None:
-    """Forces that cancel leave a state at rest, but give its rounding errors a size all the same.
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def feel_terms(run: Run, step: Step) -> Void:
+    """Estimate each state's rounding error from the size of the terms in its equation.
 
-    That size is the answer of a step without contacts to errors as large as the terms.
+    Forces that cancel leave a state at rest, but still cause such errors. The estimate is the
+    response of a step without contacts to errors as large as the terms.
     """
     size, states, h, stages = len(step.closed), len(run.x), step.h, step.stages
     terms, closed = floats(len(step.scale)), ints(size)
@@ -125,9 +144,11 @@ def feel_terms(run: Run, step: Step) -> None:
     find_scales(run, step)
 
 
-@compiled
-def find_margins(run: Run, step: Step, change: Floats) -> None:
-    """As they will be after the change."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def find_margins(run: Run, step: Step, change: Floats) -> Void:
+    """Predict each contact's distance from switching after Newton's ``change``."""
     size, width, entries = len(step.closed), len(step.scale), len(step.shape.jacobian.outputs)
     for j in range(step.stages if step.shape.contacts > 0 else 0):
         margins, own = part(step.margins, j * width, (j + 1) * width), part(change, j * size)
@@ -140,6 +161,8 @@ def find_margins(run: Run, step: Step, change: Floats) -> None:
                 margins[r] = step.z[j * size + r] + own[r]
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def margin_size(step: Step, r: Int) -> float:
     return step.unit[r] if r < len(step.closed) and step.closed[r] != 0 else step.scale[r]

@@ -1,48 +1,70 @@
 """Implicit steps from the start to the horizon.
 
-Radau's steps hold the contacts as they are. One in which a contact would switch is cut back to
-that instant. If a stop is hit there, the velocities jump. A sliver of implicit Euler then finds
+Radau IIA steps hold the contacts as they are. One in which a contact would switch is cut back to
+that instant. At an impact there, the velocities jump. A sliver of implicit Euler then finds
 which contacts hold from there on. So the order holds across switches.
 """
 
-import math
+import cython
 
-from sweepopt.motion.kernel.implicit.crossings import first_crossing
-from sweepopt.motion.kernel.implicit.equations import feel_terms, linearise
-from sweepopt.motion.kernel.implicit.impacts import jump, rest_speed, survey_stops
-from sweepopt.motion.kernel.implicit.newton import attempt
-from sweepopt.motion.kernel.implicit.scales import find_scales
-from sweepopt.motion.kernel.implicit.step import (
-    Step,
-    coefficient,
-    grid_step,
-    horizon,
-    is_sliver,
-    load_stage,
-    prepare_step,
-)
-from sweepopt.motion.kernel.memory.arrays import Bool, Int, assign, compiled, fill, part, whole
-from sweepopt.motion.kernel.memory.log import extend, note
-from sweepopt.motion.kernel.stepping.observe import (
-    begin_step,
-    end_step,
-    finish,
-    integrate,
-    keep_frame,
-    mark,
-    watch,
-)
-from sweepopt.motion.kernel.stepping.records import KEEP, MARK, Run, System
+if not cython.compiled:
+    import math
 
-BLUR = 1e-9  # of the horizon, unless switches crowd
-_RESCUES = 6  # halvings, where Euler's step fails too
+    from sweepopt.motion.kernel.implicit.crossings import first_crossing
+    from sweepopt.motion.kernel.implicit.equations import feel_terms, linearise
+    from sweepopt.motion.kernel.implicit.impacts import detect_impact, jump, rest_speed
+    from sweepopt.motion.kernel.implicit.newton import attempt
+    from sweepopt.motion.kernel.implicit.scales import find_scales
+    from sweepopt.motion.kernel.implicit.step import (
+        Step,
+        coefficient,
+        grid_step,
+        horizon,
+        is_sliver,
+        load_stage,
+        prepare_step,
+    )
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        ConstInt,
+        Int,
+        Void,
+        assign,
+        fill,
+        part,
+        whole,
+    )
+    from sweepopt.motion.kernel.memory.log import extend, note
+    from sweepopt.motion.kernel.stepping.observe import (
+        begin_step,
+        end_step,
+        finish,
+        integrate,
+        keep_frame,
+        mark,
+        watch,
+    )
+    from sweepopt.motion.kernel.stepping.records import KEEP, MARK, Run, System
+
+BLUR = cython.declare(ConstFloat, 1e-9)  # of the horizon, unless switches crowd
+_RESCUES = cython.declare(ConstInt, 6)  # halvings, where Euler's step fails too
 # The end of a record in the history: the step, and the margin that ended it with its rate.
-AT_STEP, AT_TIME, AT_LENGTH, AT_STAGES, AT_JUMP, AT_MARGIN, AT_RATE, TAIL = range(8)
+AT_STEP = cython.declare(ConstInt, 0)
+AT_TIME = cython.declare(ConstInt, 1)
+AT_LENGTH = cython.declare(ConstInt, 2)
+AT_STAGES = cython.declare(ConstInt, 3)
+AT_JUMP = cython.declare(ConstInt, 4)
+AT_MARGIN = cython.declare(ConstInt, 5)
+AT_RATE = cython.declare(ConstInt, 6)
+TAIL = cython.declare(ConstInt, 7)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def march(system: System, run: Run, step: Step) -> Bool:
-    """Whether the horizon was reached."""
+    """Integrate by Radau IIA steps with event location. Return whether they reach the horizon."""
     prepare_step(system, run, step)
     for k in range(len(run.piece)):
         begin_step(system, run, k)
@@ -51,8 +73,8 @@ def march(system: System, run: Run, step: Step) -> Bool:
         anew: Bool = k == 0 or (new_piece and len(run.anchors) > 0)
         step.knows_before = step.knows_before and not new_piece
         assign(part(step.guess, 0, len(run.x)), run.x)
-        if anew and len(step.shape.stops) > 0:
-            _begin_with_stops(system, run, step)
+        if anew and len(step.shape.impacting) > 0:
+            _begin_with_impacts(system, run, step)
         if not _cross(system, run, step, anew and step.locates):
             return False
         if run.duties[k] >= MARK:
@@ -64,20 +86,24 @@ def march(system: System, run: Run, step: Step) -> Bool:
     return True
 
 
-@compiled
-def _begin_with_stops(system: System, run: Run, step: Step) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _begin_with_impacts(system: System, run: Run, step: Step) -> Void:
     step.h, step.stages = grid_step(run, step), 1
     assign(part(step.z, 0, len(step.guess)), step.guess)
     linearise(system, run, step, True)
     find_scales(run, step)
     feel_terms(run, step)
-    for k in range(len(step.shape.stops)):
-        step.closed[step.shape.stops[k]], step.level[step.shape.stops[k]] = 0, 0.0
+    for k in range(len(step.shape.impacting)):
+        step.closed[step.shape.impacting[k]], step.level[step.shape.impacting[k]] = 0, 0.0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _cross(system: System, run: Run, step: Step, switches: Bool) -> Bool:
-    """One step of the grid, in as many parts as it takes."""
+    """Take one step of the grid, in as many parts as its events need."""
     end, whole_step = run.times[step.k + 1], grid_step(run, step)
     reach, aim, idle, rescues, tries = whole_step, whole_step, 0, 0, 0
     has_moved: Bool = True
@@ -89,7 +115,7 @@ def _cross(system: System, run: Run, step: Step, switches: Bool) -> Bool:
         if run.stop[0] != 0 or step.blur > 1:
             return False
         instant = max(step.blur * min(horizon(run), 1e3 * whole_step), 1e-15 * abs(end))
-        if has_moved and len(step.shape.stops) > 0 and _hits(system, run, step, instant):
+        if has_moved and len(step.shape.impacting) > 0 and _hits(system, run, step, instant):
             if not _bounce(system, run, step):
                 return False
             switches, idle = True, 0
@@ -131,15 +157,19 @@ def _cross(system: System, run: Run, step: Step, switches: Bool) -> Bool:
     return True
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _hits(system: System, run: Run, step: Step, instant: float) -> Bool:
-    r = survey_stops(system, run, step, instant)
+    r = detect_impact(system, run, step, instant)
     if r >= 0 and step.closed[r] == 0:
         _note_margin(run, step, step.shape.further[r], step.before[r])
     return r >= 0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _bounce(system: System, run: Run, step: Step) -> Bool:
     if not jump(system, run, step):
         return False
@@ -152,13 +182,17 @@ def _bounce(system: System, run: Run, step: Step) -> Bool:
     return True
 
 
-@compiled
-def _restore_modes(step: Step) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _restore_modes(step: Step) -> Void:
     for r in range(len(step.closed)):
         step.closed[r] = step.was_closed[r] * step.touching[r]
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _note_switches(run: Run, step: Step) -> Int:
     first, count = len(step.closed) - step.shape.contacts, 0
     for r in range(first, len(step.closed)):
@@ -168,17 +202,21 @@ def _note_switches(run: Run, step: Step) -> Int:
     return count
 
 
-@compiled
-def _note_margin(run: Run, step: Step, row: Int, rate: float) -> None:
-    """The last step ended where this margin did, so its length depends on the motion."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _note_margin(run: Run, step: Step, row: Int, rate: float) -> Void:
+    """Record the margin that ended the last step, whose length thus depends on the motion."""
     if run.history.count > 0 and step.shape.rates_jump and step.locates and rate < 0:
         tail = part(run.history.numbers, run.history.count - TAIL)
         if tail[AT_JUMP] == 0:
             tail[AT_MARGIN], tail[AT_RATE] = row, rate
 
 
-@compiled
-def _accept(system: System, run: Run, step: Step) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _accept(system: System, run: Run, step: Step) -> Void:
     size, states, width, last = len(step.closed), len(run.x), len(step.scale), step.stages - 1
     for j in range(step.stages):
         load_stage(system, run, step, j)
@@ -196,8 +234,10 @@ def _accept(system: System, run: Run, step: Step) -> None:
     step.knows_before = step.stages > 1
 
 
-@compiled
-def _remember(run: Run, step: Step) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _remember(run: Run, step: Step) -> Void:
     size, count = len(step.closed), step.stages * len(step.closed)
     assign(extend(run.history, len(run.x)), run.x)
     assign(extend(run.history, count), part(step.z, 0, count))

@@ -1,58 +1,63 @@
-"""The derivative of the implicit steps, by one backward pass.
+"""The discrete adjoint of the implicit steps: their derivative by one backward pass.
 
 Where the rates jump at a switch, the cost also depends on when it comes. Putting it off by dτ
 changes the cost by the fall of the Hamiltonian there, and dτ is −d(margin) / (the margin's rate).
 """
 
-from sweepopt.motion.kernel.formulas.program import drain, execute, pull
-from sweepopt.motion.kernel.implicit.equations import factorise_step, linearise
-from sweepopt.motion.kernel.implicit.march import (
-    AT_JUMP,
-    AT_LENGTH,
-    AT_MARGIN,
-    AT_RATE,
-    AT_STAGES,
-    AT_STEP,
-    AT_TIME,
-    TAIL,
-)
-from sweepopt.motion.kernel.implicit.scales import find_scales
-from sweepopt.motion.kernel.implicit.step import (
-    Step,
-    coefficient,
-    grid_step,
-    is_sliver,
-    load_point,
-    load_stage,
-    rows_at,
-    stage_time,
-)
-from sweepopt.motion.kernel.linear.lu import substitute_transposed
-from sweepopt.motion.kernel.linear.vectors import combine
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    assign,
-    compiled,
-    fill,
-    floats,
-    part,
-    whole,
-)
-from sweepopt.motion.kernel.stepping.observe import (
-    excess,
-    pull_integrals,
-    pull_marks,
-    pull_penalty,
-    pull_start,
-    unload,
-)
-from sweepopt.motion.kernel.stepping.records import MARK, Run, System
+import cython
+
+if not cython.compiled:
+    from sweepopt.motion.kernel.formulas.program import drain, execute, pull
+    from sweepopt.motion.kernel.implicit.equations import factorise_step, linearise
+    from sweepopt.motion.kernel.implicit.march import (
+        AT_JUMP,
+        AT_LENGTH,
+        AT_MARGIN,
+        AT_RATE,
+        AT_STAGES,
+        AT_STEP,
+        AT_TIME,
+        TAIL,
+    )
+    from sweepopt.motion.kernel.implicit.scales import find_scales
+    from sweepopt.motion.kernel.implicit.step import (
+        Step,
+        coefficient,
+        grid_step,
+        is_sliver,
+        load_point,
+        load_stage,
+        rows_at,
+        stage_time,
+    )
+    from sweepopt.motion.kernel.linear.lu import substitute_transposed
+    from sweepopt.motion.kernel.linear.vectors import combine
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        Floats,
+        Int,
+        Void,
+        assign,
+        fill,
+        floats,
+        part,
+        whole,
+    )
+    from sweepopt.motion.kernel.stepping.observe import (
+        excess,
+        pull_integrals,
+        pull_marks,
+        pull_penalty,
+        pull_start,
+        unload,
+    )
+    from sweepopt.motion.kernel.stepping.records import MARK, Run, System
 
 
-@compiled
-def march_back(system: System, run: Run, step: Step) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def march_back(system: System, run: Run, step: Step) -> Void:
     states, size = len(run.x), len(step.closed)
     end, later, by_stage, work = run.history.count, -1, floats(size), floats(3 * size)
     weights, ahead = floats(len(step.scale)), 0.0  # the Hamiltonian after the next switch
@@ -107,7 +112,9 @@ def march_back(system: System, run: Run, step: Step) -> None:
     pull_start(system, run, run.x)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _recall(run: Run, step: Step, end: Int) -> Int:
     """Read the record that ends here, and return where it begins."""
     size, stored = len(step.closed), run.history.numbers
@@ -125,16 +132,20 @@ def _recall(run: Run, step: Step, end: Int) -> Int:
     return end - len(run.x)
 
 
-@compiled
-def _unload_stage(system: System, run: Run, step: Step, j: Int, by_stage: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _unload_stage(system: System, run: Run, step: Step, j: Int, by_stage: Floats) -> Void:
     unload(system, run, step.k, stage_time(run, step, j), by_stage)
     drain(run.by, step.shape.unknowns, 1.0, part(by_stage, len(run.x)))
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _pull_rows(
     system: System, run: Run, step: Step, t: float, z: Floats, weights: Floats, by_z: Floats
-) -> None:
+) -> Void:
     load_point(system, run, step, t, z)
     execute(system.motion.values, run.v)
     for r in range(len(step.closed)):
@@ -144,9 +155,11 @@ def _pull_rows(
     drain(run.by, step.shape.unknowns, 1.0, part(by_z, len(run.x)))
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _hamiltonian(system: System, run: Run, step: Step) -> float:
-    """At the step's end, which must be in the registers."""
+    """Return the Hamiltonian at the step's end, which must be in the registers."""
     total, rates = 0.0, part(step.values, (step.stages - 1) * len(step.scale))
     for r in range(len(run.x)):
         total += run.by_x[r] * rates[r]
@@ -159,10 +172,12 @@ def _hamiltonian(system: System, run: Run, step: Step) -> float:
     return total
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _pull_margin(
     system: System, run: Run, step: Step, row: Int, weight: float, by_stage: Floats
-) -> None:
+) -> Void:
     if row < len(step.closed) and step.closed[row] != 0:
         by_stage[row] += weight
     else:
@@ -171,9 +186,11 @@ def _pull_margin(
         pull(system.motion, run.v, run.by)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _pull_time(system: System, run: Run, step: Step, t: float, z: Floats, weights: Floats) -> float:
-    """The rate of the weighted rows through the time alone, as when an obstacle moves."""
+    """Return the partial derivative of the weighted rows by time, as when an obstacle moves."""
     early, late, total = floats(len(step.scale)), floats(len(step.scale)), 0.0
     piece, nudge = run.piece[step.k], 1e-3 * grid_step(run, step)
     low, high = max(t - nudge, run.boundaries[piece]), min(t + nudge, run.boundaries[piece + 1])
@@ -184,9 +201,11 @@ def _pull_time(system: System, run: Run, step: Step, t: float, z: Floats, weight
     return total
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _pull_rebound(system: System, run: Run, step: Step, weights: Floats) -> float:
-    """Newton's law also depends on the speeds before. Returns its rate through the time."""
+    """Add the impact law's adjoint by the speeds before, and return its derivative by time."""
     size, states = len(step.closed), len(run.x)
     z, by_z, before = floats(size), floats(size), floats(len(step.scale))
     assign(z, part(step.z, 0, size))

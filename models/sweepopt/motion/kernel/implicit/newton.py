@@ -1,34 +1,41 @@
 """One implicit Runge–Kutta step by Newton's method. In Euler's step the contacts may switch."""
 
-from sweepopt.motion.kernel.implicit.equations import (
-    factorise_step,
-    feel_terms,
-    find_margins,
-    linearise,
-    newton_change,
-)
-from sweepopt.motion.kernel.implicit.pivoting import pivot
-from sweepopt.motion.kernel.implicit.scales import find_scales
-from sweepopt.motion.kernel.implicit.step import Step, grid_step
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    assign,
-    compiled,
-    fill,
-    floats,
-    part,
-    whole,
-)
-from sweepopt.motion.kernel.stepping.records import Run, System
+import cython
 
-_STALLED = 6  # iterations, after which Newton's method has done what it can
+if not cython.compiled:
+    from sweepopt.motion.kernel.implicit.equations import (
+        factorise_step,
+        feel_terms,
+        find_margins,
+        linearise,
+        newton_change,
+    )
+    from sweepopt.motion.kernel.implicit.pivoting import pivot
+    from sweepopt.motion.kernel.implicit.scales import find_scales
+    from sweepopt.motion.kernel.implicit.step import Step, grid_step
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstInt,
+        Floats,
+        Int,
+        Void,
+        assign,
+        fill,
+        floats,
+        part,
+        whole,
+    )
+    from sweepopt.motion.kernel.stepping.records import Run, System
+
+# Iterations, after which Newton's method has done what it can.
+_STALLED = cython.declare(ConstInt, 6)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def attempt(system: System, run: Run, step: Step, stages: Int) -> Bool:
-    """Whether it converged. With several stages, the contacts stay as they are."""
+    """Solve one step, and return whether it converged. With several stages the modes are fixed."""
     size = len(step.closed)
     step.stages = stages
     for j in range(stages):
@@ -69,17 +76,21 @@ def attempt(system: System, run: Run, step: Step, stages: Int) -> Bool:
     return False
 
 
-@compiled
-def _start_afresh(run: Run, step: Step, change: Floats) -> None:
-    """From the solution without contacts, since pivots that fail may end anywhere."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _start_afresh(run: Run, step: Step, change: Floats) -> Void:
+    """Restart from the solution without contacts, since pivots that fail may end anywhere."""
     fill(part(step.closed, len(step.closed) - step.shape.contacts), 0)
     factorise_step(run, step)
     newton_change(run, step, change)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def is_small(run: Run, step: Step, change: Floats) -> Bool:
-    """Newton's next change would be about the square of this one."""
+    """Return whether Newton's method has converged, if its next change is this one squared."""
     size, states = len(step.closed), len(run.x)
     for j in range(step.stages):
         z = part(step.z, j * size)
@@ -90,9 +101,11 @@ def is_small(run: Run, step: Step, change: Floats) -> Bool:
     return True
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _is_noise(run: Run, step: Step, change: Floats) -> Bool:
-    """Where contacts tie, rounding errors are all that moves some states, and never settle."""
+    """Return whether the change is only rounding error, which never dies out where contacts tie."""
     size, states, moved, most = len(step.closed), len(run.x), 0.0, 0.0
     for j in range(step.stages):
         for r in range(size - step.shape.contacts):

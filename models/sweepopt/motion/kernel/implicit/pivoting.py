@@ -1,36 +1,46 @@
 """Which contacts are closed in Euler's step: its linearised complementarity problem."""
 
-import math
+import cython
 
-from sweepopt.motion.kernel.implicit.equations import (
-    factorise_step,
-    find_margins,
-    margin_size,
-    newton_change,
-)
-from sweepopt.motion.kernel.implicit.step import Step
-from sweepopt.motion.kernel.linear.lu import substitute
-from sweepopt.motion.kernel.linear.vectors import combine
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    assign,
-    compiled,
-    fill,
-    floats,
-    ints,
-    part,
-    whole,
-)
-from sweepopt.motion.kernel.stepping.records import Run
+if not cython.compiled:
+    import math
 
-_SIGN = 1e-13  # a margin that is negative by this share of its size is still 0
+    from sweepopt.motion.kernel.implicit.equations import (
+        factorise_step,
+        find_margins,
+        margin_size,
+        newton_change,
+    )
+    from sweepopt.motion.kernel.implicit.step import Step
+    from sweepopt.motion.kernel.linear.lu import substitute
+    from sweepopt.motion.kernel.linear.vectors import combine
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        Floats,
+        Int,
+        Void,
+        assign,
+        fill,
+        floats,
+        ints,
+        part,
+        whole,
+    )
+    from sweepopt.motion.kernel.stepping.records import Run
+
+# A margin that is negative by this share of its size is still 0.
+_SIGN = cython.declare(ConstFloat, 1e-13)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def pivot(run: Run, step: Step, change: Floats) -> Bool:
-    """Block pivots are the quickest from the modes as they were. Lemke's method is the surest."""
+    """Solve the linear complementarity problem by block pivots, or else by Lemke's method.
+
+    Block pivots are the quickest from the modes as they were. Lemke's method is the surest.
+    """
     for trial in range(24):
         if trial > 0:
             _lemke(run, step, change, trial)
@@ -41,9 +51,11 @@ def pivot(run: Run, step: Step, change: Floats) -> Bool:
     return False
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _flip_wrong_ones(run: Run, step: Step, change: Floats, slack: float) -> Bool:
-    """All at once, and one at a time if that stalls."""
+    """Flip all infeasible contacts at once, or singly if that stalls (Júdice and Pires)."""
     size, contacts = len(step.closed), step.shape.contacts
     wrong, earlier = ints(contacts), floats(size)
     fewest, stalled, single = contacts + 1, 0, -1
@@ -68,11 +80,14 @@ def _flip_wrong_ones(run: Run, step: Step, change: Floats, slack: float) -> Bool
     return False
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _blocking(step: Step, earlier: Floats, r: Int) -> Int:
-    """Contact r is wrong both open and closed, as is a relay that speeds its own crossing.
+    """Return the contact whose margin runs out first, when r is wrong both open and closed.
 
-    The solution then lies the other way, past the contact whose margin runs out first.
+    That happens to a relay that speeds its own crossing. The solution then lies the other way, past
+    the contact that is returned.
     """
     found, nearest = -1, math.inf
     for other in range(len(earlier) - step.shape.contacts, len(earlier)):
@@ -83,9 +98,11 @@ def _blocking(step: Step, earlier: Floats, r: Int) -> Int:
     return found
 
 
-@compiled
-def _lemke(run: Run, step: Step, change: Floats, trial: Int) -> None:
-    """Widen the gaps until no contact is closed, and follow the solution as they narrow again."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _lemke(run: Run, step: Step, change: Floats, trial: Int) -> Void:
+    """Run Lemke's method: widen the gaps until all are open, and follow them as they narrow."""
     size, first = len(step.closed), len(step.closed) - step.shape.contacts
     fill(part(step.closed, first), 0)
     factorise_step(run, step)
@@ -117,9 +134,11 @@ def _lemke(run: Run, step: Step, change: Floats, trial: Int) -> None:
         factorise_step(run, step)
 
 
-@compiled
-def _widen(step: Step, widening: Floats, rates: Floats) -> None:
-    """How fast each margin changes as the gaps widen."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _widen(step: Step, widening: Floats, rates: Floats) -> Void:
+    """Compute how fast each margin changes as the gaps widen."""
     size, right = len(step.closed), floats(len(step.lu.pivots))
     for r in range(size):
         if step.place[r] >= 0:

@@ -1,28 +1,35 @@
 """The size of every variable and equation, so that no tolerance depends on the model's units."""
 
-import math
+import cython
 
-from sweepopt.motion.kernel.implicit.step import Step, horizon
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    assign,
-    compiled,
-    fill,
-    floats,
-    part,
-    whole,
-)
-from sweepopt.motion.kernel.stepping.records import Run
+if not cython.compiled:
+    import math
 
-_SWEEPS = 6  # of equations, between a state and the farthest unknown
-_LEAST_GIVE = 1e-13
+    from sweepopt.motion.kernel.implicit.step import Step, horizon
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        ConstInt,
+        Floats,
+        Int,
+        Void,
+        assign,
+        fill,
+        floats,
+        part,
+        whole,
+    )
+    from sweepopt.motion.kernel.stepping.records import Run
+
+_SWEEPS = cython.declare(ConstInt, 6)  # of equations, between a state and the farthest unknown
+_LEAST_GIVE = cython.declare(ConstFloat, 1e-13)
 
 
-@compiled
-def find_scales(run: Run, step: Step) -> None:
-    """A state's unit is its size. Any other's is what it takes to move a state by that much."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def find_scales(run: Run, step: Step) -> Void:
+    """Scale each state by its size, and each unknown by what moves a state that much."""
     states, size, width = len(run.x), len(step.closed), len(step.scale)
     unit, scale, rows, columns = step.unit, step.scale, step.shape.rows, step.shape.columns
     z, slopes, missing = step.z, step.slopes, size - states
@@ -58,9 +65,11 @@ def find_scales(run: Run, step: Step) -> None:
     _find_give(run, step)
 
 
-@compiled
-def _limits_of_relays(step: Step, states: Int, trusted: Floats) -> None:
-    """A gap such as 1 − s gives s a size, however feebly s acts on the states."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _limits_of_relays(step: Step, states: Int, trusted: Floats) -> Void:
+    """Take the scale of s from a gap such as 1 − s, however feebly s acts on the states."""
     size, rows = len(step.closed), step.shape.rows
     linear, terms = floats(len(trusted)), floats(len(trusted))
     for e in range(len(rows)):
@@ -72,9 +81,14 @@ def _limits_of_relays(step: Step, states: Int, trusted: Floats) -> None:
             trusted[r] = 1e3 * abs(step.values[r] - linear[r])
 
 
-@compiled
-def _find_give(run: Run, step: Step) -> None:
-    """It makes η unique where contacts say the same, and a small ρ makes them soft."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _find_give(run: Run, step: Step) -> Void:
+    """Set each contact's compliance, which makes η unique where contacts are redundant.
+
+    A small ρ makes the contacts soft.
+    """
     first, entries = len(step.closed) - step.shape.contacts, len(step.shape.rows)
     softness = step.h / run.rho / (100 if step.is_jump else 1)
     for r in range(first, len(step.closed)):

@@ -3,31 +3,36 @@
 Each stage is a vector z of the states and the unknowns. Row r of the motion's program belongs to
 entry r: a state has its rate, an unknown its equation, and a multiplier its gap.
 
-A *stop* is a contact of second order: its gap is in the positions, and its force acts on the
-velocities. Its row holds the gap's rate, so that the force is as smooth as the motion. Further
-rows give the kinetic energy, and for each stop its gap, its friction and its slip.
+A contact of relative degree two has its gap in the positions and its force on the velocities, so
+it has impacts. Its row holds the gap's rate, so that the force is as smooth as the motion. Further
+rows give the kinetic energy, and for each such contact its gap, its friction and its slip.
 """
 
 import cython
 
-from sweepopt.motion.kernel.formulas.program import Program, execute, gather, scatter
-from sweepopt.motion.kernel.linear.lu import Elimination
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    Ints,
-    Record,
-    compiled,
-    fill,
-    part,
-    resized,
-)
-from sweepopt.motion.kernel.memory.log import Log
-from sweepopt.motion.kernel.stepping.observe import load
-from sweepopt.motion.kernel.stepping.records import Run, System
+if not cython.compiled:
+    from sweepopt.motion.kernel.formulas.program import Program, execute, gather, scatter
+    from sweepopt.motion.kernel.linear.lu import Elimination
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstInt,
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        fill,
+        part,
+        resized,
+    )
+    from sweepopt.motion.kernel.memory.log import Log
+    from sweepopt.motion.kernel.stepping.observe import load
+    from sweepopt.motion.kernel.stepping.records import Run, System
 
-GAP_ROW, FRICTION_ROW, SLIP_ROW, STOP_ROWS = range(4)
+GAP_ROW = cython.declare(ConstInt, 0)
+FRICTION_ROW = cython.declare(ConstInt, 1)
+SLIP_ROW = cython.declare(ConstInt, 2)
+IMPACT_ROWS = cython.declare(ConstInt, 3)
 
 
 @cython.cclass
@@ -40,8 +45,8 @@ class Structure(Record):
     columns: Ints
     first: Ints  # entry of each column, and one past the last
     order: Ints  # of the entries of z, which keeps the matrix narrow
-    stops: Ints  # their entries of z
-    further: Ints  # by entry of z: where a stop's further rows begin; 0 for all others
+    impacting: Ints  # the entries of z of the contacts of relative degree two
+    further: Ints  # by entry of z: where such a contact's further rows begin; 0 for all others
     restitution: Floats  # by entry of z
     rates_jump: Bool
 
@@ -77,15 +82,17 @@ class Step(Record):
     blur: float  # events nearer than this share of the horizon are one
     tries: Int
 
-    touching: Ints  # by entry of z. Only a stop can fail to touch
-    level: Floats  # the gap at which a stop touches: 0, but for rounding and the blur
+    touching: Ints  # by entry of z. Only a contact with impacts can fail to touch
+    level: Floats  # the gap at which a contact touches: 0, but for rounding and the blur
     rebound: Floats  # in a jump, the least rate of each gap
     impacts: Log  # rows as in impacts.py
-    overlap: float  # the most by which a stop's gap was negative, as a share of its terms
+    overlap: float  # the most by which an impacting gap was negative, as a share of its terms
 
 
-@compiled
-def prepare_step(system: System, run: Run, step: Step) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def prepare_step(system: System, run: Run, step: Step) -> Void:
     states, width = len(run.x), len(system.motion.outputs)
     size = states + len(step.shape.unknowns)
     step.z = zeroed(step.z, 3 * size)
@@ -111,57 +118,80 @@ def prepare_step(system: System, run: Run, step: Step) -> None:
     gather(run.v, step.shape.unknowns, part(step.guess, states))
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def zeroed(old: Floats, count: Int) -> Floats:
     new = resized(old, count)
     fill(new, 0.0)
     return new
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def horizon(run: Run) -> float:
     return run.boundaries[len(run.boundaries) - 1] - run.boundaries[0]
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def grid_step(run: Run, step: Step) -> float:
     return run.times[step.k + 1] - run.times[step.k]
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def node(run: Run, step: Step, j: Int) -> float:
     return run.nodes[j] if step.stages > 1 else 1.0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def stage_time(run: Run, step: Step, j: Int) -> float:
     return step.t + step.h * node(run, step, j)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def coefficient(run: Run, step: Step, j: Int, other: Int) -> float:
     return step.h * (run.matrix[j * step.stages + other] if step.stages > 1 else 1.0)
 
 
-@compiled
-def load_point(system: System, run: Run, step: Step, t: float, z: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def load_point(system: System, run: Run, step: Step, t: float, z: Floats) -> Void:
     load(system, run, step.k, t, z)
     scatter(part(z, len(run.x)), step.shape.unknowns, run.v)
 
 
-@compiled
-def load_stage(system: System, run: Run, step: Step, j: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def load_stage(system: System, run: Run, step: Step, j: Int) -> Void:
     load_point(system, run, step, stage_time(run, step, j), part(step.z, j * len(step.closed)))
 
 
-@compiled
-def rows_at(system: System, run: Run, step: Step, t: float, z: Floats, rows: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def rows_at(system: System, run: Run, step: Step, t: float, z: Floats, rows: Floats) -> Void:
     load_point(system, run, step, t, z)
     execute(system.motion.values, run.v)
     gather(run.v, system.motion.outputs, rows)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def is_sliver(run: Run, step: Step) -> Bool:
-    """Its η may be the impulse that takes up a rounding error, so constraints overlook it."""
+    """Return whether the step is so short that the path constraints should overlook it.
+
+    Its η may be the impulse that takes up a rounding error.
+    """
     return step.h < 2e-3 * grid_step(run, step) and not step.is_jump

@@ -3,26 +3,27 @@
 No library offers one that compiled code can call thousands of times per simulation.
 """
 
-import math
-
 import cython
 
-from sweepopt.motion.kernel.linear.vectors import largest, longer_axis
-from sweepopt.motion.kernel.memory.arrays import (
-    Floats,
-    Int,
-    Ints,
-    Record,
-    assign,
-    compiled,
-    fill,
-    floats,
-    ints,
-    part,
-    resized,
-    subtract_twice,
-    whole,
-)
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.linear.vectors import largest, longer_axis
+    from sweepopt.motion.kernel.memory.arrays import (
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        assign,
+        fill,
+        floats,
+        ints,
+        part,
+        resized,
+        subtract_twice,
+        whole,
+    )
 
 
 @cython.cclass
@@ -38,8 +39,10 @@ class Factor(Record):
     below: Floats  # blocks, by columns
 
 
-@compiled
-def prepare(factor: Factor, n: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def prepare(factor: Factor, n: Int) -> Void:
     factor.rank = resized(factor.rank, n)
     factor.first_contact = resized(factor.first_contact, n)
     factor.row_start = resized(factor.row_start, n + 1)
@@ -49,9 +52,11 @@ def prepare(factor: Factor, n: Int) -> None:
         factor.rank[i] = i
 
 
-@compiled
-def dissect(factor: Factor, x: Floats, radius: Floats) -> None:
-    """Rank the discs by nested dissection, which keeps the factor sparse."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def dissect(factor: Factor, x: Floats, radius: Floats) -> Void:
+    """Rank the discs by George's nested dissection, which keeps the factor sparse."""
     order = ints(len(radius))
     for i in range(len(radius)):
         order[factor.rank[i]] = i
@@ -60,9 +65,11 @@ def dissect(factor: Factor, x: Floats, radius: Floats) -> None:
         factor.rank[order[k]] = k
 
 
-@compiled
-def bisect(x: Floats, width: float, members: Ints, along: Floats) -> None:
-    """A strip one diameter wide separates the contacts on its two sides, so it is numbered last."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def bisect(x: Floats, width: float, members: Ints, along: Floats) -> Void:
+    """Split the discs by a strip one diameter wide, which is a separator and so comes last."""
     n = len(members)
     if n <= 6:
         return
@@ -79,9 +86,11 @@ def bisect(x: Floats, width: float, members: Ints, along: Floats) -> None:
     bisect(x, width, part(members, before, before + after), along)
 
 
-@compiled
-def analyse(factor: Factor, pairs: Ints) -> None:
-    """Where the factor has blocks: by columns, by rows, and each row's contacts."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def analyse(factor: Factor, pairs: Ints) -> Void:
+    """Factorise symbolically: find the blocks by columns and by rows, and each row's contacts."""
     rank, first_contact, n = factor.rank, factor.first_contact, len(factor.rank)
     if len(factor.next_contact) < len(pairs):
         factor.next_contact = resized(factor.next_contact, 2 * len(pairs))
@@ -120,8 +129,10 @@ def analyse(factor: Factor, pairs: Ints) -> None:
         factor.below = resized(factor.below, 8 * size)
 
 
-@compiled
-def factorise(factor: Factor, pairs: Ints, normal: Floats, weight: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def factorise(factor: Factor, pairs: Ints, normal: Floats, weight: Floats) -> Void:
     rank, diagonal, below, rows = factor.rank, factor.diagonal, factor.below, factor.rows
     n = len(rank)
     work, filled = floats(4 * n), ints(n)
@@ -172,8 +183,10 @@ def factorise(factor: Factor, pairs: Ints, normal: Floats, weight: Floats) -> No
         diagonal[3 * k + 2] = 1.0 / math.sqrt(d11 - diagonal[3 * k + 1] ** 2)
 
 
-@compiled
-def _update(work: Floats, rows: Ints, column: Floats, new: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _update(work: Floats, rows: Ints, column: Floats, new: Floats) -> Void:
     """Take a column's blocks times its ``new`` one from the row that is being found."""
     l00, l10, l01, l11 = new[0], new[1], new[2], new[3]
     for p in range(len(rows)):
@@ -183,9 +196,11 @@ def _update(work: Floats, rows: Ints, column: Floats, new: Floats) -> None:
         subtract_twice(part(w, 2), m0, m1, l10, m2, m3, l11)
 
 
-@compiled
-def _update_twice(work: Floats, rows: Ints, column: Floats, other: Floats) -> None:
-    """For two columns, whose new blocks come last. Most time in a jam goes here."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _update_twice(work: Floats, rows: Ints, column: Floats, other: Floats) -> Void:
+    """Do ``_update`` for two columns, whose new blocks come last. Most time in a jam goes here."""
     a, b = part(column, 4 * len(rows)), part(other, 4 * len(rows))
     a00, a10, a01, a11, b00, b10, b01, b11 = a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3]
     for p in range(len(rows)):
@@ -197,9 +212,11 @@ def _update_twice(work: Floats, rows: Ints, column: Floats, other: Floats) -> No
         subtract_twice(part(w, 2), o0, o1, b10, o2, o3, b11)
 
 
-@compiled
-def solve(factor: Factor, right: Floats) -> None:
-    """In place."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def solve(factor: Factor, right: Floats) -> Void:
+    """Solve the factorised system in place."""
     rank, start, rows, n = factor.rank, factor.column_start, factor.rows, len(factor.rank)
     y = floats(2 * n)
     for i in range(n):

@@ -3,22 +3,23 @@
 It is quick if the entries lie near the diagonal. A singular matrix gives NaN.
 """
 
-import math
-
 import cython
 
-from sweepopt.motion.kernel.memory.arrays import (
-    Floats,
-    Int,
-    Ints,
-    Record,
-    compiled,
-    fill,
-    floats,
-    ints,
-    part,
-    resized,
-)
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.memory.arrays import (
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        fill,
+        floats,
+        ints,
+        part,
+        resized,
+    )
 
 
 @cython.cclass
@@ -38,31 +39,39 @@ class Elimination(Record):
     pivots: Floats
 
 
-@compiled
-def begin_columns(columns: Columns, n: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def begin_columns(columns: Columns, n: Int) -> Void:
     if len(columns.start) <= n:
         columns.start = resized(columns.start, n + 1)
     columns.count = columns.start[0] = 0
 
 
-@compiled
-def make_room(columns: Columns, entries: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def make_room(columns: Columns, entries: Int) -> Void:
     if columns.count + entries > len(columns.values):
         columns.rows = resized(columns.rows, 2 * (columns.count + entries))
         columns.values = resized(columns.values, len(columns.rows))
 
 
-@compiled
-def put(columns: Columns, row: Int, value: float) -> None:
-    """Entries in one place add up."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def put(columns: Columns, row: Int, value: float) -> Void:
+    """Add an entry to the current column. Entries in one place add up."""
     if value != 0:
         columns.rows[columns.count], columns.values[columns.count] = row, value
         columns.count += 1
 
 
-@compiled
-def eliminate(lu: Elimination, weight: Floats) -> None:
-    """The ``weight`` of each row takes its unit away, so that pivots can be compared."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def eliminate(lu: Elimination, weight: Floats) -> Void:
+    """Factorise by Gaussian elimination. Each row's ``weight`` makes the pivots comparable."""
     n = len(weight)
     if len(lu.pivots) != n:
         lu.pivot_row = resized(lu.pivot_row, n)
@@ -110,8 +119,10 @@ def eliminate(lu: Elimination, weight: Floats) -> None:
         lu.lower.start[c + 1], lu.upper.start[c + 1] = lu.lower.count, lu.upper.count
 
 
-@compiled
-def substitute(lu: Elimination, right: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def substitute(lu: Elimination, right: Floats) -> Void:
     """Solve in place."""
     n = len(right)
     if n > 0 and not math.isfinite(lu.pivots[0]):
@@ -128,8 +139,10 @@ def substitute(lu: Elimination, right: Floats) -> None:
             y[lu.upper.rows[e]] -= lu.upper.values[e] * value
 
 
-@compiled
-def substitute_transposed(lu: Elimination, right: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def substitute_transposed(lu: Elimination, right: Floats) -> Void:
     n = len(right)
     if n > 0 and not math.isfinite(lu.pivots[0]):
         fill(right, math.nan)

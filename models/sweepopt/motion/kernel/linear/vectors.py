@@ -1,17 +1,24 @@
 """Sums, sizes and orders of vectors. Points in the plane are stored as x, y, x, y."""
 
-import math
+import cython
 
-from sweepopt.motion.kernel.memory.arrays import Floats, Int, Ints, assign, compiled, ints, whole
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.memory.arrays import Floats, Int, Ints, Void, assign, ints, whole
 
 
-@compiled
-def combine(a: Floats, factor: float, b: Floats, total: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def combine(a: Floats, factor: float, b: Floats, total: Floats) -> Void:
     for k in range(len(total)):
         total[k] = a[k] + factor * b[k]
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def largest(values: Floats) -> float:
     most = 0.0
     for k in range(len(values)):
@@ -19,18 +26,22 @@ def largest(values: Floats) -> float:
     return most
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def longest(v: Floats) -> float:
-    """Of the vectors in the plane."""
+    """Return the greatest length of the plane vectors in v."""
     most = 0.0
     for k in range(0, len(v), 2):
         most = max(most, v[k] * v[k] + v[k + 1] * v[k + 1])
     return math.sqrt(most)
 
 
-@compiled
-def sort_by(key: Floats, order: Ints) -> None:
-    """Into buckets of equal width, and then by Shell's sort, which has little left to do."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def sort_by(key: Floats, order: Ints) -> Void:
+    """Sort ``order`` by ``key``: into buckets of equal width, and then by Shell's sort."""
     gap = _into_buckets(key, order) // 3 + 1
     while gap > 0:
         for k in range(gap, len(order)):
@@ -42,9 +53,11 @@ def sort_by(key: Floats, order: Ints) -> None:
         gap = gap // 3 + 1 if gap > 1 else 0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _into_buckets(key: Floats, order: Ints) -> Int:
-    """Returns the most that one holds."""
+    """Sort into buckets of equal width, and return the most that one holds."""
     n, low, high, most = len(order), math.inf, -math.inf, 0
     for k in range(n):
         low, high = min(low, key[order[k]]), max(high, key[order[k]])
@@ -65,9 +78,11 @@ def _into_buckets(key: Floats, order: Ints) -> Int:
     return most
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def longer_axis(x: Floats, members: Ints, along: Floats) -> Int:
-    """Also sorts ``members`` along it, and puts their coordinates into ``along``."""
+    """Return the axis on which ``members`` spread more, sort them along it, and fill ``along``."""
     left, right, bottom, top = math.inf, -math.inf, math.inf, -math.inf
     for k in range(len(members)):
         px, py = x[2 * members[k]], x[2 * members[k] + 1]

@@ -9,6 +9,9 @@ import numpy
 
 ctypedef Py_ssize_t Int
 ctypedef bint Bool
+ctypedef void Void
+ctypedef const Py_ssize_t ConstInt
+ctypedef const double ConstFloat
 
 cdef extern from "arrays.h" nogil:
     cppclass Floats:

@@ -4,24 +4,24 @@ Compiled code differs from Python in these ways. An Int divided by an Int is rou
 ``//`` and ``%`` are for numbers ≥ 0. Arithmetic gives NaN or infinity where Python would raise.
 Arrays have one axis, and neither slices nor negative indices. A local variable cannot be a Record.
 One that holds a comparison is annotated as Bool, and ``whole`` stands for ``int``.
+
+Imports stand under ``if not cython.compiled``, since the compiled files share one namespace.
+Constants are made by ``cython.declare``, since a Python global cannot be read without the GIL.
+The step of a ``range`` must be a literal number.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import numpy as np
 
 Int: TypeAlias = int
 Bool: TypeAlias = bool
+Void: TypeAlias = None  # Cython takes ``-> None`` for a Python object
+ConstInt: TypeAlias = int
+ConstFloat: TypeAlias = float
 Floats: TypeAlias = Annotated[np.ndarray, np.float64]
 Ints: TypeAlias = Annotated[np.ndarray, np.int64]
-_Function = TypeVar("_Function", bound=Callable[..., object])
 _ELEMENTS = {Floats: np.float64, Ints: np.int64}
-
-
-def compiled(function: _Function) -> _Function:
-    """Short for Cython's ``cfunc``, ``nogil`` and ``exceptval(check=False)``."""
-    return function
 
 
 def guard() -> None:

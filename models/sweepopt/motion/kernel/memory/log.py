@@ -2,7 +2,8 @@
 
 import cython
 
-from sweepopt.motion.kernel.memory.arrays import Floats, Int, Record, compiled, part, resized
+if not cython.compiled:
+    from sweepopt.motion.kernel.memory.arrays import Floats, Int, Record, Void, part, resized
 
 
 @cython.cclass
@@ -13,16 +14,20 @@ class Log(Record):
     numbers: Floats
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def extend(log: Log, count: Int) -> Floats:
-    """Room for further numbers, until the next call."""
+    """Return room for further numbers, which is valid until the next call."""
     log.count += count
     if log.count > len(log.numbers):
         log.numbers = resized(log.numbers, log.count + log.count // 2)
     return part(log.numbers, log.count - count, log.count)
 
 
-@compiled
-def note(log: Log, i: Int, j: Int, when: float, what: float) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def note(log: Log, i: Int, j: Int, when: float, what: float) -> Void:
     row = extend(log, 4)
     row[0], row[1], row[2], row[3] = i, j, when, what

@@ -6,35 +6,59 @@ A *field* holds the goals for one target and radius, and a grid whose cells list
 be best there, each with the few walls that may hide it. ``search.py`` makes them.
 """
 
-import math
-
 import cython
 
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    Ints,
-    Record,
-    compiled,
-    fill,
-    part,
-    whole,
-)
+if not cython.compiled:
+    import math
 
-GRAZE = 1e-6  # how deep a way may cut into a wall, in radii
-_OVERSHOOT = 1e-4  # the angle by which an arc may be met past its end
-_NEAR = 0.05  # the direction's derivative grows as 1 / distance to an arc, up to this many radii
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        ConstInt,
+        Floats,
+        Int,
+        Ints,
+        Record,
+        fill,
+        part,
+        whole,
+    )
+
+GRAZE = cython.declare(ConstFloat, 1e-6)  # how deep a way may cut into a wall, in radii
+_OVERSHOOT = cython.declare(ConstFloat, 1e-4)  # the angle by which an arc may be met past its end
+# The direction's derivative grows as 1 / distance to an arc, up to this many radii.
+_NEAR = cython.declare(ConstFloat, 0.05)
 
 # A wall: one end, the vector to the other, half its thickness, and the target that it is open for.
-X, Y, DX, DY, HALF, OPEN_FOR, WALL = range(7)
+X = cython.declare(ConstInt, 0)
+Y = cython.declare(ConstInt, 1)
+DX = cython.declare(ConstInt, 2)
+DY = cython.declare(ConstInt, 3)
+HALF = cython.declare(ConstInt, 4)
+OPEN_FOR = cython.declare(ConstInt, 5)
+WALL = cython.declare(ConstInt, 6)
 # A goal is an arc round (X, Y), of radius |BEND|, anticlockwise if BEND > 0 and a point if it is 0.
 # It spans the angle SPAN, and is left in the direction (DX, DY) for the goal NEXT, with REST to go.
 # If FLAT, it is a line that is met in that direction, and runs SPAN to the left from (X, Y).
 # An arc could be wider by SPARE before it met another wall.
-BEND, SPAN, REST, NEXT, FLAT, SPARE, GOAL = range(4, 11)
+BEND = cython.declare(ConstInt, 4)
+SPAN = cython.declare(ConstInt, 5)
+REST = cython.declare(ConstInt, 6)
+NEXT = cython.declare(ConstInt, 7)
+FLAT = cython.declare(ConstInt, 8)
+SPARE = cython.declare(ConstInt, 9)
+GOAL = cython.declare(ConstInt, 10)
 # A field: its grid's corner (X, Y), cells per length, size and place in ``lists``, and its goals.
-DENSITY, COLUMNS, ROWS, CELLS, FIRST, END, RADIUS, FADE, TARGET, FIELD = range(2, 12)
+DENSITY = cython.declare(ConstInt, 2)
+COLUMNS = cython.declare(ConstInt, 3)
+ROWS = cython.declare(ConstInt, 4)
+CELLS = cython.declare(ConstInt, 5)
+FIRST = cython.declare(ConstInt, 6)
+END = cython.declare(ConstInt, 7)
+RADIUS = cython.declare(ConstInt, 8)
+FADE = cython.declare(ConstInt, 9)
+TARGET = cython.declare(ConstInt, 10)
+FIELD = cython.declare(ConstInt, 11)
 
 
 @cython.cclass
@@ -48,7 +72,9 @@ class Routes(Record):
     lists: Ints
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def route_at(routes: Routes, field: Int, x: float, y: float, out: Floats) -> Int:
     """Write D, the direction (u, v), ∂u/∂x, ∂u/∂y, ∂v/∂x and ∂v/∂y to ``out``; return the goal.
 
@@ -74,11 +100,13 @@ def route_at(routes: Routes, field: Int, x: float, y: float, out: Floats) -> Int
     return goal
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def best_goal(
     routes: Routes, field: Floats, x: float, y: float
 ) -> tuple[Int, float, float, float, float]:
-    """The goal or −1, D, the direction, and the length of the first straight line."""
+    """Return the goal or −1, D, the direction, and the length of the first straight line."""
     goal, distance, u, v, length = best_listed(routes, field, x, y, math.inf)
     if goal >= 0:
         return goal, distance, u, v, length
@@ -87,9 +115,10 @@ def best_goal(
     if goal >= 0:
         return goal, distance, u, v, length
     wall = 0  # off the grid; the wall that hid one goal is the likeliest to hide the next
-    for other in range(whole(field[FIRST]), whole(field[END]), GOAL):
+    for nth in range((whole(field[END]) - whole(field[FIRST])) // GOAL):
+        other = whole(field[FIRST]) + nth * GOAL
         total, du, dv, ahead = approach(routes.goals, other, x, y)
-        for _ in range(0, len(routes.walls) if total < distance else 0, WALL):
+        for _ in range(len(routes.walls) // WALL if total < distance else 0):
             if is_near(routes.walls, wall, field, x, y, ahead * du, ahead * dv, 0.0):
                 total = math.inf
                 break
@@ -99,11 +128,13 @@ def best_goal(
     return goal, distance, u, v, length
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def best_listed(
     routes: Routes, field: Floats, x: float, y: float, distance: float
 ) -> tuple[Int, float, float, float, float]:
-    """The same among the goals of the point's cell that give less than ``distance``."""
+    """Do as ``best_goal``, among the goals of the point's cell that give less than ``distance``."""
     goal, u, v, length, entry = -1, 0.0, 0.0, 0.0, 0
     column, row = (x - field[X]) * field[DENSITY], (y - field[Y]) * field[DENSITY]
     if 0 <= column < field[COLUMNS] and 0 <= row < field[ROWS]:
@@ -124,9 +155,11 @@ def best_listed(
     return goal, distance, u, v, length
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def approach(goals: Floats, goal: Int, x: float, y: float) -> tuple[float, float, float, float]:
-    """D by way of this goal if no wall hides it; the direction to it; and how far that is."""
+    """Return D by way of this goal if no wall hides it, the direction to it, and its distance."""
     own = part(goals, goal, goal + GOAL)
     dx, dy, bend = own[X] - x, own[Y] - y, own[BEND]
     if own[FLAT] > 0:
@@ -139,9 +172,11 @@ def approach(goals: Floats, goal: Int, x: float, y: float) -> tuple[float, float
     return length + abs(bend) * turn + own[REST] if meets else math.inf, u, v, length
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def tangent(dx: float, dy: float, left: float) -> tuple[float, float, float]:
-    """The direction in which (dx, dy) lies ``left`` to the left; how far ahead, or −1 if none."""
+    """Return the direction that has (dx, dy) ``left`` to its left, and how far ahead, or −1."""
     square = dx * dx + dy * dy
     if square <= left * left * (1 - 2 * GRAZE):
         return 1.0, 0.0, 0.0 if left == 0 else -1.0
@@ -149,9 +184,11 @@ def tangent(dx: float, dy: float, left: float) -> tuple[float, float, float]:
     return (ahead * dx + left * dy) * inverse, (ahead * dy - left * dx) * inverse, ahead
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def turn_between(u: float, v: float, to_u: float, to_v: float, bend: float, most: float) -> float:
-    """The angle from one direction to another, in the sense of ``bend``. Past ``most``, inexact."""
+    """Return the angle between two directions, in the sense of ``bend``; inexact past ``most``."""
     sine, cosine = (u * to_v - v * to_u) * (1.0 if bend > 0 else -1.0), u * to_u + v * to_v
     if sine < -_OVERSHOOT and most < math.pi:
         return math.inf
@@ -159,11 +196,13 @@ def turn_between(u: float, v: float, to_u: float, to_v: float, bend: float, most
     return turn + 2 * math.pi if turn < -_OVERSHOOT else turn
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def is_near(
     walls: Floats, wall: Int, field: Floats, x: float, y: float, dx: float, dy: float, pad: float
 ) -> Bool:
-    """Whether the field's disc, grown by ``pad``, hits the wall on a straight move by (dx, dy)."""
+    """Return whether the field's disc, grown by ``pad``, hits the wall on a move by (dx, dy)."""
     own = part(walls, wall, wall + WALL)
     reach = own[HALF] + field[RADIUS] * (1 - GRAZE) + pad
     ax, ay, wx, wy, limit = own[X] - x, own[Y] - y, own[DX], own[DY], reach * reach
@@ -181,25 +220,32 @@ def is_near(
     )
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _is_within(x: float, y: float, dx: float, dy: float, square: float) -> Bool:
     x, y = offset_from(x, y, dx, dy)
     return x * x + y * y < square
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def offset_from(x: float, y: float, dx: float, dy: float) -> tuple[float, float]:
-    """To (x, y) from the nearest point of the segment from 0 to (dx, dy)."""
+    """Return the vector to (x, y) from the nearest point of the segment from 0 to (dx, dy)."""
     share = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-300), 0.0), 1.0)
     return x - share * dx, y - share * dy
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _out_of_walls(walls: Floats, field: Floats, x: float, y: float) -> tuple[float, float]:
-    """A place nearby where the disc overlaps no wall, on the same side of each."""
+    """Return a place nearby where the disc overlaps no wall, on the same side of each."""
     for _ in range(200):
         moved = False
-        for wall in range(0, len(walls), WALL):
+        for nth in range(len(walls) // WALL):
+            wall = nth * WALL
             own = part(walls, wall, wall + WALL)
             dx, dy = offset_from(x - own[X], y - own[Y], own[DX], own[DY])
             square, reach = dx * dx + dy * dy, own[HALF] + field[RADIUS]

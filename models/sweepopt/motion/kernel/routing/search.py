@@ -5,65 +5,73 @@ then sends rays backwards, which list it in the cells that they pass until a wal
 stops them: a way that is beaten at one point is beaten at all points behind it.
 """
 
-import math
-
 import cython
 
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    Ints,
-    Record,
-    assign,
-    compiled,
-    fill,
-    part,
-    resized,
-    whole,
-)
-from sweepopt.motion.kernel.routing.lookup import (
-    BEND,
-    CELLS,
-    COLUMNS,
-    DENSITY,
-    DX,
-    DY,
-    END,
-    FIELD,
-    FIRST,
-    FLAT,
-    GOAL,
-    GRAZE,
-    HALF,
-    NEXT,
-    OPEN_FOR,
-    RADIUS,
-    REST,
-    ROWS,
-    SPAN,
-    SPARE,
-    TARGET,
-    WALL,
-    Routes,
-    X,
-    Y,
-    approach,
-    best_goal,
-    best_listed,
-    is_near,
-    offset_from,
-    route_at,
-    tangent,
-    turn_between,
-)
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        ConstInt,
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        assign,
+        fill,
+        part,
+        resized,
+        whole,
+    )
+    from sweepopt.motion.kernel.routing.lookup import (
+        BEND,
+        CELLS,
+        COLUMNS,
+        DENSITY,
+        DX,
+        DY,
+        END,
+        FIELD,
+        FIRST,
+        FLAT,
+        GOAL,
+        GRAZE,
+        HALF,
+        NEXT,
+        OPEN_FOR,
+        RADIUS,
+        REST,
+        ROWS,
+        SPAN,
+        SPARE,
+        TARGET,
+        WALL,
+        Routes,
+        X,
+        Y,
+        approach,
+        best_goal,
+        best_listed,
+        is_near,
+        offset_from,
+        route_at,
+        tangent,
+        turn_between,
+    )
 
 # A corner: (X, Y), HALF, and the directions (DX, DY) and (EX, EY) of two walls that end there.
-EX, EY, CORNER = 5, 6, 7
-_STEP = 1 / 3  # along a ray and between rays, in cells, so that the cells round them leave no hole
-_WIDEST = 100.0  # radii: no stream is taken to be wider at a bend
-_BESIDE = 1.0  # radians past either end of an arc, within which a wall still narrows it
-_MOST_LISTED = 30_000_000  # past this, further fields keep no grid: slower, but as exact
+EX = cython.declare(ConstInt, 5)
+EY = cython.declare(ConstInt, 6)
+CORNER = cython.declare(ConstInt, 7)
+# Along a ray and between rays, in cells, so that the cells round them leave no hole.
+_STEP = cython.declare(ConstFloat, 1.0 / 3.0)
+_WIDEST = cython.declare(ConstFloat, 100.0)  # radii: no stream is taken to be wider at a bend
+# Radians past either end of an arc, within which a wall still narrows it.
+_BESIDE = cython.declare(ConstFloat, 1.0)
+# Past this, further fields keep no grid: slower, but as exact.
+_MOST_LISTED = cython.declare(ConstInt, 30_000_000)
 
 
 @cython.cclass
@@ -98,15 +106,19 @@ class Queries(Record):
     goal: Ints
 
 
-@compiled
-def look_up(routes: Routes, queries: Queries) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def look_up(routes: Routes, queries: Queries) -> Void:
     for k in range(len(queries.field)):
         x, y = queries.points[2 * k], queries.points[2 * k + 1]
         route_at(routes, queries.field[k], x, y, part(queries.values, 7 * k, 7 * k + 7))
 
 
-@compiled
-def first_goals(routes: Routes, queries: Queries) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def first_goals(routes: Routes, queries: Queries) -> Void:
     for k in range(len(queries.field)):
         field = part(routes.fields, FIELD * queries.field[k])
         goal, _, _, _, _ = best_goal(
@@ -115,18 +127,23 @@ def first_goals(routes: Routes, queries: Queries) -> None:
         queries.goal[k] = goal
 
 
-@compiled
-def begin_field(search: Search, number: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def begin_field(search: Search, number: Int) -> Void:
     field = part(search.routes.fields, FIELD * number)
     field[FIRST] = field[END] = search.goals_end
     first = _reserve(search, whole(field[COLUMNS] * field[ROWS]))
     fill(part(search.routes.lists, first, search.lists_end), 0)
     field[CELLS], search.waiting_end = first, 0
-    for source in range(0, len(search.sources), GOAL):
+    for nth in range(len(search.sources) // GOAL):
+        source = nth * GOAL
         _settle(search, field, part(search.sources, source, source + GOAL))
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def extend_field(search: Search, number: Int, count: Int) -> Bool:
     """Take up to ``count`` waiting goals. True if the field is then complete."""
     field = part(search.routes.fields, FIELD * number)
@@ -136,7 +153,8 @@ def extend_field(search: Search, number: Int, count: Int) -> Bool:
                 search.lists_end, field[COLUMNS] = whole(field[CELLS]), 0.0
             return True
         waiting, best, last = search.waiting, 0, search.waiting_end - GOAL
-        for other in range(GOAL, search.waiting_end, GOAL):
+        for nth in range(1, search.waiting_end // GOAL):
+            other = nth * GOAL
             if waiting[other + REST] < waiting[best + REST]:
                 best = other
         for k in range(GOAL):
@@ -150,7 +168,9 @@ def extend_field(search: Search, number: Int, count: Int) -> Bool:
     return False
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _is_beaten(search: Search, field: Floats, x: float, y: float, distance: float) -> Bool:
     goal, _, _, _, _ = best_listed(
         search.routes, field, x, y, distance - 10 * GRAZE * field[RADIUS]
@@ -158,11 +178,14 @@ def _is_beaten(search: Search, field: Floats, x: float, y: float, distance: floa
     return goal >= 0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _is_new(search: Search, field: Floats, goal: Floats, x: float, y: float) -> Bool:
-    """Corners in a row offer the same tangent many times."""
+    """Return whether no earlier goal serves as well. Corners in a row repeat one tangent."""
     goals = search.routes.goals
-    for other in range(whole(field[FIRST]), search.goals_end, GOAL):
+    for nth in range((search.goals_end - whole(field[FIRST])) // GOAL):
+        other = whole(field[FIRST]) + nth * GOAL
         if goals[other + X] == goal[X] and goals[other + Y] == goal[Y]:
             distance, _, _, _ = approach(goals, other, x, y)
             if goals[other + BEND] == goal[BEND] and distance < goal[REST] + GRAZE * field[RADIUS]:
@@ -170,8 +193,10 @@ def _is_new(search: Search, field: Floats, goal: Floats, x: float, y: float) -> 
     return True
 
 
-@compiled
-def _settle(search: Search, field: Floats, new: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _settle(search: Search, field: Floats, new: Floats) -> Void:
     goal = search.goals_end
     field[END] = search.goals_end = goal + GOAL
     if search.goals_end > len(search.routes.goals):
@@ -181,7 +206,8 @@ def _settle(search: Search, field: Floats, new: Floats) -> None:
     # The span ends just inside a wall. The first edge is the way along that wall.
     sunk = math.sqrt(2 * GRAZE * field[RADIUS] / max(abs(own[BEND]), field[RADIUS]))
     search.edges[0], search.edge_count = own[SPAN] - 1.0001 * sunk, 1
-    for corner in range(0, len(search.corners), CORNER):
+    for nth in range(len(search.corners) // CORNER):
+        corner = nth * CORNER
         bend = search.corners[corner + HALF] + field[RADIUS]
         _offer(search, field, goal, part(search.corners, corner), bend)
         _offer(search, field, goal, part(search.corners, corner), -bend)
@@ -197,9 +223,11 @@ def _settle(search: Search, field: Floats, new: Floats) -> None:
         at, length = to, reached
 
 
-@compiled
-def _offer(search: Search, field: Floats, goal: Int, corner: Floats, bend: float) -> None:
-    """Let the arc round the corner wait, if its tangent to the goal is free and not beaten."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _offer(search: Search, field: Floats, goal: Int, corner: Floats, bend: float) -> Void:
+    """Queue the arc round the corner, if its tangent to the goal is free and not dominated."""
     own = part(search.routes.goals, goal, goal + GOAL)
     u, v, length = own[DX], own[DY], 0.0
     if own[FLAT] == 0:
@@ -229,9 +257,11 @@ def _offer(search: Search, field: Floats, goal: Int, corner: Floats, bend: float
     new[REST], new[NEXT], new[FLAT] = distance, goal, 0.0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _free_span(search: Search, field: Floats, goal: Floats) -> float:
-    """The angle back from the arc's end to where its circle first enters a wall."""
+    """Return the angle back from the arc's end to where its circle first enters a wall."""
     size, span = abs(goal[BEND]), 2 * math.pi
     for k in range(_walls_near(search, field, goal[X], goal[Y], 0.0, 0.0, size, len(search.found))):
         wall = part(search.routes.walls, search.found[k])
@@ -253,11 +283,14 @@ def _free_span(search: Search, field: Floats, goal: Floats) -> float:
     return span
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _spare_width(walls: Floats, field: Floats, goal: Floats) -> float:
-    """By how much the arc could be wider before a disc on it touched a wall across the way."""
+    """Return how much wider the arc could be before a disc on it touched a wall across the way."""
     size, spare = abs(goal[BEND]), _WIDEST * field[RADIUS]
-    for wall in range(0, len(walls), WALL):
+    for nth in range(len(walls) // WALL):
+        wall = nth * WALL
         own = part(walls, wall, wall + WALL)
         dx, dy = offset_from(goal[X] - own[X], goal[Y] - own[Y], own[DX], own[DY])
         apart = math.sqrt(dx * dx + dy * dy)
@@ -269,23 +302,29 @@ def _spare_width(walls: Floats, field: Floats, goal: Floats) -> float:
     return spare
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _on_circle(u: float, v: float, ahead: float, size: float, side: Int) -> tuple[float, float]:
-    """The point of a circle that lies ``ahead`` in the direction (u, v); NaN if none does."""
+    """Return the point of a circle that lies ``ahead`` in the direction (u, v), or NaN."""
     aside = side * math.sqrt(size * size - ahead * ahead)
     return ahead * u - aside * v, ahead * v + aside * u
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _angle_back(goal: Floats, x: float, y: float) -> float:
     bend = goal[BEND]
     return max(turn_between(-y / bend, x / bend, goal[DX], goal[DY], bend, math.inf), 0.0)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _send_between(
     search: Search, field: Floats, goal: Int, at: float, length: float, to: float, reached: float
-) -> None:
+) -> Void:
     own = part(search.routes.goals, goal)
     apart = (to - at) * (1.0 if own[FLAT] > 0 else max(length, reached) + abs(own[BEND]))
     if apart * field[DENSITY] > _STEP:
@@ -295,7 +334,9 @@ def _send_between(
         _send_between(search, field, goal, middle, between, to, reached)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _send_ray(search: Search, field: Floats, goal: Int, at: float) -> float:
     """List the goal along the way that meets it ``at`` this part of its span; return its length."""
     own, step = part(search.routes.goals, goal), _STEP / field[DENSITY]
@@ -322,8 +363,10 @@ def _send_ray(search: Search, field: Floats, goal: Int, at: float) -> float:
     return steps * step
 
 
-@compiled
-def _list_in_cell(search: Search, field: Floats, goal: Int, column: Int, row: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _list_in_cell(search: Search, field: Floats, goal: Int, column: Int, row: Int) -> Void:
     cell = whole(field[CELLS] + row * field[COLUMNS]) + column
     if search.routes.lists[cell] > 0 and search.routes.lists[search.routes.lists[cell] + 1] == goal:
         return
@@ -342,7 +385,9 @@ def _list_in_cell(search: Search, field: Floats, goal: Int, column: Int, row: In
         search.routes.lists[entry + 2 + count - k] = search.found[k]
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _reserve(search: Search, count: Int) -> Int:
     search.lists_end += count
     if search.lists_end > len(search.routes.lists):
@@ -350,7 +395,9 @@ def _reserve(search: Search, count: Int) -> Int:
     return search.lists_end - count
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _walls_near(
     search: Search, field: Floats, x: float, y: float, dx: float, dy: float, pad: float, most: Int
 ) -> Int:

@@ -2,9 +2,10 @@
 
 import cython
 
-from sweepopt.motion.kernel.formulas.program import Program
-from sweepopt.motion.kernel.memory.arrays import Bool, Floats, Int, Ints, Record
-from sweepopt.motion.kernel.routing.lookup import Routes
+if not cython.compiled:
+    from sweepopt.motion.kernel.formulas.program import Program
+    from sweepopt.motion.kernel.memory.arrays import Bool, Floats, Int, Ints, Record
+    from sweepopt.motion.kernel.routing.lookup import Routes
 
 
 @cython.cclass
@@ -26,7 +27,7 @@ class Bodies(Record):
 
 @cython.cclass
 class Floor(Record):
-    """Empty if the discs neither follow routes nor leave."""
+    """The routes, exits and walking rules. Empty if the discs neither follow routes nor leave."""
 
     routes: Routes
     way: Ints  # the registers of each disc's distance and direction

@@ -1,19 +1,20 @@
 """Who is on the floor, sorted into square cells."""
 
-import math
-
 import cython
 
-from sweepopt.motion.kernel.memory.arrays import (
-    Floats,
-    Int,
-    Ints,
-    Record,
-    compiled,
-    fill,
-    resized,
-    whole,
-)
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.memory.arrays import (
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        fill,
+        resized,
+        whole,
+    )
 
 
 @cython.cclass
@@ -27,9 +28,11 @@ class Cells(Record):
     following: Ints  # of each disc in its cell
 
 
-@compiled
-def sort_into_cells(cells: Cells, x: Floats, present: Ints, side: float) -> None:
-    """The cells grow beyond ``side`` where there would be many more of them than discs."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def sort_into_cells(cells: Cells, x: Floats, present: Ints, side: float) -> Void:
+    """Build the cell lists. Cells grow beyond ``side`` where they would far outnumber the discs."""
     left, right, bottom, top, count = math.inf, -math.inf, math.inf, -math.inf, 0
     for i in range(len(present)):
         if present[i] != 0:
@@ -49,13 +52,17 @@ def sort_into_cells(cells: Cells, x: Floats, present: Ints, side: float) -> None
             put_in_cell(cells, x, i)
 
 
-@compiled
-def put_in_cell(cells: Cells, x: Floats, i: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def put_in_cell(cells: Cells, x: Floats, i: Int) -> Void:
     cell = cell_row(cells, x[2 * i + 1]) * cells.columns + cell_column(cells, x[2 * i])
     cells.following[i], cells.first[cell] = cells.first[cell], i
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def gather_near(cells: Cells, x: Floats, i: Int, reach: float, found: Ints) -> Int:
     """Put the other discs within ``reach`` of disc i into ``found``, and count them."""
     px, py, count = x[2 * i], x[2 * i + 1], 0
@@ -70,11 +77,15 @@ def gather_near(cells: Cells, x: Floats, i: Int, reach: float, found: Ints) -> I
     return count
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def cell_column(cells: Cells, x: float) -> Int:
     return whole(min(max((x - cells.left) * cells.density, 0.0), cells.columns - 1.0))
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def cell_row(cells: Cells, y: float) -> Int:
     return whole(min(max((y - cells.bottom) * cells.density, 0.0), cells.rows - 1.0))

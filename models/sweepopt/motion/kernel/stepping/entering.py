@@ -1,50 +1,61 @@
 """People who appear later, or stand for a while before they set off."""
 
-import math
+import cython
 
-from sweepopt.motion.kernel.linear.vectors import largest
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    Ints,
-    compiled,
-    ints,
-    part,
-    whole,
-)
-from sweepopt.motion.kernel.stepping.bodies import Floor
-from sweepopt.motion.kernel.stepping.cells import (
-    Cells,
-    cell_column,
-    cell_row,
-    put_in_cell,
-    sort_into_cells,
-)
-from sweepopt.motion.kernel.stepping.floor import DEPARTURE, ENTERED, STEP
-from sweepopt.motion.kernel.stepping.records import Run
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.linear.vectors import largest
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        Floats,
+        Int,
+        Ints,
+        Void,
+        ints,
+        part,
+        whole,
+    )
+    from sweepopt.motion.kernel.stepping.bodies import Floor
+    from sweepopt.motion.kernel.stepping.cells import (
+        Cells,
+        cell_column,
+        cell_row,
+        put_in_cell,
+        sort_into_cells,
+    )
+    from sweepopt.motion.kernel.stepping.floor import DEPARTURE, ENTERED, STEP
+    from sweepopt.motion.kernel.stepping.records import Run
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def real_per_model_time(floor: Floor, run: Run) -> float:
     return 1.0 if floor.final_time < 0 else (run.v[floor.final_time] - floor.origin) / floor.span
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def real_time_of(floor: Floor, run: Run, k: Int) -> float:
-    """At which step k begins."""
+    """Return the real time at which step k begins."""
     return floor.origin + (run.times[k] - floor.origin) * real_per_model_time(floor, run)
 
 
-@compiled
-def find_present(run: Run, k: Int, present: Ints) -> None:
-    """Who is on the floor during step k."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def find_present(run: Run, k: Int, present: Ints) -> Void:
+    """Flag those who are on the floor during step k."""
     for i in range(len(present)):
         own = part(run.departures, DEPARTURE * i)
         present[i] = whole(own[ENTERED] <= k and own[STEP] >= k)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def admit(floor: Floor, radius: Floats, run: Run, k: Int, cells: Cells) -> Int:
     """Let in those who are due in step k and whose places are free, and count them."""
     if len(floor.queue) == 0:
@@ -67,7 +78,9 @@ def admit(floor: Floor, radius: Floats, run: Run, k: Int, cells: Cells) -> Int:
     return count
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def has_room(cells: Cells, x: Floats, radius: Floats, i: Int, reach: float) -> Bool:
     px, py = x[2 * i], x[2 * i + 1]
     for row in range(cell_row(cells, py - reach), cell_row(cells, py + reach) + 1):
@@ -81,18 +94,22 @@ def has_room(cells: Cells, x: Floats, radius: Floats, i: Int, reach: float) -> B
     return True
 
 
-@compiled
-def load_started(floor: Floor, run: Run, k: Int) -> None:
-    """The share of step k for which each has set off."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def load_started(floor: Floor, run: Run, k: Int) -> Void:
+    """Put into the registers the share of step k for which each has set off."""
     begin, end = real_time_of(floor, run, k), real_time_of(floor, run, k + 1)
     for i in range(len(floor.started)):
         share = min(max((end - floor.set_off[i]) / (end - begin), 0.0), 1.0)
         run.v[floor.started[i]] = share if run.departures[DEPARTURE * i + ENTERED] <= k else 0.0
 
 
-@compiled
-def pull_started(floor: Floor, run: Run, k: Int) -> None:
-    """A later final time brings a delay forward on the model's clock."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def pull_started(floor: Floor, run: Run, k: Int) -> Void:
+    """Add the adjoint of ``load_started``: a later final time brings a delay forward."""
     stretch, h = real_per_model_time(floor, run), run.times[k + 1] - run.times[k]
     for i in range(len(floor.started)):
         if floor.final_time >= 0 and 0 < run.v[floor.started[i]] < 1:

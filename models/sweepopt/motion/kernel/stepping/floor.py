@@ -1,25 +1,55 @@
 """Discs on a floor plan: the way that each has left to go, and its leaving by an exit."""
 
-import math
+import cython
 
-from sweepopt.motion.kernel.memory.arrays import Bool, Floats, Int, compiled, fill, part, whole
-from sweepopt.motion.kernel.routing.lookup import route_at
-from sweepopt.motion.kernel.stepping.bodies import Floor
-from sweepopt.motion.kernel.stepping.neighbours import wall_offset
-from sweepopt.motion.kernel.stepping.records import Run
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        ConstInt,
+        Floats,
+        Int,
+        Void,
+        fill,
+        part,
+        whole,
+    )
+    from sweepopt.motion.kernel.routing.lookup import route_at
+    from sweepopt.motion.kernel.stepping.bodies import Floor
+    from sweepopt.motion.kernel.stepping.neighbours import wall_offset
+    from sweepopt.motion.kernel.stepping.records import Run
 
 # A disc's row of Run.departures. It left in STEP, after SHARE of it, which a shift of its place by
 # d lowers by (BY_X, BY_Y) · d. That step went from (FROM_X, FROM_Y) by (MOVE_X, MOVE_Y).
 # No exit is within CLEAR. It has been on the floor since the step ENTERED, and last wished
 # to walk at (WISH_X, WISH_Y), of which the time gap took the share HELD. Its route
 # leads first to the goal AIM.
-STEP, EXIT, SHARE, BY_X, BY_Y, FROM_X, FROM_Y, MOVE_X, MOVE_Y, CLEAR = range(10)
-ENTERED, WISH_X, WISH_Y, HELD, AIM, DEPARTURE = range(10, 16)
-_GRAZING = 0.2  # the least sine at which the derivative takes an exit to be met
+STEP = cython.declare(ConstInt, 0)
+EXIT = cython.declare(ConstInt, 1)
+SHARE = cython.declare(ConstInt, 2)
+BY_X = cython.declare(ConstInt, 3)
+BY_Y = cython.declare(ConstInt, 4)
+FROM_X = cython.declare(ConstInt, 5)
+FROM_Y = cython.declare(ConstInt, 6)
+MOVE_X = cython.declare(ConstInt, 7)
+MOVE_Y = cython.declare(ConstInt, 8)
+CLEAR = cython.declare(ConstInt, 9)
+ENTERED = cython.declare(ConstInt, 10)
+WISH_X = cython.declare(ConstInt, 11)
+WISH_Y = cython.declare(ConstInt, 12)
+HELD = cython.declare(ConstInt, 13)
+AIM = cython.declare(ConstInt, 14)
+DEPARTURE = cython.declare(ConstInt, 15)
+# The least sine at which the derivative takes an exit to be met.
+_GRAZING = cython.declare(ConstFloat, 0.2)
 
 
-@compiled
-def survey(floor: Floor, run: Run, k: Int, x: Floats, routes: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def survey(floor: Floor, run: Run, k: Int, x: Floats, routes: Floats) -> Void:
     """Fill the registers for the positions x, at which step k begins."""
     for i in range(len(run.field)):
         own = part(routes, 7 * i, 7 * i + 7)
@@ -35,16 +65,23 @@ def survey(floor: Floor, run: Run, k: Int, x: Floats, routes: Floats) -> None:
     load_directions(floor, run, routes)
 
 
-@compiled
-def load_directions(floor: Floor, run: Run, routes: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def load_directions(floor: Floor, run: Run, routes: Floats) -> Void:
     for i in range(len(run.field)):
         run.v[floor.way[3 * i + 1]] = routes[7 * i + 1]
         run.v[floor.way[3 * i + 2]] = routes[7 * i + 2]
 
 
-@compiled
-def pull_survey(floor: Floor, run: Run, routes: Floats, stride: float) -> None:
-    """A way bends ever more sharply near a corner, but a step of this length cannot follow it."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def pull_survey(floor: Floor, run: Run, routes: Floats, stride: float) -> Void:
+    """Add the adjoint of ``survey``, with the routes' curvature limited.
+
+    A route bends ever more sharply near a corner, but a step of this length cannot follow it.
+    """
     for i in range(len(run.field)):
         own, way = part(routes, 7 * i, 7 * i + 7), part(floor.way, 3 * i, 3 * i + 3)
         share = 1 / max(stride * abs(own[3] + own[6]), 1.0)
@@ -58,7 +95,9 @@ def pull_survey(floor: Floor, run: Run, routes: Floats, stride: float) -> None:
         run.by[floor.inside[i]] = 0.0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def depart(floor: Floor, run: Run, k: Int, end: Floats) -> Int:
     """Note who reaches an exit on the way from ``run.x`` to ``end``, and count them."""
     count = 0
@@ -89,11 +128,13 @@ def depart(floor: Floor, run: Run, k: Int, end: Floats) -> Int:
     return count
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def meeting(
     line: Floats, x: float, y: float, dx: float, dy: float, slack: float
 ) -> tuple[float, float, float]:
-    """The share of the move at which it meets the line, or infinity; and its slopes."""
+    """Return the share of the move at which it meets the line, or infinity, and its slopes."""
     ax, ay, square = line[2] - line[0], line[3] - line[1], dx * dx + dy * dy
     across, share = dx * ay - dy * ax, math.inf
     if across != 0:
@@ -110,16 +151,20 @@ def meeting(
     return share, dx / square, dy / square
 
 
-@compiled
-def load_shares(floor: Floor, run: Run, k: Int) -> None:
-    """For the integrals of a step, whoever leaves in it is inside for a share of it."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def load_shares(floor: Floor, run: Run, k: Int) -> Void:
+    """Put into the registers the share of step k that each spends inside, for the integrals."""
     for i in range(len(floor.inside)):
         if run.departures[DEPARTURE * i + STEP] == k:
             run.v[floor.inside[i]] = run.departures[DEPARTURE * i + SHARE]
 
 
-@compiled
-def pull_shares(floor: Floor, run: Run, k: Int, by_velocity: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def pull_shares(floor: Floor, run: Run, k: Int, by_velocity: Floats) -> Void:
     h = run.times[k + 1] - run.times[k]
     for i in range(len(floor.inside)):
         own, by_share = part(run.departures, DEPARTURE * i), run.by[floor.inside[i]]

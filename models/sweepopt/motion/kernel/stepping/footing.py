@@ -10,45 +10,59 @@ The step's projection is repeated until two rules hold.
   other with a force that has no bound. The adjoint leaves this out: a jam has no useful slope.
 """
 
-import math
-
 import cython
 
-from sweepopt.motion.kernel.linear.vectors import largest, longest
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    Ints,
-    Record,
-    assign,
-    compiled,
-    fill,
-    floats,
-    ints,
-    part,
-    resized,
-    whole,
-)
-from sweepopt.motion.kernel.memory.log import Log, extend
-from sweepopt.motion.kernel.stepping.bodies import Floor
-from sweepopt.motion.kernel.stepping.entering import real_per_model_time
-from sweepopt.motion.kernel.stepping.projection import SOFT, Projection, project
-from sweepopt.motion.kernel.stepping.records import Run
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.linear.vectors import largest, longest
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        ConstInt,
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        assign,
+        fill,
+        floats,
+        ints,
+        part,
+        resized,
+        whole,
+    )
+    from sweepopt.motion.kernel.memory.log import Log, extend
+    from sweepopt.motion.kernel.stepping.bodies import Floor
+    from sweepopt.motion.kernel.stepping.entering import real_per_model_time
+    from sweepopt.motion.kernel.stepping.projection import SOFT, Projection, project
+    from sweepopt.motion.kernel.stepping.records import Run
 
 # A brace is the row (AGAINST_X, AGAINST_Y) · v + ROOM ≥ 0 for the velocity v of BRACED, with the
 # multiplier FORCE.
-BRACED, AGAINST_X, AGAINST_Y, ROOM, FORCE, BRACE = range(6)
-EDGING = 0.5  # the share of their speed at which someone who stands can be edged aside
-_SIDES = 32  # of the polygon, which is then within 0.5 % of the circle
-_FLANKS = 2  # sides next to a broken one that come with it, to save projections
-_BRACINGS = 30  # projections in a step, at most. A push is passed on by one person in each
-_YIELDINGS = 2  # of these, in which only the one behind stops pressing
-_EASED = 0.95  # a squeeze is eased to this share of the limit, so that once is mostly enough
+BRACED = cython.declare(ConstInt, 0)
+AGAINST_X = cython.declare(ConstInt, 1)
+AGAINST_Y = cython.declare(ConstInt, 2)
+ROOM = cython.declare(ConstInt, 3)
+FORCE = cython.declare(ConstInt, 4)
+BRACE = cython.declare(ConstInt, 5)
+# The share of their speed at which someone who stands can be edged aside.
+EDGING = cython.declare(ConstFloat, 0.5)
+_SIDES = cython.declare(ConstInt, 32)  # of the polygon, which is then within 0.5 % of the circle
+# Sides next to a broken one that come with it, to save projections.
+_FLANKS = cython.declare(ConstInt, 2)
+# Projections in a step, at most. A push is passed on by one person in each.
+_BRACINGS = cython.declare(ConstInt, 30)
+_YIELDINGS = cython.declare(ConstInt, 2)  # of these, in which only the one behind stops pressing
+# A squeeze is eased to this share of the limit, so that once is mostly enough.
+_EASED = cython.declare(ConstFloat, 0.95)
 # These are in units of the fastest wish.
-_SQUEEZE = 1.5  # the contact force at which people stop pressing: more than one person can exert
-_UNMOVED = 1e-7  # a speed above the give of a hard contact
-_OVERPOWERED = 1e4  # a force that no crowd causes, but an obstacle that moves or an overlap
+# The contact force at which people stop pressing: more than one person can exert.
+_SQUEEZE = cython.declare(ConstFloat, 1.5)
+_UNMOVED = cython.declare(ConstFloat, 1e-7)  # a speed above the give of a hard contact
+# A force that no crowd causes, but an obstacle that moves or an overlap.
+_OVERPOWERED = cython.declare(ConstFloat, 1e4)
 
 
 @cython.cclass
@@ -60,8 +74,10 @@ class Footing(Record):
     past: Log  # for the adjoint: each step's braces that bear a force, and then their count
 
 
-@compiled
-def prepare_footing(floor: Floor, run: Run, footing: Footing) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def prepare_footing(floor: Floor, run: Run, footing: Footing) -> Void:
     if len(floor.time_gap) > 0 and largest(floor.time_gap) > 0 and run.rho > 0:
         footing.wish = resized(footing.wish, 2 * len(floor.time_gap))
         footing.home = resized(footing.home, 2 * len(floor.time_gap))
@@ -69,7 +85,9 @@ def prepare_footing(floor: Floor, run: Run, footing: Footing) -> None:
         fill(footing.leeway, -1.0)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def project_braced(
     floor: Floor,
     run: Run,
@@ -81,7 +99,7 @@ def project_braced(
     room: Floats,
     eta: Floats,
     v: Floats,
-) -> None:
+) -> Void:
     """Project as ``project`` does, under both rules. The second may shorten the ``drift``."""
     project(how, drift, pairs, normal, room, eta, v)
     footing.braces.count = 0
@@ -106,7 +124,9 @@ def project_braced(
         project(how, drift, pairs, normal, room, eta, v)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _halt_those_behind(
     floor: Floor, run: Run, pairs: Ints, eta: Floats, most: float, drift: Floats
 ) -> Int:
@@ -121,7 +141,9 @@ def _halt_those_behind(
     return count
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _ease_clusters(floor: Floor, pairs: Ints, eta: Floats, most: float, drift: Floats) -> Int:
     """Slow all who press on a squeeze, through any chain of contacts, in proportion. Count them."""
     n, count = len(floor.time_gap), 0
@@ -143,7 +165,9 @@ def _ease_clusters(floor: Floor, pairs: Ints, eta: Floats, most: float, drift: F
     return count
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _root(parent: Ints, i: Int) -> Int:
     while parent[i] != i:
         parent[i] = parent[parent[i]]
@@ -151,7 +175,9 @@ def _root(parent: Ints, i: Int) -> Int:
     return i
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _slow_down(floor: Floor, i: Int, share: float, drift: Floats) -> Int:
     """Scale the drift of someone with a time gap, and return 1 if that has changed it."""
     if floor.time_gap[i] == 0 or (drift[2 * i] == 0 and drift[2 * i + 1] == 0):
@@ -160,8 +186,10 @@ def _slow_down(floor: Floor, i: Int, share: float, drift: Floats) -> Int:
     return 1
 
 
-@compiled
-def _brace(floor: Floor, run: Run, footing: Footing, i: Int, v: Floats, slack: float) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _brace(floor: Floor, run: Run, footing: Footing, i: Int, v: Floats, slack: float) -> Void:
     """Add the braces of person i that their velocity ``v`` breaks by more than ``slack``."""
     wx, wy = footing.wish[2 * i], footing.wish[2 * i + 1]
     if wx != 0 or wy != 0:
@@ -185,8 +213,10 @@ def _brace(floor: Floor, run: Run, footing: Footing, i: Int, v: Floats, slack: f
         _add_brace(footing, i, -dx / distance, -dy / distance, 0.0, dx * v[0] + dy * v[1] > 0)
 
 
-@compiled
-def _limit_speed(footing: Footing, i: Int, v: Floats, wx: float, wy: float, slack: float) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _limit_speed(footing: Footing, i: Int, v: Floats, wx: float, wy: float, slack: float) -> Void:
     """If v is faster than w, add the sides that face it of the polygon with a corner at w."""
     square = wx * wx + wy * wy
     if v[0] * v[0] + v[1] * v[1] <= square:
@@ -202,10 +232,12 @@ def _limit_speed(footing: Footing, i: Int, v: Floats, wx: float, wy: float, slac
         _add_brace(footing, i, nx, ny, speed * math.cos(side / 2), k == facing)
 
 
-@compiled
-def _add_brace(footing: Footing, i: Int, nx: float, ny: float, room: float, active: Bool) -> None:
-    for place in range(0, footing.braces.count, BRACE):
-        old = part(footing.braces.numbers, place)
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _add_brace(footing: Footing, i: Int, nx: float, ny: float, room: float, active: Bool) -> Void:
+    for nth in range(footing.braces.count // BRACE):
+        old = part(footing.braces.numbers, nth * BRACE)
         if old[BRACED] == i and old[AGAINST_X] == nx and old[AGAINST_Y] == ny:
             return
     new = extend(footing.braces, BRACE)
@@ -213,8 +245,10 @@ def _add_brace(footing: Footing, i: Int, nx: float, ny: float, room: float, acti
     new[FORCE] = 1e-300 if active else 0.0  # the projection's first guess
 
 
-@compiled
-def append_braces(braces: Floats, m: Int, pairs: Ints, normal: Floats, eta: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def append_braces(braces: Floats, m: Int, pairs: Ints, normal: Floats, eta: Floats) -> Void:
     """Write them after the first m contacts, as if each were a wall."""
     for b in range(len(braces) // BRACE):
         own, c = part(braces, BRACE * b), m + b
@@ -222,7 +256,9 @@ def append_braces(braces: Floats, m: Int, pairs: Ints, normal: Floats, eta: Floa
         normal[2 * c], normal[2 * c + 1] = own[AGAINST_X], own[AGAINST_Y]
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _project_with(
     braces: Log,
     how: Projection,
@@ -232,7 +268,7 @@ def _project_with(
     room: Floats,
     eta: Floats,
     v: Floats,
-) -> None:
+) -> Void:
     m, rows = len(eta), len(eta) + braces.count // BRACE
     all_pairs, all_normal = ints(2 * rows), floats(2 * rows)
     all_room, all_eta = floats(rows), floats(rows)
@@ -249,10 +285,13 @@ def _project_with(
         braces.numbers[BRACE * (c - m) + FORCE] = all_eta[c]
 
 
-@compiled
-def remember_braces(footing: Footing) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def remember_braces(footing: Footing) -> Void:
     count = 0
-    for place in range(0, footing.braces.count, BRACE):
+    for nth in range(footing.braces.count // BRACE):
+        place = nth * BRACE
         own = part(footing.braces.numbers, place, place + BRACE)
         if own[FORCE] > 0:
             assign(extend(footing.past, BRACE), own)
@@ -260,15 +299,19 @@ def remember_braces(footing: Footing) -> None:
     fill(extend(footing.past, 1), count)
 
 
-@compiled
-def pull_brace(own: Floats, by_room: float, by_angle: float, by_polar: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def pull_brace(own: Floats, by_room: float, by_angle: float, by_polar: Floats) -> Void:
     """Add to ∂J/∂ the logarithm of the wished speed, and ∂J/∂ the wish's angle."""
     by_polar[2 * whole(own[BRACED])] += by_room * own[ROOM]
     by_polar[2 * whole(own[BRACED]) + 1] += by_angle
 
 
-@compiled
-def pull_wishes(wish: Floats, by_polar: Floats, by_wish: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def pull_wishes(wish: Floats, by_polar: Floats, by_wish: Floats) -> Void:
     """Add the slopes that ``pull_brace`` has gathered to ∂J/∂wish."""
     for s in range(0, len(by_polar), 2):
         square = wish[s] * wish[s] + wish[s + 1] * wish[s + 1]

@@ -8,34 +8,39 @@ Someone who stands in the way lets themselves be edged aside, if the passage has
 They too pass a claim on, or two who press from either side would pin them in a doorway.
 """
 
-import math
-
 import cython
 
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    Ints,
-    Record,
-    compiled,
-    fill,
-    part,
-    resized,
-    whole,
-)
-from sweepopt.motion.kernel.stepping.bodies import Bodies, Floor
-from sweepopt.motion.kernel.stepping.cells import gather_near
-from sweepopt.motion.kernel.stepping.footing import Footing
-from sweepopt.motion.kernel.stepping.neighbours import wall_offset
-from sweepopt.motion.kernel.stepping.records import Run
-from sweepopt.motion.kernel.stepping.walking import Walk, is_stuck
+if not cython.compiled:
+    import math
 
-_CLAIMED = 1.0  # radii: the gap that people leave to someone who has the right of way
-_BACKING = 0.6  # the share of their speed at which they step back
-_ASKED = 5.0  # radii between centres, within which those who stand make room
-_LEEWAY = 2.0  # radii by which they leave their place, at most
-_ACROSS = 0.7  # the least sine between a way and the direction to a wall that narrows it
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        fill,
+        part,
+        resized,
+        whole,
+    )
+    from sweepopt.motion.kernel.stepping.bodies import Bodies, Floor
+    from sweepopt.motion.kernel.stepping.cells import gather_near
+    from sweepopt.motion.kernel.stepping.footing import Footing
+    from sweepopt.motion.kernel.stepping.neighbours import wall_offset
+    from sweepopt.motion.kernel.stepping.records import Run
+    from sweepopt.motion.kernel.stepping.walking import Walk, is_stuck
+
+# Radii: the gap that people leave to someone who has the right of way.
+_CLAIMED = cython.declare(ConstFloat, 1.0)
+_BACKING = cython.declare(ConstFloat, 0.6)  # the share of their speed at which they step back
+# Radii between centres, within which those who stand make room.
+_ASKED = cython.declare(ConstFloat, 5.0)
+_LEEWAY = cython.declare(ConstFloat, 2.0)  # radii by which they leave their place, at most
+# The least sine between a way and the direction to a wall that narrows it.
+_ACROSS = cython.declare(ConstFloat, 0.7)
 
 
 @cython.cclass
@@ -47,18 +52,22 @@ class Claims(Record):
     near: Ints
 
 
-@compiled
-def prepare_claims(claims: Claims, n: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def prepare_claims(claims: Claims, n: Int) -> Void:
     claims.insists, claims.rank = resized(claims.insists, n), resized(claims.rank, n)
     claims.away, claims.chain = resized(claims.away, 2 * n), resized(claims.chain, n)
     claims.near = resized(claims.near, n)
     fill(claims.insists, 0)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def step_back(
     floor: Floor, radius: Floats, run: Run, walk: Walk, claims: Claims, drift: Floats
-) -> None:
+) -> Void:
     """Replace the ``drift`` of those who give way to someone who is stuck."""
     n, standing = len(radius), 0
     for i in range(n):
@@ -71,17 +80,23 @@ def step_back(
             claims.insists[i] = whole(_clear_the_way(floor, radius, walk, claims, i, drift))
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _walks(floor: Floor, walk: Walk, i: Int) -> Bool:
     return walk.present[i] != 0 and walk.age[i] < 0 and walk.speed[i] > 0 and floor.time_gap[i] > 0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _stands(walk: Walk, i: Int) -> Bool:
     return walk.present[i] != 0 and walk.age[i] < 0 and walk.speed[i] == 0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _clear_the_way(
     floor: Floor, radius: Floats, walk: Walk, claims: Claims, first: Int, drift: Floats
 ) -> Bool:
@@ -111,10 +126,12 @@ def _clear_the_way(
     return backs
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def ask_for_room(
     floor: Floor, bodies: Bodies, run: Run, walk: Walk, claims: Claims, footing: Footing
-) -> None:
+) -> Void:
     """Give a leeway to those who stand near someone who is stuck. It lasts until they set off."""
     radius, standing = bodies.radius, 0
     for i in range(len(footing.leeway)):
@@ -133,9 +150,11 @@ def ask_for_room(
                 footing.leeway[j] = max(leeway, 0.0) if fits else 0.0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _passage_width(floor: Floor, bodies: Bodies, run: Run, i: Int) -> float:
-    """The distance between the nearest walls to the left and to the right of person i's way."""
+    """Return the distance between the nearest walls to the left and right of person i's way."""
     ex, ey = run.v[floor.way[3 * i + 1]], run.v[floor.way[3 * i + 2]]
     left, right = math.inf, math.inf
     for row in range(0, len(bodies.walls), 5):
@@ -148,9 +167,11 @@ def _passage_width(floor: Floor, bodies: Bodies, run: Run, i: Int) -> float:
     return left + right
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _to_other_exits(floor: Floor, run: Run, walk: Walk, i: Int) -> float:
-    """The distance to the nearest exit but their own, through which they must not be edged."""
+    """Return the distance to the nearest other exit, through which they must not be edged."""
     nearest = math.inf
     for row in range(0, len(floor.exits), 5):
         if floor.exits[row + 4] != walk.target[i]:

@@ -8,36 +8,48 @@ Each who comes in round the opposite corner cancels one on the inner side, so a 
 approached from both sides has no lanes.
 """
 
-import math
-
 import cython
 
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    Ints,
-    Record,
-    compiled,
-    fill,
-    part,
-    resized,
-    whole,
-)
-from sweepopt.motion.kernel.memory.log import Log, extend
-from sweepopt.motion.kernel.routing.lookup import BEND, SPARE, X, Y, tangent
-from sweepopt.motion.kernel.stepping.bodies import Floor
-from sweepopt.motion.kernel.stepping.cells import Cells, gather_near
-from sweepopt.motion.kernel.stepping.floor import AIM, DEPARTURE
-from sweepopt.motion.kernel.stepping.records import Run
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        ConstInt,
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        fill,
+        part,
+        resized,
+        whole,
+    )
+    from sweepopt.motion.kernel.memory.log import Log, extend
+    from sweepopt.motion.kernel.routing.lookup import BEND, SPARE, X, Y, tangent
+    from sweepopt.motion.kernel.stepping.bodies import Floor
+    from sweepopt.motion.kernel.stepping.cells import Cells, gather_near
+    from sweepopt.motion.kernel.stepping.floor import AIM, DEPARTURE
+    from sweepopt.motion.kernel.stepping.records import Run
 
 # A turn: the wish of TURNED is turned left by the angle with this COSINE and SINE, whose slopes in
 # their place are (SLOPE_X, SLOPE_Y).
-TURNED, COSINE, SINE, SLOPE_X, SLOPE_Y, TURN = range(6)
-_ABREAST = 12.0  # radii. Those who are less far ahead or behind walk abreast
-_AREA = 40.0  # square radii that each is left: 1.6 m², in which people still walk freely
-_OFF_ROUTE = -0.2  # the least cosine between the route and the way round an earlier corner
-_RECOUNT = 2.0  # radii that people walk before they count again; in a wide bend, a tenth of it
+TURNED = cython.declare(ConstInt, 0)
+COSINE = cython.declare(ConstInt, 1)
+SINE = cython.declare(ConstInt, 2)
+SLOPE_X = cython.declare(ConstInt, 3)
+SLOPE_Y = cython.declare(ConstInt, 4)
+TURN = cython.declare(ConstInt, 5)
+# Radii. Those who are less far ahead or behind walk abreast.
+_ABREAST = cython.declare(ConstFloat, 12.0)
+# Square radii that each is left: 1.6 m², in which people still walk freely.
+_AREA = cython.declare(ConstFloat, 40.0)
+# The least cosine between the route and the way round an earlier corner.
+_OFF_ROUTE = cython.declare(ConstFloat, -0.2)
+# Radii that people walk before they count again; in a wide bend, a tenth of it.
+_RECOUNT = cython.declare(ConstFloat, 2.0)
 
 
 @cython.cclass
@@ -50,8 +62,10 @@ class Lanes(Record):
     turns: Log  # of this step, then their count; for the adjoint, after those of earlier steps
 
 
-@compiled
-def prepare_lanes(lanes: Lanes, n: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def prepare_lanes(lanes: Lanes, n: Int) -> Void:
     lanes.corner, lanes.berth = resized(lanes.corner, n), resized(lanes.berth, n)
     lanes.due, lanes.heading = resized(lanes.due, n), resized(lanes.heading, 2 * n)
     lanes.near = resized(lanes.near, n)
@@ -61,7 +75,9 @@ def prepare_lanes(lanes: Lanes, n: Int) -> None:
     fill(lanes.heading, 0.0)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def keep_lanes(
     floor: Floor,
     radius: Floats,
@@ -72,7 +88,7 @@ def keep_lanes(
     walked: Floats,
     routes: Floats,
     wish: Floats,
-) -> None:
+) -> Void:
     """Turn the ``wish`` of whoever leaves a berth.
 
     ``walked`` is how far each wishes to go in this step, or 0 for those who take the shortest way.
@@ -98,9 +114,11 @@ def keep_lanes(
     fill(extend(lanes.turns, 1), count)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _round_corner(goal: Floats, berth: float, x: float, y: float) -> tuple[float, float, float]:
-    """The direction to the wider circle, and how far off that is. Within it, people circle."""
+    """Return the direction to the wider circle, and its distance. Within it, people circle."""
     dx, dy = goal[X] - x, goal[Y] - y
     size, distance = abs(goal[BEND]) + berth, math.sqrt(dx * dx + dy * dy)
     if distance <= size:
@@ -109,8 +127,10 @@ def _round_corner(goal: Floats, berth: float, x: float, y: float) -> tuple[float
     return tangent(dx, dy, math.copysign(size, goal[BEND]))
 
 
-@compiled
-def _choose_corner(floor: Floor, run: Run, lanes: Lanes, i: Int, way: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _choose_corner(floor: Floor, run: Run, lanes: Lanes, i: Int, way: Floats) -> Void:
     """Keep to a corner until its circle leads no wider than the route, or another comes first."""
     goals, x, y = floor.routes.goals, run.x[2 * i], run.x[2 * i + 1]
     old, new = lanes.corner[i], whole(run.departures[DEPARTURE * i + AIM])
@@ -134,10 +154,12 @@ def _choose_corner(floor: Floor, run: Run, lanes: Lanes, i: Int, way: Floats) ->
     lanes.berth[i] = min(lanes.berth[i], goals[new + SPARE]) if alike else 0.0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _turn_outwards(
     floor: Floor, run: Run, lanes: Lanes, i: Int, way: Floats, stride: float
-) -> None:
+) -> Void:
     goal, x, y = part(floor.routes.goals, lanes.corner[i]), run.x[2 * i], run.x[2 * i + 1]
     u, v, ahead = _round_corner(goal, lanes.berth[i], x, y)
     size = math.sqrt(way[1] * way[1] + way[2] * way[2])
@@ -153,10 +175,12 @@ def _turn_outwards(
     row[SLOPE_Y] = slope_y - share * (ex * way[6] - ey * way[4])
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _count_abreast(
     floor: Floor, radius: float, run: Run, lanes: Lanes, cells: Cells, target: Ints, i: Int
-) -> None:
+) -> Void:
     """Set the berth from the numbers who walk abreast on the inner side, and on the outer."""
     goals, x, heading = floor.routes.goals, run.x, lanes.heading
     goal, band = part(goals, lanes.corner[i]), _ABREAST * radius
@@ -181,20 +205,24 @@ def _count_abreast(
     lanes.due[i] = max(_RECOUNT * radius, goal[SPARE] / 10)
 
 
-@compiled
-def turn_wishes(turns: Floats, wish: Floats) -> None:
-    for place in range(0, len(turns), TURN):
-        row = part(turns, place)
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def turn_wishes(turns: Floats, wish: Floats) -> Void:
+    for nth in range(len(turns) // TURN):
+        row = part(turns, nth * TURN)
         own = part(wish, 2 * whole(row[TURNED]))
         wx, wy = own[0], own[1]
         own[0], own[1] = row[COSINE] * wx - row[SINE] * wy, row[COSINE] * wy + row[SINE] * wx
 
 
-@compiled
-def pull_turns(turns: Floats, turned: Floats, by: Floats, by_x: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def pull_turns(turns: Floats, turned: Floats, by: Floats, by_x: Floats) -> Void:
     """Pull ``by`` back from the ``turned`` wishes to those before, and add to ∂J/∂x."""
-    for place in range(0, len(turns), TURN):
-        row = part(turns, place)
+    for nth in range(len(turns) // TURN):
+        row = part(turns, nth * TURN)
         s = 2 * whole(row[TURNED])
         u, v = by[s], by[s + 1]
         by_angle = v * turned[s] - u * turned[s + 1]

@@ -2,20 +2,22 @@
 
 import cython
 
-from sweepopt.motion.kernel.memory.arrays import (
-    Floats,
-    Int,
-    Ints,
-    Record,
-    assign,
-    compiled,
-    fill,
-    floats,
-    part,
-    resized,
-)
+if not cython.compiled:
+    from sweepopt.motion.kernel.memory.arrays import (
+        ConstInt,
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        assign,
+        fill,
+        floats,
+        part,
+        resized,
+    )
 
-_KEPT = 9  # earlier sums, an eighth of that time apart
+_KEPT = cython.declare(ConstInt, 9)  # earlier sums, an eighth of that time apart
 
 
 @cython.cclass
@@ -25,15 +27,19 @@ class Loads(Record):
     newest: Int
 
 
-@compiled
-def prepare_loads(loads: Loads, count: Int, begin: float) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def prepare_loads(loads: Loads, count: Int, begin: float) -> Void:
     loads.sums = resized(loads.sums, (1 + _KEPT) * count)
     loads.times = resized(loads.times, _KEPT)
     fill(loads.sums, 0.0)
     fill(loads.times, begin)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def mean_load(
     loads: Loads, pairs: Ints, eta: Floats, begin: float, end: float, window: float
 ) -> float:

@@ -4,25 +4,26 @@ Contact c is the pair ``pairs[2c : 2c + 2]``. Its normal points at disc i, so th
 gap Jacobian G acts as (G v)_c = normal_c · (v_i − v_j).
 """
 
-import math
-
 import cython
 
-from sweepopt.motion.kernel.linear.vectors import largest, longer_axis
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    Ints,
-    Record,
-    compiled,
-    fill,
-    floats,
-    ints,
-    part,
-    resized,
-)
-from sweepopt.motion.kernel.stepping.bodies import Bodies
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.linear.vectors import largest, longer_axis
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        fill,
+        floats,
+        ints,
+        part,
+        resized,
+    )
+    from sweepopt.motion.kernel.stepping.bodies import Bodies
 
 
 @cython.cclass
@@ -36,26 +37,32 @@ class Neighbours(Record):
     gap: Floats
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def wall_offset(px: float, py: float, wall: Floats) -> tuple[float, float, Bool]:
-    """The vector from a wall to a point, and whether the nearest point is a rounded end."""
+    """Return the vector from a wall to a point, and whether the nearest point is a rounded end."""
     ax, ay, rx, ry = wall[2] - wall[0], wall[3] - wall[1], px - wall[0], py - wall[1]
     length2 = ax * ax + ay * ay
     share = min(max((rx * ax + ry * ay) / length2, 0.0), 1.0) if length2 > 0 else 0.0
     return rx - share * ax, ry - share * ay, share == 0.0 or share == 1.0
 
 
-@compiled
-def add_pair(near: Neighbours, i: Int, j: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def add_pair(near: Neighbours, i: Int, j: Int) -> Void:
     if 2 * near.count == len(near.pairs):
         near.pairs = resized(near.pairs, 4 * near.count + 16)
     near.pairs[2 * near.count], near.pairs[2 * near.count + 1] = i, j
     near.count += 1
 
 
-@compiled
-def list_neighbours(bodies: Bodies, x: Floats, reach: float, near: Neighbours) -> None:
-    """All pairs whose gap is below ``reach``, by a sweep. They keep their multipliers."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def list_neighbours(bodies: Bodies, x: Floats, reach: float, near: Neighbours) -> Void:
+    """List the pairs with a gap below ``reach``, by sweep and prune, keeping their multipliers."""
     radius, n, walls = bodies.radius, len(bodies.radius), len(bodies.walls) // 5
     old_eta, old_j, head, following = (
         floats(near.count),
@@ -116,9 +123,11 @@ def list_neighbours(bodies: Bodies, x: Floats, reach: float, near: Neighbours) -
         near.eta[c] = old_eta[old] if old >= 0 else 0.0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def separation(bodies: Bodies, x: Floats, i: Int, j: Int) -> tuple[float, float, float, Bool]:
-    """The vector from body j to disc i, their distance at contact, and whether j is round there."""
+    """Return the vector from body j to disc i, their contact distance, and whether j is round."""
     if j >= 0:
         touching = bodies.radius[i] + bodies.radius[j]
         return x[2 * i] - x[2 * j], x[2 * i + 1] - x[2 * j + 1], touching, True
@@ -127,15 +136,19 @@ def separation(bodies: Bodies, x: Floats, i: Int, j: Int) -> tuple[float, float,
     return dx, dy, bodies.radius[i] + wall[4], curved
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def obstacle_of(bodies: Bodies, j: Int) -> Int:
-    """Negative for a disc or a wall."""
+    """Return the number of body j among the obstacles, which is negative for a disc or a wall."""
     return -1 - j - len(bodies.walls) // 5
 
 
-@compiled
-def measure(bodies: Bodies, x: Floats, v: Floats, pairs: Ints, gap: Floats, normal: Floats) -> None:
-    """The obstacles' program must have run on the registers ``v``."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def measure(bodies: Bodies, x: Floats, v: Floats, pairs: Ints, gap: Floats, normal: Floats) -> Void:
+    """Compute gaps and normals. The obstacles' program must have run on the registers ``v``."""
     for c in range(len(pairs) // 2):
         k = obstacle_of(bodies, pairs[2 * c + 1])
         if k >= 0:
@@ -151,7 +164,9 @@ def measure(bodies: Bodies, x: Floats, v: Floats, pairs: Ints, gap: Floats, norm
             )
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def relative(pairs: Ints, c: Int, v: Floats) -> tuple[float, float]:
     i, j = pairs[2 * c], pairs[2 * c + 1]
     if j < 0:
@@ -159,15 +174,19 @@ def relative(pairs: Ints, c: Int, v: Floats) -> tuple[float, float]:
     return v[2 * i] - v[2 * j], v[2 * i + 1] - v[2 * j + 1]
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def rate(pairs: Ints, normal: Floats, c: Int, v: Floats) -> float:
-    """(G v)_c: how fast the gap opens."""
+    """Return (G v)_c, the rate at which the gap opens."""
     dx, dy = relative(pairs, c, v)
     return normal[2 * c] * dx + normal[2 * c + 1] * dy
 
 
-@compiled
-def push(pairs: Ints, c: Int, fx: float, fy: float, v: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def push(pairs: Ints, c: Int, fx: float, fy: float, v: Floats) -> Void:
     i, j = pairs[2 * c], pairs[2 * c + 1]
     v[2 * i] += fx
     v[2 * i + 1] += fy
@@ -176,15 +195,19 @@ def push(pairs: Ints, c: Int, fx: float, fy: float, v: Floats) -> None:
         v[2 * j + 1] -= fy
 
 
-@compiled
-def add_forces(pairs: Ints, normal: Floats, eta: Floats, v: Floats) -> None:
-    """v += Gᵀη."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def add_forces(pairs: Ints, normal: Floats, eta: Floats, v: Floats) -> Void:
+    """Add Gᵀη to v."""
     for c in range(len(pairs) // 2):
         if eta[c] != 0:
             push(pairs, c, eta[c] * normal[2 * c], eta[c] * normal[2 * c + 1], v)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def select(
     pairs: Ints, normal: Floats, flags: Floats, chosen: Ints, some: Ints, unit: Floats
 ) -> Int:
@@ -207,8 +230,10 @@ class Survey(Record):
     near: Neighbours
 
 
-@compiled
-def find_near(bodies: Bodies, survey: Survey, reach: float) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def find_near(bodies: Bodies, survey: Survey, reach: float) -> Void:
     list_neighbours(bodies, survey.x, reach, survey.near)
     measure(
         bodies,
@@ -220,8 +245,10 @@ def find_near(bodies: Bodies, survey: Survey, reach: float) -> None:
     )
 
 
-@compiled
-def measure_frames(bodies: Bodies, survey: Survey) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def measure_frames(bodies: Bodies, survey: Survey) -> Void:
     for c in range(len(survey.frame)):
         x = part(survey.x, 2 * len(bodies.radius) * survey.frame[c])
         measure(

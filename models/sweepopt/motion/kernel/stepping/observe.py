@@ -1,20 +1,27 @@
-"""Costs and constraints along a motion, and their pull on the adjoint. Both steppers use them."""
+"""Costs and constraints along a motion, and their terms in the adjoint. Both steppers use them."""
 
-from sweepopt.motion.kernel.formulas.program import drain, execute, gather, pull, scatter
-from sweepopt.motion.kernel.formulas.signals import set_signals
-from sweepopt.motion.kernel.memory.arrays import Floats, Int, assign, compiled, part
-from sweepopt.motion.kernel.memory.log import extend
-from sweepopt.motion.kernel.stepping.records import Run, System
+import cython
+
+if not cython.compiled:
+    from sweepopt.motion.kernel.formulas.program import drain, execute, gather, pull, scatter
+    from sweepopt.motion.kernel.formulas.signals import set_signals
+    from sweepopt.motion.kernel.memory.arrays import Floats, Int, Void, assign, part
+    from sweepopt.motion.kernel.memory.log import extend
+    from sweepopt.motion.kernel.stepping.records import Run, System
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def within_piece(run: Run, k: Int, t: float) -> float:
     begin, end = run.boundaries[run.piece[k]], run.boundaries[run.piece[k] + 1]
     return (t - begin) / (end - begin)
 
 
-@compiled
-def load(system: System, run: Run, k: Int, t: float, x: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def load(system: System, run: Run, k: Int, t: float, x: Floats) -> Void:
     """Put the time, the states and the controls of step k into the registers."""
     v, p, count, share = run.v, run.piece[k], len(system.controls), within_piece(run, k, t)
     v[system.time] = t
@@ -27,8 +34,10 @@ def load(system: System, run: Run, k: Int, t: float, x: Floats) -> None:
     set_signals(system.signals, t + inside, v)
 
 
-@compiled
-def unload(system: System, run: Run, k: Int, t: float, by_x: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def unload(system: System, run: Run, k: Int, t: float, by_x: Floats) -> Void:
     """The adjoint of ``load``."""
     p, count, share = run.piece[k], len(system.controls), within_piece(run, k, t)
     for c in range(count):
@@ -37,8 +46,10 @@ def unload(system: System, run: Run, k: Int, t: float, by_x: Floats) -> None:
     drain(run.by, system.states, 1.0, by_x)
 
 
-@compiled
-def begin_step(system: System, run: Run, k: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def begin_step(system: System, run: Run, k: Int) -> Void:
     count = len(run.x)
     if k == 0:
         load(system, run, 0, run.times[0], run.x)
@@ -47,37 +58,47 @@ def begin_step(system: System, run: Run, k: Int) -> None:
         assign(run.x, part(run.anchors, run.piece[k] * count, (run.piece[k] + 1) * count))
 
 
-@compiled
-def end_step(run: Run, k: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def end_step(run: Run, k: Int) -> Void:
     p, count = run.piece[k], len(run.x)
     run.reached = run.times[k + 1]
     if k + 1 == len(run.piece) or run.piece[k + 1] != p:
         assign(part(run.arrivals, p * count, (p + 1) * count), run.x)
 
 
-@compiled
-def integrate(system: System, run: Run, length: float) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def integrate(system: System, run: Run, length: float) -> Void:
     execute(system.integrands.values, run.v)
     for k in range(len(run.integrals)):
         run.integrals[k] += length * run.v[system.integrands.outputs[k]]
 
 
-@compiled
-def pull_integrals(system: System, run: Run, length: float) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def pull_integrals(system: System, run: Run, length: float) -> Void:
     execute(system.integrands.values, run.v)
     for k in range(len(run.integrals)):
         run.by[system.integrands.outputs[k]] += length * run.by[system.integrals[k]]
     pull(system.integrands, run.v, run.by)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def excess(system: System, run: Run, k: Int, c: Int) -> float:
     value = run.v[system.path.outputs[c]] - run.shifts[run.piece[k] * len(run.penalties) + c]
     return value if c < system.equalities else min(value, 0.0)
 
 
-@compiled
-def watch(system: System, run: Run, k: Int, length: float) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def watch(system: System, run: Run, k: Int, length: float) -> Void:
     execute(system.path.values, run.v)
     count = len(system.path.outputs)
     for c in range(count):
@@ -88,8 +109,10 @@ def watch(system: System, run: Run, k: Int, length: float) -> None:
         run.penalty += length * run.penalties[c] * excess(system, run, k, c) ** 2 / 2
 
 
-@compiled
-def pull_penalty(system: System, run: Run, k: Int, length: float) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def pull_penalty(system: System, run: Run, k: Int, length: float) -> Void:
     if len(run.penalties) > 0:
         execute(system.path.values, run.v)
         for c in range(len(run.penalties)):
@@ -97,16 +120,20 @@ def pull_penalty(system: System, run: Run, k: Int, length: float) -> None:
         pull(system.path, run.v, run.by)
 
 
-@compiled
-def mark(system: System, run: Run, k: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def mark(system: System, run: Run, k: Int) -> Void:
     execute(system.marked.values, run.v)
     for c in range(len(system.marks)):
         if run.mark_steps[c] == k:
             run.v[system.marks[c]] = run.v[system.marked.outputs[c]]
 
 
-@compiled
-def pull_marks(system: System, run: Run, k: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def pull_marks(system: System, run: Run, k: Int) -> Void:
     execute(system.marked.values, run.v)
     for c in range(len(system.marks)):
         if run.mark_steps[c] == k:
@@ -114,20 +141,26 @@ def pull_marks(system: System, run: Run, k: Int) -> None:
     pull(system.marked, run.v, run.by)
 
 
-@compiled
-def keep_frame(system: System, run: Run) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def keep_frame(system: System, run: Run) -> Void:
     execute(system.row.values, run.v)
     gather(run.v, system.row.outputs, extend(run.frames, len(system.row.outputs)))
 
 
-@compiled
-def finish(system: System, run: Run) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def finish(system: System, run: Run) -> Void:
     scatter(run.integrals, system.integrals, run.v)
     execute(system.final.values, run.v)
 
 
-@compiled
-def pull_start(system: System, run: Run, start: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def pull_start(system: System, run: Run, start: Floats) -> Void:
     load(system, run, 0, run.times[0], start)
     pull_marks(system, run, -1)
     unload(system, run, 0, run.times[0], run.by_x)

@@ -6,30 +6,37 @@ dependent; it lets discs overlap by step × η / ρ.
 
 import cython
 
-from sweepopt.motion.kernel.linear.cholesky import Factor, analyse, factorise, solve
-from sweepopt.motion.kernel.linear.vectors import combine, longest
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    Ints,
-    Record,
-    assign,
-    compiled,
-    fill,
-    floats,
-    ints,
-    part,
-    whole,
-)
-from sweepopt.motion.kernel.stepping.neighbours import add_forces, push, rate, select
+if not cython.compiled:
+    from sweepopt.motion.kernel.linear.cholesky import Factor, analyse, factorise, solve
+    from sweepopt.motion.kernel.linear.vectors import combine, longest
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        ConstInt,
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        assign,
+        fill,
+        floats,
+        ints,
+        part,
+        whole,
+    )
+    from sweepopt.motion.kernel.stepping.neighbours import add_forces, push, rate, select
 
-SOFT = 1e3  # up to this ρ, Newton's method is the quickest
-MANY_CHANGES = 60  # to the active set of hard discs; an interior-point solve is then quicker
+SOFT = cython.declare(ConstFloat, 1e3)  # up to this ρ, Newton's method is the quickest
+# To the active set of hard discs; an interior-point solve is then quicker.
+MANY_CHANGES = cython.declare(ConstInt, 60)
 # For loose contacts. These gave the fewest factorisations in a hall of 1000 people.
-_LOOSE_CHANGES, _LOOSE_ATTEMPTS = 200, 8
-_RELAXATIONS, _OVERRELAXATION = 16, 1.5
-_CLOSING = 0.05  # a contact with less room, as a share of the speed, takes part in the sweeps
+_LOOSE_CHANGES = cython.declare(ConstInt, 200)
+_LOOSE_ATTEMPTS = cython.declare(ConstInt, 8)
+_RELAXATIONS = cython.declare(ConstInt, 16)
+_OVERRELAXATION = cython.declare(ConstFloat, 1.5)
+# A contact with less room, as a share of the speed, takes part in the sweeps.
+_CLOSING = cython.declare(ConstFloat, 0.05)
 
 
 @cython.cclass
@@ -40,13 +47,17 @@ class Projection(Record):
     loose: Bool  # whether the contacts change much from step to step, but bear little force
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def stiffness(pairs: Ints, c: Int, rho: float) -> float:
-    """Walls stay firm when discs are soft, or discs would pass through."""
+    """Return a contact's stiffness. Walls stay firm when discs are soft, or discs would pass."""
     return rho if pairs[2 * c + 1] >= 0 else max(rho, SOFT)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def project(
     how: Projection,
     drift: Floats,
@@ -55,7 +66,7 @@ def project(
     room: Floats,
     eta: Floats,
     v: Floats,
-) -> None:
+) -> Void:
     """Find the velocities and the multipliers, starting from those in ``eta``."""
     m, speed = len(eta), longest(drift) + 1e-300
     guess, active, target = floats(m), floats(m), floats(len(v))
@@ -89,8 +100,10 @@ def project(
     project_in_jam(how, drift, pairs, normal, room, guess, eta, v)
 
 
-@compiled
-def _improve_guess(drift: Floats, pairs: Ints, normal: Floats, room: Floats, eta: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _improve_guess(drift: Floats, pairs: Ints, normal: Floats, room: Floats, eta: Floats) -> Void:
     """Bring η nearer to the solution by projected successive over-relaxation."""
     v, close, count, speed = floats(len(drift)), ints(len(eta)), 0, longest(drift)
     assign(v, drift)
@@ -109,7 +122,9 @@ def _improve_guess(drift: Floats, pairs: Ints, normal: Floats, room: Floats, eta
             push(pairs, c, change * normal[2 * c], change * normal[2 * c + 1], v)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def advance(
     rho: float,
     drift: Floats,
@@ -119,7 +134,7 @@ def advance(
     target: Floats,
     v: Floats,
     active: Floats,
-) -> None:
+) -> Void:
     """Move v towards the target while the energy falls, so that active sets cannot cycle."""
     m = len(active)
     gap, change, base, square = floats(m), floats(m), 0.0, 1e-300
@@ -143,7 +158,9 @@ def advance(
         active[c] = gap[c] + length * change[c] < 0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def hold(
     how: Projection,
     drift: Floats,
@@ -153,8 +170,8 @@ def hold(
     active: Floats,
     eta: Floats,
     v: Floats,
-) -> None:
-    """The solution if exactly the contacts ``active`` are closed; η may come out negative."""
+) -> Void:
+    """Solve with exactly the contacts ``active`` closed. η may come out negative."""
     m = len(eta)
     chosen, some, unit = ints(m), ints(2 * m), floats(2 * m)
     count = select(pairs, normal, active, chosen, some, unit)
@@ -183,7 +200,9 @@ def hold(
             combine(v, 1.0, change, v)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def project_in_jam(
     how: Projection,
     drift: Floats,
@@ -193,8 +212,8 @@ def project_in_jam(
     guess: Floats,
     eta: Floats,
     v: Floats,
-) -> None:
-    """An interior-point solve over the pairs that are close, widened until none is missed."""
+) -> Void:
+    """Project by an interior-point method over the close pairs, widened until none is missed."""
     m, speed, missed = len(eta), longest(drift), True
     close, chosen, some, unit = floats(m), ints(m), ints(2 * m), floats(2 * m)
     some_room, some_eta = floats(m), floats(m)
@@ -217,7 +236,9 @@ def project_in_jam(
                 close[c], missed = 1.0, True
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def interior_point(
     how: Projection,
     drift: Floats,
@@ -226,8 +247,8 @@ def interior_point(
     room: Floats,
     eta: Floats,
     v: Floats,
-) -> None:
-    """Mehrotra's predictor-corrector. Its iteration count hardly grows with the jam."""
+) -> Void:
+    """Solve by Mehrotra's predictor-corrector, whose iteration count hardly grows with the jam."""
     m, speed, infeasibility = len(eta), longest(drift) + 1e-300, 1.0
     slack, residual, weight, pull = floats(m), floats(m), floats(m), floats(m)
     target, d_eta, d_slack = floats(m), floats(m), floats(m)

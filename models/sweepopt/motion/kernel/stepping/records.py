@@ -2,13 +2,16 @@
 
 import cython
 
-from sweepopt.motion.kernel.formulas.program import Program
-from sweepopt.motion.kernel.formulas.signals import Signals
-from sweepopt.motion.kernel.memory.arrays import Bool, Floats, Int, Ints, Record
-from sweepopt.motion.kernel.memory.log import Log
-from sweepopt.motion.kernel.stepping.bodies import Bodies, Floor
+if not cython.compiled:
+    from sweepopt.motion.kernel.formulas.program import Program
+    from sweepopt.motion.kernel.formulas.signals import Signals
+    from sweepopt.motion.kernel.memory.arrays import Bool, ConstInt, Floats, Int, Ints, Record
+    from sweepopt.motion.kernel.memory.log import Log
+    from sweepopt.motion.kernel.stepping.bodies import Bodies, Floor
 
-KEEP, MARK = 1, 2  # duties at the end of a step: to keep a frame, to take a value at a named time
+# Duties at the end of a step: to keep a frame, to take a value at a named time.
+KEEP = cython.declare(ConstInt, 1)
+MARK = cython.declare(ConstInt, 2)
 
 
 @cython.cclass

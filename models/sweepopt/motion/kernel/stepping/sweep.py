@@ -5,74 +5,77 @@ positions. Gaps are convex, so their linearisations are lower bounds. No two bod
 anywhere along a step, however long: nothing tunnels, and each step has one solution.
 """
 
-import math
-
 import cython
 
-from sweepopt.motion.kernel.formulas.program import execute, gather, scatter
-from sweepopt.motion.kernel.linear.cholesky import dissect, prepare
-from sweepopt.motion.kernel.linear.vectors import combine, longest
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    Ints,
-    Record,
-    assign,
-    compiled,
-    fill,
-    floats,
-    part,
-    whole,
-)
-from sweepopt.motion.kernel.memory.log import extend, note
-from sweepopt.motion.kernel.stepping.bodies import Bodies
-from sweepopt.motion.kernel.stepping.entering import admit, load_started, real_per_model_time
-from sweepopt.motion.kernel.stepping.floor import (
-    DEPARTURE,
-    ENTERED,
-    STEP,
-    depart,
-    load_directions,
-    load_shares,
-    survey,
-)
-from sweepopt.motion.kernel.stepping.footing import (
-    Footing,
-    prepare_footing,
-    project_braced,
-    remember_braces,
-)
-from sweepopt.motion.kernel.stepping.giving_way import (
-    Claims,
-    ask_for_room,
-    prepare_claims,
-    step_back,
-)
-from sweepopt.motion.kernel.stepping.lanes import prepare_lanes
-from sweepopt.motion.kernel.stepping.loads import Loads, mean_load, prepare_loads
-from sweepopt.motion.kernel.stepping.neighbours import (
-    Neighbours,
-    add_forces,
-    list_neighbours,
-    measure,
-    rate,
-)
-from sweepopt.motion.kernel.stepping.observe import (
-    begin_step,
-    end_step,
-    finish,
-    integrate,
-    keep_frame,
-    load,
-    mark,
-    watch,
-)
-from sweepopt.motion.kernel.stepping.projection import Projection, project
-from sweepopt.motion.kernel.stepping.records import KEEP, MARK, Run, System
-from sweepopt.motion.kernel.stepping.walking import Walk, mind_others, prepare_walk
+if not cython.compiled:
+    import math
 
-_UNSETTLED = 1e-6  # the gap of a pushing contact, in least radii, that a frame may show as closed
+    from sweepopt.motion.kernel.formulas.program import execute, gather, scatter
+    from sweepopt.motion.kernel.linear.cholesky import dissect, prepare
+    from sweepopt.motion.kernel.linear.vectors import combine, longest
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        assign,
+        fill,
+        floats,
+        part,
+        whole,
+    )
+    from sweepopt.motion.kernel.memory.log import extend, note
+    from sweepopt.motion.kernel.stepping.bodies import Bodies
+    from sweepopt.motion.kernel.stepping.entering import admit, load_started, real_per_model_time
+    from sweepopt.motion.kernel.stepping.floor import (
+        DEPARTURE,
+        ENTERED,
+        STEP,
+        depart,
+        load_directions,
+        load_shares,
+        survey,
+    )
+    from sweepopt.motion.kernel.stepping.footing import (
+        Footing,
+        prepare_footing,
+        project_braced,
+        remember_braces,
+    )
+    from sweepopt.motion.kernel.stepping.giving_way import (
+        Claims,
+        ask_for_room,
+        prepare_claims,
+        step_back,
+    )
+    from sweepopt.motion.kernel.stepping.lanes import prepare_lanes
+    from sweepopt.motion.kernel.stepping.loads import Loads, mean_load, prepare_loads
+    from sweepopt.motion.kernel.stepping.neighbours import (
+        Neighbours,
+        add_forces,
+        list_neighbours,
+        measure,
+        rate,
+    )
+    from sweepopt.motion.kernel.stepping.observe import (
+        begin_step,
+        end_step,
+        finish,
+        integrate,
+        keep_frame,
+        load,
+        mark,
+        watch,
+    )
+    from sweepopt.motion.kernel.stepping.projection import Projection, project
+    from sweepopt.motion.kernel.stepping.records import KEEP, MARK, Run, System
+    from sweepopt.motion.kernel.stepping.walking import Walk, mind_others, prepare_walk
+
+# The gap of a pushing contact, in least radii, that a frame may show as closed.
+_UNSETTLED = cython.declare(ConstFloat, 1e-6)
 
 
 @cython.cclass
@@ -89,11 +92,16 @@ class Workspace(Record):
     ranked: Int  # where the history holds the order of elimination
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def free_velocity(
     system: System, run: Run, k: Int, x: Floats, stages: Floats, drift: Floats
-) -> None:
-    """Each of the ``stages`` is a state, reached along the slope at the one before."""
+) -> Void:
+    """Compute the velocity without contacts, by an explicit Runge–Kutta step.
+
+    Each of the ``stages`` is a state, reached along the slope at the one before.
+    """
     t, h, count = run.times[k], run.times[k + 1] - run.times[k], len(x)
     slope = floats(count)
     fill(drift, 0.0)
@@ -106,26 +114,32 @@ def free_velocity(
         combine(drift, run.weights[j], slope, drift)
 
 
-@compiled
-def place_obstacles(system: System, run: Run, k: Int, x: Floats, end: Floats) -> None:
-    """As they are at the step's end, seen from the discs at x."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def place_obstacles(system: System, run: Run, k: Int, x: Floats, end: Floats) -> Void:
+    """Evaluate the obstacles as they are at the step's end, seen from the discs at x."""
     if len(system.bodies.obstructed) > 0:
         load(system, run, k, run.times[k + 1], end)
         scatter(x, part(system.states, 0, 2 * len(system.bodies.radius)), run.v)
         execute(system.bodies.obstacles.values, run.v)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def force_register(bodies: Bodies, i: Int, j: Int) -> Int:
-    """−1 if no formula uses this η."""
+    """Return the register of this pair's η, or −1 if no formula uses it."""
     for c in range(bodies.first_named[i], bodies.first_named[i + 1]):
         if bodies.named[2 * c] == j:
             return bodies.named[2 * c + 1]
     return -1
 
 
-@compiled
-def load_forces(bodies: Bodies, v: Floats, velocity: Floats, pairs: Ints, eta: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def load_forces(bodies: Bodies, v: Floats, velocity: Floats, pairs: Ints, eta: Floats) -> Void:
     scatter(velocity, bodies.velocities, v)
     for c in range(1, len(bodies.named), 2):
         v[bodies.named[c]] = 0.0
@@ -140,9 +154,11 @@ def load_forces(bodies: Bodies, v: Floats, velocity: Floats, pairs: Ints, eta: F
                 v[bodies.strongest[i]] = max(v[bodies.strongest[i]], eta[c])
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def sweep(system: System, run: Run, work: Workspace) -> Bool:
-    """Whether the horizon was reached."""
+    """Run Moreau's catching-up scheme, and return whether the horizon was reached."""
     x, count = run.x, len(run.x)
     planar = 2 * len(system.bodies.radius)
     drift, velocity, middle, end = floats(count), floats(count), floats(count), floats(count)
@@ -219,9 +235,11 @@ def sweep(system: System, run: Run, work: Workspace) -> Bool:
     return True
 
 
-@compiled
-def remove_gone(run: Run, near: Neighbours, k: Int) -> None:
-    """Whoever has left by the end of step k, or is yet to enter, touches nobody."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def remove_gone(run: Run, near: Neighbours, k: Int) -> Void:
+    """Drop the contacts of those who have left by the end of step k, or are yet to enter."""
     for i in range(len(near.gone)):
         own = part(run.departures, DEPARTURE * i)
         near.gone[i] = whole(own[STEP] <= k or own[ENTERED] > k + 1)
@@ -236,10 +254,12 @@ def remove_gone(run: Run, near: Neighbours, k: Int) -> None:
     near.count = count
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def collide(
     system: System, run: Run, work: Workspace, k: Int, drift: Floats, listed_at: Floats, v: Floats
-) -> None:
+) -> Void:
     x = part(run.x, 0, len(drift))
     h, fastest, moves = run.times[k + 1] - run.times[k], longest(drift), floats(len(x))
     combine(x, -1.0, listed_at, moves)
@@ -277,9 +297,11 @@ def collide(
     assign(part(work.near.eta, 0, m), eta)
 
 
-@compiled
-def note_events(run: Run, near: Neighbours, k: Int, drift: Floats, eta: Floats) -> None:
-    """A contact begins when the motion without it would close its gap."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def note_events(run: Run, near: Neighbours, k: Int, drift: Floats, eta: Floats) -> Void:
+    """Log contact events. A contact begins when the motion without it would close its gap."""
     t, h, pairs = run.times[k], run.times[k + 1] - run.times[k], part(near.pairs, 0, 2 * near.count)
     before = floats(len(drift))
     assign(before, drift)
@@ -294,9 +316,11 @@ def note_events(run: Run, near: Neighbours, k: Int, drift: Floats, eta: Floats) 
             note(run.events, pairs[2 * c], pairs[2 * c + 1], t + wait, 1.0)
 
 
-@compiled
-def remember(run: Run, work: Workspace, pairs: Ints, eta: Floats) -> None:
-    """The states and the pushing contacts, with their count last, for reading backwards."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def remember(run: Run, work: Workspace, pairs: Ints, eta: Floats) -> Void:
+    """Store the states and the active contacts for the adjoint, with their count last."""
     rank, count = work.how.factor.rank, 0
     assign(extend(run.history, len(run.x)), run.x)
     for c in range(len(eta)):
@@ -310,10 +334,12 @@ def remember(run: Run, work: Workspace, pairs: Ints, eta: Floats) -> None:
     row[ranks], row[ranks + 1], row[ranks + 2] = work.ranked, ranks, count
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def keep_settled(
     system: System, run: Run, work: Workspace, k: Int, drift: Floats, velocity: Floats
-) -> None:
+) -> Void:
     """Keep the step's end, with the gaps linearised there, so that η ⊥ gap holds in the tables.
 
     Sliding discs end a step O(h²) apart. The simulation itself goes on from there, and people
@@ -355,10 +381,15 @@ def keep_settled(
     keep_frame(system, run)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _is_shown(run: Run, work: Workspace, k: Int, c: Int) -> Bool:
-    """Whether the frame of step k can show contact c. A replay takes any other force out of the
-    velocities, which would leave in them the brace that it had balanced."""
+    """Return whether the frame of step k can show contact c.
+
+    A replay takes any other force out of the velocities, which would leave in them the brace that
+    it had balanced.
+    """
     for side in range(2 * c, 2 * c + 2):
         i = work.near.pairs[side]
         if i >= 0 and run.departures[DEPARTURE * i + STEP] <= k:

@@ -1,56 +1,66 @@
-"""The exact derivative of the catching-up scheme, by one backward pass."""
+"""The discrete adjoint of the catching-up scheme: its exact derivative, by one backward pass."""
 
-import math
+import cython
 
-from sweepopt.motion.kernel.formulas.program import drain, execute, pull
-from sweepopt.motion.kernel.linear.cholesky import analyse, factorise, solve
-from sweepopt.motion.kernel.linear.vectors import combine, longest
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    Ints,
-    compiled,
-    fill,
-    floats,
-    ints,
-    part,
-    whole,
-)
-from sweepopt.motion.kernel.stepping.bodies import Bodies
-from sweepopt.motion.kernel.stepping.entering import load_started, pull_started
-from sweepopt.motion.kernel.stepping.floor import load_shares, pull_shares, pull_survey, survey
-from sweepopt.motion.kernel.stepping.footing import BRACE, append_braces, pull_brace, pull_wishes
-from sweepopt.motion.kernel.stepping.lanes import pull_turns, turn_wishes
-from sweepopt.motion.kernel.stepping.neighbours import (
-    measure,
-    obstacle_of,
-    push,
-    relative,
-    separation,
-)
-from sweepopt.motion.kernel.stepping.observe import (
-    load,
-    pull_integrals,
-    pull_marks,
-    pull_penalty,
-    pull_start,
-    unload,
-)
-from sweepopt.motion.kernel.stepping.projection import Projection, stiffness
-from sweepopt.motion.kernel.stepping.records import MARK, Run, System
-from sweepopt.motion.kernel.stepping.sweep import (
-    Workspace,
-    force_register,
-    free_velocity,
-    load_forces,
-    place_obstacles,
-)
-from sweepopt.motion.kernel.stepping.walking import prepare_walk, pull_minding
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.formulas.program import drain, execute, pull
+    from sweepopt.motion.kernel.linear.cholesky import analyse, factorise, solve
+    from sweepopt.motion.kernel.linear.vectors import combine, longest
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        Floats,
+        Int,
+        Ints,
+        Void,
+        fill,
+        floats,
+        ints,
+        part,
+        whole,
+    )
+    from sweepopt.motion.kernel.stepping.bodies import Bodies
+    from sweepopt.motion.kernel.stepping.entering import load_started, pull_started
+    from sweepopt.motion.kernel.stepping.floor import load_shares, pull_shares, pull_survey, survey
+    from sweepopt.motion.kernel.stepping.footing import (
+        BRACE,
+        append_braces,
+        pull_brace,
+        pull_wishes,
+    )
+    from sweepopt.motion.kernel.stepping.lanes import pull_turns, turn_wishes
+    from sweepopt.motion.kernel.stepping.neighbours import (
+        measure,
+        obstacle_of,
+        push,
+        relative,
+        separation,
+    )
+    from sweepopt.motion.kernel.stepping.observe import (
+        load,
+        pull_integrals,
+        pull_marks,
+        pull_penalty,
+        pull_start,
+        unload,
+    )
+    from sweepopt.motion.kernel.stepping.projection import Projection, stiffness
+    from sweepopt.motion.kernel.stepping.records import MARK, Run, System
+    from sweepopt.motion.kernel.stepping.sweep import (
+        Workspace,
+        force_register,
+        free_velocity,
+        load_forces,
+        place_obstacles,
+    )
+    from sweepopt.motion.kernel.stepping.walking import prepare_walk, pull_minding
 
 
-@compiled
-def sweep_back(system: System, run: Run, work: Workspace) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def sweep_back(system: System, run: Run, work: Workspace) -> Void:
     count, by_x, stored = len(run.x), run.by_x, run.history.numbers
     planar, place = 2 * len(system.bodies.radius), run.history.count - count
     velocity, middle, by_middle, by_v = floats(count), floats(count), floats(count), floats(count)
@@ -147,14 +157,18 @@ def sweep_back(system: System, run: Run, work: Workspace) -> None:
     pull_survey(system.floor, run, routes, stride)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _last_rows(numbers: Floats, end: Int) -> Floats:
-    """The numbers of one step, from a log in which their count follows them."""
+    """Return the numbers of one step, from a log in which their count follows them."""
     return part(numbers, end - 1 - whole(numbers[end - 1]), end - 1)
 
 
-@compiled
-def unload_forces(bodies: Bodies, run: Run, pairs: Ints, eta: Floats, by_eta: Floats) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def unload_forces(bodies: Bodies, run: Run, pairs: Ints, eta: Floats, by_eta: Floats) -> Void:
     for c in range(len(eta) if len(bodies.named) + len(bodies.strongest) > 0 else 0):
         i, register = pairs[2 * c], force_register(bodies, pairs[2 * c], pairs[2 * c + 1])
         if register >= 0:
@@ -167,7 +181,9 @@ def unload_forces(bodies: Bodies, run: Run, pairs: Ints, eta: Floats, by_eta: Fl
         run.by[bodies.strongest[i]] = 0.0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def through_contacts(
     bodies: Bodies,
     run: Run,
@@ -181,7 +197,7 @@ def through_contacts(
     braces: Floats,
     y: Floats,
     by_polar: Floats,
-) -> None:
+) -> Void:
     """Pull y = ∂J/∂v back to ∂J/∂drift, and add the contacts' parts of ∂J/∂x and ``by_polar``."""
     real, m = len(forces), len(forces) + len(braces) // BRACE
     gap, normal, firm = floats(m), floats(2 * m), floats(m)
@@ -218,9 +234,11 @@ def through_contacts(
             push(pairs, c, by_room / h * nx - turn * ny, by_room / h * ny + turn * nx, run.by_x)
 
 
-@compiled
-def through_drift(system: System, run: Run, k: Int, stages: Floats, by_drift: Floats) -> None:
-    """The registers must hold the last of the stages."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def through_drift(system: System, run: Run, k: Int, stages: Floats, by_drift: Floats) -> Void:
+    """Add the adjoint of ``free_velocity``. The registers must hold the last of the stages."""
     t, h, count = run.times[k], run.times[k + 1] - run.times[k], len(by_drift)
     last, by_stage = len(run.nodes) - 1, floats(count)
     for j in range(last, -1, -1):

@@ -17,56 +17,68 @@ Those who press on shoulders can wedge a narrow door. So whoever is stuck only k
 those who go first, and lets them push past. The adjoint leaves that out: a jam has no useful slope.
 """
 
-import math
-
 import cython
 
-from sweepopt.motion.kernel.linear.vectors import largest
-from sweepopt.motion.kernel.memory.arrays import (
-    Bool,
-    Floats,
-    Int,
-    Ints,
-    Record,
-    assign,
-    compiled,
-    fill,
-    floats,
-    part,
-    resized,
-    whole,
-)
-from sweepopt.motion.kernel.routing.lookup import FIELD, TARGET
-from sweepopt.motion.kernel.stepping.bodies import Floor
-from sweepopt.motion.kernel.stepping.cells import Cells, cell_column, cell_row, sort_into_cells
-from sweepopt.motion.kernel.stepping.entering import find_present, real_per_model_time
-from sweepopt.motion.kernel.stepping.floor import DEPARTURE, HELD, STEP, WISH_X, WISH_Y
-from sweepopt.motion.kernel.stepping.lanes import Lanes, keep_lanes
-from sweepopt.motion.kernel.stepping.records import Run
+if not cython.compiled:
+    import math
+
+    from sweepopt.motion.kernel.linear.vectors import largest
+    from sweepopt.motion.kernel.memory.arrays import (
+        Bool,
+        ConstFloat,
+        Floats,
+        Int,
+        Ints,
+        Record,
+        Void,
+        assign,
+        fill,
+        floats,
+        part,
+        resized,
+        whole,
+    )
+    from sweepopt.motion.kernel.routing.lookup import FIELD, TARGET
+    from sweepopt.motion.kernel.stepping.bodies import Floor
+    from sweepopt.motion.kernel.stepping.cells import Cells, cell_column, cell_row, sort_into_cells
+    from sweepopt.motion.kernel.stepping.entering import find_present, real_per_model_time
+    from sweepopt.motion.kernel.stepping.floor import DEPARTURE, HELD, STEP, WISH_X, WISH_Y
+    from sweepopt.motion.kernel.stepping.lanes import Lanes, keep_lanes
+    from sweepopt.motion.kernel.stepping.records import Run
 
 # These and the power of ``aside`` are fitted to measured door flows and speeds in corridors.
-_MERGING = 12.0
-_AHEAD, _INWARDS = (
-    0.3,
-    2.0,
-)  # the share of it for someone straight ahead, and its slope in ``aside``
-_SPREAD, _ROUND = 3.0, 3.0  # how sharply the held-up turn, and the diameters that they look round
-_RELEASE = 1.54  # whoever was held back by a share h at the exit walks on at 1 − h to this power
+_MERGING = cython.declare(ConstFloat, 12.0)
+# The share of it for someone straight ahead, and its slope in ``aside``.
+_AHEAD = cython.declare(ConstFloat, 0.3)
+_INWARDS = cython.declare(ConstFloat, 2.0)
+# How sharply the held-up turn, and the diameters that they look round.
+_SPREAD = cython.declare(ConstFloat, 3.0)
+_ROUND = cython.declare(ConstFloat, 3.0)
+# Whoever was held back by a share h at the exit walks on at 1 − h to this power.
+_RELEASE = cython.declare(ConstFloat, 1.54)
 
-_NUDGE = 0.3  # the share of their speed at which people press past one who is in the way
-_SWERVE = 1.5  # how sharply they turn
-_BERTH = 1.3  # those who have not set off are taken to be this much wider, and so are not brushed
-_SIGHT = 3.0  # they look at least this many diameters ahead
-_KEEP_RIGHT = 0.5  # they step right unless one who is oncoming is further ``aside`` on that side
-_ONCOMING, _HEAD_ON = -0.5, -0.9  # cosines. Without a time gap, people mind only the second
-_PATIENCE = 15.0  # radii. Whoever has wished to walk so far is stuck,
-_GAINED, _MOVED = 1.5, 2.0  # unless they have come so much nearer the exit, or moved so far
-_FOLLOWED = 2.0  # time gaps for which people still count once they have left
+# The share of their speed at which people press past one who is in the way.
+_NUDGE = cython.declare(ConstFloat, 0.3)
+_SWERVE = cython.declare(ConstFloat, 1.5)  # how sharply they turn
+# Those who have not set off are taken to be this much wider, and so are not brushed.
+_BERTH = cython.declare(ConstFloat, 1.3)
+_SIGHT = cython.declare(ConstFloat, 3.0)  # they look at least this many diameters ahead
+# They step right unless one who is oncoming is further ``aside`` on that side.
+_KEEP_RIGHT = cython.declare(ConstFloat, 0.5)
+# Cosines. Without a time gap, people mind only the second.
+_ONCOMING = cython.declare(ConstFloat, -0.5)
+_HEAD_ON = cython.declare(ConstFloat, -0.9)
+_PATIENCE = cython.declare(ConstFloat, 15.0)  # radii. Whoever has wished to walk so far is stuck,
+# unless they have come so much nearer the exit, or moved so far.
+_GAINED = cython.declare(ConstFloat, 1.5)
+_MOVED = cython.declare(ConstFloat, 2.0)
+# Time gaps for which people still count once they have left.
+_FOLLOWED = cython.declare(ConstFloat, 2.0)
 
 
 @cython.cclass
 class Walk(Record):
-    """Of one step."""
+    """What is known of the walkers during one step."""
 
     cells: Cells
     lanes: Lanes
@@ -87,9 +99,11 @@ class Walk(Record):
     by_onward: Floats  # ∂J/∂ the velocity at which each walks on after leaving
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def prepare_walk(floor: Floor, radius: Floats, run: Run, walk: Walk) -> Bool:
-    """Whether anyone minds anyone."""
+    """Prepare the walkers' state, and return whether anyone reacts to anyone."""
     n = len(run.field)
     walk.present = resized(walk.present, n)
     walk.target = resized(walk.target, n)
@@ -116,9 +130,14 @@ def prepare_walk(floor: Floor, radius: Floats, run: Run, walk: Walk) -> Bool:
     return walk.mixed or largest(floor.time_gap) > 0 or len(floor.started) > 0
 
 
-@compiled
-def look_round(floor: Floor, run: Run, walk: Walk, k: Int, x: Floats, wish: Floats) -> None:
-    """Whoever has just left is seen to walk on, or an exit would let people out with no gap."""
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def look_round(floor: Floor, run: Run, walk: Walk, k: Int, x: Floats, wish: Floats) -> Void:
+    """Note where everyone is and wishes to go, in step k.
+
+    Whoever has just left is seen to walk on, or an exit would let people out with no gap.
+    """
     find_present(run, k, walk.present)
     assign(walk.x, part(x, 0, len(walk.x)))
     assign(walk.wish, part(wish, 0, len(walk.x)))
@@ -135,10 +154,12 @@ def look_round(floor: Floor, run: Run, walk: Walk, k: Int, x: Floats, wish: Floa
     sort_into_cells(walk.cells, walk.x, walk.present, 3 * walk.widest)
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def mind_others(
     floor: Floor, radius: Floats, run: Run, walk: Walk, k: Int, routes: Floats, drift: Floats
-) -> None:
+) -> Void:
     """Turn the wished ``drift`` into the one that is walked. ``routes`` are those of ``survey``."""
     look_round(floor, run, walk, k, run.x, drift)
     note_progress(floor, radius, run, walk, k)
@@ -158,8 +179,10 @@ def mind_others(
             own[WISH_X], own[WISH_Y], own[HELD] = wx, wy, 1 - share
 
 
-@compiled
-def note_progress(floor: Floor, radius: Floats, run: Run, walk: Walk, k: Int) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def note_progress(floor: Floor, radius: Floats, run: Run, walk: Walk, k: Int) -> Void:
     for i in range(len(floor.inside) if floor.led else 0):
         last, left = part(walk.reached, 3 * i), run.v[floor.way[3 * i]]
         dx, dy = run.x[2 * i] - last[0], run.x[2 * i + 1] - last[1]
@@ -169,16 +192,20 @@ def note_progress(floor: Floor, radius: Floats, run: Run, walk: Walk, k: Int) ->
             last[0], last[1], last[2], walk.futile[i] = run.x[2 * i], run.x[2 * i + 1], left, 0.0
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def is_stuck(walk: Walk, radius: Floats, i: Int) -> Bool:
     return walk.futile[i] > _PATIENCE * radius[i]
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def reaction(
     floor: Floor, radius: Floats, run: Run, walk: Walk, i: Int
 ) -> tuple[float, float, Int, Int]:
-    """The share, the turn to the left, who sets that share or −1, and the count of ``turning``."""
+    """Return the share, the left turn, who sets that share or −1, and the count of ``turning``."""
     if walk.present[i] == 0 or walk.age[i] >= 0:
         return 0.0, 0.0, -1, 0
     share, turn, leader, count = 1.0, 0.0, -1, 0
@@ -213,9 +240,11 @@ def reaction(
     return share, turn, leader, count
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def crowding(radius: Floats, walk: Walk, i: Int, by: float) -> float:
-    """A smooth count of the neighbours on the right, less those on the left. Pulls ``by`` back."""
+    """Return a smooth count of neighbours on the right less the left, and pull ``by`` back."""
     x, first, following, columns = (
         walk.x,
         walk.cells.first,
@@ -248,7 +277,9 @@ def crowding(radius: Floats, walk: Walk, i: Int, by: float) -> float:
     return total
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def meet(
     floor: Floor,
     radius: Floats,
@@ -259,7 +290,7 @@ def meet(
     by_share: float,
     by_turn: float,
 ) -> tuple[float, float]:
-    """The share and the turn that j causes. Given ∂J/∂ of either, it also pulls that back."""
+    """Return the share and the turn that j causes. Given ∂J/∂ of either, also pull that back."""
     speed, touching = walk.speed[i], radius[i] + radius[j]
     ex, ey = walk.wish[2 * i] / speed, walk.wish[2 * i + 1] / speed
     dx, dy = walk.x[2 * j] - walk.x[2 * i], walk.x[2 * j + 1] - walk.x[2 * i + 1]
@@ -343,16 +374,20 @@ def meet(
     return share, turn
 
 
-@compiled
-def add_to(vectors: Floats, i: Int, dx: float, dy: float) -> None:
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def add_to(vectors: Floats, i: Int, dx: float, dy: float) -> Void:
     vectors[2 * i] += dx
     vectors[2 * i + 1] += dy
 
 
-@compiled
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def pull_minding(
     floor: Floor, radius: Floats, run: Run, walk: Walk, k: Int, x: Floats, wish: Floats, by: Floats
-) -> None:
+) -> Void:
     """Pull ``by`` back from the drift that is walked to the wished one, and add to ∂J/∂x."""
     look_round(floor, run, walk, k, x, wish)
     fill(walk.by_x, 0.0)
