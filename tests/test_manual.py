@@ -37,7 +37,7 @@ def test_the_api_example_solves_on_the_shorter_horizon(in_a_clone):
 
 
 def test_the_controller_example_plans_from_the_measured_time(in_a_clone):
-    exec(blocks("docs/feedback.md", "python")[0], names := {})
+    exec(blocks("docs/python.md", "python")[1], names := {})
     plan = names["plan"]
     assert (plan.attrs["status"], plan.t_start.min(), plan.t_end.max()) == ("planned", 1, 6)
 
@@ -55,7 +55,7 @@ def test_the_school_gets_its_queue_its_door_and_its_plan(in_a_clone, monkeypatch
     monkeypatch.setattr("sweepopt.batch.doors.finalists._IN_THE_FINAL", 1)
     monkeypatch.setattr("sweepopt.batch.doors.finalists._DISTINCT", 1)
     hall, populate, simulate, doors, solve = (
-        shlex.split(command)[1:] for command in blocks("docs/doors.md", "sh")
+        shlex.split(command)[1:] for command in blocks("docs/plans.md", "sh")
     )
     assert main([*hall, "--samples", "1"]) == 0
     assert main(populate) == main(simulate) == main([*doors, "--samples", "1"]) == 0
@@ -74,3 +74,11 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_flag_is_in_the_manual():
+    flag = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
+    manual = {name for page in PAGES for name in flag.findall(page.read_text("utf-8"))}
+    source = "".join(file.read_text("utf-8") for file in ROOT.glob("models/sweepopt/cli/*.py"))
+    flags = set(re.findall(r'"(--[a-z][a-z-]*)"', source))
+    assert "--out" in flags and flags <= manual
