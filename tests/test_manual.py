@@ -55,7 +55,7 @@ def test_the_school_gets_its_queue_its_door_and_its_plan(in_a_clone, monkeypatch
     monkeypatch.setattr("sweepopt.batch.doors.finalists._IN_THE_FINAL", 1)
     monkeypatch.setattr("sweepopt.batch.doors.finalists._DISTINCT", 1)
     hall, populate, simulate, doors, solve = (
-        shlex.split(command)[1:] for command in blocks("docs/plans.md", "sh")
+        shlex.split(command)[1:] for command in blocks("docs/plans.md", "sh")[1:]
     )
     assert main([*hall, "--samples", "1"]) == 0
     assert main(populate) == main(simulate) == main([*doors, "--samples", "1"]) == 0
