@@ -158,3 +158,10 @@ def test_a_bad_counting_line_is_refused(tmp_path, capsys, name, row, cause):
 def test_counting_lines_need_a_crowd():
     with pytest.raises(sweepopt.InputError, match="for a crowd"):
         sweepopt.simulate(EXAMPLES / "pusher.py", lines=table(LINES))
+
+
+def test_a_queue_names_its_exit_although_most_are_still_inside(room):
+    people = block(np.arange(8, 13.1, 0.7), np.arange(0.7, 5.5, 0.8), horizon=12)
+    result = sweepopt.simulate(room(people, TWO_ROOMS, "14,2.6,14,3.4,main"))
+    assert result.departures.t.isna().mean() > 0.5
+    assert result.summary["queues"][0]["exit"] == "main"

@@ -43,7 +43,8 @@ def _on_adding(drawn: Outcome, added: list[Outcome]) -> str:
     best = added[0]
     if best.median is None:
         return "Wherever the door is put, most runs leave someone inside at the horizon."
-    times = f"all are out in {_time(best)} in the median, against {_time(drawn)} as drawn"
+    before = "and not by the horizon" if drawn.median is None else f"against {_time(drawn)}"
+    times = f"all are out in {_time(best)} in the median, {before} as drawn"
     if best.rank >= drawn.rank:
         return f"One more door gains nothing: at best, {place_of(best.line)}, {times}."
     if _seems_chance(best, drawn):
@@ -56,6 +57,8 @@ def _on_adding(drawn: Outcome, added: list[Outcome]) -> str:
 
 def _on_closing(drawn: Outcome, closed: list[Outcome]) -> str:
     worst, *others = sorted(closed, key=lambda outcome: outcome.rank, reverse=True)
+    if drawn.median is None:
+        return "As drawn, most runs leave someone inside at the horizon. Raise it."
     said = f"As drawn, all are out in {_time(drawn)} in the median"
     if worst.trapped:
         people = "one person has" if worst.trapped == 1 else f"{worst.trapped} people have"

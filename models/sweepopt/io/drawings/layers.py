@@ -16,6 +16,7 @@ class Content(Enum):
 
     WALLS = "--layer"
     EXITS = "--exit-layer"
+    LINES = "--line-layer"
     ZONES = "--zone-layer"
     PLACES = "--along-layer"
 

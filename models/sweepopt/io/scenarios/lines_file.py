@@ -9,6 +9,7 @@ import numpy as np
 from sweepopt.crowd.exits import ON_A_WALL, Exits
 from sweepopt.crowd.scenario import Scenario
 from sweepopt.errors import InputError
+from sweepopt.io.drawings.layers import Content
 from sweepopt.io.faults import Faults, quoted
 from sweepopt.io.scenarios.exits_file import LAYOUT, read_exits
 from sweepopt.io.tables.table import TableSource, source_name
@@ -19,7 +20,6 @@ _WORDS = {
     r"\bexit (?=\d)": "line ",
     r"\bthe exits table\b": "the lines table",
     r"\bexits(?= below|$)": "counting lines",
-    "--exit-layer": "--line-layer",
 }
 
 
@@ -35,7 +35,7 @@ def read_lines(
     if isinstance(given, Exits):
         return given
     try:
-        lines = read_exits(given, layers, unit)
+        lines = read_exits(given, layers, unit, Content.LINES)
     except InputError as error:
         message = str(error)
         for pattern, words in _WORDS.items():

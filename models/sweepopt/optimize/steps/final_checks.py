@@ -47,14 +47,16 @@ def final_checks(pool: SolutionPool) -> None:
 
 def _note_a_coarse_grid(pool: SolutionPool, best: Candidate) -> None:
     """Say so if the elements that the user named cost much: twice as many tell."""
-    settings, grid = pool.settings, best.grid
+    settings, problem = pool.settings, pool.problem
     if not settings.names_elements or settings.controls == "constant" or settings.method != "auto":
         return
-    if grid is None or not best.solved or pool.problem.contacts or pool.problem.exclusions:
+    grid = next((c.grid for c in reversed(pool.solved) if c.grid is not None), None)
+    if grid is None or problem.contacts or problem.exclusions:
         return
     finer = replace(grid, boundaries=split(grid.boundaries, np.full(grid.elements, 2)))
     pool.forget(found := collocate(pool, best, Approach(WARM), finer))
-    if found.solved and pool.gain(best, [found]) > _COARSE:
+    gain = pool.evaluation.expected(best) - pool.evaluation.expected(found)
+    if found.solved and found.followed and gain > _COARSE * pool.evaluation.size(best):
         pool.notes.append(
             f"This is the best on these {grid.elements} elements, but twice as many reach the cost "
             f"{found.replay.cost:.6g}. Without --elements, the grid is refined."

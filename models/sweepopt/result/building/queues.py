@@ -30,7 +30,7 @@ class _Head(NamedTuple):
 
     place: np.ndarray
     to_go: float
-    exit: int  # that most of them take, or −1
+    exit: int  # that most of those who got out took, or −1
 
 
 def queues_of(
@@ -50,10 +50,11 @@ def queues_of(
     def head_in(chosen: list[int]) -> _Head:
         frame, who = np.isin(cell, chosen).nonzero()
         weights = losses.lost[frame, who].clip(min=0.0)
+        taken = np.bincount(1 + walks.exit[who], weights)[1:]  # those still inside have no say
         return _Head(
             np.average(walks.places[frame, who], axis=0, weights=weights),
             float(np.average(walks.to_go[frame, who], weights=weights)),
-            int(np.bincount(1 + walks.exit[who], weights).argmax()) - 1,
+            int(taken.argmax()) if taken.any() else -1,
         )
 
     # A wide opening has a hill at either side, since the shortest ways lead there.
