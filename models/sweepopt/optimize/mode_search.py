@@ -24,6 +24,7 @@ class ModeSearch:
     kept: KeptModes | None = None
     coarse_solves: list[Attempt] = field(default_factory=list)  # one for each sequence solved
     confirmed: bool = False  # whether two starts have led to the best of them
+    out_of_work: bool = False  # whether the starts ended for lack of work, before that
     drawn: bool = False  # whether random plans have been simulated
     level: int = 0  # how fine their grids must be
     error: float = 0.0  # what a finer grid still changes, as a share of the cost

@@ -24,6 +24,11 @@ def final_checks(pool: SolutionPool) -> None:
     if not best.followed or not any(leaves(problem.objective)):
         return
     _note_a_coarse_grid(pool, best)
+    if pool.search.out_of_work and not pool.evaluation.attains_bound(best):
+        pool.notes.append(
+            "At this size few sequences of modes are tried, and no second start has confirmed "
+            "this one. It is a local optimum; more --starts may find a better one."
+        )
     if pool.evaluation.attains_bound(best):
         pool.failed_checks = [*map(FailedCheck, problem.failed_checks)]  # no plan is better
         pool.notes += ["The answer is the guess."] if stood_still(pool) else []

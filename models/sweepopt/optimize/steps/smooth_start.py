@@ -59,6 +59,7 @@ def smooth_start(pool: SolutionPool, otherwise: Step) -> None:
         work = _ITERATIONS * _steps(pool) * len(problem.series)
         moved |= any(map(pool.evaluation.holds, pool.named(Stage.SMOOTHED)))
         if moved and not settings.starts and not search.affords(work):
+            search.out_of_work = True
             return
         log.info(
             f"smoothing: start {k + 1}" + (f" of {settings.starts}" if settings.starts else "")
