@@ -59,10 +59,11 @@ def test_an_infeasible_model_names_the_constraint_that_is_violated():
     assert "harmless" not in result.summary["notes"][0]
 
 
-def test_an_unbounded_model_is_not_called_optimal():
-    m = above_floor()
-    m.cost = pyo.Objective(expr=-m.x[1])
-    assert sweepopt.solve(m, starts=1).status == "not_converged"
+@pytest.mark.parametrize(("start", "weight"), [(1, 1), (0, 1e-3), (40, 7)])
+def test_an_unbounded_model_with_a_contact_is_called_so(start, weight):
+    m = above_floor(start)
+    m.cost = pyo.Objective(expr=-weight * m.x[1])
+    assert sweepopt.solve(m, starts=1).status == "unbounded"
 
 
 def _sum_over_time(m):

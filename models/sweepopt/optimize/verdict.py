@@ -89,11 +89,14 @@ def _most_violated(pool: SolutionPool, best: Candidate) -> str:
 
 def _is_unbounded(pool: SolutionPool, best: Candidate) -> bool:
     """Tell whether IPOPT ran off, and a true motion that meets the constraints bears that out."""
-    if pool.solved or not (best.followed and pool.evaluation.holds(best)):
+    evaluation = pool.evaluation
+    if not (best.followed and evaluation.holds(best)):
         return False
-    gain = pool.evaluation.expected(pool.origin) - pool.evaluation.expected(best)
+    gain = evaluation.expected(pool.origin) - evaluation.expected(best)
+    # On scales that have run off too, IPOPT may call any point solved.
+    solved = [abs(c.replay.cost) for c in pool.solved]
     ran_off = pool.diverged or any(not attempt.solved for attempt in pool.attempts)
-    return ran_off and gain > _BOUNDLESS * max(pool.natural_cost, pool.evaluation.cost_scale)
+    return ran_off and gain > _BOUNDLESS * max(pool.natural_cost, evaluation.cost_scale, *solved)
 
 
 def _failed_checks_of_the_replay(
