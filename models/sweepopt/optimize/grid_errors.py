@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sweepopt.collocation.grid import Grid
 from sweepopt.collocation.solution import GridSolution
 from sweepopt.motion.evaluator import Evaluator
 from sweepopt.motion.plan import Plan
@@ -49,6 +50,11 @@ def parts_for(errors: np.ndarray, goal: float) -> np.ndarray:
 def split(boundaries: np.ndarray, parts: np.ndarray) -> np.ndarray:
     places = np.r_[0, np.cumsum(parts)]
     return np.interp(np.arange(places[-1] + 1), places, boundaries)
+
+
+def halved(grid: Grid) -> Grid:
+    """Return the grid with each element cut in two."""
+    return replace(grid, boundaries=split(grid.boundaries, np.full(grid.elements, 2)))
 
 
 def anchored(plan: Plan, solution: GridSolution) -> Plan:

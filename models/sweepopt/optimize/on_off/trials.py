@@ -14,7 +14,7 @@ from sweepopt.collocation.scales import scales_of
 from sweepopt.collocation.switches import solve_with_modes
 from sweepopt.motion.plan import BROKEN, Plan
 from sweepopt.optimize.collocator import enter
-from sweepopt.optimize.grid_errors import split
+from sweepopt.optimize.grid_errors import halved
 from sweepopt.optimize.on_off.channels import Channel, Schedule, course_of
 from sweepopt.optimize.on_off.timing import Timing, timed_problem
 from sweepopt.optimize.pool import Candidate, SolutionPool
@@ -166,4 +166,4 @@ def _motion_of(candidate: Candidate) -> Motion:
 
 def _finer(candidate: Candidate) -> Grid:
     assert (grid := candidate.grid) is not None
-    return replace(grid, boundaries=split(grid.boundaries, np.full(grid.elements, 2)), phases=())
+    return replace(halved(grid), phases=())

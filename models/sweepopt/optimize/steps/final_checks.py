@@ -9,7 +9,7 @@ from sweepopt.collocation.homotopy import WARM
 from sweepopt.collocation.scales import scales_of
 from sweepopt.optimize.coarse_solves import unreached_cost
 from sweepopt.optimize.collocator import collocate
-from sweepopt.optimize.grid_errors import split
+from sweepopt.optimize.grid_errors import halved
 from sweepopt.optimize.pool import Candidate, FailedCheck, SolutionPool
 from sweepopt.optimize.stages import Stage
 from sweepopt.optimize.steps.leave_guess import stood_still
@@ -24,12 +24,13 @@ def final_checks(pool: SolutionPool) -> None:
     if not best.followed or not any(leaves(problem.objective)):
         return
     _note_a_coarse_grid(pool, best)
-    if pool.search.out_of_work and not pool.evaluation.attains_bound(best):
+    is_global = pool.evaluation.attains_bound(best)
+    if pool.search.out_of_work and not is_global:
         pool.notes.append(
             "At this size few sequences of modes are tried, and no second start has confirmed "
             "this one. It is a local optimum; more --starts may find a better one."
         )
-    if pool.evaluation.attains_bound(best):
+    if is_global:
         pool.failed_checks = [*map(FailedCheck, problem.failed_checks)]  # no plan is better
         pool.notes += ["The answer is the guess."] if stood_still(pool) else []
     elif (promised := unreached_cost(pool)) is not None:
@@ -58,8 +59,7 @@ def _note_a_coarse_grid(pool: SolutionPool, best: Candidate) -> None:
     grid = next((c.grid for c in reversed(pool.solved) if c.grid is not None), None)
     if grid is None or problem.contacts or problem.exclusions:
         return
-    finer = replace(grid, boundaries=split(grid.boundaries, np.full(grid.elements, 2)))
-    pool.forget(found := collocate(pool, best, Approach(WARM), finer))
+    pool.forget(found := collocate(pool, best, Approach(WARM), halved(grid)))
     gain = pool.evaluation.expected(best) - pool.evaluation.expected(found)
     if found.solved and found.followed and gain > _COARSE * pool.evaluation.size(best):
         pool.notes.append(

@@ -2,16 +2,13 @@
 
 import logging
 import math
-from dataclasses import replace
-
-import numpy as np
 
 from sweepopt.collocation.grid import even_grid
 from sweepopt.collocation.homotopy import TIGHT, Attempt
 from sweepopt.motion.plan import BROKEN
 from sweepopt.optimize import coarse_solves
 from sweepopt.optimize.collocator import enter
-from sweepopt.optimize.grid_errors import split
+from sweepopt.optimize.grid_errors import halved
 from sweepopt.optimize.lines import straight_lines
 from sweepopt.optimize.pool import SolutionPool
 from sweepopt.problem.convexity import is_convex_without_pairs
@@ -49,7 +46,7 @@ def relax(pool: SolutionPool) -> None:
         change = abs(attempt.solution.cost - cost) if last else math.inf
         log.debug(f"  {attempt.solution.cost:.8g} on {grid.elements} elements")
         last, guess, cost = attempt, attempt.solution.motion, attempt.solution.cost
-        grid = replace(grid, boundaries=split(grid.boundaries, np.full(grid.elements, 2)))
+        grid = halved(grid)
         is_exact = change <= settings.tolerance / 20 * pool.size_near(cost)
         is_dear = grid.elements * grid.points * len(problem.series) > _MOST_VALUES
         if change < math.inf and (is_exact or is_dear or not _is_met(attempt)):
